@@ -1,0 +1,7 @@
+"""Divergence-free virtual elements for incompressible flow on polygons."""
+
+from vem_petsc import parallel as _parallel  # noqa: F401  (starts MPI, then PETSc)
+from vem_petsc._version import __version__
+from vem_petsc.errors import ConvergenceError, InputError
+
+__all__ = ["ConvergenceError", "InputError", "__version__"]

@@ -1,0 +1,45 @@
+"""Array types and small index helpers that NumPy lacks."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = "np.ndarray[Any, Any]"
+
+
+def offsets_of(counts: Array) -> Array:
+    """Where each run starts, and the last one ends, when runs of these lengths are joined."""
+    offsets = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """The ranges `starts[i] : starts[i] + counts[i]`, joined."""
+    offsets = offsets_of(counts)
+    return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+
+
+def unique_rows(rows: Array) -> tuple[Array, Array]:
+    """Index of the first copy of each distinct row, in sorted order, and each row's class."""
+    if rows.ndim == 1:
+        return np.unique(rows, return_index=True, return_inverse=True)[1:]
+    order = np.lexsort(rows.T[::-1])
+    ordered = rows[order]
+    first = np.ones(len(rows), dtype=bool)
+    first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    inverse = np.empty(len(rows), dtype=np.int64)
+    inverse[order] = np.cumsum(first) - 1
+    return order[first], inverse
+
+
+def find_rows(table: Array, rows: Array) -> Array:
+    """Where each row stands in a table of distinct rows; -1 where it does not."""
+    first, inverse = unique_rows(np.concatenate([table, rows]))
+    found = first[inverse[len(table) :]]
+    return np.where(found < len(table), found, -1)
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The scalar cross product of plane vectors, whose components are on the last axis."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -1,0 +1,11 @@
+"""The errors that the library raises on purpose."""
+
+__all__ = ["ConvergenceError", "InputError"]
+
+
+class InputError(ValueError):
+    """A mesh, form, case or argument cannot be used. The message names the cause."""
+
+
+class ConvergenceError(RuntimeError):
+    """A linear or nonlinear solve stopped before it met its tolerance."""

@@ -1,0 +1,116 @@
+"""Polygons as plain arrays: what readers and generators make, before there is a `Mesh`."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from vem_petsc.arrays import Array, cross, offsets_of, ranges
+
+
+@dataclass(frozen=True)
+class Group:
+    """Edges or cells that carry a tag. Groups may overlap.
+
+    Attributes:
+        number: The tag; distinct among the groups of one dimension.
+        name: Its name, if it has one.
+        members: Pairs of indices into `points`, in either order, or indices of cells.
+    """
+
+    number: int
+    name: str | None
+    members: Array
+
+
+@dataclass(frozen=True)
+class Polygons:
+    """A whole mesh, or one rank's part of it. Every rank's part lists the same groups.
+
+    Attributes:
+        points: Coordinates, of shape (n, 2).
+        offsets: Cell `c` has the vertices `vertices[offsets[c]:offsets[c + 1]]`.
+        vertices: Indices into `points`; counter-clockwise once repaired.
+        facet_groups: Tagged edges.
+        cell_groups: Tagged cells.
+        repairs: What was mended, a sentence each.
+        vertex_ids: In a part, a non-negative 64-bit label for each point, the same on every rank
+            that holds it; gaps are allowed. None stands for 0, 1, 2, ...
+        cell_ids: In a part, each cell's number in the whole mesh, without gaps overall.
+    """
+
+    points: Array
+    offsets: Array
+    vertices: Array
+    facet_groups: tuple[Group, ...] = ()
+    cell_groups: tuple[Group, ...] = ()
+    repairs: tuple[str, ...] = ()
+    vertex_ids: "Array | None" = field(default=None, repr=False)
+    cell_ids: "Array | None" = field(default=None, repr=False)
+
+    @property
+    def num_cells(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def counts(self) -> Array:
+        """The number of vertices of each cell."""
+        return np.diff(self.offsets)
+
+    def point_labels(self) -> Array:
+        return np.arange(len(self.points)) if self.vertex_ids is None else self.vertex_ids
+
+    def cell_labels(self) -> Array:
+        return np.arange(self.num_cells) if self.cell_ids is None else self.cell_ids
+
+    def corner_cells(self) -> Array:
+        """The cell of each entry of `vertices`."""
+        return np.repeat(np.arange(self.num_cells), self.counts)
+
+    def next_corners(self) -> Array:
+        """For each entry of `vertices`, the entry that follows it around its cell."""
+        following = np.arange(1, len(self.vertices) + 1)
+        following[self.offsets[1:] - 1] = self.offsets[:-1]
+        return following
+
+    def sides(self) -> Array:
+        """The edge that leaves each entry of `vertices`, as a pair of point indices."""
+        return np.column_stack([self.vertices, self.vertices[self.next_corners()]])
+
+    def signed_areas(self) -> Array:
+        cells = self.corner_cells()
+        # Measuring from a vertex of the cell keeps the digits of a mesh far from the origin.
+        local = self.points[self.vertices] - self.points[self.vertices[self.offsets[:-1]]][cells]
+        return np.bincount(cells, cross(local, local[self.next_corners()]), self.num_cells) / 2
+
+    def vertex_means(self) -> Array:
+        if self.num_cells == 0:
+            return np.zeros((0, 2))
+        sums = np.add.reduceat(self.points[self.vertices], self.offsets[:-1])
+        return sums / self.counts[:, None]
+
+    def select(self, cells: Array) -> "Polygons":
+        """These cells, in this order, with only the points they use, in order of first use."""
+        corners = self.vertices[ranges(self.offsets[cells], self.counts[cells])]
+        used = corners[np.sort(np.unique(corners, return_index=True)[1])]
+        new_point = np.full(len(self.points), -1)
+        new_point[used] = np.arange(len(used))
+        new_cell = np.full(self.num_cells, -1)
+        new_cell[cells] = np.arange(len(cells))
+        edges = [new_point[group.members].reshape(-1, 2) for group in self.facet_groups]
+        members = [new_cell[group.members] for group in self.cell_groups]
+        return replace(
+            self,
+            points=self.points[used],
+            offsets=offsets_of(self.counts[cells]),
+            vertices=new_point[corners],
+            facet_groups=tuple(
+                replace(group, members=pairs[(pairs >= 0).all(axis=1)])
+                for group, pairs in zip(self.facet_groups, edges, strict=True)
+            ),
+            cell_groups=tuple(
+                replace(group, members=kept[kept >= 0])
+                for group, kept in zip(self.cell_groups, members, strict=True)
+            ),
+            vertex_ids=self.point_labels()[used],
+            cell_ids=self.cell_labels()[cells],
+        )

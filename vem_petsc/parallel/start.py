@@ -1,0 +1,60 @@
+"""Starts MPI and PETSc, in that order, with the command line's PETSc options."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+
+import petsc4py
+import threadpoolctl
+from mpi4py import MPI
+
+__all__ = ["MPI", "PETSc", "split_arguments"]
+
+_OPTION = re.compile(r"-[A-Za-z]\w+")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Separate a program's own arguments from PETSc's (`-name` or `-name value`)."""
+    own: list[str] = []
+    petsc: list[str] = []
+    value_may_follow = False
+    for argument in arguments:
+        is_flag = re.match(r"-[-A-Za-z]", argument) is not None
+        if _OPTION.fullmatch(argument):
+            petsc.append(argument)
+            value_may_follow = True
+        else:
+            (petsc if value_may_follow and not is_flag else own).append(argument)
+            value_may_follow = False
+    return own, petsc
+
+
+def _start_petsc() -> None:
+    arguments = split_arguments(sys.argv[1:])[1]
+    started = "petsc4py.PETSc" in sys.modules
+    petsc4py.init([*sys.argv[:1], *arguments])
+    if started and arguments:
+        # `from petsc4py import PETSc` came first, and it ignores the command line.
+        petsc = sys.modules["petsc4py.PETSc"]
+        petsc.Options().insertString(" ".join(f'"{a}"' if " " in a else a for a in arguments))
+        if "-options_file" in arguments[:-1]:
+            with open(arguments[arguments.index("-options_file") + 1]) as file:
+                petsc.Options().insertString(re.sub(r"#.*|\n", " ", file.read()))
+        if "-log_view" in arguments:
+            petsc.Log.begin()
+
+
+def _limit_threads() -> None:
+    """One BLAS thread a rank, unless the user chose: the ranks already fill the cores."""
+    if not any(name in os.environ for name in _THREAD_VARIABLES):
+        threadpoolctl.threadpool_limits(1)
+        # Libraries that load later, such as SciPy's own BLAS, read these.
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+
+
+_start_petsc()
+_limit_threads()
+
+from petsc4py import PETSc  # noqa: E402
