@@ -1,10 +1,10 @@
 """Array types and small index helpers that NumPy lacks."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = "np.ndarray[Any, Any]"
+Array: TypeAlias = np.ndarray
 
 
 def offsets_of(counts: Array) -> Array:

@@ -1,0 +1,23 @@
+"""Meshes of polygons: generators, domains, tags, and selection by position."""
+
+from vem_petsc.mesh.locate import (
+    exterior_facet_indices,
+    locate_entities,
+    locate_entities_boundary,
+    meshtags,
+)
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.structured import CellType, create_rectangle, create_unit_square
+from vem_petsc.mesh.tags import MeshTags
+
+__all__ = [
+    "CellType",
+    "Mesh",
+    "MeshTags",
+    "create_rectangle",
+    "create_unit_square",
+    "exterior_facet_indices",
+    "locate_entities",
+    "locate_entities_boundary",
+    "meshtags",
+]

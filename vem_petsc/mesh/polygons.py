@@ -44,8 +44,8 @@ class Polygons:
     facet_groups: tuple[Group, ...] = ()
     cell_groups: tuple[Group, ...] = ()
     repairs: tuple[str, ...] = ()
-    vertex_ids: "Array | None" = field(default=None, repr=False)
-    cell_ids: "Array | None" = field(default=None, repr=False)
+    vertex_ids: Array | None = field(default=None, repr=False)
+    cell_ids: Array | None = field(default=None, repr=False)
 
     @property
     def num_cells(self) -> int:

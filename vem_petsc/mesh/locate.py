@@ -1,0 +1,99 @@
+"""Selects vertices, edges and cells by their position."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.tags import MeshTags
+from vem_petsc.parallel.failure import collective
+
+Marker = Callable[[Array], Any]
+
+# PolyMesher's boundary vertices miss the boundary by about 1e-9 of the domain.
+_POSITION_TOLERANCE = 1e-8
+
+
+def padded(points: Array) -> Array:
+    """Points as callables take them: `x[0]`, `x[1]`, and a zero `x[2]` as in DOLFINx."""
+    x = np.zeros((3, len(points)))
+    x[:2] = points.T
+    return x
+
+
+def mark_points(msh: Mesh, points: Array, marker: Marker) -> Array:
+    """Where `marker` holds, at the points or after those that nearly touch the box touch it."""
+    snapped = points.copy()
+    tolerance = _POSITION_TOLERANCE * (msh._box[1] - msh._box[0])
+    for side in msh._box:
+        for rounded in (side, np.round(side, -int(np.log10(tolerance.max())) - 1)):
+            snapped = np.where(np.abs(points - rounded) <= tolerance, rounded, snapped)
+    marked = np.zeros(len(points), dtype=bool)
+    with collective(msh.comm):
+        for x in (points, snapped) if len(points) else ():
+            answer = np.asarray(marker(padded(x)))
+            if answer.shape not in ((), (len(x),)):
+                raise InputError(
+                    f"a marker must return one truth value for each of its {len(x)} points, "
+                    f"not an array of shape {answer.shape}"
+                )
+            marked |= answer.astype(bool)
+    return marked
+
+
+def locate_entities(msh: Mesh, dim: int, marker: Marker) -> Array:
+    """This rank's vertices (0), edges (1) or cells (2) whose vertices all satisfy `marker`."""
+    marked = mark_points(msh, msh._part.points, marker)
+    if dim == 0:
+        return np.flatnonzero(marked)
+    if dim == 1:
+        return np.flatnonzero(marked[msh.topology.edges].all(axis=1))
+    if dim == 2:
+        missed = msh._part.corner_cells()[~marked[msh._part.vertices]]
+        return np.setdiff1d(np.arange(msh._part.num_cells), missed)
+    raise InputError(f"a plane mesh has entities of dimension 0, 1 and 2, not {dim}")
+
+
+def locate_entities_boundary(msh: Mesh, dim: int, marker: Marker) -> Array:
+    """This rank's boundary vertices (0) or edges (1) whose vertices all satisfy `marker`."""
+    if dim not in (0, 1):
+        raise InputError(f"the boundary has entities of dimension 0 and 1, not {dim}")
+    facets = exterior_facet_indices(msh.topology)
+    vertices, ends = np.unique(msh.topology.edges[facets].ravel(), return_inverse=True)
+    marked = mark_points(msh, msh._part.points[vertices], marker)
+    return vertices[marked] if dim == 0 else facets[marked[ends].reshape(-1, 2).all(axis=1)]
+
+
+def exterior_facet_indices(topology: Any) -> Array:
+    """This rank's boundary edges, given `msh.topology`."""
+    return np.sort(topology.corner_edges[topology.exterior_corners])
+
+
+def meshtags(
+    msh: Mesh, dim: int, entities: Any, values: Any, names: Mapping[int, str] | None = None
+) -> MeshTags:
+    """Tag edges or cells. Assign the result to `msh.facet_tags` to make it the mesh's own.
+
+    Args:
+        msh: The mesh.
+        dim: 1 for edges, 2 for cells.
+        entities: This rank's entities; one may appear several times.
+        values: A tag for each, or one for all.
+        names: Names for some of the tags.
+    """
+    entities = np.asarray(entities, dtype=np.int64)
+    values = np.asarray(values, dtype=np.int64)
+    with collective(msh.comm):
+        if dim not in (1, 2):
+            raise InputError(f"tags go on edges (1) or cells (2), not on dimension {dim}")
+        if values.shape not in ((), entities.shape):
+            raise InputError(f"{len(entities)} entities were given {len(values)} tags")
+        size = msh.topology.index_map(dim).size_with_ghosts
+        if np.any((entities < 0) | (entities >= size)):
+            raise InputError(f"entities of dimension {dim} are numbered from 0 to {size - 1} here")
+    used = set().union(*msh.comm.allgather(np.unique(values).tolist()))
+    known = {**dict.fromkeys(used), **(names or {})}
+    return MeshTags(dim, entities, np.broadcast_to(values, entities.shape), known)

@@ -1,0 +1,82 @@
+"""Shares cells out between ranks, and makes the `Mesh`."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.mesh.hilbert import hilbert_keys, split_curve
+from vem_petsc.mesh.mesh import Mesh, bounding_box
+from vem_petsc.mesh.migrate import migrate
+from vem_petsc.mesh.neighbours import cells_across
+from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.parallel.start import MPI, PETSc
+
+# Graph partitioners fail on, or gain nothing from, a handful of cells a rank.
+_MIN_CELLS_A_RANK = 50
+_SPACE_FILLING_CURVE = "current"
+
+
+def build_mesh(comm: MPI.Comm, part: Polygons) -> Mesh:
+    """A partitioned mesh from valid cells that are spread over the ranks in any way."""
+    total = comm.allreduce(part.num_cells)
+    if total == 0:
+        raise InputError("the mesh has no cells")
+    box = bounding_box(comm, part.points)
+    partitioner = _partitioner()
+    if comm.size > 1:
+        part = migrate(comm, part, split_curve(comm, hilbert_keys(part.vertex_means(), *box)))
+        if partitioner != _SPACE_FILLING_CURVE and total >= _MIN_CELLS_A_RANK * comm.size:
+            part = migrate(comm, part, _partition_graph(comm, part, partitioner))
+    order = np.lexsort((part.cell_labels(), hilbert_keys(part.vertex_means(), *box)))
+    return Mesh(comm, part.select(order))
+
+
+def scatter_mesh(comm: MPI.Comm, polygons: Polygons | None) -> Mesh:
+    """A partitioned mesh from valid cells that rank 0 holds."""
+    nothing = None
+    if comm.rank == 0 and polygons is not None:
+        nothing = polygons.select(np.zeros(0, dtype=np.int64))
+    nothing = comm.bcast(nothing, root=0)
+    part = polygons if comm.rank == 0 and polygons is not None else nothing
+    return build_mesh(comm, replace(part, vertices=part.vertices.astype(np.int64)))
+
+
+def _partitioner() -> str:
+    available = [name for name in ("parmetis", "ptscotch") if PETSc.Sys.hasExternalPackage(name)]
+    default = (*available, _SPACE_FILLING_CURVE)[0]
+    return PETSc.Options().getString("mat_partitioning_type", default)
+
+
+def _partition_graph(comm: MPI.Comm, part: Polygons, partitioner: str) -> Array:
+    first = comm.exscan(part.num_cells) or 0
+    total = comm.allreduce(part.num_cells)
+    across = cells_across(comm, part, first + np.arange(part.num_cells))
+    inner = across >= 0
+    graph = scipy.sparse.csr_matrix(
+        (np.ones(inner.sum()), (part.corner_cells()[inner], across[inner])),
+        shape=(part.num_cells, total),
+    )
+    pointers, columns = graph.indptr.astype(PETSc.IntType), graph.indices.astype(PETSc.IntType)
+    sizes = (part.num_cells, total)
+    adjacency = PETSc.Mat().createAIJ(
+        (sizes, sizes), csr=(pointers, columns, graph.data), comm=comm
+    )
+    partitioning = PETSc.MatPartitioning().create(comm)
+    ranks = PETSc.IS()
+    try:
+        partitioning.setAdjacency(adjacency)
+        partitioning.setType(partitioner)
+        partitioning.setFromOptions()
+        partitioning.apply(ranks)
+        return ranks.getIndices().astype(np.int64)
+    except PETSc.Error as error:
+        raise InputError(
+            f"-mat_partitioning_type {partitioner} failed; this PETSc may lack it. "
+            f"'{_SPACE_FILLING_CURVE}' keeps the cut along a space-filling curve"
+        ) from error
+    finally:
+        for made in (ranks, partitioning, adjacency):
+            made.destroy()

@@ -1,0 +1,57 @@
+"""Numbers and names attached to edges or cells."""
+
+import difflib
+import numbers
+from collections.abc import Mapping
+
+import numpy as np
+
+from vem_petsc.arrays import Array, unique_rows
+from vem_petsc.errors import InputError
+from vem_petsc.mesh.polygons import Group
+
+_KINDS = ("vertex", "edge", "cell")
+
+
+class MeshTags:
+    """Tags on a rank's edges or cells. One entity may carry several.
+
+    Attributes:
+        dim: 1 for edges, 2 for cells.
+        indices: The tagged entities, sorted.
+        values: The tag that goes with each entry of `indices`.
+        names: Every tag of the whole mesh, from its number to its name or None.
+    """
+
+    def __init__(
+        self, dim: int, indices: Array, values: Array, names: Mapping[int, str | None]
+    ) -> None:
+        pairs = np.column_stack([indices, values]).astype(np.int64)
+        self.dim = dim
+        self.indices, self.values = pairs[unique_rows(pairs)[0]].T.copy()
+        self.names = {int(number): name for number, name in sorted(names.items())}
+
+    def __getitem__(self, tag: int | str) -> int:
+        """The number of a tag, as UFL needs it: `ds(msh.facet_tags["inlet"])`."""
+        for number, name in self.names.items():
+            if tag == name or (isinstance(tag, numbers.Integral) and tag == number):
+                return number
+        if isinstance(tag, str) and tag.isdecimal() and int(tag) in self.names:
+            return int(tag)
+        known = [f"{name!r} ({n})" if name else str(n) for n, name in self.names.items()]
+        close = difflib.get_close_matches(str(tag), [n for n in self.names.values() if n], 1)
+        raise InputError(
+            f"the mesh has no {_KINDS[self.dim]} tag {tag!r}; it has {', '.join(known) or 'none'}"
+            + (f". Did you mean {close[0]!r}?" if close else "")
+        )
+
+    def find(self, *tags: int | str) -> Array:
+        """This rank's entities that carry any of these tags, given by number or by name."""
+        return np.unique(self.indices[np.isin(self.values, [self[tag] for tag in tags])])
+
+    def ufl_id(self) -> int:
+        """UFL asks for this when the tags are a measure's `subdomain_data`."""
+        return id(self)
+
+    def _groups(self) -> tuple[Group, ...]:
+        return tuple(Group(n, name, self.find(n)) for n, name in self.names.items())

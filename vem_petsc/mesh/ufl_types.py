@@ -1,0 +1,89 @@
+"""The polygon, and elements on it, as UFL sees them."""
+
+from typing import Any
+
+import ufl
+from ufl.sobolevspace import H1, L2
+
+
+class PolygonCell(ufl.AbstractCell):
+    """A plane cell with any number of sides."""
+
+    topological_dimension = 2
+    is_simplex = False
+    has_simplex_facets = True
+    cellname = "polygon"
+
+    @property
+    def cells(self) -> tuple[ufl.AbstractCell, ...]:
+        return (self,)
+
+    def _lt(self, other: Any) -> bool:
+        return False
+
+    def num_sub_entities(self, dim: int) -> int:
+        return len(self.sub_entities(dim))
+
+    def sub_entities(self, dim: int) -> tuple[ufl.AbstractCell, ...]:
+        if dim < 2:
+            raise ValueError("polygons have no fixed number of vertices or edges")
+        return self.sub_entity_types(dim)
+
+    def sub_entity_types(self, dim: int) -> tuple[ufl.AbstractCell, ...]:
+        return {0: (ufl.vertex,), 1: (ufl.interval,), 2: (self,)}.get(dim, ())
+
+    def reconstruct(self, **changes: Any) -> "PolygonCell":
+        return self
+
+    def _ufl_hash_data_(self) -> str:
+        return self.cellname
+
+    def __repr__(self) -> str:
+        return "PolygonCell()"
+
+    def __str__(self) -> str:
+        return self.cellname
+
+
+class Element(ufl.AbstractFiniteElement):
+    """A family, a degree and a value shape."""
+
+    cell = PolygonCell()
+    pullback = ufl.identity_pullback
+
+    def __init__(self, family: str, degree: int, shape: tuple[int, ...]) -> None:
+        self.family_name = family
+        self.degree = degree
+        self._shape = shape
+
+    @property
+    def sobolev_space(self) -> Any:
+        return L2 if self.family_name == "DG" else H1
+
+    @property
+    def embedded_superdegree(self) -> int:
+        return self.degree
+
+    @property
+    def embedded_subdegree(self) -> int:
+        return self.degree
+
+    @property
+    def reference_value_shape(self) -> tuple[int, ...]:
+        return self._shape
+
+    @property
+    def sub_elements(self) -> list["Element"]:
+        return []
+
+    def __repr__(self) -> str:
+        return f"Element({self.family_name!r}, {self.degree}, {self._shape})"
+
+    def __str__(self) -> str:
+        return f"{self.family_name}({self.degree})"
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Element) and repr(self) == repr(other)
