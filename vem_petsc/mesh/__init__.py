@@ -1,5 +1,6 @@
 """Meshes of polygons: generators, domains, tags, and selection by position."""
 
+from vem_petsc.mesh.from_arrays import from_polygons
 from vem_petsc.mesh.locate import (
     exterior_facet_indices,
     locate_entities,
@@ -17,6 +18,7 @@ __all__ = [
     "create_rectangle",
     "create_unit_square",
     "exterior_facet_indices",
+    "from_polygons",
     "locate_entities",
     "locate_entities_boundary",
     "meshtags",

@@ -1,0 +1,311 @@
+"""Gmsh's .msh, versions 2 and 4, text and binary, with every physical group."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from vem_petsc.arrays import Array, offsets_of, ranges, unique_rows
+from vem_petsc.errors import InputError
+from vem_petsc.io.formats import text
+from vem_petsc.io.formats.elements import (
+    Elements,
+    groups_by_tag,
+    in_space,
+    solid_cell_error,
+    to_polygons,
+)
+from vem_petsc.io.formats.gmsh_sections import Section, open_sections
+from vem_petsc.mesh.polygons import Group, Polygons
+
+# Gmsh's element types, by order from 1 to 10. The incomplete ones have no interior nodes.
+_LINES = (1, 8, 26, 27, 28, 62, 63, 64, 65, 66)
+_TRIANGLES = (2, 9, 21, 23, 25, 42, 43, 44, 45, 46)
+_INCOMPLETE_TRIANGLES = (2, 9, 20, 22, 24, 52, 53, 54, 55, 56)
+_QUADRANGLES = (3, 10, 36, 37, 38, 47, 48, 49, 50, 51)
+_INCOMPLETE_QUADRANGLES = (3, 16, 39, 40, 41, 57, 58, 59, 60, 61)
+_SOLIDS = {*range(4, 8), *range(11, 15), *range(17, 20), *range(29, 34), *range(71, 76), 92, 93}
+
+# Type -> dimension, corners, order, nodes.
+_SHAPES = {15: (0, 1, 1, 1)}
+for _p in range(1, 11):
+    _SHAPES[_LINES[_p - 1]] = (1, 2, _p, _p + 1)
+    _SHAPES[_TRIANGLES[_p - 1]] = (2, 3, _p, (_p + 1) * (_p + 2) // 2)
+    _SHAPES[_INCOMPLETE_TRIANGLES[_p - 1]] = (2, 3, _p, 3 * _p)
+    _SHAPES[_QUADRANGLES[_p - 1]] = (2, 4, _p, (_p + 1) ** 2)
+    _SHAPES[_INCOMPLETE_QUADRANGLES[_p - 1]] = (2, 4, _p, 4 * _p)
+
+_Names = dict[tuple[int, int], str]
+_Entities = dict[tuple[int, int], list[int]]
+
+
+@dataclass(frozen=True)
+class _Listed:
+    """Elements as the file lists them: their types, joined node numbers, and tags."""
+
+    types: Array
+    nodes: Array
+    entities: Array
+    physical: Array
+
+
+def read(path: Path) -> Polygons:
+    version, sections = open_sections(path.read_bytes())
+    names: _Names = {}
+    entities: _Entities = {}
+    nodes, listed = [], []
+    for section in sections:
+        name = section.name.lower()
+        if name == "physicalnames":
+            names |= _names(section)
+        elif name in ("entities", "partitionedentities"):
+            entities |= _entities(section, version, partitioned=name != "entities")
+        elif name in ("nodes", "parametricnodes"):
+            nodes += _nodes_2(section) if version < 4 else _nodes_4(section, version)
+        elif name == "elements":
+            listed += _elements_2(section) if version < 4 else _elements_4(section, version)
+    if not nodes or not listed:
+        missing = "$Elements" if nodes else "$Nodes"
+        raise InputError(f"the file is truncated, or was saved before meshing: it has no {missing}")
+    numbers, points = (np.concatenate(part) for part in zip(*nodes, strict=True))
+    columns = zip(*(vars(block).values() for block in listed), strict=True)
+    whole = _Listed(*(np.concatenate(column) for column in columns))
+    dimensions, corners, orders, sizes = _shapes(whole.types).T
+    if not (dimensions == 2).any():
+        raise InputError(
+            "the file has no 2D cells: mesh the surface, and put it in a Physical Surface, "
+            "since Gmsh saves only what is in physical groups once there are any"
+        )
+    offsets = offsets_of(sizes)
+    indices = _node_indices(numbers, whole.nodes, offsets, dimensions)
+    elements = Elements(indices, offsets[:-1], dimensions, corners, orders)
+
+    notes: tuple[str, ...] = ()
+    if whole.physical.any():
+        elements, same = _without_repeats(elements, whole)
+        tagged = whole.physical != 0
+        groups = groups_by_tag(dimensions[tagged], abs(whole.physical[tagged]), names, same[tagged])
+    elif any(entities.values()):
+        groups = _physical_groups(dimensions, whole.entities, entities, names)
+    else:
+        groups = groups_by_tag(dimensions, whole.entities, {})
+        if names:
+            notes = (
+                "no element has a physical tag (format 2.2 loses them with SaveAll), so the "
+                "names were dropped and groups carry the numbers of curves and surfaces",
+            )
+    return replace(to_polygons(points, elements, groups), repairs=notes)
+
+
+def write(path: Path, polygons: Polygons) -> None:
+    """Format 2.2, as text. A cell in several groups is listed once for each, as Gmsh does."""
+    groups = {1: polygons.facet_groups, 2: polygons.cell_groups}
+    if any(group.number < 1 for of in groups.values() for group in of):
+        raise InputError("Gmsh's group numbers start at 1; write a .vtu file to keep these")
+    names = [f'{d} {g.number} "{g.name}"\n' for d, of in groups.items() for g in of if g.name]
+    free = np.ones(polygons.num_cells, dtype=bool)
+    for group in polygons.cell_groups:
+        free[group.members] = False
+    cell_groups = [*polygons.cell_groups, Group(0, None, np.flatnonzero(free))]
+    cells = np.concatenate([group.members for group in cell_groups])
+    cell_tags = np.concatenate([np.full(len(g.members), g.number) for g in cell_groups])
+    order = np.argsort(cells, kind="stable")
+    cells, counts = cells[order], polygons.counts[cells[order]]
+
+    lines = [group.members.ravel() for group in polygons.facet_groups]
+    line_tags = [np.full(len(group.members), group.number) for group in polygons.facet_groups]
+    tags = np.concatenate([*line_tags, cell_tags[order]])
+    nodes = np.concatenate([*lines, polygons.vertices[ranges(polygons.offsets[cells], counts)]])
+    sizes = np.concatenate([np.full(len(tags) - len(cells), 2), counts])
+    numbers = np.arange(1, len(tags) + 1)
+    heads = np.column_stack([numbers, sizes - 1, np.full(len(tags), 2), tags, tags])
+    rows = np.insert(nodes + 1, np.repeat(offsets_of(sizes)[:-1], 5), heads.ravel())
+    points = np.arange(1, len(polygons.points) + 1).astype(object)
+    with path.open("w", encoding="utf-8") as file:
+        file.write("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n")
+        if names:
+            file.write(f"$PhysicalNames\n{len(names)}\n{''.join(names)}$EndPhysicalNames\n")
+        file.write(f"$Nodes\n{len(points)}\n")
+        file.write(text.format_rows(np.column_stack([points, in_space(polygons.points)])))
+        file.write(f"$EndNodes\n$Elements\n{len(tags)}\n")
+        file.write(text.format_rows(rows, offsets_of(sizes + 5)) + "$EndElements\n")
+
+
+def _shape(kind: int) -> tuple[int, int, int, int]:
+    if kind in _SOLIDS:
+        raise solid_cell_error(f"it has volume cells (Gmsh type {kind})")
+    if kind not in _SHAPES:
+        raise InputError(f"Gmsh element type {kind} is no line, triangle or quadrangle")
+    return _SHAPES[kind]
+
+
+def _shapes(types: Array) -> Array:
+    kinds, which = np.unique(types, return_inverse=True)
+    return np.array([_shape(kind) for kind in kinds.tolist()], dtype=np.int64).reshape(-1, 4)[which]
+
+
+def _names(section: Section) -> _Names:
+    names = {}
+    for line in text.decode(section.body).strip().split("\n")[1:]:
+        if entry := re.fullmatch(r'\s*(\d)\s+-?(\d{1,18})\s+(?:"(.*)"|([^"\s].*?))\s*', line):
+            if name := entry[3] or entry[4]:
+                names[int(entry[1]), int(entry[2])] = name
+        elif line.strip():
+            raise InputError(f'$PhysicalNames: expected dimension, number, "name": {line[:60]!r}')
+    return names
+
+
+def _entities(section: Section, version: float, partitioned: bool) -> _Entities:
+    """The physical tags of each curve and surface."""
+    if partitioned:
+        section.one("size")
+        section.take("int", 2 * section.count("ghost entities"))
+    entities = {}
+    for dimension, count in enumerate([section.count("entities") for _ in range(4)]):
+        for _ in range(count):
+            tag, parent_dimension = section.one("int"), dimension
+            if partitioned:
+                parent_dimension = int(section.take("int", 2)[0])
+                section.take("int", section.count("partitions"))
+            section.take("double", 3 if dimension == 0 and version > 4 else 6)
+            physical = section.take("int", section.count("physical tags"))
+            if dimension > 0:
+                section.take("int", section.count("bounding entities"))
+            # The curves between partitions inherit the tags of the surface that they cut.
+            if dimension in (1, 2) and parent_dimension == dimension:
+                entities[dimension, tag] = np.abs(physical).tolist()
+    section.finish()
+    return entities
+
+
+def _nodes_2(section: Section) -> list[tuple[Array, Array]]:
+    if section.name.lower() == "parametricnodes":
+        if section.binary:
+            raise InputError("binary $ParametricNodes are not supported; save it as format 4.1")
+        table = _counted_rows(section, "nodes").columns(4, "a node's number and coordinates")
+        return [(text.integers(table[:, 0], "node numbers"), table[:, 1:])]
+    nodes = section.tagged_points(section.count_line("nodes"))
+    section.finish()
+    return [nodes]
+
+
+def _nodes_4(section: Section, version: float) -> list[tuple[Array, Array]]:
+    num_blocks, total = section.count("blocks of nodes"), section.count("nodes")
+    section.take("size", 2 if version > 4 else 0)
+    blocks = []
+    for _ in range(num_blocks):
+        head, count = section.take("int", 3).tolist(), section.count("nodes")
+        extra = min(max(head[0 if version > 4 else 1], 0), 3) if head[2] else 0
+        if version > 4:
+            numbers = section.take("size", count)
+            table = section.take("double", count * (3 + extra)).reshape(count, 3 + extra)
+            blocks.append((numbers, table[:, :3]))
+        else:
+            blocks.append(section.tagged_points(count, extra))
+    section.finish()
+    text.claimed(total, sum(len(numbers) for numbers, _ in blocks), "nodes")
+    return blocks
+
+
+def _counted_rows(section: Section, what: str) -> text.Rows:
+    rows = text.rows_of(text.decode(section.body), section.line)
+    if text.claimed(rows.values[0] if len(rows) else -1, len(rows) - 1, what) != len(rows) - 1:
+        raise InputError(f"${section.name} holds more than its header claims")
+    return rows[1:]
+
+
+def _elements_2(section: Section) -> list[_Listed]:
+    if section.binary:
+        values, types, num_tags, starts = _binary_elements_2(section)
+        sizes = _shapes(types)[:, 3]
+    else:
+        rows = _counted_rows(section, "elements")
+        rows.require(rows.counts > 3, "an element's number, type, tags and nodes")
+        values, starts = text.integers(rows.values, "$Elements"), rows.starts + 3
+        types, num_tags = values[starts - 2], values[starts - 1]
+        sizes = _shapes(types)[:, 3]
+        whole = (num_tags >= 0) & (rows.counts == 3 + num_tags + sizes)
+        rows.require(whole, "as many tags and nodes as the element announces")
+    physical, entity = (
+        np.where(num_tags > i, values[starts + (num_tags > i) * i], 0) for i in (0, 1)
+    )
+    return [_Listed(types, values[ranges(starts + num_tags, sizes)], entity, physical)]
+
+
+def _binary_elements_2(section: Section) -> tuple[Array, Array, Array, Array]:
+    """The section's numbers, and each element's type, number of tags, and first tag's place."""
+    total = section.count_line("elements")
+    values = section.rest("int")
+    items, position, blocks = memoryview(values), 0, []
+    while position + 3 <= len(items):
+        kind, count, num_tags = items[position : position + 3]
+        stride = 1 + text.claimed(num_tags, len(items), "tags") + _shape(kind)[3]
+        text.claimed(count, (len(items) - position - 3) // stride, "elements")
+        blocks.append((kind, num_tags, position + 4, stride, count))
+        position += 3 + count * stride
+    table = np.array(blocks, dtype=np.int64).reshape(-1, 5)
+    counts = table[:, 4]
+    text.claimed(total, counts.sum(), "elements")
+    types, tag_counts, first, strides = np.repeat(table[:, :4], counts, axis=0).T
+    return values, types, tag_counts, first + strides * ranges(np.zeros_like(counts), counts)
+
+
+def _elements_4(section: Section, version: float) -> list[_Listed]:
+    num_blocks, total = section.count("blocks of elements"), section.count("elements")
+    section.take("size", 2 if version > 4 else 0)
+    blocks = []
+    for _ in range(num_blocks):
+        head, count = section.take("int", 3).tolist(), section.count("elements")
+        entity, kind = head[1 if version > 4 else 0], head[2]
+        width = 1 + _shape(kind)[3]
+        table = section.take("size" if version > 4 else "int", count * width).reshape(count, width)
+        types, entities, physical = (np.full(count, value) for value in (kind, entity, 0))
+        blocks.append(_Listed(types, table[:, 1:].ravel(), entities, physical))
+    section.finish()
+    text.claimed(total, sum(len(block.types) for block in blocks), "elements")
+    return blocks
+
+
+def _node_indices(numbers: Array, wanted: Array, offsets: Array, dimensions: Array) -> Array:
+    """Where each wanted node stands; their numbers may have gaps, and come in any order."""
+    order = np.argsort(numbers)
+    ordered = np.append(numbers[order], np.iinfo(np.int64).max)
+    for number in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
+        raise InputError(f"$Nodes lists node {number} twice")
+    found = np.searchsorted(ordered, wanted)
+    for entry in np.flatnonzero((ordered[found] != wanted) | (found == len(order)))[:1]:
+        element = np.searchsorted(offsets, entry, side="right") - 1
+        cell = f"cell {np.count_nonzero(dimensions[:element] == 2)} (counting from 0)"
+        raise InputError(
+            f"{cell if dimensions[element] == 2 else 'a line or point element'} has the node "
+            f"{wanted[entry]}, which is out of range: $Nodes does not list it"
+        )
+    return order[found]
+
+
+def _without_repeats(elements: Elements, listed: _Listed) -> tuple[Elements, Array]:
+    """Version 2 lists a cell once for each of its groups: keep the first, and point to it."""
+    same = np.arange(len(elements.starts))
+    cells = np.flatnonzero(elements.dimensions == 2)
+    if np.ptp(listed.physical[cells]) > 0:
+        last = elements.corners[cells, None] - 1
+        corners = elements.nodes[elements.starts[cells, None] + np.minimum(np.arange(4), last)]
+        # A group that lists its surface with a minus sign has the cells reversed.
+        first, inverse = unique_rows(np.sort(corners, axis=1))
+        same[cells] = cells[first[inverse]]
+    dimensions = np.where(same == np.arange(len(same)), elements.dimensions, 0)
+    return replace(elements, dimensions=dimensions), same
+
+
+def _physical_groups(
+    dimensions: Array, tags: Array, entities: _Entities, names: _Names
+) -> list[tuple[int, Group]]:
+    parts = {key: [np.zeros(0, dtype=np.int64)] for key in names}
+    for dimension, entity in groups_by_tag(dimensions, tags, {(1, 0): "", (2, 0): ""}):
+        for number in entities.get((dimension, entity.number), []):
+            parts.setdefault((dimension, number), []).append(entity.members)
+    return [
+        (key[0], Group(key[1], names.get(key), np.concatenate(members)))
+        for key, members in parts.items()
+    ]

@@ -1,0 +1,151 @@
+"""Reads and writes mesh files, choosing the format by the extension."""
+
+import os
+import warnings
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.errors import InputError
+from vem_petsc.io.atomic import atomic_path
+from vem_petsc.io.formats import gmsh, mat, obj, off, other, typ2, vtk, vtu, xdmf
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.outline import edge_keys, side_lengths, unshared_corners
+from vem_petsc.mesh.partition import scatter_mesh
+from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.mesh.repair import repair
+from vem_petsc.parallel.failure import collective, on_root
+from vem_petsc.parallel.start import MPI
+
+_WRITTEN: dict[str, ModuleType] = {
+    ".vtu": vtu,
+    ".vtk": vtk,
+    ".xdmf": xdmf,
+    ".xmf": xdmf,
+    ".msh": gmsh,
+    ".off": off,
+    ".obj": obj,
+    ".typ2": typ2,
+    ".mat": mat,
+}
+_READ = {
+    **_WRITTEN,
+    **dict.fromkeys([".pvtu", ".pvd", ".vtp", ".pvtp"], vtu),
+    **dict.fromkeys([".msh2", ".msh22", ".msh4", ".msh41", ".gmsh"], gmsh),
+}
+_WITH_GROUPS = (vtu, vtk, xdmf, gmsh)
+
+
+def read_mesh(comm: MPI.Comm, path: str | os.PathLike[str], *, keep_slits: bool = False) -> Mesh:
+    """Read a mesh file on rank 0, mend and check it, and share it out. Collective.
+
+    Args:
+        comm: The ranks that share the mesh.
+        path: The file; its extension gives the format.
+        keep_slits: Leave cells apart that touch without sharing vertices. Otherwise only a slit
+            whose edges are tagged on both sides stays open.
+
+    Raises:
+        InputError: If the file cannot be read, or holds no plane mesh.
+    """
+    polygons = None
+    with collective(comm):
+        if comm.rank == 0:
+            polygons = read_polygons(path, keep_slits=keep_slits)
+    return scatter_mesh(comm, polygons)
+
+
+def write_mesh(path: str | os.PathLike[str], msh: Mesh) -> None:
+    """Write a mesh to one file, from rank 0. Collective.
+
+    Args:
+        path: The file; its extension gives the format. A .vtu file holds every mesh and all tags.
+        msh: The mesh.
+
+    Raises:
+        InputError: If the format cannot hold the cells. One that cannot hold the tags only warns.
+    """
+    polygons = msh.gather()
+
+    def write() -> None:
+        assert polygons is not None
+        for loss in write_polygons(path, polygons):
+            warnings.warn(loss, stacklevel=4)
+
+    on_root(msh.comm, write)
+
+
+def read_polygons(path: str | os.PathLike[str], *, keep_slits: bool = False) -> Polygons:
+    """The mended and checked mesh of a file, on this rank alone."""
+    try:
+        return repair(_read_raw(Path(path)), keep_slits=keep_slits)
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
+
+
+def write_polygons(path: str | os.PathLike[str], polygons: Polygons) -> tuple[str, ...]:
+    """Write a whole mesh from this rank alone.
+
+    Returns:
+        What the format could not hold, a sentence each.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix not in _WRITTEN:
+        raise InputError(f"cannot write {path}: the extension must be one of {' '.join(_WRITTEN)}")
+    module = _WRITTEN[suffix]
+    if module is gmsh and polygons.counts.max() > 4:
+        cell = polygons.counts.argmax()
+        raise InputError(
+            f"cannot write {path}: Gmsh files hold triangles and quadrilaterals, but cell {cell} "
+            f"has {polygons.counts[cell]} vertices; a .vtu file holds any polygon"
+        )
+    with atomic_path(path) as temporary:
+        module.write(temporary, polygons)
+    groups = (*polygons.facet_groups, *polygons.cell_groups)
+    if module in _WITH_GROUPS or not groups:
+        return ()
+    lost = ", ".join(group.name or str(group.number) for group in groups[:10])
+    more = ", ..." * (len(groups) > 10)
+    return (f"the tags ({lost}{more}) are not written to {suffix} files; .vtu files keep them",)
+
+
+def describe(polygons: Polygons) -> dict[str, Any]:
+    """What `vem-petsc mesh check` reports, in types that JSON takes."""
+    edges: dict[str, list[Any]] = {}
+    for group in polygons.facet_groups:
+        keys = edge_keys(group.members, len(polygons.points))
+        edges.setdefault(group.name or str(group.number), []).append(keys)
+    return {
+        "cells": polygons.num_cells,
+        "area": float(polygons.signed_areas().sum()),
+        "boundary_length": float(side_lengths(polygons)[unshared_corners(polygons)].sum()),
+        "boundaries": {name: len(np.unique(np.concatenate(keys))) for name, keys in edges.items()},
+        "repairs": list(polygons.repairs),
+    }
+
+
+def _read_raw(path: Path) -> Polygons:
+    try:
+        if not path.is_file():
+            raise InputError("it is not a file" if path.exists() else "the file does not exist")
+        with path.open("rb") as file:
+            start = file.read(64)
+        module = _READ.get(path.suffix.lower(), other)
+        if module is other and not other.formats_of(path):
+            raise InputError(
+                f"unknown extension {path.suffix!r}; "
+                f"mesh files end in {' '.join(_READ)}, or an extension that meshio reads"
+            )
+        if not start:
+            raise InputError("the file is empty")
+        if start.startswith(b"version https://git-lfs"):
+            raise InputError("this is a Git LFS pointer, not the mesh; run `git lfs pull`")
+        if module is gmsh and start.lstrip().startswith(b"("):
+            module = other  # Fluent's meshes end in .msh too.
+        # Damaged numbers overflow on their way to the check that names them.
+        with np.errstate(all="ignore"):
+            return module.read(path)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror or error}") from error
