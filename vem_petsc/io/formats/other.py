@@ -1,13 +1,16 @@
 """The remaining formats that meshio reads."""
 
-import shutil
+import gzip
+import io
+import os
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vem_petsc.arrays import offsets_of
+from vem_petsc.arrays import offsets_of, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import text, vtk_cells
 from vem_petsc.io.formats.elements import groups_by_tag, solid_cell_error, to_polygons
@@ -27,6 +30,15 @@ _VTK_TYPES = {
     "quad9": 28,
     "polygon": 7,
 }
+_TEXT = ("abaqus", "avsucd", "mdpa", "nastran", "netgen", "permas", "su2", "tecplot", "wkt")
+_TEXT_OR_BINARY = ("ansys", "medit", "ply", "stl", "vtk")
+_CELL_COUNTS = {"ply": rb"element face (\d+)", "su2": rb"NELEM\s*=\s*(\d+)"}
+_ENDS = {"permas": "$fin", "stl": "endsolid"}
+# The formats that meshio reads from an open file, and the mode that each expects.
+_FROM_STREAM = {
+    **dict.fromkeys(("avsucd", "nastran", "permas", "su2", "tecplot"), "r"),
+    **dict.fromkeys(("ansys", "mdpa", "ply"), "rb"),
+}
 
 
 def formats_of(path: Path) -> list[str]:
@@ -43,8 +55,79 @@ def read(path: Path, kind: str | None = None) -> Polygons:
     import meshio
 
     kind = kind or (formats_of(path) or ["ansys"])[0]
-    with reading_as(kind):
-        return _polygons(meshio.read(path, kind))
+    if kind == "tetgen":
+        raise solid_cell_error("meshio reads .node and .ele files as TetGen's tetrahedra")
+    with reading_as(kind), tempfile.TemporaryDirectory() as folder:
+        raw = path.read_bytes()
+        if path.suffix.lower() == ".gz":
+            raw, path = gzip.decompress(raw), path.with_suffix("")
+        if kind in _TEXT or (kind in _TEXT_OR_BINARY and _is_text(raw)):
+            raw = text.decode(raw).encode()
+        if kind == "wkt":
+            return _triangles_of_wkt(raw.decode())
+        if kind == "abaqus":
+            # Its includes are named relative to the file, and the copy lies elsewhere.
+            raw = re.sub(
+                rb"(?im)^(\*include[^=\n]*=)\s*(.*\S)",
+                lambda line: line[1] + os.fsencode(path.parent.absolute() / os.fsdecode(line[2])),
+                raw,
+            )
+        # meshio wants UTF-8 and a lower-case extension.
+        copy = Path(folder) / path.name.lower()
+        copy.write_bytes(raw)
+        if kind not in _FROM_STREAM:
+            return _polygons(_complete(meshio.read(copy, kind), kind, raw))
+        with _Finite(io.FileIO(copy)) as stream:
+            lines = io.TextIOWrapper(stream, "utf-8") if _FROM_STREAM[kind] == "r" else stream
+            return _polygons(_complete(meshio.read(lines, kind), kind, raw))
+
+
+def _complete(mesh: Any, kind: str, raw: bytes) -> Any:
+    """Refuse the truncated files from which meshio would return the first cells."""
+    if kind in _CELL_COUNTS and (count := re.search(_CELL_COUNTS[kind], raw)):
+        text.claimed(int(count[1]), sum(len(b) for b in mesh.cells if b.dim > 1), "cells")
+    if kind in _ENDS and _is_text(raw) and _ENDS[kind].encode() not in raw.lower():
+        raise InputError(f"the file is truncated: it has no {_ENDS[kind]!r}")
+    return mesh
+
+
+def _triangles_of_wkt(content: str) -> Polygons:
+    """meshio's pattern for this format takes exponential time on a damaged file."""
+    shape = re.sub(r"\([^()]*\)", "", "".join(content.split())).upper()
+    if not re.fullmatch(r"TINZ?\((\(\),?)+\)", shape):
+        raise InputError("the file is truncated, or is not a TIN in well-known text")
+    rings = re.findall(r"\(([^()]*)\)", content)
+    corners = text.numbers(" ".join(rings).replace(",", " ")).reshape(len(rings), 4, -1)
+    corners = corners[:, :3, :3].reshape(3 * len(rings), -1)
+    first, vertices = unique_rows(corners)
+    return Polygons(corners[first], 3 * np.arange(len(rings) + 1), vertices)
+
+
+class _Finite(io.BufferedReader):
+    """A file that ends a reader which keeps asking for more at its end, as several do."""
+
+    _empty_reads = 0
+
+    def _counted(self, data: bytes) -> bytes:
+        self._empty_reads += not data
+        if self._empty_reads > 1000:
+            raise EOFError("unexpected end of file")
+        return data
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return self._counted(super().read(size))
+
+    def read1(self, size: int = -1, /) -> bytes:
+        return self._counted(super().read1(size))
+
+    def readline(self, size: int | None = -1, /) -> bytes:
+        return self._counted(super().readline(size))
+
+
+def _is_text(raw: bytes) -> bool:
+    return bool(text.wide_encoding(raw)) or (
+        b"\0" not in raw and b"binary" not in raw[:200].lower()
+    )
 
 
 def _polygons(mesh: Any) -> Polygons:

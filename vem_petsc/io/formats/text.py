@@ -62,6 +62,13 @@ def numbers(text: str, first_line: int | None = None) -> Array:
     raise InputError("expected numbers, found other text")
 
 
+def as_declared_single(values: Array, content: str) -> Array:
+    """Text that is declared Float32, as that, unless it clearly holds more digits."""
+    single = values.astype(np.float32)
+    more = re.search(r"[1-9][\d.]{12}", content) and not np.allclose(values, single, 1e-10, 0)
+    return values if more else single
+
+
 def integers(values: Array, what: str) -> Array:
     """Values that must be whole, as 64-bit integers."""
     if values.dtype.kind == "f":

@@ -49,10 +49,7 @@ class VtkXml:
         try:
             if layout == "ascii":
                 values = text.numbers(content)
-                single = values.astype(np.float32) if dtype.str[1:] == "f4" else values
-                # Some programs declare Float32 and print more digits than it holds.
-                exact = np.allclose(values, single, rtol=1e-12, atol=0)
-                return single if exact or _has_few_digits(content) else values
+                return text.as_declared_single(values, content) if dtype.char == "f" else values
             if layout == "binary":
                 data = _from_base64(content.encode())
             else:
@@ -108,10 +105,6 @@ def whole_attribute(element: Element, name: str, room: int = 2**53, default: str
     if not value.isdecimal():
         raise InputError(f"<{element.tag}> needs a count as its {name}, not {value[:40]!r}")
     return text.claimed(float(value), room, name)
-
-
-def _has_few_digits(content: str) -> bool:
-    return re.search(r"[1-9][\d.]{11}", content) is None
 
 
 def _from_base64(encoded: bytes) -> memoryview:

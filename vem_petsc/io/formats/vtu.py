@@ -153,13 +153,13 @@ def _piece(file: VtkXml, piece: Element, stored: dict[str, Array]) -> _Piece:
         if count and item.get("type") != "String"
     }
     ghosts = checked(arrays.get(vtk_cells.GHOSTS, np.zeros(count)), count, "ghost marks")
-    cells = (np.concatenate(part) for part in (types, sizes, nodes))
+    tags = vtk_cells.cell_tags(arrays, count)
     return _Piece(
         points,
-        next(cells),
-        next(cells),
-        next(cells),
-        vtk_cells.cell_tags(arrays, count),
+        np.concatenate(types),
+        np.concatenate(sizes),
+        np.concatenate(nodes),
+        tags,
         ghosts,
         stored,
     )
