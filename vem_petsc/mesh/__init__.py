@@ -10,6 +10,7 @@ from vem_petsc.mesh.locate import (
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.structured import CellType, create_rectangle, create_unit_square
 from vem_petsc.mesh.tags import MeshTags
+from vem_petsc.mesh.voronoi import create_voronoi
 
 __all__ = [
     "CellType",
@@ -17,6 +18,7 @@ __all__ = [
     "MeshTags",
     "create_rectangle",
     "create_unit_square",
+    "create_voronoi",
     "exterior_facet_indices",
     "from_polygons",
     "locate_entities",
