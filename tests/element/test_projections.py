@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given
+from hypothesis import strategies as st
+from shapes import U_SHAPE, polygons
+
+from vem_petsc.element import FAMILIES, quadrature
+from vem_petsc.element.cells import Cells
+
+pytestmark = pytest.mark.serial
+
+
+def random_polynomial(vertices, degree, components):
+    """A field and its gradient, of size one on the polygon."""
+    centre, size = vertices.mean(axis=0), np.ptp(vertices, axis=0).max()
+    total = np.add.outer(np.arange(degree + 1), np.arange(degree + 1))
+    weights = np.random.default_rng(1).normal(size=(components, *total.shape)) * (total <= degree)
+
+    def field(x, axis=None):
+        rows = weights
+        if axis is not None:
+            rows = np.polynomial.polynomial.polyder(weights, axis=axis + 1) / size
+        local = (x - centre[:, None, None]) / size
+        return np.array([np.polynomial.polynomial.polyval2d(*local, row) for row in rows])
+
+    return field, size
+
+
+def dofs_of(space, field):
+    vertices = space.cells.vertices[0]
+    t = quadrature.lobatto(space.degree)[0][:-1, None]
+    nodes = vertices[:, None] * (1 - t) + np.roll(vertices, -1, axis=0)[:, None] * t
+    values = field(nodes.reshape(1, -1, 2).transpose(2, 0, 1))[:, 0].T.ravel()
+    return np.concatenate([values, space.interior_dofs(field, 2 * space.degree)[0]])
+
+
+@pytest.mark.parametrize(("family", "components"), [("DivFree", 2), ("H1", 1), ("H1", 2)])
+@given(vertices=polygons(), degree=st.integers(1, 6))
+def test_projections_reproduce_polynomials(family, components, vertices, degree):
+    degree = max(degree, FAMILIES[family].min_degree)
+    cells = Cells(vertices[None])
+    space = FAMILIES[family](cells, degree, components)
+    field, size = random_polynomial(vertices, degree, components)
+    dofs = dofs_of(space, field)
+    points, _ = quadrature.polygon_rule(cells.triangles, 4)
+
+    def evaluate(table):
+        coefficients = table[0] @ dofs
+        return coefficients @ cells.basis(degree + 2, points)[0, : coefficients.shape[-1]]
+
+    for table in (space.values(degree), space.values(degree + 2), space.energy_projection):
+        assert np.abs(evaluate(table) - field(points)[:, 0]).max() < 1e-7
+    slopes = np.stack([field(points, axis)[:, 0] for axis in range(2)], axis=1)
+    for table in (space.gradient, space.energy_gradient):
+        assert np.abs(evaluate(table) - slopes).max() * size < 1e-6
+    assert np.abs(space.remainder[0] @ dofs).max() < 1e-7
+
+
+@given(vertices=polygons(), degree=st.integers(2, 4))
+def test_only_constants_have_no_energy(vertices, degree):
+    space = FAMILIES["DivFree"](Cells(vertices[None]), degree, 2)
+    gradient = space.gradient[0].reshape(-1, space.size) * np.sqrt(space.cells.area[0])
+    energies = np.linalg.svd(np.vstack([gradient, space.remainder[0]]), compute_uv=False)
+    assert energies[-2] < 1e-9 < 1e-3 < energies[-3]
+
+
+@given(vertices=polygons())
+def test_basis_is_orthonormal_and_geometry_agrees_with_shapely(vertices):
+    cells, polygon = Cells(vertices[None]), shapely.Polygon(vertices)
+    points, weights = quadrature.polygon_rule(cells.triangles, 8)
+    basis = cells.basis(4, points)[0]
+    assert np.abs((basis * weights) @ basis.T - np.eye(15)).max() < 1e-8
+    assert cells.area[0] == pytest.approx(polygon.area, rel=1e-10)
+    assert np.abs(cells.centroid[0] - polygon.centroid.coords[0]).max() < 1e-10 * polygon.length
+    assert shapely.contains_xy(polygon.buffer(1e-12 * polygon.length), *points).all()
+
+
+def test_data_are_never_sampled_outside_a_cell_whose_centroid_is():
+    cells, polygon = Cells(U_SHAPE[None]), shapely.Polygon(U_SHAPE)
+    points, weights = quadrature.polygon_rule(cells.triangles, 5)
+    assert not shapely.contains_xy(polygon, *cells.centroid[0])
+    assert shapely.contains_xy(polygon, *points).all()
+    assert weights.min() >= 0
+
+
+@pytest.mark.parametrize("place", [0.3, 1e-3, 0.5, 0.9999])
+def test_adaptive_means_resolve_jumps_and_kinks(place):
+    def function(which, t):
+        return np.stack([1.0 * (t > place), np.abs(t - place), np.sin(40 * t)], axis=-1)
+
+    exact = [1 - place, (place**2 + (1 - place) ** 2) / 2, (1 - np.cos(40)) / 40]
+    assert np.abs(quadrature.adaptive_means(function, 2) - exact).max() < 1e-12

@@ -1,0 +1,175 @@
+"""Geometry and orthonormal polynomials of a batch of polygons with equally many vertices."""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.element import polynomials, quadrature
+from vem_petsc.element.polynomials import dimension
+
+
+class Cells:
+    """Polygons, each with coordinates ξ in which its centroid is 0 and its inertia the identity.
+
+    Monomials in ξ stay well conditioned on thin cells. They are made orthonormal in the mean over
+    the cell, in order of degree, so the first one is 1 and a lower degree is a prefix of a higher.
+
+    Attributes:
+        vertices: Counter-clockwise, of shape (cells, n, 2).
+        jacobian: The matrices J of x = centroid + J ξ.
+        radius: The root mean square distance from the centroid.
+    """
+
+    def __init__(self, vertices: Array) -> None:
+        self.vertices = vertices
+        self.count, self.sides = vertices.shape[:2]
+        self._next = np.roll(np.arange(self.sides), -1)
+        # Axes (coordinate, vertex, cell) keep NumPy's inner loops long.
+        corners = np.ascontiguousarray(vertices.transpose(2, 1, 0))
+        x, y = corners - corners[:, :1]
+        x1, y1 = x[self._next], y[self._next]
+        wedge = x * y1 - x1 * y
+        self.area = wedge.sum(axis=0) / 2
+        wedge /= 2 * self.area
+        self._shift = np.array([(wedge * (x + x1)).sum(axis=0), (wedge * (y + y1)).sum(axis=0)]) / 3
+        self.centroid = (corners[:, 0] + self._shift).T
+        self._normals = np.array([y1 - y, x - x1]).transpose(0, 2, 1)
+
+        x, y = x - self._shift[0], y - self._shift[1]
+        wedge = (x * y[self._next] - x[self._next] * y) / (24 * self.area)
+
+        def mean_product(a: Array, b: Array) -> Array:
+            a1, b1 = a[self._next], b[self._next]
+            return (wedge * (a * (2 * b + b1) + a1 * (b + 2 * b1))).sum(axis=0)
+
+        width = np.sqrt(mean_product(x, x))
+        xi = x / width
+        shear = mean_product(xi, y)
+        across = y - shear * xi
+        height = np.sqrt(mean_product(across, across))
+        self._corners = np.array([xi.T, (across / height).T])
+        zero = np.zeros(self.count)
+        self.jacobian = np.array([[width, zero], [shear, height]]).transpose(2, 0, 1).copy()
+        inverse = [[1 / width, zero], [-shear / (width * height), 1 / height]]
+        self.inverse_jacobian = np.array(inverse).transpose(2, 0, 1).copy()
+        self.determinant = width * height
+        self.radius = np.sqrt(width**2 + shear**2 + height**2)
+        self._means = np.zeros((self.count, 0, 0))
+        self._factors = (self._means, self._means)
+
+    @cached_property
+    def diameter(self) -> Array:
+        gaps = self.vertices[:, :, None] - self.vertices[:, None]
+        return np.sqrt((gaps**2).sum(axis=-1).max(axis=(1, 2)))
+
+    @cached_property
+    def triangles(self) -> Array:
+        return quadrature.triangulate(self.vertices)
+
+    def basis(self, degree: int, points: Array) -> Array:
+        """The orthonormal polynomials (cells, polynomial, q) at points (2, cells, q)."""
+        x, y = points - self.vertices[:, 0].T[:, :, None] - self._shift[:, :, None]
+        inverse = self.inverse_jacobian[..., None]
+        return self._basis(
+            degree, inverse[:, 0, 0] * x, inverse[:, 1, 0] * x + inverse[:, 1, 1] * y
+        )
+
+    def basis_at_nodes(self, degree: int) -> Array:
+        """The orthonormal polynomials at the boundary nodes of an element of this degree."""
+        return self._basis(degree, *self._along_sides(quadrature.lobatto(degree)[0][:-1]))
+
+    def monomial_products(self, row_degree: int, column_degree: int) -> Array:
+        """The mean of each monomial times each other."""
+        total = row_degree + column_degree
+        if self._means.shape[1] <= total:
+            self._means = self._monomial_means(total + total % 2)
+        (i, j), (k, m) = polynomials.exponents(row_degree), polynomials.exponents(column_degree)
+        flat = (i[:, None] + k) * self._means.shape[1] + j[:, None] + m
+        return self._means.reshape(self.count, -1).take(flat, axis=1)
+
+    def from_monomials(self, degree: int) -> Array:
+        """The triangular T with orthonormal polynomials = T · monomials."""
+        size = dimension(degree)
+        return self._factorise(degree)[1][:, :size, :size]
+
+    def monomial_moments(self, row_degree: int, column_degree: int) -> Array:
+        """The mean of each monomial times each orthonormal polynomial."""
+        factor = self._factorise(max(column_degree, 0))[0]
+        if dimension(row_degree) <= factor.shape[1]:
+            return factor[:, : dimension(row_degree), : dimension(column_degree)]
+        products = self.monomial_products(row_degree, column_degree)
+        return products @ self.from_monomials(column_degree).transpose(0, 2, 1)
+
+    def monomial_gradients(self, degree: int) -> Array:
+        """`[c, α, d, β]`: the mean of ∂/∂x_d of monomial α times orthonormal polynomial β."""
+        along_xi = polynomials.derivatives(degree)
+        size, lower = along_xi.shape[1:]
+        along_x = self.inverse_jacobian.transpose(0, 2, 1).reshape(-1, 2) @ along_xi.reshape(2, -1)
+        moments = self.monomial_moments(degree - 1, degree - 1)
+        result = along_x.reshape(self.count, 2 * size, lower) @ moments
+        return result.reshape(self.count, 2, size, lower).transpose(0, 2, 1, 3)
+
+    def gradients(self, degree: int) -> Array:
+        """`[c, d, α, β]`: the mean of ∂/∂x_d of orthonormal polynomial α times polynomial β."""
+        monomial = self.monomial_gradients(degree).transpose(0, 2, 1, 3)
+        return self.from_monomials(degree)[:, None] @ monomial
+
+    def normal_moments(self, trace_degree: int, degree: int) -> Array:
+        """`[d, c, α, node]`: ∮ (the node's trace) n_d (monomial α), over the area."""
+        count = (trace_degree + degree) // 2 + 1
+        values = polynomials.monomials(*self._along_sides(quadrature.gauss(count)[0]), degree)
+        normals = np.repeat(self._normals / self.area[:, None], count, axis=2)
+        weighted = (normals[:, None] * values).reshape(-1, self.sides * count)
+        moments = weighted @ _weighted_traces(self.sides, trace_degree, count)
+        return moments.reshape(2, len(values), self.count, -1).transpose(0, 2, 1, 3)
+
+    def _basis(self, degree: int, xi: Array, eta: Array) -> Array:
+        return self.from_monomials(degree) @ polynomials.monomials(xi, eta, degree).swapaxes(0, 1)
+
+    def _along_sides(self, t: Array) -> Array:
+        """ξ at the fractions `t` of every side, of shape (2, cells, sides · len(t))."""
+        own = np.kron(np.eye(self.sides), 1 - t) + np.kron(np.eye(self.sides)[:, self._next], t)
+        return (self._corners.reshape(-1, self.sides) @ own).reshape(2, self.count, -1)
+
+    def _monomial_means(self, degree: int) -> Array:
+        """`[c, i, j]`: the mean of ξⁱηʲ for i + j ≤ degree, from the boundary alone.
+
+        A monomial m of degree d has div(ξ m) = (d + 2) m, and ξ·n is constant on each side.
+        """
+        t, weights = quadrature.gauss(degree // 2 + 1)
+        xi, eta = self._corners
+        wedge = xi * eta[:, self._next] - xi[:, self._next] * eta
+        wedge *= 2 / wedge.sum(axis=1, keepdims=True)
+        along, across = (polynomials.powers(axis, degree) for axis in self._along_sides(t))
+        along *= wedge @ np.kron(np.eye(self.sides), weights)
+        order = np.arange(degree + 1)
+        return along.swapaxes(0, 1) @ across.transpose(1, 2, 0) / (order[:, None] + order + 2)
+
+    def _factorise(self, degree: int) -> tuple[Array, Array]:
+        """The Cholesky factor of the monomials' Gram matrix, and its inverse."""
+        if self._factors[0].shape[1] < dimension(degree):
+            factor = np.linalg.cholesky(self.monomial_products(degree, degree))
+            self._factors = factor, _invert_lower(factor)
+        return self._factors
+
+
+def _invert_lower(factor: Array) -> Array:
+    """Forward substitution, which keeps the inverse exactly triangular."""
+    inverse = np.zeros_like(factor)
+    for row in range(factor.shape[1]):
+        inverse[:, row, row] = 1 / factor[:, row, row]
+        scaled = factor[:, row : row + 1, :row] * -inverse[:, row, row, None, None]
+        inverse[:, row : row + 1, :row] = scaled @ inverse[:, :row, :row]
+    return inverse
+
+
+@cache
+def _weighted_traces(sides: int, degree: int, count: int) -> Array:
+    """Gauss weight times each boundary node's trace, at `count` Gauss points on every side."""
+    t, weights = quadrature.gauss(count)
+    matrix = np.zeros((sides, count, sides * degree))
+    for side in range(sides):
+        nodes = (side * degree + np.arange(degree + 1)) % (sides * degree)
+        matrix[side][:, nodes] = weights[:, None] * quadrature.lagrange(degree, t)
+    return matrix.reshape(sides * count, -1)

@@ -1,0 +1,134 @@
+"""The divergence-free velocity element of Beirão da Veiga, Lovadina and Vacca."""
+
+from functools import cached_property
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.element import polynomials, quadrature
+from vem_petsc.element.base import Field
+from vem_petsc.element.polynomials import dimension
+from vem_petsc.element.virtual import VirtualSpace
+
+
+class DivFree(VirtualSpace):
+    """Velocities whose divergence is a polynomial of degree k − 1.
+
+    The interior DoFs, scaled to the size of a velocity, are the "swirls", means of v·x⊥ q for
+    orthonormal q up to degree k − 3, and then the means of q div v for non-constant q up to degree
+    k − 1. The space is enhanced: higher swirls are those of Π∇v.
+    """
+
+    min_degree = 2
+    shapes = ((2,),)
+
+    @staticmethod
+    def interior_size(degree: int, components: int) -> int:
+        return dimension(degree - 3) + dimension(degree - 1) - 1
+
+    @cached_property
+    def divergence(self) -> Array:
+        """The table (cells, polynomial, DoF) of div v, which is exact."""
+        table = np.zeros((self.cells.count, dimension(self.degree - 1), self.size))
+        for c in range(2):
+            table[:, 0, c : self.boundary_size : 2] = self._normal_moments[c, :, 0]
+        dofs = np.arange(self.boundary_size + dimension(self.degree - 3), self.size)
+        table[:, 1 + np.arange(len(dofs)), dofs] = 1 / self._length[:, None]
+        return table
+
+    @cached_property
+    def _length(self) -> Array:
+        """About the cell's least width: a velocity of 1 gives a divergence of 1 / length."""
+        return self.cells.determinant / self.cells.radius
+
+    def _own_swirls(self) -> Array:
+        return np.eye(dimension(self.degree - 3), self.size, self.boundary_size)
+
+    def _projected_gradient(self) -> Array:
+        table = super()._projected_gradient()
+        # The trace then has the exact zeros of `divergence`, on which the reduction relies.
+        table[:, 1, 1] = self.divergence - table[:, 0, 0]
+        return table
+
+    def _low_values(self) -> Array:
+        return self._project(self.degree - 2, self._own_swirls())
+
+    def _enhanced_values(self, degree: int) -> Array:
+        swirls = self._projection_swirls(degree - 1)
+        swirls[:, : dimension(self.degree - 3)] = self._own_swirls()
+        return self._project(degree, swirls)
+
+    def _project(self, degree: int, swirls: Array) -> Array:
+        """Split each test polynomial into ∇q + x⊥ r: ∫ v·∇q = ∮ q v·n − ∫ q div v is exact.
+
+        The split is made in the coordinates ξ, for J⁻¹v, which has the same divergence.
+        """
+        k, cells = self.degree, self.cells
+        normal = self._normal_moments if degree <= k else cells.normal_moments(k, degree + 1)
+        potentials = -cells.monomial_moments(degree + 1, k - 1) @ self.divergence
+        for c in range(2):
+            potentials[:, :, c : self.boundary_size : 2] += normal[c, :, : dimension(degree + 1)]
+        potential_part, swirl_part = polynomials.helmholtz_split(degree)
+
+        def in_cell(part: Array) -> Array:
+            mapped = cells.jacobian.reshape(-1, 2) @ part.reshape(2, -1)
+            mapped = mapped.reshape(cells.count, *part.shape)
+            orthonormal = cells.from_monomials(degree)[:, None] @ mapped
+            return orthonormal.reshape(cells.count, 2 * part.shape[1], part.shape[2])
+
+        table = in_cell(potential_part) @ potentials
+        if degree > 0:
+            moments = cells.monomial_moments(degree - 1, degree - 1) / self._length[:, None, None]
+            table += in_cell(swirl_part) @ moments @ swirls
+        return table.reshape(cells.count, 2, -1, self.size)
+
+    def _projection_swirls(self, degree: int) -> Array:
+        """The swirls of Π∇v, up to a degree."""
+        cells = self.cells
+        i, j = polynomials.exponents(degree)
+        moments = cells.monomial_moments(degree + 1, self.degree)
+        by_eta = moments[:, polynomials.position(i, j + 1), None]
+        by_xi = moments[:, polynomials.position(i + 1, j), None]
+        rows = (cells.inverse_jacobian * self._length[:, None, None])[:, None, :, :, None]
+        against = (by_eta * rows[:, :, 0] - by_xi * rows[:, :, 1]).reshape(cells.count, len(i), -1)
+        projection = self.energy_projection.reshape(cells.count, -1, self.size)
+        return cells.from_monomials(degree) @ against @ projection
+
+    def _interior_remainder(self) -> Array:
+        k, cells = self.degree, self.cells
+        slopes = cells.gradients(k).reshape(cells.count, -1, dimension(k - 1)).transpose(0, 2, 1)
+        projected = slopes[:, 1:] @ self.energy_projection.reshape(cells.count, -1, self.size)
+        divergence = (self.divergence[:, 1:] - projected) * self._length[:, None, None]
+        if k == 2:
+            return divergence
+        swirls = self._own_swirls() - self._projection_swirls(k - 3)
+        return np.concatenate([swirls, divergence], axis=1)
+
+    def interior_dofs(self, field: Field, quadrature_degree: int) -> Array:
+        k, cells = self.degree, self.cells
+        points, weights = quadrature.polygon_rule(cells.triangles, quadrature_degree)
+        weighted = field(points) * weights
+        basis = cells.basis(k - 1, points)
+        x, y = (points - cells.centroid.T[:, :, None]) / cells.radius[:, None]
+        swirl = weighted[0] * y - weighted[1] * x
+        swirls = np.einsum("caq,cq->ca", basis[:, : dimension(k - 3)], swirl)
+
+        moments = np.einsum("cbq,dcq->cdb", basis[:, : dimension(k - 2)], weighted)
+        inside = np.einsum("cdab,cdb->ca", cells.gradients(k - 1), moments)
+        t, weights = quadrature.gauss(quadrature_degree // 2 + 1)
+        starts = np.moveaxis(cells.vertices, -1, 0)[..., None]
+        along = np.roll(starts, -1, axis=2) - starts
+        points = (starts + along * t).reshape(2, cells.count, -1)
+        values = field(points).reshape(2, cells.count, cells.sides, -1)
+        flux = ((values[0] * along[1] - values[1] * along[0]) * weights).reshape(cells.count, -1)
+        around = np.einsum("caq,cq->ca", cells.basis(k - 1, points), flux) / cells.area[:, None]
+        divergence = (around - inside)[:, 1:] * self._length[:, None]
+        return np.concatenate([swirls, divergence], axis=1)[:, : self.size - self.boundary_size]
+
+
+class DivFreeReduced(DivFree):
+    """The subspace whose divergence is constant on each cell."""
+
+    @staticmethod
+    def interior_size(degree: int, components: int) -> int:
+        return dimension(degree - 3)
