@@ -43,12 +43,29 @@ def find_duplicates(polygons: Polygons, outline: Outline, precision: float) -> A
 
     target = np.arange(size)
     target[candidates] = kept
-    if (outline.sealed[candidates] & (kept != candidates)).any():
+    if outline.tagged.any() and (kept != candidates).any():
         piece = pieces_of_points(polygons)
-        accidental = ~outline.sealed[candidates] | (piece[candidates] != piece[kept])
+        sealed = outline.sealed | _on_tagged_lips(polygons, outline, target)
+        accidental = ~sealed[candidates] | (piece[candidates] != piece[kept])
         meant = candidates[np.bincount(cluster, accidental)[cluster] == 0]
         target[meant] = meant
     return target
+
+
+def _on_tagged_lips(polygons: Polygons, outline: Outline, place: Array) -> Array:
+    """The points from which edges run side by side with others, all of them tagged.
+
+    This finds the mouth of a tagged slit in a boundary that has no tags.
+    """
+    start, end = np.concatenate([outline.edges, outline.edges[:, ::-1]]).T
+    along = polygons.points[end] - polygons.points[start]
+    rays = np.column_stack([place[start], along / np.hypot(*along.T)[:, None]])
+    lips = cKDTree(rays).query(rays, 2)[0][:, 1] <= _SLIVER
+    tagged = np.tile(outline.tagged, 2)
+    found = np.zeros(len(place), dtype=bool)
+    found[start[lips & tagged]] = True
+    found[start[lips & ~tagged]] = False
+    return found
 
 
 def find_hanging_nodes(

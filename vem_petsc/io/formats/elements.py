@@ -62,7 +62,16 @@ def to_polygons(points: Array, elements: Elements, groups: Iterable[tuple[int, G
             facet_groups.append(Group(group.number, group.name, elements.edges(members)))
         elif dimension == 2:
             cell_groups.append(Group(group.number, group.name, cell_numbers[members]))
-    return Polygons(points, offsets_of(counts), vertices, tuple(facet_groups), tuple(cell_groups))
+    order = elements.orders[is_cell].max()
+    note = f"kept the nodes on the edges of cells of order {order} as polygon vertices"
+    return Polygons(
+        points,
+        offsets_of(counts),
+        vertices,
+        tuple(facet_groups),
+        tuple(cell_groups),
+        (note,) if order > 1 else (),
+    )
 
 
 def groups_by_tag(

@@ -17,6 +17,7 @@ from vem_petsc.io.formats.elements import (
     to_polygons,
 )
 from vem_petsc.io.formats.gmsh_sections import Section, open_sections
+from vem_petsc.io.formats.gmsh_sets import with_scikit_fem_sets
 from vem_petsc.mesh.polygons import Group, Polygons
 
 # Gmsh's element types, by order from 1 to 10. The incomplete ones have no interior nodes.
@@ -54,7 +55,7 @@ def read(path: Path) -> Polygons:
     version, sections = open_sections(path.read_bytes())
     names: _Names = {}
     entities: _Entities = {}
-    nodes, listed = [], []
+    nodes, listed, element_data = [], [], []
     for section in sections:
         name = section.name.lower()
         if name == "physicalnames":
@@ -65,6 +66,8 @@ def read(path: Path) -> Polygons:
             nodes += _nodes_2(section) if version < 4 else _nodes_4(section, version)
         elif name == "elements":
             listed += _elements_2(section) if version < 4 else _elements_4(section, version)
+        elif name == "elementdata":
+            element_data.append(section)
     if not nodes or not listed:
         missing = "$Elements" if nodes else "$Nodes"
         raise InputError(f"the file is truncated, or was saved before meshing: it has no {missing}")
@@ -95,7 +98,9 @@ def read(path: Path) -> Polygons:
                 "no element has a physical tag (format 2.2 loses them with SaveAll), so the "
                 "names were dropped and groups carry the numbers of curves and surfaces",
             )
-    return replace(to_polygons(points, elements, groups), repairs=notes)
+    polygons = to_polygons(points, elements, groups)
+    polygons = with_scikit_fem_sets(polygons, elements, element_data)
+    return replace(polygons, repairs=(*polygons.repairs, *notes))
 
 
 def write(path: Path, polygons: Polygons) -> None:
@@ -185,7 +190,7 @@ def _nodes_2(section: Section) -> list[tuple[Array, Array]]:
             raise InputError("binary $ParametricNodes are not supported; save it as format 4.1")
         table = _counted_rows(section, "nodes").columns(4, "a node's number and coordinates")
         return [(text.integers(table[:, 0], "node numbers"), table[:, 1:])]
-    nodes = section.tagged_points(section.count_line("nodes"))
+    nodes = section.records(section.count_line("nodes"))
     section.finish()
     return [nodes]
 
@@ -202,7 +207,7 @@ def _nodes_4(section: Section, version: float) -> list[tuple[Array, Array]]:
             table = section.take("double", count * (3 + extra)).reshape(count, 3 + extra)
             blocks.append((numbers, table[:, :3]))
         else:
-            blocks.append(section.tagged_points(count, extra))
+            blocks.append(section.records(count, 3 + extra))
     section.finish()
     text.claimed(total, sum(len(numbers) for numbers, _ in blocks), "nodes")
     return blocks

@@ -53,12 +53,17 @@ class Section:
         values = text.numbers(text.decode(self.body[: self._position]))
         return text.claimed(values[0] if len(values) == 1 else -1, len(self.body), what)
 
-    def tagged_points(self, count: int, extra: int = 0) -> tuple[Array, Array]:
-        """Records of an int, three coordinates, and some parameters that are skipped."""
+    def after(self, position: int) -> "Section":
+        """The rest of this section, past a header of text."""
+        line = self.line + self.body.count(b"\n", 0, position)
+        return Section(self.name, self.body[position:], line, self._types or None)
+
+    def records(self, count: int, width: int = 3) -> tuple[Array, Array]:
+        """Records of an int and some doubles; of those, parameters past the third are skipped."""
         if not self.binary:
-            table = self.take("double", count * (4 + extra)).reshape(count, 4 + extra)
-            return text.integers(table[:, 0], "node numbers"), table[:, 1:4]
-        dtype = np.dtype([("tag", self._types["int"]), ("x", self._types["double"], 3 + extra)])
+            table = self.take("double", count * (1 + width)).reshape(count, 1 + width)
+            return text.integers(table[:, 0], f"${self.name}"), table[:, 1:4]
+        dtype = np.dtype([("tag", self._types["int"]), ("x", self._types["double"], (width,))])
         records = self.take("byte", count * dtype.itemsize).astype(np.uint8).view(dtype)
         return records["tag"].astype(np.int64), records["x"][:, :3].astype(float)
 

@@ -11,14 +11,19 @@ from vem_petsc.errors import InputError
 @contextmanager
 def reading_as(format_name: str) -> Iterator[None]:
     """Silence the block, and turn whatever it raises into an `InputError`."""
-    with warnings.catch_warnings(), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+    said = io.StringIO()
+    with warnings.catch_warnings(), redirect_stdout(said), redirect_stderr(io.StringIO()):
         warnings.simplefilter("ignore")
         try:
             yield
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            detail = f"{type(error).__name__}: {error}".removesuffix(": ")[:200]
+            detail = f"{type(error).__name__}: {error}".removesuffix(": ")
+            if isinstance(error, SystemExit):
+                # meshio prints the reason, and then exits.
+                detail = " ".join(said.getvalue().split()) or "no reason given"
             raise InputError(
-                f"the file is truncated, damaged or not in the {format_name} format ({detail})"
+                f"the file is truncated, damaged, or in no form of the {format_name} format "
+                f"that can be read ({detail[:200]})"
             ) from error

@@ -12,7 +12,7 @@ from vem_petsc.io.formats import other, text, vtk_cells
 from vem_petsc.io.formats.elements import in_space, one_tag_each
 from vem_petsc.mesh.polygons import Polygons
 
-_HEADER = re.compile(rb"\s*# ?vtk[^\n]*\n(?:[^\n]*\n)??\s*(ascii|binary)\s+dataset\s+(\w+)", re.I)
+_HEADER = re.compile(rb"\s*#\s*vtk.*\n(?:\s*\S.*\n)??\s*(ascii|binary)\s+dataset\s+(\w+)", re.I)
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
 _WORD = re.compile(rb"(?<!\S)(?!nan\b|inf\b)[a-z_]", re.I)
 _METADATA = re.compile(rb"\s*METADATA.*?(?:\n[ \t\r]*\n|\Z)", re.I | re.S)

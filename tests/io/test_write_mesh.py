@@ -1,0 +1,72 @@
+import meshio
+import numpy as np
+import pytest
+from mesh_samples import GMSH_2
+from shapes import chevrons
+
+from vem_petsc import io, mesh
+from vem_petsc.errors import InputError
+from vem_petsc.parallel.failure import on_root
+
+
+def contents(msh):
+    """The cells and groups by their coordinates, so whatever the numbering."""
+    whole = msh.gather()
+
+    def listed():
+        edges = {
+            (g.number, g.name): sorted(map(sorted, whole.points[g.members].tolist()))
+            for g in whole.facet_groups
+        }
+        cells = {(g.number, g.name): sorted(g.members.tolist()) for g in whole.cell_groups}
+        return whole.offsets.tolist(), whole.points[whole.vertices].tolist(), edges, cells
+
+    return on_root(msh.comm, listed)
+
+
+@pytest.fixture
+def tagged(comm, folder):
+    on_root(comm, lambda: (folder / "source.msh").write_bytes(GMSH_2.encode()))
+    return io.read_mesh(comm, folder / "source.msh")
+
+
+@pytest.mark.parametrize("suffix", ["vtu", "vtk", "xdmf", "off", "obj", "typ2", "MAT"])
+def test_polygons_come_back_with_every_digit(comm, folder, suffix):
+    msh = chevrons(comm, 7)
+    io.write_mesh(folder / f"new/mesh.{suffix}", msh)
+    again = io.read_mesh(comm, folder / f"new/mesh.{suffix}")
+    assert contents(again) == contents(msh) and again.repairs == ()
+    assert [path.name for path in (folder / "new").iterdir()] == [f"mesh.{suffix}"]
+
+
+@pytest.mark.parametrize("suffix", ["vtu", "vtk", "xdmf", "msh"])
+def test_overlapping_groups_come_back_with_their_names(comm, folder, tagged, suffix):
+    tagged.facet_tags.names[9] = "<a> & 100% b"
+    io.write_mesh(folder / f"mesh.{suffix}", tagged)
+    assert contents(io.read_mesh(comm, folder / f"mesh.{suffix}")) == contents(tagged)
+    assert on_root(comm, lambda: len(meshio.read(folder / f"mesh.{suffix}").points)) == 6
+
+
+def test_a_slit_comes_back(comm, folder):
+    points = [(0, 0), (1, -1), (1, 0), (1, 1), (0, 0), (2, 0)]
+    cells = [[0, 1, 2], [1, 5, 2], [5, 3, 2], [3, 4, 2]]
+    io.write_mesh(folder / "slit.vtu", mesh.from_polygons(comm, points, cells, keep_slits=True))
+    for keep, edges in [(True, 6), (False, 4)]:
+        msh = io.read_mesh(comm, folder / "slit.vtu", keep_slits=keep)
+        assert comm.allreduce(len(mesh.exterior_facet_indices(msh.topology))) == edges
+
+
+@pytest.mark.serial
+def test_losing_tags_warns(folder, tagged):
+    with pytest.warns(UserWarning, match="walls.* not written"):
+        io.write_mesh(folder / "mesh.off", tagged)
+    assert np.isclose(io.read_mesh(tagged.comm, folder / "mesh.off")._areas.sum(), 3)
+
+
+def test_failures_reach_every_rank(comm, folder):
+    with pytest.raises(InputError, match="does not exist"):
+        io.read_mesh(comm, folder / "missing.vtu")
+    for name, message in [("mesh.msh", "has 6 vertices"), ("mesh.png", "extension")]:
+        with pytest.raises(InputError, match=message):
+            io.write_mesh(folder / name, chevrons(comm, 2))
+    assert not list(folder.iterdir())
