@@ -78,6 +78,10 @@ def _report(error: BaseException) -> None:
 def _end_all_ranks(
     kind: type[BaseException], error: BaseException, frames: TracebackType | None
 ) -> None:
+    fail_together(error, _report)
+
+
+def fail_together(error: BaseException, report: Callable[[BaseException], None]) -> None:
     """The lowest failing rank reports. If some ranks go on, they would hang: abort them."""
     world = MPI.COMM_WORLD
     notices = [world.isend(None, r, _FAILED_TAG) for r in range(world.size) if r != world.rank]
@@ -91,7 +95,7 @@ def _end_all_ranks(
         else:
             time.sleep(0.002)
     if world.rank == min(failed):
-        _report(error)
+        report(error)
     if len(failed) == world.size:
         MPI.Request.waitall(notices)
         return

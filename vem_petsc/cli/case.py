@@ -1,0 +1,159 @@
+"""Reads a case file, and finds every fault that shows without a mesh."""
+
+import dataclasses
+import keyword
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from vem_petsc._version import __version__
+from vem_petsc.cli import flow_tables, mesh_table, run_tables
+from vem_petsc.cli.entry import Entry
+from vem_petsc.cli.formula import Formula, Scope
+from vem_petsc.cli.operations import FUNCTIONS
+from vem_petsc.cli.suggest import shortened
+from vem_petsc.errors import InputError
+from vem_petsc.io.formats.text import decode
+
+FORMAT_VERSION = 1
+MAX_BYTES = 4_000_000
+
+_KEYS = {"mesh": mesh_table.KEYS, "flow": flow_tables.KEYS, **run_tables.KEYS}
+_TOP_KEYS = ("version", "define", "boundary", "petsc", *_KEYS)
+_PROBLEM = ("mesh", "flow", "boundary", "time")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A case file's text, and its tables."""
+
+    text: str
+    scope: Scope
+    mesh: mesh_table.MeshTable
+    flow: flow_tables.FlowTable
+    boundary: tuple[flow_tables.Condition, ...]
+    time: run_tables.TimeTable | None
+    report: run_tables.ReportTable
+    exact: run_tables.ExactTable
+    output: run_tables.OutputTable
+    checkpoint: run_tables.CheckpointTable | None
+    petsc: dict[str, str]
+
+    def differences(self, other: "Case") -> list[str]:
+        """The keys that make the two cases different problems. The end time is none of them."""
+        keys = []
+        for name in _PROBLEM:
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if dataclasses.is_dataclass(ours) and theirs is not None:
+                compared = (f.name for f in dataclasses.fields(ours) if f.compare)
+                keys += [f"{name}.{k}" for k in compared if getattr(ours, k) != getattr(theirs, k)]
+            elif ours != theirs:
+                keys.append(name)
+        return keys
+
+    def formulas(self) -> Iterator[Formula]:
+        return _formulas_in([self.flow, self.boundary, self.exact])
+
+
+def read_text(path: Path) -> str:
+    """The text of a case file, whatever its encoding."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror or error}") from error
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"a case file holds at most {MAX_BYTES} bytes")
+    return decode(raw)
+
+
+def parse_case(text: str, folder: Path) -> Case:
+    """The case of a text. A mesh file's path starts at `folder`."""
+    root = Entry(_parse_toml(text), "", Scope())
+    if (version := root["version"].otherwise(1).integer(1, 10**6)) > FORMAT_VERSION:
+        raise InputError(
+            f"the case has format version {version}, and vem_petsc {__version__} reads up to "
+            f"version {FORMAT_VERSION}; upgrade vem_petsc"
+        )
+    _refuse_misplaced_keys(root)
+    root.only(_TOP_KEYS)
+    for name in ("mesh", "flow", "boundary"):
+        if not root[name]:
+            raise InputError(f"the case has no [{name}] table")
+    _define_names(root["define"])
+    time, checkpoint = root["time"], root["checkpoint"]
+    return Case(
+        text,
+        root.scope,
+        mesh_table.read_mesh_table(root["mesh"], folder),
+        flow_tables.read_flow_table(root["flow"]),
+        flow_tables.read_boundary_table(root["boundary"]),
+        run_tables.read_time_table(time) if time else None,
+        run_tables.read_report_table(root["report"]),
+        run_tables.read_exact_table(root["exact"]),
+        run_tables.read_output_table(root["output"], bool(time)),
+        run_tables.read_checkpoint_table(checkpoint, bool(time)) if checkpoint else None,
+        run_tables.read_petsc_table(root["petsc"]),
+    )
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    # tomllib's time and memory grow with the square of the number of parts in a dotted key.
+    if re.search(r"""(?m)^[\[ \t]*+(?:[\w"' \t-]++\.){100}""", text):
+        raise InputError("a key has more than 100 parts")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its lists or tables are nested too deeply") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        quoted = f": {shortened(line, 100)}" if line and line.isprintable() else ""
+        raise InputError(f"not valid TOML: {error}{quoted}{_hint(line)}") from None
+
+
+def _hint(line: str) -> str:
+    for pattern, hint in (
+        ("[“”„‘’]", 'write straight quotes, "'),
+        (r'"[^"]*\\', "in a path write /, not \\"),
+        (r"= *-?\d+,\d", "write decimals with a point"),
+        (r"[=\[,] *-?\.\d|\d\. *(?:[,\]]|$)", "a decimal point needs a digit on both sides"),
+        (r"= *(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+        (r"= *(?!true|false)[A-Za-z]|= *[\d.]+ *[*/^]", "words and formulas go in quotes"),
+    ):
+        if re.search(pattern, line[:1000].partition("#")[0]):
+            return f" ({hint})"
+    return ""
+
+
+def _refuse_misplaced_keys(root: Entry) -> None:
+    """A right key under the wrong heading gets a better message than a spelling hint."""
+    tables = [(root, _TOP_KEYS), *((root[name], keys) for name, keys in _KEYS.items())]
+    for table, allowed in tables:
+        for name, entry in table.items():
+            homes = [f"[{home}]" for home, keys in _KEYS.items() if name in keys]
+            if name not in allowed and homes:
+                entry.refuse(f"this key belongs in {' or '.join(homes)}")
+
+
+def _define_names(table: Entry) -> None:
+    names = table.scope.names
+    for name, entry in table.items():
+        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+            entry.refuse("a name is made of the letters A to Z, digits and _")
+        if name in names or name in FUNCTIONS or keyword.iskeyword(name):
+            entry.refuse("formulas reserve this name; choose another")
+        names[name] = entry.formula().tree
+
+
+def _formulas_in(value: Any) -> Iterator[Formula]:
+    if isinstance(value, Formula):
+        yield value
+    elif dataclasses.is_dataclass(value):
+        yield from _formulas_in(vars(value))
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _formulas_in(item)

@@ -1,0 +1,98 @@
+"""The [flow] and [boundary] tables of a case file."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from vem_petsc.cli.entry import Entry, Vector
+from vem_petsc.cli.formula import Formula
+
+KEYS = ("equations", "degree", "viscosity", "permeability", "force", "stress")
+EQUATIONS = ("stokes", "brinkman", "navier-stokes")
+
+_PLAIN = ("no-slip", "slip", "outflow")
+_WITH_VALUE = ("velocity", "traction", "pressure", "periodic")
+
+Scalar = Formula | float
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class FlowTable:
+    """The equations and their data. A dict holds a value for each cell tag."""
+
+    equations: str
+    degree: int
+    viscosity: Scalar | dict[str, Scalar]
+    permeability: Scalar | dict[str, Scalar] | None
+    force: Vector | dict[str, Vector]
+    stress: str
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A boundary condition. A periodic one has a partner, and its pressure drop as the value."""
+
+    boundary: str
+    kind: str
+    value: Formula | Vector | None = None
+    partner: str | None = None
+
+
+def read_flow_table(table: Entry) -> FlowTable:
+    equations = table.only(KEYS)["equations"].otherwise("stokes").choice(EQUATIONS)
+    viscosity, permeability = table["viscosity"], table["permeability"]
+    if permeability and equations == "stokes":
+        permeability.refuse('Stokes flow has none; set equations = "brinkman"')
+    porous = permeability or equations == "brinkman"
+    force = table["force"].otherwise([0, 0])
+    return FlowTable(
+        equations=equations,
+        degree=table["degree"].otherwise(2).integer(2, 100),
+        viscosity=_by_tag(viscosity, Entry.formula),
+        permeability=_by_tag(permeability, _permeability) if porous else None,
+        force=_by_tag(force, Entry.vector),
+        stress=table["stress"].otherwise("gradient").choice(("gradient", "symmetric")),
+    )
+
+
+def read_boundary_table(table: Entry) -> tuple[Condition, ...]:
+    if not table.items():
+        table.refuse('no condition is given; default = "no-slip" puts a wall on every edge')
+    conditions = tuple(_condition(name, entry) for name, entry in table.items())
+    for condition in conditions:
+        if condition.partner is not None and table[condition.partner]:
+            table[condition.partner].refuse(
+                f"it is periodic with {condition.boundary!r}, and takes no entry of its own"
+            )
+    return conditions
+
+
+def _by_tag(entry: Entry, read: Callable[[Entry], T]) -> T | dict[str, T]:
+    if not isinstance(entry.value, dict):
+        return read(entry)
+    if not entry.items():
+        entry.refuse("the table names no cell tag")
+    return {tag: read(value) for tag, value in entry.items()}
+
+
+def _permeability(entry: Entry) -> Scalar:
+    return math.inf if entry.value == math.inf else entry.formula()
+
+
+def _condition(boundary: str, entry: Entry) -> Condition:
+    if isinstance(entry.value, str):
+        if entry.value in _WITH_VALUE:
+            entry.refuse(f"{entry.value} needs a value: write {{ {entry.value} = ... }}")
+        return Condition(boundary, entry.choice(_PLAIN, "condition"))
+    if not isinstance(entry.value, dict):
+        entry.expected('"no-slip", "slip", "outflow", or a table such as { velocity = [1, 0] }')
+    kind = entry.only((*_WITH_VALUE, "pressure_drop")).one_of(_WITH_VALUE)
+    if kind == "periodic":
+        drop = entry["pressure_drop"].otherwise(0).formula("t")
+        return Condition(boundary, kind, drop, entry[kind].tag())
+    if entry["pressure_drop"]:
+        entry["pressure_drop"].refuse(f"this goes with periodic, not with {kind}")
+    value = entry[kind].formula() if kind == "pressure" else entry[kind].vector()
+    return Condition(boundary, kind, value)

@@ -1,0 +1,102 @@
+"""The [mesh] table of a case file."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vem_petsc.cli.entry import Entry
+from vem_petsc.cli.formula import Formula
+
+MAX_CELLS = 10**9
+
+_SOURCES = {
+    "file": ("keep_slits", "dual"),
+    "voronoi": ("domain", "size", "seed", "smoothing"),
+    "grid": ("domain", "cell_type", "dual"),
+}
+_SHAPES = ("rectangle", "disk", "polygon")
+KEYS = (*_SOURCES, *dict.fromkeys(sum(_SOURCES.values(), ())), "boundaries", "regions")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A rectangle (two corners), a disk (its centre) or a polygon, and what joins or cuts it."""
+
+    kind: str
+    points: tuple[tuple[float, float], ...]
+    radius: float | None = None
+    name: str | None = None
+    add: tuple["Shape", ...] = ()
+    remove: tuple["Shape", ...] = ()
+
+
+@dataclass(frozen=True)
+class MeshTable:
+    """How to get the mesh. One of `file`, `voronoi` and `grid` is set."""
+
+    # A file may move between a run and its restart: there the cells themselves are compared.
+    file: Path | None = field(compare=False)
+    voronoi: int | None
+    grid: tuple[int, ...] | None
+    domain: Shape | None
+    keep_slits: bool
+    dual: bool
+    size: Formula | None
+    seed: int | None
+    smoothing: int | None
+    cell_type: str
+    boundaries: dict[str, Formula]
+    regions: dict[str, Formula]
+
+
+def read_mesh_table(table: Entry, folder: Path) -> MeshTable:
+    source = table.only(KEYS).one_of(_SOURCES)
+    for name, entry in table.items():
+        if name not in (source, *_SOURCES[source], "boundaries", "regions"):
+            users = " or ".join(other for other, keys in _SOURCES.items() if name in keys)
+            entry.refuse(f"this goes with {users}, not with {source}")
+    domain = _shape(table["domain"]) if table["domain"] else None
+    grid = None
+    if source == "grid":
+        grid = tuple(n.integer(1, MAX_CELLS) for n in table["grid"].list("[columns, rows]", 2))
+        if grid[0] * grid[1] > MAX_CELLS:
+            table["grid"].refuse(f"the limit is {MAX_CELLS} cells")
+        if domain and (domain.kind != "rectangle" or domain.add or domain.remove or domain.name):
+            table["domain"].refuse("a grid fills a plain rectangle; voronoi fills any domain")
+    return MeshTable(
+        file=folder / table["file"].path() if table["file"] else None,
+        voronoi=table["voronoi"].integer(1, MAX_CELLS) if table["voronoi"] else None,
+        grid=grid,
+        domain=domain,
+        keep_slits=table["keep_slits"].otherwise(False).boolean(),
+        dual=table["dual"].otherwise(False).boolean(),
+        size=table["size"].formula("xy") if table["size"] else None,
+        seed=table["seed"].integer(0, 2**32 - 1) if table["seed"] else None,
+        smoothing=table["smoothing"].integer(0, 10_000) if table["smoothing"] else None,
+        cell_type=table["cell_type"]
+        .otherwise("quadrilateral")
+        .choice(("quadrilateral", "triangle")),
+        boundaries=_conditions(table["boundaries"]),
+        regions=_conditions(table["regions"]),
+    )
+
+
+def _shape(table: Entry) -> Shape:
+    kind = table.only((*_SHAPES, "name", "add", "remove")).one_of(_SHAPES)
+    radius = None
+    if kind == "disk":
+        disk = table["disk"].only(("centre", "radius"))
+        points: tuple[tuple[float, float], ...] = (disk["centre"].point(),)
+        radius = disk["radius"].positive()
+    else:
+        points = table[kind].points(2 if kind == "rectangle" else None)
+    add, remove = (
+        tuple(map(_shape, table[name].otherwise([]).list("a list of shapes")))
+        for name in ("add", "remove")
+    )
+    return Shape(kind, points, radius, table["name"].text() if table["name"] else None, add, remove)
+
+
+def _conditions(table: Entry) -> dict[str, Formula]:
+    if table["default"]:
+        table["default"].refuse("'default' stands for all that is left, and cannot name a part")
+    return {name: entry.condition() for name, entry in table.items()}

@@ -1,0 +1,99 @@
+"""What the commands print and write, from rank 0."""
+
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from vem_petsc.errors import InputError
+from vem_petsc.io.atomic import atomic_path
+from vem_petsc.parallel.start import MPI
+
+Rows = Iterable[tuple[str, str]]
+
+
+def note(text: str) -> None:
+    if MPI.COMM_WORLD.rank == 0:
+        print(f"vem-petsc: {text}", file=sys.stderr, flush=True)
+
+
+def show(rows: Rows) -> None:
+    """Print labels and their texts in two columns."""
+    rows = list(rows)
+    width = max(len(label) for label, _ in rows) + 2
+    if MPI.COMM_WORLD.rank == 0:
+        print("\n".join(f"{label:<{width}}{text}".rstrip() for label, text in rows), flush=True)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    text = json.dumps(content, indent=2) + "\n"
+    if _is_stream(path):
+        path.write_text(text)
+        return
+    with atomic_path(path) as temporary:
+        temporary.write_text(text)
+
+
+def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse now the paths that could not be written after hours of work."""
+    taken = {os.path.realpath(path): "an input of this run" for path in inputs if path}
+    for key, path in outputs.items():
+        if path is None or _is_stream(path):
+            continue
+        if (real := os.path.realpath(path)) in taken:
+            raise InputError(f"{key}: {path} is also {taken[real]}")
+        taken[real] = key
+        try:
+            if path.is_dir():
+                raise InputError(f"{key}: {path} is a folder")
+            # Temporary names, and those of a series' pieces, are longer than the file's own.
+            if len(os.fsencode(path.name)) > 200:
+                raise InputError(f"{key}: the file's name is longer than 200 bytes")
+            folder = next(parent for parent in path.absolute().parents if parent.exists())
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(f"{key}: cannot write {path}: {error.strerror or error}") from error
+
+
+def summary_rows(summary: Mapping[str, Any]) -> Rows:
+    """The printed form of a solve's summary."""
+    yield "cells", f"{summary['cells']}, of degree {summary['degree']}"
+    yield "unknowns", f"{summary['unknowns']} on {_counted(summary['ranks'], 'rank')}"
+    if "steps" in summary:
+        yield "time", f"{summary['time']:.9g} after {_counted(summary['steps'], 'step')}"
+    if "newton_iterations" in summary:
+        yield "Newton", _counted(summary["newton_iterations"], "iteration")
+    iterations = _counted(summary["iterations"], "iteration")
+    yield "linear solve", f"{iterations}, residual {summary['residual']:.1e}"
+    for key in ("norms", "errors"):
+        if key in summary:
+            yield key, ", ".join(f"{name} {value:.6g}" for name, value in summary[key].items())
+    for name, force in summary.get("force", {}).items():
+        yield f"force on {name}", _pair(force)
+    for name, flux in summary.get("flux", {}).items():
+        yield f"flux out of {name}", f"{flux:.9g}"
+    for point in summary.get("points", ()):
+        values = f"velocity {_pair(point['velocity'])}, pressure {point['pressure']:.9g}"
+        yield f"at {_pair(point['x'])}", values
+    if "permeability" in summary:
+        yield "permeability", f"{summary['permeability']:.9g}"
+    for kind, extremum in summary.get("stream_function", {}).items():
+        yield f"stream function {kind}", f"{extremum['value']:.9g} at {_pair(extremum['x'], 6)}"
+    yield "seconds", ", ".join(f"{name} {value:.2f}" for name, value in summary["seconds"].items())
+
+
+def _is_stream(path: Path) -> bool:
+    """Whether this is /dev/stdout, a pipe or the like, which a rename would destroy."""
+    special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    return special or path.as_posix().startswith(("/dev/std", "/dev/fd/"))
+
+
+def _pair(values: Iterable[float], digits: int = 9) -> str:
+    return "(" + ", ".join(f"{value:.{digits}g}" for value in values) + ")"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,77 @@
+"""Runs a command, and turns its errors into one message and an exit status."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from vem_petsc.cli import mesh_commands
+from vem_petsc.cli.arguments import make_parser
+from vem_petsc.cli.example import write_example
+from vem_petsc.cli.info import describe_installation, wrong_launcher
+from vem_petsc.cli.results import note
+from vem_petsc.errors import ConvergenceError, InputError
+from vem_petsc.parallel.failure import exit_status, fail_together, on_root
+from vem_petsc.parallel.start import MPI, split_arguments
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The `vem-petsc` program. Returns 2 for bad input and 1 for a failed solve."""
+    # PETSc would call a closed pipe, as in `vem-petsc info | head -1`, a crash.
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return _dispatch(sys.argv[1:] if arguments is None else arguments)
+    except (InputError, ConvergenceError, MemoryError) as error:
+        fail_together(error, _show_error)
+        return exit_status(error)
+    except KeyboardInterrupt as error:
+        fail_together(error, _show_error)
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        if MPI.COMM_WORLD.size > 1:
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    own, petsc = split_arguments(arguments)
+    given, comm = make_parser().parse_args(own), MPI.COMM_WORLD
+    if given.command == "info":
+        on_root(comm, lambda: print(describe_installation(), flush=True))
+    elif complaint := wrong_launcher(os.environ, comm.size):
+        raise InputError(f"{complaint} `vem-petsc info` shows both.")
+    elif given.command == "solve":
+        # The solver takes a while to import, and the other commands do without it.
+        from vem_petsc.cli.solve import solve
+
+        names = [word[1:] for word in petsc if word[:1] == "-" and word[1:2].isalpha()]
+        return solve(given.case, given.json, given.restart, names)
+    elif given.command == "example":
+        on_root(comm, lambda: write_example(given.name))
+    elif given.action == "check":
+        on_root(comm, lambda: mesh_commands.check(given.file, given.json, given.keep_slits))
+    else:
+        on_root(comm, lambda: mesh_commands.convert(given.source, given.target, given.keep_slits))
+    return 0
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    note(f"warning: {message}")
+
+
+def _show_error(error: BaseException) -> None:
+    text = str(error)
+    if isinstance(error, MemoryError):
+        text = f"out of memory; use fewer cells or more nodes. {text}".strip()
+    elif isinstance(error, KeyboardInterrupt):
+        text = "interrupted"
+    sys.stdout.flush()
+    print(f"vem-petsc: error: {text}", file=sys.stderr, flush=True)

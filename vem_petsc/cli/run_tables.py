@@ -1,0 +1,138 @@
+"""The tables of a case file that say how to run it and what to keep."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vem_petsc.cli.entry import Entry, Vector
+from vem_petsc.cli.formula import Formula
+
+MAX_STEPS = 10**9
+
+KEYS = {
+    "time": ("end", "step", "start", "initial"),
+    "report": ("force", "flux", "points", "permeability", "stream_function"),
+    "exact": ("velocity", "pressure"),
+    "output": ("file", "plot", "plot_field", "history", "every"),
+    "checkpoint": ("file", "every", "minutes"),
+}
+
+
+@dataclass(frozen=True)
+class TimeTable:
+    """The steps. `initial` is a velocity, or "steady"."""
+
+    end: float = field(compare=False)
+    step: float
+    start: float
+    initial: Vector | str
+
+
+@dataclass(frozen=True)
+class ReportTable:
+    force: tuple[str, ...]
+    flux: tuple[str, ...]
+    points: tuple[tuple[float, float], ...]
+    permeability: bool
+    stream_function: bool
+
+
+@dataclass(frozen=True)
+class ExactTable:
+    velocity: Vector | None
+    pressure: Formula | None
+
+
+@dataclass(frozen=True)
+class OutputTable:
+    file: Path | None
+    plot: Path | None
+    plot_field: str
+    history: Path | None
+    every: int
+
+
+@dataclass(frozen=True)
+class CheckpointTable:
+    file: Path
+    every: int | None
+    minutes: float
+
+
+def read_time_table(table: Entry) -> TimeTable:
+    start = table.only(KEYS["time"])["start"].otherwise(0).number()
+    end, step = table["end"].number(), table["step"].positive()
+    if end <= start:
+        table["end"].refuse(f"it must be later than the start, {start:g}")
+    if (end - start) / step > MAX_STEPS:
+        table["step"].refuse(f"that makes more than {MAX_STEPS} steps")
+    initial = table["initial"].otherwise([0, 0])
+    is_word = isinstance(initial.value, str)
+    return TimeTable(end, step, start, initial.choice(["steady"]) if is_word else initial.vector())
+
+
+def read_report_table(table: Entry) -> ReportTable:
+    table.only(KEYS["report"])
+    force, flux = (
+        tuple(dict.fromkeys(e.tag() for e in table[key].otherwise([]).list("a list of boundaries")))
+        for key in ("force", "flux")
+    )
+    return ReportTable(
+        force,
+        flux,
+        table["points"].otherwise([]).points(),
+        table["permeability"].otherwise(False).boolean(),
+        table["stream_function"].otherwise(False).boolean(),
+    )
+
+
+def read_exact_table(table: Entry) -> ExactTable:
+    velocity, pressure = table.only(KEYS["exact"])["velocity"], table["pressure"]
+    return ExactTable(
+        velocity.vector() if velocity else None, pressure.formula() if pressure else None
+    )
+
+
+def read_output_table(table: Entry, unsteady: bool) -> OutputTable:
+    table.only(KEYS["output"])
+    for entry in (table["history"], table["every"]):
+        if entry and not unsteady:
+            entry.refuse("this needs a [time] table")
+    suffixes = [".pvd"] if unsteady else [".pvd", ".pvtu", ".vtu"]
+    return OutputTable(
+        table["file"].path(suffixes) if table["file"] else None,
+        table["plot"].path([".png", ".pdf", ".svg", ".jpg"]) if table["plot"] else None,
+        table["plot_field"].otherwise("speed").choice(("speed", "pressure", "vorticity")),
+        table["history"].path([".csv"]) if table["history"] else None,
+        table["every"].otherwise(1).integer(1, MAX_STEPS),
+    )
+
+
+def read_checkpoint_table(table: Entry, unsteady: bool) -> CheckpointTable:
+    table.only(KEYS["checkpoint"])
+    if not unsteady:
+        table.refuse("this needs a [time] table")
+    return CheckpointTable(
+        table["file"].path([".h5", ".hdf5"]),
+        table["every"].integer(1, MAX_STEPS) if table["every"] else None,
+        table["minutes"].otherwise(10).positive(),
+    )
+
+
+def read_petsc_table(table: Entry) -> dict[str, str]:
+    options = {}
+    for name, entry in table.items():
+        if not re.fullmatch(r"-?[A-Za-z]\w{0,200}", name, re.ASCII):
+            entry.refuse("this is not the name of a PETSc option")
+        if not isinstance(entry.value, str | int | float):
+            entry.expected("a number, a word in quotes, true or false")
+        value = entry.value
+        if isinstance(value, bool):
+            # To PETSc an option without a value is true, and -ksp_view true names a file.
+            value = "" if value else "false"
+        elif isinstance(value, float) and value.is_integer() and abs(value) < 2**31:
+            value = int(value)
+        elif isinstance(value, str) and value:
+            value = entry.text("a word")
+        options[name.lstrip("-").lower()] = str(value)
+    return options

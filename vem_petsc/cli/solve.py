@@ -1,0 +1,91 @@
+"""`vem-petsc solve`."""
+
+import signal
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from vem_petsc.cli import petsc_options
+from vem_petsc.cli.case import Case, parse_case, read_text
+from vem_petsc.cli.meshing import make_mesh
+from vem_petsc.cli.physics import as_data, make_problem
+from vem_petsc.cli.results import check_outputs, note, show, summary_rows, write_json
+from vem_petsc.cli.unsteady import run_steps, saved_mesh
+from vem_petsc.errors import InputError
+from vem_petsc.parallel.failure import on_root
+from vem_petsc.parallel.start import MPI
+
+
+def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[str]) -> int:
+    """Solve a case, and return the exit status."""
+    comm, started = MPI.COMM_WORLD, time.perf_counter()
+    with _blaming(path):
+        case = parse_case(on_root(comm, lambda: read_text(path)), path.parent)
+        if restart and case.checkpoint is None:
+            raise InputError("--restart needs a [checkpoint] table")
+    outputs = {
+        "output.file": case.output.file,
+        "output.plot": case.output.plot,
+        "output.history": case.output.history,
+        "checkpoint.file": case.checkpoint.file if case.checkpoint else None,
+        "--json": json,
+    }
+    on_root(comm, lambda: check_outputs(outputs, [path, case.mesh.file]))
+    if case.time is None and (timed := [f.key for f in case.formulas() if f.uses("t")]):
+        note(f"the case has no [time] table, so t is 0 in {', '.join(timed)}")
+    petsc_options.set_unless_given(case.petsc)
+
+    with _blaming(path):
+        before_mesh = time.perf_counter()
+        msh = saved_mesh(comm, case) if restart else None
+        msh = msh or make_mesh(comm, case.mesh, case.scope)
+        mesh_seconds = time.perf_counter() - before_mesh
+        for repair in msh.repairs:
+            note(f"mesh repaired: {repair}")
+        problem = make_problem(msh, case)
+        problem.check_report(case.report.force, case.report.flux, case.report.points)
+        solution = run_steps(problem, case, restart) if case.time else problem.solve()
+        if solution is None:
+            return 128 + signal.SIGTERM
+        if case.output.file and not case.time:
+            solution.write(case.output.file)
+        if case.output.plot:
+            solution.plot(case.output.plot, field=case.output.plot_field)
+        summary = _summary(solution, case)
+
+    total = time.perf_counter() - started
+    summary["seconds"] = {"mesh": mesh_seconds, **summary["seconds"], "total": total}
+    if json:
+        on_root(comm, lambda: write_json(json, summary))
+    show([*summary_rows(summary), *(("wrote", str(file)) for file in outputs.values() if file)])
+    for name in petsc_options.unused([*case.petsc, *petsc_names]):
+        note(f"the PETSc option -{name} had no effect; is it misspelt, or for another solver?")
+    return 0
+
+
+def _summary(solution: Any, case: Case) -> dict[str, Any]:
+    summary = solution.summary(
+        force=case.report.force,
+        flux=case.report.flux,
+        points=case.report.points,
+        exact_velocity=as_data(case.exact.velocity),
+        exact_pressure=as_data(case.exact.pressure),
+    )
+    if case.report.permeability:
+        summary["permeability"] = solution.permeability()
+    if case.report.stream_function:
+        extrema = {kind: solution.stream_extremum(kind) for kind in ("min", "max")}
+        summary["stream_function"] = {
+            kind: {"value": float(value), "x": x.tolist()} for kind, (value, x) in extrema.items()
+        }
+    return summary
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

@@ -1,0 +1,79 @@
+"""Runs a case in time, with its checkpoints."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from vem_petsc import flow
+from vem_petsc.cli.case import Case, parse_case
+from vem_petsc.cli.meshing import near_tolerance
+from vem_petsc.cli.physics import as_data
+from vem_petsc.cli.results import note
+from vem_petsc.errors import InputError
+from vem_petsc.io.checkpoint import read_checkpoint
+from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.partition import scatter_mesh
+from vem_petsc.parallel.failure import collective, on_root
+from vem_petsc.parallel.start import MPI
+
+
+def saved_mesh(comm: MPI.Comm, case: Case) -> Mesh | None:
+    """Refuse a checkpoint of another case, and return its mesh if the case generates one.
+
+    A generator may give other cells in another release, whereas a mesh file speaks for itself.
+    """
+    assert case.checkpoint is not None
+    path, polygons = case.checkpoint.file, None
+    with collective(comm):
+        if comm.rank == 0 and path.exists():
+            saved = read_checkpoint(path)
+            if not saved.case:
+                raise InputError(f"{path} is from another case: a Python script wrote it")
+            if keys := case.differences(parse_case(saved.case, Path())):
+                raise InputError(f"{path} is from another case, with another {', '.join(keys)}")
+            polygons = None if case.mesh.file else saved.mesh
+    if comm.bcast(polygons is None):
+        return None
+    msh = scatter_mesh(comm, polygons)
+    case.scope.tolerance = near_tolerance(msh)
+    return msh
+
+
+def run_steps(problem: Any, case: Case, restart: bool) -> "flow.Solution | None":
+    """The solution at the end time, or None if a signal stopped the run."""
+    assert case.time is not None
+    saving, report, output = case.checkpoint, case.report, case.output
+    resumed = bool(saving and restart and on_root(problem.mesh.comm, saving.file.exists))
+    initial = None
+    if not resumed:
+        initial = problem.solve() if case.time.initial == "steady" else as_data(case.time.initial)
+    stepper = flow.TimeStepper(
+        problem,
+        case.time.step,
+        initial=initial,
+        start=case.time.start,
+        force=report.force,
+        flux=report.flux,
+        points=report.points,
+    )
+    run = partial(
+        stepper.run, case.time.end, output=output.file, every=output.every, history=output.history
+    )
+    if saving is None:
+        return run()
+    checkpoints = flow.Checkpoints(
+        stepper, saving.file, every=saving.every, minutes=saving.minutes, restart=restart
+    )
+    checkpoints._case_text = case.text
+    with checkpoints:
+        if stepper.time > case.time.end + case.time.step / 2:
+            raise InputError(f"{saving.file} is at t = {stepper.time:.9g}, later than time.end")
+        if resumed:
+            note(f"going on from step {stepper.step}, t = {stepper.time:.9g}, of {saving.file}")
+        elif restart:
+            note(f"{saving.file} does not exist yet; starting from the beginning")
+        solution = run(after_step=checkpoints.after_step)
+    if checkpoints.stopped:
+        note(f"stopped by SIGTERM at t = {stepper.time:.9g}; --restart goes on from {saving.file}")
+        return None
+    return solution
