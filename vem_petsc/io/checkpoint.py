@@ -1,0 +1,154 @@
+"""The checkpoint file: HDF5 behind a line that holds its checksum.
+
+The checksum covers every byte, and is verified before the HDF5 library sees the file: that
+library may crash on damaged metadata.
+"""
+
+import glob
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from vem_petsc._version import __version__
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.io.atomic import atomic_path
+from vem_petsc.mesh.polygons import Group, Polygons
+
+FORMAT_VERSION = 1
+
+_SIGNATURE = b"vem_petsc checkpoint, sha256 "
+# HDF5 leaves this "user block" at the start of a file to its owner.
+_HEADER_BYTES = 512
+
+
+@dataclass(frozen=True)
+class CellData:
+    """The values `values[offsets[c]:offsets[c + 1]]` belong to cell `c`."""
+
+    offsets: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The whole state of a run, with cells in the mesh's original order.
+
+    Attributes:
+        mesh: The mesh, with its tags.
+        fields: The degrees of freedom of each field, cell by cell.
+        step: How many steps were taken.
+        time: The time of the fields.
+        history: A column of numbers for each name.
+        problem: What a run must share with this one to continue it, in types that JSON takes.
+        case: The text of the case file, if there was one.
+    """
+
+    mesh: Polygons
+    fields: dict[str, CellData]
+    step: int
+    time: float
+    history: dict[str, Array]
+    problem: dict[str, Any]
+    case: str = ""
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
+    """Replace the file in one step that survives a power cut, from this rank alone."""
+    import h5py
+
+    for stale in path.parent.glob(f".{glob.escape(path.stem)}.*.partial{glob.escape(path.suffix)}"):
+        if stale.name[len(path.stem) + 2 :].partition(".partial")[0].isdecimal():
+            stale.unlink(missing_ok=True)
+    with atomic_path(path) as temporary, temporary.open("w+b") as raw:
+        # Through a Python file HDF5 takes no lock, which many cluster file systems refuse.
+        with h5py.File(raw, "w", userblock_size=_HEADER_BYTES) as file:
+            _store(file, checkpoint)
+        header = _header(raw)
+        raw.seek(0)
+        raw.write(header)
+        raw.flush()
+        os.fsync(raw.fileno())
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    """Read a file on this rank alone.
+
+    Raises:
+        InputError: If it is damaged, no checkpoint, or of a newer format.
+    """
+    import h5py
+
+    try:
+        with path.open("rb") as raw:
+            header = raw.read(_HEADER_BYTES)
+            if not header.startswith(_SIGNATURE):
+                raise InputError(f"{path} is damaged, or is not a checkpoint of vem_petsc")
+            if header != _header(raw):
+                raise InputError(f"{path} is damaged: its checksum does not match its content")
+            with h5py.File(raw, "r") as file:
+                if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} has format version {version}, and vem_petsc {__version__} "
+                        f"reads up to version {FORMAT_VERSION}; upgrade vem_petsc"
+                    )
+                return _load(file)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+
+
+def _header(raw: BinaryIO) -> bytes:
+    raw.seek(_HEADER_BYTES)
+    digest = hashlib.sha256()
+    while block := raw.read(1 << 20):
+        digest.update(block)
+    return (_SIGNATURE + digest.hexdigest().encode() + b"\n").ljust(_HEADER_BYTES, b"\0")
+
+
+def _store(file: Any, checkpoint: Checkpoint) -> None:
+    file.attrs.update(
+        format_version=FORMAT_VERSION,
+        written_by=f"vem_petsc {__version__}",
+        step=checkpoint.step,
+        time=checkpoint.time,
+    )
+    file["problem"] = json.dumps(checkpoint.problem)
+    file["case"] = checkpoint.case
+    mesh = checkpoint.mesh
+    for name in ("points", "offsets", "vertices"):
+        file[f"mesh/{name}"] = getattr(mesh, name)
+    for kind, groups in (("facet_tags", mesh.facet_groups), ("cell_tags", mesh.cell_groups)):
+        folder = file.create_group(f"mesh/{kind}", track_order=True)
+        for group in groups:
+            dataset = folder.create_dataset(str(group.number), data=group.members)
+            dataset.attrs["name"] = json.dumps(group.name)
+    folder = file.create_group("fields")
+    for name, data in checkpoint.fields.items():
+        folder[f"{name}/offsets"], folder[f"{name}/values"] = data.offsets, data.values
+    file["history/names"] = json.dumps(list(checkpoint.history))
+    file["history/columns"] = np.array(list(checkpoint.history.values()), dtype=float)
+
+
+def _load(file: Any) -> Checkpoint:
+    def groups(kind: str) -> tuple[Group, ...]:
+        return tuple(
+            Group(int(number), json.loads(dataset.attrs["name"]), dataset[()])
+            for number, dataset in file[f"mesh/{kind}"].items()
+        )
+
+    points, offsets, vertices = (file[f"mesh/{n}"][()] for n in ("points", "offsets", "vertices"))
+    names = json.loads(file["history/names"][()])
+    return Checkpoint(
+        mesh=Polygons(points, offsets, vertices, groups("facet_tags"), groups("cell_tags")),
+        fields={n: CellData(f["offsets"][()], f["values"][()]) for n, f in file["fields"].items()},
+        step=int(file.attrs["step"]),
+        time=float(file.attrs["time"]),
+        history=dict(zip(names, file["history/columns"][()], strict=True)),
+        problem=json.loads(file["problem"][()]),
+        case=file["case"][()].decode(),
+    )
