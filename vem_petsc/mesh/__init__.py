@@ -8,6 +8,7 @@ from vem_petsc.mesh.locate import (
     meshtags,
 )
 from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.periodic import make_periodic
 from vem_petsc.mesh.structured import CellType, create_rectangle, create_unit_square
 from vem_petsc.mesh.tags import MeshTags
 from vem_petsc.mesh.voronoi import create_voronoi
@@ -23,5 +24,6 @@ __all__ = [
     "from_polygons",
     "locate_entities",
     "locate_entities_boundary",
+    "make_periodic",
     "meshtags",
 ]

@@ -1,0 +1,230 @@
+"""Joins boundaries that are translates of each other."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from vem_petsc.arrays import Array, cross, find_rows, offsets_of
+from vem_petsc.errors import InputError
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.migrate import find_corners
+from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.parallel.exchange import gather_everywhere
+from vem_petsc.parallel.start import MPI
+
+Tag = int | str
+
+# Of the mesh's diameter. It covers coordinates that were stored in single precision.
+_TOLERANCE = 3e-7
+
+
+class PeriodicMesh(Mesh):
+    """A mesh with joined boundaries.
+
+    Attributes:
+        translations: For each pair of tag numbers, the vector from the first side to the second.
+    """
+
+    translations: dict[tuple[int, int], Array]
+
+
+@dataclass(frozen=True)
+class _Side:
+    """A whole boundary, known to every rank. Its edges keep the mesh on their left."""
+
+    labels: Array
+    points: Array
+    edges: Array
+
+    @property
+    def centre(self) -> Array:
+        return (self.points.min(axis=0) + self.points.max(axis=0)) / 2
+
+    @property
+    def shortest(self) -> float:
+        return np.linalg.norm(np.diff(self.points[self.edges], axis=1), axis=2).min()
+
+
+def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
+    """A copy of a mesh on which continuous functions are periodic. Collective.
+
+    The two sides of a pair need not have the same vertices: each gains those that it lacks.
+    Cells keep their order and tags, and `ds` without a tag skips the joined edges.
+
+    Args:
+        msh: The mesh.
+        *pairs: Pairs of boundary tags, such as `("left", "right"), ("bottom", "top")`.
+
+    Raises:
+        InputError: If the sides of a pair are not translates that face each other.
+    """
+    if isinstance(msh, PeriodicMesh):
+        raise InputError("the mesh is periodic already; join all pairs of sides in one call")
+    if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
+        raise InputError(f"periodic sides come in pairs such as ('left', 'right'), not {pairs!r}")
+    _check_sides(msh, [tag for pair in pairs for tag in pair])
+    comm, part = msh.comm, msh._tagged_part()
+    translations, vertex_pairs, shifts, edge_pairs = {}, [], [], []
+    for names in pairs:
+        numbers = msh.facet_tags[names[0]], msh.facet_tags[names[1]]
+        first, second = (_gather_side(comm, part, number) for number in numbers)
+        shift = translations[numbers] = second.centre - first.centre
+        reach = _TOLERANCE * msh._diameter
+        merge = min(reach, first.shortest / 4, second.shortest / 4)
+        part = _add_vertices(comm, part, first, second.points - shift, reach, merge)
+        part = _add_vertices(comm, part, second, first.points + shift, reach, merge)
+        first, second = (_gather_side(comm, part, number) for number in numbers)
+        image = _match(first, second, shift, reach + merge, names)
+        vertex_pairs.append(np.column_stack([first.labels, image]))
+        shifts.append(np.broadcast_to(shift, first.points.shape))
+        edge_pairs.append(np.hstack([first.labels[first.edges], image[first.edges]]))
+
+    labels, links = np.unique(np.concatenate(vertex_pairs).ravel(), return_inverse=True)
+    links = links.reshape(-1, 2)
+    graph = coo_matrix((np.ones(len(links)), links.T), shape=(len(labels),) * 2)
+    _, classes = connected_components(graph, directed=False)
+    leaders = np.unique(classes, return_index=True)[1][classes]
+    part = _align(comm, part, labels, leaders, links, np.concatenate(shifts))
+
+    joined = PeriodicMesh(comm, part, domain=msh.ufl_domain())
+    joined.translations = translations
+    _join_vertices(joined, labels, leaders)
+    _join_edges(joined, np.concatenate(edge_pairs))
+    return joined
+
+
+def _check_sides(msh: Mesh, tags: list[Tag]) -> None:
+    taken = np.zeros(0, dtype=np.int64)
+    boundary = msh.topology.corner_edges[msh.topology.boundary_corners]
+    for tag in tags:
+        edges = msh.facet_tags.find(tag)
+        if not msh.comm.allreduce(len(edges)):
+            raise InputError(f"the periodic side {tag!r} has no edges")
+        if msh.comm.allreduce(len(np.setdiff1d(edges, boundary))):
+            raise InputError(f"the periodic side {tag!r} has edges inside the mesh")
+        if msh.comm.allreduce(len(np.intersect1d(edges, taken))):
+            raise InputError(f"{tag!r} shares edges with another periodic side")
+        taken = np.concatenate([taken, edges])
+
+
+def _gather_side(comm: MPI.Comm, part: Polygons, number: int) -> _Side:
+    (group,) = (group for group in part.facet_groups if group.number == number)
+    ends = part.sides()[np.unique(find_corners(part, group.members)[1])].ravel()
+    labels, first, edges = np.unique(
+        gather_everywhere(comm, part.point_labels()[ends]), return_index=True, return_inverse=True
+    )
+    edges = edges.reshape(-1, 2)
+    points = gather_everywhere(comm, part.points[ends])[first]
+    return _Side(labels, points, edges[np.lexsort(edges.T)])
+
+
+def _add_vertices(
+    comm: MPI.Comm, part: Polygons, side: _Side, wanted: Array, reach: float, merge: float
+) -> Polygons:
+    """Split the side's edges at the wanted points that lie on them and are no vertices yet."""
+    wanted = wanted[KDTree(side.points).query(wanted)[0] > merge]
+    if len(wanted) == 0:
+        return part
+    start, end = side.points[side.edges.T]
+    length = np.linalg.norm(end - start, axis=1)
+    near = KDTree(wanted).query_ball_point((start + end) / 2, length / 2 + reach)
+    edge = np.repeat(np.arange(len(near)), [len(found) for found in near])
+    point = np.fromiter(chain.from_iterable(near), dtype=np.int64)
+    along, offset = (end - start)[edge], wanted[point] - start[edge]
+    fraction = (along * offset).sum(axis=1) / length[edge] ** 2
+    on = (fraction > 0) & (fraction < 1) & (np.abs(cross(along, offset)) <= reach * length[edge])
+    order = np.flatnonzero(on)[np.lexsort((fraction[on], edge[on]))]
+    edge, points = edge[order], (start[edge] + fraction[:, None] * along)[order]
+
+    first_free = comm.allreduce(int(part.point_labels().max(initial=0)), op=MPI.MAX) + 1
+    corner = find_rows(part.point_labels()[part.sides()], side.labels[side.edges[edge]])
+    here = np.flatnonzero(corner >= 0)
+    return _insert(part, corner[here], points[here], first_free + here)
+
+
+def _insert(part: Polygons, corners: Array, points: Array, labels: Array) -> Polygons:
+    """Put new vertices after these corners, in the given order. Split edges keep their tags."""
+    origin = np.insert(np.arange(len(part.vertices)), corners + 1, corners)
+    grown = replace(
+        part,
+        points=np.concatenate([part.points, points]),
+        offsets=offsets_of(np.bincount(part.corner_cells()[origin], minlength=part.num_cells)),
+        vertices=np.insert(part.vertices, corners + 1, len(part.points) + np.arange(len(points))),
+        vertex_ids=np.concatenate([part.point_labels(), labels]),
+    )
+    sides = grown.sides()
+    groups = tuple(
+        replace(group, members=sides[np.isin(origin, find_corners(part, group.members)[1])])
+        for group in part.facet_groups
+    )
+    return replace(grown, facet_groups=groups)
+
+
+def _match(
+    first: _Side, second: _Side, shift: Array, reach: float, names: tuple[Tag, Tag]
+) -> Array:
+    """The label of the image of each vertex of the first side."""
+    distance, image = KDTree(second.points).query(first.points + shift)
+    back, _ = KDTree(first.points).query(second.points - shift)
+    problem = f"{names[0]!r} and {names[1]!r} cannot be periodic:"
+    for name, side, gaps in zip(names, (first, second), (distance, back), strict=True):
+        if gaps.max() > reach:
+            x, y = side.points[gaps.argmax()]
+            raise InputError(
+                f"{problem} the point ({x:.6g}, {y:.6g}) of {name!r} has no image on the other "
+                f"side under the translation ({shift[0]:.6g}, {shift[1]:.6g})"
+            )
+    facing = find_rows(second.edges, image[first.edges[:, ::-1]]) >= 0
+    if len(first.edges) != len(second.edges) or not facing.all():
+        raise InputError(f"{problem} their edges do not face each other one to one")
+    return second.labels[image]
+
+
+def _align(
+    comm: MPI.Comm, part: Polygons, labels: Array, leaders: Array, links: Array, shifts: Array
+) -> Polygons:
+    """Move joined vertices onto exact translates, so that both sides carry the same flux."""
+    points = _everywhere(comm, part.point_labels(), part.points, labels)
+    placed = leaders == np.arange(len(labels))
+    source, target = np.concatenate([links, links[:, ::-1]]).T
+    shifts = np.concatenate([shifts, -shifts])
+    while (step := placed[source] & ~placed[target]).any():
+        points[target[step]] = points[source[step]] + shifts[step]
+        placed[target[step]] = True
+    row = find_rows(labels, part.point_labels())
+    return replace(part, points=np.where((row >= 0)[:, None], points[row], part.points))
+
+
+def _everywhere(comm: MPI.Comm, held: Array, values: Array, wanted: Array) -> Array:
+    """The value of each wanted key, from whichever rank holds that key."""
+    place = find_rows(held, wanted)
+    here = np.flatnonzero(place >= 0)
+    result = np.empty((len(wanted), *values.shape[1:]), dtype=values.dtype)
+    result[gather_everywhere(comm, here)] = gather_everywhere(comm, values[place[here]])
+    return result
+
+
+def _join_vertices(msh: Mesh, labels: Array, leaders: Array) -> None:
+    held, keys = msh._part.point_labels(), msh.topology.vertex_keys
+    shared = _everywhere(msh.comm, held, keys, labels)[leaders]
+    row = find_rows(labels, held)
+    msh.topology.vertex_keys = np.where(row >= 0, shared[row], keys)
+
+
+def _join_edges(msh: Mesh, pairs: Array) -> None:
+    """Give the two edges of each row of four vertex labels one key and one direction."""
+    topology = msh.topology
+    held = msh._part.point_labels()[topology.edges]
+    unordered = np.sort(held, axis=1)
+    keys = _everywhere(msh.comm, unordered, topology.edge_keys, np.sort(pairs[:, :2], axis=1))
+    for ends in (pairs[:, :2], pairs[:, 2:]):
+        edge = find_rows(unordered, np.sort(ends, axis=1))
+        edge, here = edge[edge >= 0], edge >= 0
+        backwards = edge[held[edge, 0] != ends[here, 0]]
+        topology.edges[backwards] = topology.edges[backwards, ::-1]
+        topology.edge_keys[edge] = keys[here]
+        topology.joined[edge] = True
