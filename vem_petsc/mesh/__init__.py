@@ -1,5 +1,6 @@
 """Meshes of polygons: generators, domains, tags, and selection by position."""
 
+from vem_petsc.mesh.domains import Disk, Domain, Polygon, Rectangle
 from vem_petsc.mesh.from_arrays import from_polygons
 from vem_petsc.mesh.locate import (
     exterior_facet_indices,
@@ -15,8 +16,12 @@ from vem_petsc.mesh.voronoi import create_voronoi
 
 __all__ = [
     "CellType",
+    "Disk",
+    "Domain",
     "Mesh",
     "MeshTags",
+    "Polygon",
+    "Rectangle",
     "create_rectangle",
     "create_unit_square",
     "create_voronoi",

@@ -1,54 +1,125 @@
-"""Voronoi meshes of the unit square."""
+"""Voronoi meshes of any domain."""
 
-from typing import TYPE_CHECKING
+import numbers
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy.spatial import Voronoi
 
-from vem_petsc.arrays import Array, cross, offsets_of
-from vem_petsc.mesh.polygons import Group, Polygons
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.mesh.domains import Domain, Rectangle
+from vem_petsc.mesh.locate import padded
+from vem_petsc.mesh.loops import Loops, as_pairs
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.partition import build_mesh
+from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import MPI
 
-if TYPE_CHECKING:
-    from vem_petsc.mesh.mesh import Mesh
-
-_SIDES = (("left", 0, 0.0), ("right", 0, 1.0), ("bottom", 1, 0.0), ("top", 1, 1.0))
-
-
-def create_voronoi(comm: MPI.Comm, cells: int, *, seed: int = 0, smoothing: int = 20) -> "Mesh":
-    """A Voronoi mesh of the unit square, after `smoothing` Lloyd steps."""
-    from vem_petsc.mesh.partition import scatter_mesh
-
-    return scatter_mesh(comm, _square(cells, seed, smoothing) if comm.rank == 0 else None)
+# Vertex labels count up to the square of this, in 63 bits.
+_MOST_CELLS = 2_000_000_000
+_RELAXATION = 1.8
+_STEPS_A_HALO = 30
+_SHORT_EDGE = 0.1
+_SHORT_RAW_EDGE = 1e-3
 
 
-def _square(cells: int, seed: int, smoothing: int) -> Polygons:
-    polygons = _diagram(np.random.default_rng(seed).random((cells, 2)))
-    for _ in range(smoothing):
-        a, b = polygons.points[polygons.sides().T]
-        moments = np.add.reduceat((a + b) * cross(a, b)[:, None], polygons.offsets[:-1])
-        polygons = _diagram(moments / (6 * polygons.signed_areas()[:, None]))
-    points, sides = polygons.points, polygons.sides()
-    groups = []
-    for number, (name, axis, value) in enumerate(_SIDES, 1):
-        on_side = abs(points[:, axis] - value) < 1e-10
-        points[on_side, axis] = value
-        groups.append(Group(number, name, sides[on_side[sides].all(axis=1)]))
-    return Polygons(points, polygons.offsets, polygons.vertices, tuple(groups))
+def create_voronoi(
+    comm: MPI.Comm,
+    cells: int,
+    *,
+    domain: Domain | None = None,
+    size: Callable[[Array], Any] | None = None,
+    seed: int = 0,
+    smoothing: int = 20,
+) -> Mesh:
+    """A Voronoi mesh, generated in parallel and the same on any number of ranks. Collective.
+
+    Args:
+        comm: The ranks.
+        cells: The number of cells. There are more only if so few simple polygons cannot be found
+            to cover the domain: a ring needs two, for instance.
+        domain: Made of `Rectangle`, `Disk` and `Polygon`; the unit square by default. The names
+            of its boundaries become the mesh's facet tags.
+        size: A positive function of `x` to which the cells' widths are proportional.
+        seed: Picks one of the random meshes.
+        smoothing: The number of Lloyd steps. With 0 the cells' seeds are independent random
+            points, and the cells are very uneven.
+    """
+    cells = _whole_number("cells", cells, 1, _MOST_CELLS)
+    seed = _whole_number("seed", seed, 0, np.inf)
+    smoothing = _whole_number("smoothing", smoothing, 0, np.inf)
+    domain = Rectangle((0, 0), (1, 1)) if domain is None else domain
+    if not isinstance(domain, Domain):
+        raise InputError(f"domain must be made of Rectangle, Disk and Polygon, not {domain!r:.200}")
+    if size is not None and not callable(size):
+        raise InputError(f"size must be a function of x, not {size!r:.200}")
+    relative_size = None if size is None else partial(_sizes, size)
+    loops, names = _generate(comm, cells, domain, relative_size, seed, smoothing)
+    part = loops.to_polygons(names)
+    del loops
+    return build_mesh(comm, part)
 
 
-def _diagram(seeds: Array) -> Polygons:
-    everything = [seeds]
-    for _, axis, value in _SIDES:
-        mirrored = seeds[abs(seeds[:, axis] - value) < 5 / len(seeds) ** 0.5]
-        mirrored[:, axis] = 2 * value - mirrored[:, axis]
-        everything.append(mirrored)
-    diagram = Voronoi(np.concatenate(everything))
-    regions = [diagram.regions[r] for r in diagram.point_region[: len(seeds)]]
-    counts = np.array([len(region) for region in regions])
-    cell = np.repeat(np.arange(len(seeds)), counts)
-    used, vertices = np.unique(np.concatenate(regions), return_inverse=True)
-    points = diagram.vertices[used]
-    rays = points[vertices] - seeds[cell]
-    order = np.lexsort((np.arctan2(rays[:, 1], rays[:, 0]), cell))
-    return Polygons(points, offsets_of(counts), vertices[order])
+def _generate(
+    comm: MPI.Comm,
+    cells: int,
+    domain: Domain,
+    size: Callable[[Array], Array] | None,
+    seed: int,
+    smoothing: int,
+) -> tuple[Loops, dict[int, str]]:
+    # These load Shapely, which a run on another kind of mesh should not wait for.
+    from vem_petsc.mesh.voronoi.boundary import draw_boundary
+    from vem_petsc.mesh.voronoi.boxes import cell_widths, cut_into_boxes
+    from vem_petsc.mesh.voronoi.collapse import collapse_short_edges
+    from vem_petsc.mesh.voronoi.curves import find_outline
+    from vem_petsc.mesh.voronoi.merge import make_simple
+    from vem_petsc.mesh.voronoi.seeds import Layout
+    from vem_petsc.mesh.voronoi.tiles import Tiles
+
+    with Progress(comm, "Voronoi mesh", smoothing + 2) as progress:
+        with collective(comm):
+            outline = find_outline(domain)
+            boundary = draw_boundary(outline, cells, cell_widths(outline.region, cells, size))
+            layout = Layout(
+                cut_into_boxes(boundary.region, cells, size), cells, seed, smoothing > 0
+            )
+        tiles = Tiles(comm, layout, boundary)
+        for step in range(1, smoothing + 1):
+            tiles.smooth(size, _RELAXATION if step < smoothing else 1)
+            if step % _STEPS_A_HALO == 0:
+                tiles.find_halos()
+            progress.advance()
+        loops, labels = tiles.loops(), tiles.labels
+        del tiles
+        progress.advance()
+        loops = make_simple(comm, loops, labels)
+        short = _SHORT_EDGE if smoothing else _SHORT_RAW_EDGE
+        return collapse_short_edges(comm, loops, labels, short), outline.names
+
+
+def _whole_number(name: str, value: Any, least: int, most: float) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if value > most:
+        raise InputError(f"{name} is {value}, and the limit is {most}")
+    return int(value)
+
+
+def _sizes(size: Callable[[Array], Any], points: Array) -> Array:
+    if len(points) == 0:
+        return np.zeros(0)
+    values = np.asarray(size(padded(as_pairs(points))))
+    if values.shape not in ((), points.shape) or values.dtype.kind not in "iuf":
+        raise InputError(
+            f"size must return one real number for each of its {len(points)} points, "
+            f"not an array of shape {values.shape} and type {values.dtype}"
+        )
+    values = np.broadcast_to(values.astype(float), points.shape)
+    for bad in np.flatnonzero(~((values > 1e-60) & (values < 1e60)))[:1]:
+        x, y = points[bad].real, points[bad].imag
+        raise InputError(f"size must be positive and finite; it is {values[bad]} at ({x:g}, {y:g})")
+    return values

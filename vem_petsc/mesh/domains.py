@@ -1,0 +1,155 @@
+"""Plane domains: rectangles, discs and polygons, and their unions and differences."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+
+UNNAMED = "boundary"
+RECTANGLE_SIDES = ("left", "right", "bottom", "top")
+
+_LARGEST = 1e30
+# A shape smaller than this share of its coordinates is lost in their round-off.
+_SMALLEST = 1e-10
+
+
+class Domain:
+    """A part of the plane. `a | b` and `a + b` are the union, and `a - b` the difference."""
+
+    def __init__(self, terms: tuple[tuple[bool, "Domain"], ...] = ()) -> None:
+        # Each term is added (True) to or cut (False) from the ones before it. A flat list keeps
+        # a pack of a thousand discs from nesting a thousand deep.
+        self._terms = terms
+
+    def __or__(self, other: "Domain") -> "Domain":
+        return self._with(True, other)
+
+    __add__ = __or__
+
+    def __sub__(self, other: "Domain") -> "Domain":
+        return self._with(False, other)
+
+    def _with(self, added: bool, other: "Domain") -> "Domain":
+        if not isinstance(other, Domain):
+            return NotImplemented
+        return Domain((*(self._terms or ((True, self),)), (added, other)))
+
+    def _shapes(self, added: bool = True) -> Iterator[tuple[bool, "Domain"]]:
+        """The basic shapes in the order written, each with whether it adds to the domain."""
+        if not self._terms:
+            yield added, self
+        for sign, term in self._terms:
+            yield from term._shapes(sign == added)
+
+
+class Polygon(Domain):
+    """A simple polygon. Every point becomes a vertex of the mesh.
+
+    Args:
+        points: The corners in order, either way round.
+        name: The name of the whole outline, or one for each side; side `i` leaves point `i`.
+            Sides without a name are called `boundary`.
+    """
+
+    def __init__(self, points: Any, name: str | Sequence[str | None] | None = None) -> None:
+        import shapely
+
+        super().__init__()
+        corners = _coordinates(points, 2, "a polygon needs a list of points (x, y)")
+        if len(corners) > 1 and (corners[0] == corners[-1]).all():
+            corners = corners[:-1]
+        if len(corners) < 3:
+            raise InputError(f"a polygon needs at least 3 points, not {len(corners)}")
+        for twice in corners[(corners == np.roll(corners, 1, axis=0)).all(axis=1)][:1]:
+            raise InputError(f"the polygon has the point {tuple(twice.tolist())} twice in a row")
+        outline = shapely.Polygon(corners)
+        if not outline.is_valid:
+            reason = shapely.is_valid_reason(outline)
+            raise InputError(f"the polygon's outline crosses or touches itself: {reason}")
+        _check_width(outline.area / outline.length, corners, "polygon")
+        self._points = corners
+        self._names = _names(name, len(corners))
+
+    def _side_names(self, added: bool) -> list[str]:
+        return [name or UNNAMED for name in self._names]
+
+
+class Rectangle(Polygon):
+    """A rectangle along the axes.
+
+    Args:
+        lower: The lower left corner.
+        upper: The upper right corner.
+        name: The name of the whole outline, or four names, for the left, right, bottom and top
+            side. By default the sides are called just that. Those of a rectangle that is cut
+            out are called `boundary`, so that an obstacle's left side is no part of an inlet.
+    """
+
+    def __init__(
+        self, lower: Any, upper: Any, name: str | Sequence[str | None] | None = None
+    ) -> None:
+        low, high = (
+            _coordinates(corner, 1, "a rectangle's corner must be a point (x, y)").tolist()
+            for corner in (lower, upper)
+        )
+        if not (low[0] < high[0] and low[1] < high[1]):
+            raise InputError(f"the corner {low} must lie below and left of {high}")
+        super().__init__([low, (high[0], low[1]), high, (low[0], high[1])], name)
+
+    def _side_names(self, added: bool) -> list[str]:
+        left, right, bottom, top = (
+            name or (side if added else UNNAMED)
+            for name, side in zip(self._names, RECTANGLE_SIDES, strict=True)
+        )
+        return [bottom, right, top, left]
+
+
+class Disk(Domain):
+    """A disc.
+
+    Args:
+        centre: Its centre.
+        radius: Its radius.
+        name: The name of its circle; `boundary` by default.
+    """
+
+    def __init__(self, centre: Any, radius: float, name: str | None = None) -> None:
+        super().__init__()
+        point = _coordinates(centre, 1, "a disc's centre must be a point (x, y)")
+        try:
+            self._radius = float(radius)
+        except (TypeError, ValueError):
+            self._radius = np.nan
+        if not 0 < self._radius <= _LARGEST:
+            raise InputError(f"a disc's radius must be a positive number, not {radius!r}")
+        _check_width(self._radius, point, "disc")
+        self._centre = complex(*point)
+        self._name = _names(name, 1)[0] or UNNAMED
+
+
+def _coordinates(value: Any, dimensions: int, wanted: str) -> Array:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if array.ndim != dimensions or array.shape[-1] != 2 or not (abs(array) <= _LARGEST).all():
+        raise InputError(f"{wanted} with finite coordinates, not {value!r:.200}")
+    return array
+
+
+def _check_width(width: float, points: Array, kind: str) -> None:
+    if width <= max(_SMALLEST * abs(points).max(), 1 / _LARGEST):
+        raise InputError(f"the {kind} is too thin or small for the round-off of its coordinates")
+
+
+def _names(name: Any, sides: int) -> list[str | None]:
+    names = list(name) if isinstance(name, list | tuple | np.ndarray) else [name] * sides
+    if len(names) != sides:
+        raise InputError(f"{len(names)} names were given for {sides} sides")
+    for one in names:
+        if one is not None and not (isinstance(one, str) and one):
+            raise InputError(f"a boundary's name must be some text, not {one!r}")
+    return [one and str(one) for one in names]

@@ -1,0 +1,200 @@
+"""Works out the outline of a domain, as straight sides and arcs between exact corners."""
+
+import cmath
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.mesh.domains import RECTANGLE_SIDES, Disk, Domain, Polygon, Rectangle
+from vem_petsc.mesh.loops import as_complex, as_pairs, dot
+
+# With this many chords a disc lacks 9.2e-6 of its area. A multiple of 4.
+CHORDS = 848
+_CHORD_ANGLE = 2 * np.pi / CHORDS
+_ROUND_OFF = 1e-13
+
+
+@dataclass(frozen=True)
+class Source:
+    """A side of a shape from `start` to `end`, or a circle around `start`."""
+
+    start: complex
+    end: complex
+    radius: float
+    tag: int
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A stretch of one source. `points` runs along it from corner to corner."""
+
+    source: Source
+    points: Array
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The boundary of a domain, which lies on the left of every curve.
+
+    Attributes:
+        pieces: For each connected piece its rings, the outer one first, as lists of curves.
+        region: The domain as a Shapely geometry, with `CHORDS` chords to a circle.
+        names: The name of each tag that occurs.
+    """
+
+    pieces: list[list[list[Curve]]]
+    region: Any
+    names: dict[int, str]
+
+
+def find_outline(domain: Domain) -> Outline:
+    shapes = list(domain._shapes())
+    sources, numbers = _sources(shapes)
+    polygons, tolerance = _snapped_polygons([shape for _, shape in shapes])
+    parts = shapely.get_parts(_evaluate(domain, polygons))
+    parts = parts[shapely.area(parts) > tolerance * shapely.length(parts)]
+    if len(parts) == 0:
+        raise InputError("the domain is empty: everything has been cut away")
+    parts = shapely.orient_polygons(parts)
+    rings, piece_of = shapely.get_rings(parts, return_index=True)
+    paths = [as_complex(shapely.get_coordinates(ring)) for ring in rings]
+    points, visits = np.unique(np.concatenate([path[1:] for path in paths]), return_counts=True)
+    pinches = points[visits > 1]
+    middles = np.concatenate([(path[1:] + path[:-1]) / 2 for path in paths])
+    nearest = _nearest_sources(sources, middles, tolerance)
+    nearest_by_ring = np.split(nearest, np.cumsum([len(path) - 1 for path in paths]))
+    pieces: list[list[list[Curve]]] = [[] for _ in parts]
+    for piece, path, along in zip(piece_of, paths, nearest_by_ring, strict=False):
+        pieces[piece].append(_curves(path[:-1], along, sources, pinches))
+    used = {sources[index].tag for index in np.unique(nearest)}
+    names = {number: name for name, number in numbers.items() if number in used}
+    return Outline(pieces, shapely.multipolygons(parts), names)
+
+
+def on_circle(source: Source, turns: Array) -> Array:
+    """The points at these fractions of a full turn; exact at the quarters."""
+    rays = np.exp(2j * np.pi * turns)
+    return source.start + source.radius * np.where(4 * turns % 1 == 0, rays.round(), rays)
+
+
+def _sources(shapes: list[tuple[bool, Domain]]) -> tuple[list[Source], dict[str, int]]:
+    sources = []
+    numbers: dict[str, int] = {}
+    for added, shape in shapes:
+        if isinstance(shape, Disk):
+            tag = numbers.setdefault(shape._name, len(numbers) + 1)
+            sources.append(Source(shape._centre, shape._centre, shape._radius, tag))
+        elif isinstance(shape, Polygon):
+            names = shape._side_names(added)
+            usual = [s for s in RECTANGLE_SIDES if s in names and isinstance(shape, Rectangle)]
+            for name in usual + names:
+                numbers.setdefault(name, len(numbers) + 1)
+            corners = as_complex(shape._points)
+            sides = zip(corners, np.roll(corners, -1), names, strict=True)
+            sources += [Source(start, end, 0.0, numbers[name]) for start, end, name in sides]
+    return sources, numbers
+
+
+def _snapped_polygons(shapes: list[Any]) -> tuple[dict[int, Any], float]:
+    """A polygon for each shape's id. Shapes that meet up to round-off then meet exactly."""
+    turns = np.arange(CHORDS) / CHORDS
+    paths = [
+        as_pairs(on_circle(Source(shape._centre, 0, shape._radius, 0), turns))
+        if isinstance(shape, Disk)
+        else shape._points.copy()
+        for shape in shapes
+    ]
+    marks = [
+        path[:: CHORDS // 4] if isinstance(shape, Disk) else path
+        for shape, path in zip(shapes, paths, strict=True)
+    ]
+    everything = np.concatenate(marks)
+    tolerance = _ROUND_OFF * abs(everything).max()
+    tree = cKDTree(everything)
+    for mark in marks:
+        mark[:] = everything[[min(near) for near in tree.query_ball_point(mark, tolerance)]]
+    corners = shapely.points(np.unique(np.concatenate(marks), axis=0))
+    corner_tree = shapely.STRtree(corners)
+    polygons = {}
+    for shape, path in zip(shapes, paths, strict=True):
+        polygon = shapely.Polygon(path)
+        if isinstance(shape, Polygon) and len(shapes) > 1:
+            near = corners[corner_tree.query(polygon.exterior, "dwithin", tolerance)]
+            polygon = shapely.snap(polygon, shapely.multipoints(near), tolerance)
+        if not polygon.is_valid:
+            raise InputError("a shape is too small beside the others: it is lost in round-off")
+        polygons[id(shape)] = polygon
+    return polygons, tolerance
+
+
+def _evaluate(domain: Domain, polygons: dict[int, Any]) -> Any:
+    if not domain._terms:
+        return polygons[id(domain)]
+    region = shapely.Polygon()
+    for added, terms in groupby(domain._terms, key=lambda term: term[0]):
+        operands = [_evaluate(term, polygons) for _, term in terms]
+        if added:
+            region = shapely.disjoint_subset_union_all([region, *operands])
+        else:
+            region = region.difference(shapely.disjoint_subset_union_all(operands))
+    return region
+
+
+def _nearest_sources(sources: list[Source], points: Array, tolerance: float) -> Array:
+    """The source that each point lies on; the first one, if there are several."""
+    starts, ends, radii = map(np.array, zip(*((s.start, s.end, s.radius) for s in sources)))  # noqa: B905
+    reach = (radii + 4 * tolerance)[:, None]
+    low = np.minimum(as_pairs(starts), as_pairs(ends)) - reach
+    high = np.maximum(as_pairs(starts), as_pairs(ends)) + reach
+    tree = shapely.STRtree(shapely.box(*low.T, *high.T))
+    point, source = tree.query(shapely.points(as_pairs(points)))
+    ray, side, radius = points[point] - starts[source], (ends - starts)[source], radii[source]
+    along = np.clip(dot(ray, side) / np.where(radius > 0, 1, dot(side, side)), 0, 1)
+    from_middle = np.angle(ray) % _CHORD_ANGLE - _CHORD_ANGLE / 2
+    from_chord = abs(ray) * np.cos(from_middle) - radius * np.cos(_CHORD_ANGLE / 2)
+    distance = abs(np.where(radius > 0, from_chord, ray - along * side))
+    order = np.lexsort((source, np.maximum(distance, 2 * tolerance), point))
+    return source[order[np.unique(point[order], return_index=True)[1]]]
+
+
+def _curves(path: Array, nearest: Array, sources: list[Source], pinches: Array) -> list[Curve]:
+    """Cut a ring where its source changes, and where it touches another."""
+    pinched = np.isin(path, pinches)
+    breaks = np.flatnonzero((nearest != np.roll(nearest, 1)) | pinched)
+    if len(breaks) == 0:
+        breaks = np.argmax(path.real)[None]
+    ends = np.append(breaks[1:], breaks[0] + len(path))
+    exact = path.copy()
+    for corner in breaks[~pinched[breaks]]:
+        before, after = sources[nearest[corner - 1]], sources[nearest[corner]]
+        exact[corner] = _exact_corner(before, after, path[corner])
+    curves = []
+    for first, last in zip(breaks, ends, strict=True):
+        curve = Curve(sources[nearest[first]], exact[np.arange(first, last + 1) % len(path)])
+        curves.append(
+            curve if curve.source.radius else replace(curve, points=curve.points[[0, -1]])
+        )
+    return curves
+
+
+def _exact_corner(one: Source, other: Source, near: complex) -> complex:
+    """Where two sources truly meet, given where their chords do."""
+    other, circle = sorted((one, other), key=lambda source: source.radius)
+    if circle.radius == 0 or circle.start == other.start or near in (other.start, other.end):
+        return near
+    if other.radius:
+        axis = other.start - circle.start
+        along = (1 + (circle.radius**2 - other.radius**2) / abs(axis) ** 2) / 2
+        foot, direction = circle.start + along * axis, 1j * axis / abs(axis)
+    else:
+        direction = (other.end - other.start) / abs(other.end - other.start)
+        foot = other.start + ((circle.start - other.start) / direction).real * direction
+    half = cmath.sqrt(circle.radius**2 - abs(foot - circle.start) ** 2).real * direction
+    exact = min(foot + half, foot - half, key=lambda point: abs(point - near))
+    return exact if abs(exact - near) < _CHORD_ANGLE * circle.radius else near
