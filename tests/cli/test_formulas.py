@@ -51,17 +51,9 @@ def test_functions_agree_with_the_standard_library(name):
     assert formula(text).number() == pytest.approx(getattr(math, name)(*arguments), rel=1e-14)
 
 
-@pytest.mark.parametrize(
-    "text",
-    [f"{n}(x * y + {n == 'acosh':d})" for n, f in FUNCTIONS.items() if f.arity == 1]
-    + [f"{n}(x, 2 * y)" for n, f in FUNCTIONS.items() if f.arity == 2]
-    + ["-x / y - (+x) % y", "(x - 1)^3", "where(x > 0.5, sqrt(x - 0.5), y^2)", "x * t", "3"],
-)
-def test_gradients_agree_with_differences(text):
-    f, h = formula(text), 1e-6
-    steps = h * np.eye(2)[:, :, None]
-    differences = [(f(POINTS + step, 2.0) - f(POINTS - step, 2.0)) / (2 * h) for step in steps]
-    assert f.gradient(POINTS, 2.0) == pytest.approx(np.array(differences), abs=1e-8)
+def test_a_branch_that_is_not_taken_may_be_undefined():
+    values = formula("where(x > 0.5, sqrt(x - 0.53), y * t)")(POINTS, 2.0)
+    assert values == pytest.approx([0.94, 0.3, 1.48])
 
 
 def test_near_takes_the_tolerance_of_the_mesh_or_its_own():
@@ -115,7 +107,7 @@ def test_refusals_name_the_key_and_the_cause(text, cause):
 
 
 def test_a_long_sum_is_within_the_limits():
-    assert formula("x+" * 199 + "x").gradient(POINTS)[0].tolist() == [200] * 3
+    assert formula("x+" * 199 + "x")(POINTS) == pytest.approx(200 * POINTS[0])
 
 
 def test_a_value_that_is_not_finite_names_its_point():

@@ -24,6 +24,7 @@ STATE = Checkpoint(
     step=2,
     time=0.2,
     history={"time": np.array([0.1, 0.2]), "flux:a/é": np.array([np.nan, 4.0])},
+    history_points=np.array([[0.5, 0.25]]),
     problem={"degree": 2},
     case="# é",
 )

@@ -74,10 +74,11 @@ class Entry:
         return self.value
 
     def integer(self, least: int, most: int) -> int:
-        whole = type(self.value) is int or (type(self.value) is float and self.value.is_integer())
-        if not whole or not least <= self.value <= most:
+        value = self.number() if isinstance(self.value, str) else self.value
+        whole = type(value) is int or (type(value) is float and value.is_integer())
+        if not whole or not least <= value <= most:
             self.expected(f"a whole number from {least} to {most}")
-        return int(self.value)
+        return int(value)
 
     def text(self, what: str = "a name") -> str:
         if not isinstance(self.value, str) or not self.value.strip():

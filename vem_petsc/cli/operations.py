@@ -1,4 +1,4 @@
-"""The functions and operators of formulas, with their derivatives."""
+"""The functions and operators of formulas."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,23 +10,15 @@ import scipy.special
 
 @dataclass(frozen=True)
 class Operation:
-    """A function of arrays.
-
-    Attributes:
-        arity: How many arguments it takes.
-        value: The function.
-        slopes: Its derivative by each argument; None if it is piecewise constant.
-        is_condition: Whether the result means true or false.
-    """
+    """A function of `arity` arrays. The value of a condition is 1 or 0."""
 
     arity: int
     value: Callable[..., Any]
-    slopes: Callable[..., tuple[Any, ...]] | None = None
     is_condition: bool = False
 
 
-def _smooth(value: Callable[..., Any], slope: Callable[..., Any]) -> Operation:
-    return Operation(1, value, lambda a: (slope(a),))
+def _plain(function: np.ufunc) -> Operation:
+    return Operation(function.nin, function)
 
 
 def _condition(arity: int, test: Callable[..., Any]) -> Operation:
@@ -34,52 +26,32 @@ def _condition(arity: int, test: Callable[..., Any]) -> Operation:
     return Operation(arity, lambda *a: np.multiply(test(*a), 1.0), is_condition=True)
 
 
+_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_AS_IN_NUMPY = ("exp", "log", "log2", "log10", "sqrt", "abs", "sign", "floor", "ceil", "hypot")
+
 FUNCTIONS = {
-    "sin": _smooth(np.sin, np.cos),
-    "cos": _smooth(np.cos, lambda a: -np.sin(a)),
-    "tan": _smooth(np.tan, lambda a: np.cos(a) ** -2),
-    "asin": _smooth(np.arcsin, lambda a: (1 - a**2) ** -0.5),
-    "acos": _smooth(np.arccos, lambda a: -((1 - a**2) ** -0.5)),
-    "atan": _smooth(np.arctan, lambda a: 1 / (1 + a**2)),
-    "atan2": Operation(2, np.arctan2, lambda a, b: (b / (a**2 + b**2), -a / (a**2 + b**2))),
-    "sinh": _smooth(np.sinh, np.cosh),
-    "cosh": _smooth(np.cosh, np.sinh),
-    "tanh": _smooth(np.tanh, lambda a: 1 - np.tanh(a) ** 2),
-    "asinh": _smooth(np.arcsinh, lambda a: (a**2 + 1) ** -0.5),
-    "acosh": _smooth(np.arccosh, lambda a: (a**2 - 1) ** -0.5),
-    "atanh": _smooth(np.arctanh, lambda a: 1 / (1 - a**2)),
-    "exp": _smooth(np.exp, np.exp),
-    "log": _smooth(np.log, lambda a: 1 / a),
-    "ln": _smooth(np.log, lambda a: 1 / a),
-    "log2": _smooth(np.log2, lambda a: 1 / (a * np.log(2))),
-    "log10": _smooth(np.log10, lambda a: 1 / (a * np.log(10))),
-    "sqrt": _smooth(np.sqrt, lambda a: 0.5 / np.sqrt(a)),
-    "erf": _smooth(scipy.special.erf, lambda a: 2 / np.sqrt(np.pi) * np.exp(-(a**2))),
-    "erfc": _smooth(scipy.special.erfc, lambda a: -2 / np.sqrt(np.pi) * np.exp(-(a**2))),
-    "abs": _smooth(np.abs, np.sign),
-    "sign": Operation(1, np.sign),
-    "floor": Operation(1, np.floor),
-    "ceil": Operation(1, np.ceil),
-    "pow": Operation(2, np.power, lambda a, b: (b * a ** (b - 1), a**b * np.log(a))),
-    "hypot": Operation(2, np.hypot, lambda a, b: (a / np.hypot(a, b), b / np.hypot(a, b))),
-    "min": Operation(2, np.minimum, lambda a, b: (a <= b, a > b)),
-    "max": Operation(2, np.maximum, lambda a, b: (a >= b, a < b)),
-    "where": Operation(
-        3, lambda c, a, b: np.where(c != 0, a, b), lambda c, *_: (0, c != 0, c == 0)
-    ),
+    **{name: _plain(getattr(np, name)) for name in (*_TRIGONOMETRIC, *_AS_IN_NUMPY)},
+    **{f"a{name}": _plain(getattr(np, f"arc{name}")) for name in (*_TRIGONOMETRIC, "tan2")},
+    "ln": _plain(np.log),
+    "pow": _plain(np.power),
+    "erf": _plain(scipy.special.erf),
+    "erfc": _plain(scipy.special.erfc),
+    "min": _plain(np.minimum),
+    "max": _plain(np.maximum),
+    "where": Operation(3, np.where),
     "near": _condition(3, lambda a, b, tolerance: np.abs(a - b) <= tolerance),
 }
 
 # The keys are the names of Python's syntax nodes.
 OPERATORS = {
-    "Add": Operation(2, np.add, lambda a, b: (1, 1)),
-    "Sub": Operation(2, np.subtract, lambda a, b: (1, -1)),
-    "Mult": Operation(2, np.multiply, lambda a, b: (b, a)),
-    "Div": Operation(2, np.divide, lambda a, b: (1 / b, -a / b**2)),
-    "Mod": Operation(2, np.mod, lambda a, b: (1, -np.floor(a / b))),
-    "Pow": FUNCTIONS["pow"],
-    "USub": _smooth(np.negative, lambda a: -1),
-    "UAdd": _smooth(np.positive, lambda a: 1),
+    "Add": _plain(np.add),
+    "Sub": _plain(np.subtract),
+    "Mult": _plain(np.multiply),
+    "Div": _plain(np.divide),
+    "Mod": _plain(np.mod),
+    "Pow": _plain(np.power),
+    "USub": _plain(np.negative),
+    "UAdd": _plain(np.positive),
     "Lt": _condition(2, np.less),
     "LtE": _condition(2, np.less_equal),
     "Gt": _condition(2, np.greater),

@@ -7,10 +7,11 @@ from vem_petsc import flow
 from vem_petsc.cli.case import Case
 from vem_petsc.cli.flow_tables import Condition
 from vem_petsc.cli.formula import Formula
+from vem_petsc.flow.problems import Problem
 from vem_petsc.mesh import Mesh
 
 
-def make_problem(msh: Mesh, case: Case) -> Any:
+def make_problem(msh: Mesh, case: Case) -> Problem:
     table = case.flow
     kinds: dict[str, Callable[..., Any]] = {
         "stokes": flow.Stokes,
@@ -40,9 +41,7 @@ def as_data(value: Any) -> Any:
         return value
     if value.is_constant:
         return value.number()
-    function: Any = (lambda x, t: value(x, t)) if value.uses("t") else (lambda x: value(x))
-    function.gradient = value.gradient
-    return function
+    return (lambda x, t: value(x, t)) if value.uses("t") else (lambda x: value(x))
 
 
 def _boundary_entry(condition: Condition) -> tuple[Any, Any]:

@@ -1,5 +1,6 @@
 """The tables of a case file that say how to run it and what to keep."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -66,7 +67,11 @@ def read_time_table(table: Entry) -> TimeTable:
         table["end"].refuse(f"it must be later than the start, {start:g}")
     if (end - start) / step > MAX_STEPS:
         table["step"].refuse(f"that makes more than {MAX_STEPS} steps")
+    if abs(math.remainder((end - start) / step, 1)) > 1e-6:
+        table["step"].refuse(f"that makes {(end - start) / step:.8g} steps, not a whole number")
     initial = table["initial"].otherwise([0, 0])
+    if initial.value == "steady" and start != 0:
+        initial.refuse("the steady flow is that of t = 0, so the start must be 0")
     is_word = isinstance(initial.value, str)
     return TimeTable(end, step, start, initial.choice(["steady"]) if is_word else initial.vector())
 

@@ -45,6 +45,7 @@ class Checkpoint:
         step: How many steps were taken.
         time: The time of the fields.
         history: A column of numbers for each name.
+        history_points: The points whose values it holds.
         problem: What a run must share with this one to continue it, in types that JSON takes.
         case: The text of the case file, if there was one.
     """
@@ -54,6 +55,7 @@ class Checkpoint:
     step: int
     time: float
     history: dict[str, Array]
+    history_points: Array
     problem: dict[str, Any]
     case: str = ""
 
@@ -131,6 +133,7 @@ def _store(file: Any, checkpoint: Checkpoint) -> None:
     for name, data in checkpoint.fields.items():
         folder[f"{name}/offsets"], folder[f"{name}/values"] = data.offsets, data.values
     file["history/names"] = json.dumps(list(checkpoint.history))
+    file["history/points"] = checkpoint.history_points
     file["history/columns"] = np.array(list(checkpoint.history.values()), dtype=float)
 
 
@@ -149,6 +152,7 @@ def _load(file: Any) -> Checkpoint:
         step=int(file.attrs["step"]),
         time=float(file.attrs["time"]),
         history=dict(zip(names, file["history/columns"][()], strict=True)),
+        history_points=file["history/points"][()],
         problem=json.loads(file["problem"][()]),
         case=file["case"][()].decode(),
     )
