@@ -128,7 +128,8 @@ def check_no_overlap(polygons: Polygons, outline: Outline) -> None:
         one, other = tree.query(segments[first : first + 1000])
         one = one + first
         for pair in np.flatnonzero(straddles(one, other) & straddles(other, one))[:1]:
-            raise _overlap(polygons, *outline.cells[[one[pair], other[pair]]], "their edges cross")
+            cell, crossed = outline.cells[[one[pair], other[pair]]]
+            raise _overlap(polygons, cell, crossed, "their edges cross")
 
     inward = along[:, ::-1] * [-1, 1] * (slack / lengths)[:, None]
     tree = shapely.STRtree(shapely.points(start + along / 2 + inward))

@@ -24,8 +24,8 @@ def wide_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    zeros = tuple(byte == 0 for byte in raw[:8])
-    return {(False, True) * 4: "utf-16-le", (True, False) * 4: "utf-16-be"}.get(zeros)
+    zeros = "".join("x" if byte else "0" for byte in raw[:8])
+    return {"x0" * 4: "utf-16-le", "0x" * 4: "utf-16-be"}.get(zeros)
 
 
 def decode(raw: bytes) -> str:

@@ -1,23 +1,23 @@
 """VTK's XML files: .vtu and .vtp with any number of pieces, and .pvtu and .pvd that list them."""
 
-import base64
-import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 from vem_petsc.arrays import Array, offsets_of, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import vtk_cells
-from vem_petsc.io.formats.elements import in_space, one_tag_each
 from vem_petsc.io.formats.text import claimed, integers
 from vem_petsc.io.formats.vtk_xml_arrays import VtkXml, whole_attribute
+from vem_petsc.io.formats.vtu_writer import POINT_LABELS, write
 from vem_petsc.io.formats.xml_text import child
-from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.mesh.checks import check_arrays
+from vem_petsc.mesh.polygons import Group, Polygons
+
+__all__ = ["read", "write"]
 
 _POLY_DATA = {
     "Verts": vtk_cells.VERTICES,
@@ -25,7 +25,6 @@ _POLY_DATA = {
     "Polys": vtk_cells.POLYGON,
     "Strips": vtk_cells.STRIP,
 }
-_BLOCK_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,8 @@ def read(path: Path) -> Polygons:
     pieces = [piece for piece in _pieces(path, depth=0) if len(piece.types)]
     if not pieces:
         raise InputError("the file has no cells")
+    if len(pieces) > 1 and all(map(_is_labelled, pieces)):
+        return _joined_by_labels(pieces)
 
     def joined(name: str) -> Array:
         return np.concatenate([getattr(piece, name) for piece in pieces])
@@ -54,40 +55,6 @@ def read(path: Path) -> Polygons:
     offsets = offsets_of(joined("sizes"))
     polygons = vtk_cells.from_vtk_cells(points, joined("types"), offsets, nodes, arrays)
     return vtk_cells.with_stored_groups(polygons, pieces[0].stored)
-
-
-def write(path: Path, polygons: Polygons) -> None:
-    groups = vtk_cells.group_arrays(polygons)
-    stored = "".join(_data_array(name, values) for name, values in groups.items())
-    tags = _data_array("cell_tags", one_tag_each(polygons)) if polygons.cell_groups else ""
-    types = np.full(polygons.num_cells, vtk_cells.POLYGON, dtype=np.uint8)
-    parts = [
-        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" ',
-        'byte_order="LittleEndian" header_type="UInt64" compressor="vtkZLibDataCompressor">\n',
-        f"<UnstructuredGrid>\n<FieldData>\n{stored}</FieldData>\n",
-        f'<Piece NumberOfPoints="{len(polygons.points)}" NumberOfCells="{polygons.num_cells}">\n',
-        f"<Points>\n{_data_array('Points', in_space(polygons.points))}</Points>\n<Cells>\n",
-        _data_array("connectivity", polygons.vertices.astype(np.int64)),
-        _data_array("offsets", polygons.offsets[1:].astype(np.int64)),
-        _data_array("types", types),
-        f"</Cells>\n<CellData>\n{tags}</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n",
-    ]
-    path.write_text("".join(parts), encoding="ascii")
-
-
-def _data_array(name: str, values: Array) -> str:
-    raw = values.astype(values.dtype.newbyteorder("<")).tobytes()
-    blocks = [zlib.compress(raw[i : i + _BLOCK_BYTES], 1) for i in range(0, len(raw), _BLOCK_BYTES)]
-    header = np.array(
-        [len(blocks), _BLOCK_BYTES, len(raw) % _BLOCK_BYTES, *map(len, blocks)], "<u8"
-    )
-    encoded = base64.b64encode(header.tobytes()) + base64.b64encode(b"".join(blocks))
-    kind = {"f": "Float64", "i": "Int64", "u": "UInt8"}[values.dtype.kind]
-    components = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 else ""
-    return (
-        f'<DataArray type="{kind}" Name={quoteattr(name)} NumberOfTuples="{len(values)}"'
-        f'{components} format="binary">{encoded.decode()}</DataArray>\n'
-    )
 
 
 def _pieces(path: Path, depth: int) -> Iterator[_Piece]:
@@ -165,18 +132,55 @@ def _piece(file: VtkXml, piece: Element, stored: dict[str, Array]) -> _Piece:
     )
 
 
+def _is_labelled(piece: _Piece) -> bool:
+    labels = piece.stored.get(POINT_LABELS, ())
+    return len(labels) == len(piece.points) and bool((piece.types == vtk_cells.POLYGON).all())
+
+
+def _joined_by_labels(pieces: list[_Piece]) -> Polygons:
+    """Join the pieces that `VTKFile` wrote, with their slits and groups."""
+    labels = np.concatenate([piece.stored[POINT_LABELS] for piece in pieces])
+    points = np.concatenate([piece.points for piece in pieces])
+    first, place = unique_rows(np.column_stack([labels, points]))
+    vertices = place[_shifted_nodes(pieces)]
+    groups: dict[tuple[int, int], Group] = {}
+    notes: set[str] = set()
+    num_points = num_cells = 0
+    for piece in pieces:
+        part = Polygons(piece.points, offsets_of(piece.sizes), piece.nodes)
+        part = vtk_cells.with_stored_groups(part, piece.stored)
+        check_arrays(part)
+        edges = [(1, g, place[num_points + g.members]) for g in part.facet_groups]
+        cells = [(2, g, num_cells + g.members) for g in part.cell_groups]
+        for dimension, group, members in edges + cells:
+            if known := groups.get((dimension, group.number)):
+                members = np.concatenate([known.members, members])
+            groups[dimension, group.number] = replace(group, members=members)
+        num_points, num_cells = num_points + len(part.points), num_cells + part.num_cells
+        notes.update(part.repairs)
+    offsets = offsets_of(np.concatenate([piece.sizes for piece in pieces]))
+    facet_groups, cell_groups = (tuple(g for k, g in groups.items() if k[0] == d) for d in (1, 2))
+    return Polygons(points[first], offsets, vertices, facet_groups, cell_groups, tuple(notes))
+
+
 def _welded(pieces: list[_Piece], points: Array) -> tuple[Array, Array]:
     """Join the pieces at the places that each lists once. Other copies may be a slit's."""
     counts = [len(piece.points) for piece in pieces]
-    nodes = []
-    for index, (piece, start) in enumerate(zip(pieces, offsets_of(np.array(counts)), strict=False)):
-        for entry in np.flatnonzero((piece.nodes < 0) | (piece.nodes >= len(piece.points)))[:1]:
-            cell = np.searchsorted(np.cumsum(piece.sizes), entry, side="right")
-            raise InputError(f"cell {cell} of piece {index} has a vertex index out of range")
-        nodes.append(piece.nodes + start)
     first, place = unique_rows(points)
     keys = np.sort(place * len(pieces) + np.repeat(np.arange(len(pieces)), counts))
     repeated = np.isin(place, keys[1:][keys[1:] == keys[:-1]] // len(pieces))
     target = np.where(repeated, np.arange(len(points)), first[place])
     kept, target = np.unique(target, return_inverse=True)
-    return points[kept], target[np.concatenate(nodes)]
+    return points[kept], target[_shifted_nodes(pieces)]
+
+
+def _shifted_nodes(pieces: list[_Piece]) -> Array:
+    """The cells' nodes, as indices into the points of all the pieces."""
+    nodes, start = [], 0
+    for index, piece in enumerate(pieces):
+        for entry in np.flatnonzero((piece.nodes < 0) | (piece.nodes >= len(piece.points)))[:1]:
+            cell = np.searchsorted(np.cumsum(piece.sizes), entry, side="right")
+            raise InputError(f"cell {cell} of piece {index} has a vertex index out of range")
+        nodes.append(piece.nodes + start)
+        start += len(piece.points)
+    return np.concatenate(nodes)

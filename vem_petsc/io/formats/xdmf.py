@@ -181,7 +181,8 @@ def _cells(grid: Element, path: Path, any_name: bool) -> _Cells:
 
 def _mixed(values: Array) -> tuple[Array, Array, Array]:
     shapes = {code: (kind, size) for code, kind, size in _TOPOLOGIES.values()}
-    items, position, cells = [*values.tolist(), -1], 0, []
+    items, position = [*values.tolist(), -1], 0
+    cells: list[tuple[int, int, int]] = []
     while position < len(values):
         if items[position] in _SOLID_CODES:
             raise solid_cell_error(f"cell {len(cells)} is a volume cell")

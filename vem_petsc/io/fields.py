@@ -1,0 +1,37 @@
+"""What the writers and the plots need to know of a Function or a UFL expression."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import ufl
+from ufl.algorithms import extract_arguments, extract_coefficients
+from ufl.domain import extract_domains
+
+from vem_petsc.errors import InputError
+from vem_petsc.forms.form import common_mesh, spaces_of
+from vem_petsc.mesh.mesh import Mesh
+
+
+def mesh_of(fields: Iterable[Any], given: Mesh | None = None) -> Mesh:
+    """The one mesh that these Functions, expressions and meshes are on."""
+    meshes, spaces, domains = [given] if given else [], [], []
+    for field in fields:
+        if isinstance(field, Mesh):
+            meshes.append(field)
+        elif isinstance(field, ufl.core.expr.Expr) and not extract_arguments(field):
+            spaces += spaces_of(extract_coefficients(field))
+            domains += extract_domains(field)
+        else:
+            raise InputError(
+                "expected a Function, or a UFL expression without test or trial functions, "
+                f"not {type(field).__name__}"
+            )
+    domains += [msh.ufl_domain() for msh in meshes]
+    if not spaces and not domains:
+        raise InputError("no mesh is named: give a Function, or an expression that holds one")
+    common = common_mesh(spaces, domains)
+    return meshes[0] if meshes and not spaces else common
+
+
+def is_continuous(field: Any) -> bool:
+    return hasattr(field, "function_space") and field.ufl_element().family_name != "DG"

@@ -1,0 +1,187 @@
+"""Writes meshes and fields for ParaView."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.fem.sampling import cell_means
+from vem_petsc.io.atomic import atomic_path
+from vem_petsc.io.fields import is_continuous, mesh_of
+from vem_petsc.io.formats import vtu_writer
+from vem_petsc.io.series import Series, piece_path, same_time
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.parallel.exchange import Exchange
+from vem_petsc.parallel.failure import collective, on_root
+from vem_petsc.parallel.start import MPI
+
+_RANK = "rank"
+
+
+class VTKFile:
+    """A VTK file of polygons and fields. Every method is collective.
+
+    Continuous Functions become point data, with their values at the vertices. Other Functions and
+    expressions become cell data, with their means. Calls with the same time add to one step.
+
+    Args:
+        comm: The ranks of the meshes that will be written.
+        filename: A .pvd file lists a time series, whose steps lie beside it with a piece from each
+            rank. A .pvtu file is one such step, and a .vtu file one step gathered into one file;
+            a later time replaces these.
+        file_mode: "w" starts anew. "a" continues a .pvd file, if there is one: writing a time
+            drops the steps that it had from that time on.
+    """
+
+    def __init__(
+        self, comm: MPI.Comm, filename: str | os.PathLike[str], file_mode: str = "w"
+    ) -> None:
+        self.comm = comm
+        self._path = Path(filename)
+        self._suffix = self._path.suffix.lower()
+        if self._suffix not in (".pvd", ".pvtu", ".vtu"):
+            raise InputError(f"cannot write {filename}: a VTKFile ends in .pvd, .pvtu or .vtu")
+        if file_mode not in ("w", "a") or (file_mode == "a" and self._suffix != ".pvd"):
+            raise InputError(f"the mode must be 'w', or 'a' for a .pvd file, not {file_mode!r}")
+        self._series: Series | None = None
+        with collective(comm):
+            if comm.rank == 0 and self._suffix == ".pvd":
+                self._series = Series(self._path, append=file_mode == "a")
+        self._closed = False
+        self._time, self._domain = math.nan, None
+        # The current step: name -> the field, and its values at the corners or on the cells.
+        self._step: dict[str, tuple[Any, Array]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        # After an error the other ranks may never arrive, and the files are complete as they are.
+        if kind is None:
+            self.close()
+
+    def close(self) -> None:
+        """End the series. Each write has completed its files already."""
+        if not self._closed:
+            self._closed, self._step = True, {}
+            on_root(self.comm, lambda: self._series.close() if self._series else None)
+
+    def write_mesh(self, mesh: Mesh, t: float = 0.0) -> None:
+        """Write the cells, with their tags and ranks."""
+        if not isinstance(mesh, Mesh):
+            raise InputError(f"write_mesh takes a mesh, not {type(mesh).__name__}")
+        self._write(mesh, self._begin(mesh, t))
+
+    def write_function(self, u: Any, t: float = 0.0) -> None:
+        """Write fields, and their mesh.
+
+        Args:
+            u: A Function, a list of them, or a dict from names to Functions or UFL expressions.
+            t: The time.
+        """
+        several = u.values() if isinstance(u, Mapping) else u
+        fields = list(several) if isinstance(u, Mapping | list | tuple) else [u]
+        msh = mesh_of(fields)
+        time = self._begin(msh, t)
+        with collective(self.comm):
+            for index, field in enumerate(fields):
+                name = str(list(u)[index]) if isinstance(u, Mapping) else self._free_name(field)
+                self._step[name] = field, _in_space(_values(field, msh))
+        self._write(msh, time)
+
+    def _begin(self, msh: Mesh, t: float) -> float:
+        time = float(t)
+        if self._closed:
+            raise InputError(f"{self._path} is closed")
+        if not math.isfinite(time):
+            raise InputError(f"the time must be finite, not {time}")
+        if MPI.Comm.Compare(self.comm, msh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+            raise InputError(f"{self._path} was opened on other ranks than those of the mesh")
+        if not same_time(time, self._time) or msh.ufl_domain() is not self._domain:
+            self._time, self._domain, self._step = time, msh.ufl_domain(), {}
+        return self._time
+
+    def _free_name(self, field: Any) -> str:
+        """Functions that share a name are told apart by a number."""
+        stem = str(getattr(field, "name", "f"))
+        taken = {name for name, (other, _) in self._step.items() if other is not field}
+        taken |= {_RANK, vtu_writer.CELL_TAGS}
+        names = itertools.chain([stem], (f"{stem}_{n}" for n in itertools.count(2)))
+        return next(name for name in names if name not in taken)
+
+    def _write(self, msh: Mesh, time: float) -> None:
+        part = msh._tagged_part()
+        corners = {name: v for name, (field, v) in self._step.items() if is_continuous(field)}
+        cells = {name: v for name, (_, v) in self._step.items() if name not in corners}
+        cells.setdefault(_RANK, np.full(part.num_cells, self.comm.rank, dtype=np.int32))
+        if self._suffix == ".vtu":
+            self._write_whole(msh, corners, cells, time)
+            return
+        step = on_root(self.comm, lambda: self._series.begin(time) if self._series else self._path)
+        data = vtu_writer.Data(_at_points(part, corners), cells, time)
+        sizes = self.comm.allgather(part.num_cells)
+        with collective(self.comm):
+            # Not every reader takes an empty piece.
+            if part.num_cells:
+                with atomic_path(piece_path(step, self.comm.rank)) as temporary:
+                    vtu_writer.write(temporary, part, data)
+
+        def list_pieces() -> None:
+            sources = [piece_path(step, rank).name for rank, size in enumerate(sizes) if size]
+            with atomic_path(step) as temporary:
+                vtu_writer.write_pieces(temporary, sources, part, data)
+            if self._series:
+                self._series.add(time, step)
+
+        on_root(self.comm, list_pieces)
+
+    def _write_whole(
+        self, msh: Mesh, corners: dict[str, Array], cells: dict[str, Array], time: float
+    ) -> None:
+        whole, labels = msh.gather(), msh._part.cell_labels()
+        corners = _gathered(self.comm, corners, np.repeat(labels, msh._part.counts))
+        cells = _gathered(self.comm, cells, labels)
+        with collective(self.comm):
+            if whole is not None:
+                data = vtu_writer.Data(_at_points(whole, corners), cells, time)
+                with atomic_path(self._path) as temporary:
+                    vtu_writer.write(temporary, whole, data)
+
+
+def _values(field: Any, msh: Mesh) -> Array:
+    """At the corners or on the cells. A Function's DoFs hold these, so no element is built."""
+    if not hasattr(field, "function_space"):
+        return cell_means(field, msh)
+    dofmap = field.function_space.dofmap
+    if is_continuous(field):
+        dofs = dofmap.of_nodes(dofmap.nodes.of_corner[:, 0])
+    else:
+        dofs = dofmap.of_interiors(np.arange(msh._part.num_cells))[:, : dofmap.components]
+    return field.x.array[dofs].reshape(len(dofs), *field.ufl_shape)
+
+
+def _in_space(values: Array) -> Array:
+    """ParaView's vectors have 3 components, and its tensors 9."""
+    if values.shape[1:] in ((2,), (2, 2)):
+        values = np.pad(values, [(0, 0)] + [(0, 1)] * (values.ndim - 1))
+    return values.reshape(len(values), math.prod(values.shape[1:])) if values.ndim > 2 else values
+
+
+def _at_points(polygons: Polygons, corners: dict[str, Array]) -> dict[str, Array]:
+    corner_of = np.zeros(len(polygons.points), dtype=np.int64)
+    corner_of[polygons.vertices] = np.arange(len(polygons.vertices))
+    return {name: values[corner_of] for name, values in corners.items()}
+
+
+def _gathered(comm: MPI.Comm, arrays: dict[str, Array], labels: Array) -> dict[str, Array]:
+    """The rows of all ranks on rank 0, in the order of their labels."""
+    to_root = Exchange(comm, np.zeros(len(labels), dtype=np.int64))
+    order = np.argsort(to_root.send(labels), kind="stable")
+    return {name: to_root.send(values)[order] for name, values in arrays.items()}
