@@ -31,7 +31,10 @@ def create_rectangle(
         n: The number of columns and of rows.
         cell_type: Whether each box stays whole or becomes two triangles.
     """
-    box = np.asarray(points, dtype=float)
+    try:
+        box = np.asarray(points, dtype=float)
+    except (TypeError, ValueError):
+        box = np.zeros(0)
     if box.ndim != 2 or len(box) != 2 or box.shape[1] < 2 or not np.isfinite(box).all():
         raise InputError(f"a rectangle needs two corners (x, y), not {points!r}")
     lower, upper = box[:, :2]
