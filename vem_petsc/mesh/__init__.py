@@ -1,6 +1,7 @@
 """Meshes of polygons: generators, domains, tags, and selection by position."""
 
 from vem_petsc.mesh.domains import Disk, Domain, Polygon, Rectangle
+from vem_petsc.mesh.dual import create_dual
 from vem_petsc.mesh.from_arrays import from_polygons
 from vem_petsc.mesh.locate import (
     exterior_facet_indices,
@@ -22,6 +23,7 @@ __all__ = [
     "MeshTags",
     "Polygon",
     "Rectangle",
+    "create_dual",
     "create_rectangle",
     "create_unit_square",
     "create_voronoi",

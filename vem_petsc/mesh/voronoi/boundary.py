@@ -9,8 +9,7 @@ import numpy as np
 import shapely
 
 from vem_petsc.arrays import Array
-from vem_petsc.errors import InputError
-from vem_petsc.mesh.loops import as_pairs
+from vem_petsc.mesh.loops import as_complex, as_pairs
 from vem_petsc.mesh.voronoi.curves import CHORDS, Curve, Outline, on_circle
 
 _FEWEST_CHORDS_A_CELL = 4
@@ -32,6 +31,8 @@ class Boundary:
         tags: Its tag.
         curved: Whether it is a chord of an arc.
         region: The domain as a prepared Shapely geometry.
+        holes: A point in each hole.
+        hole_widths: The diagonal of the box around each hole.
     """
 
     points: Array
@@ -40,6 +41,8 @@ class Boundary:
     tags: Array
     curved: Array
     region: Any
+    holes: Array
+    hole_widths: Array
 
     def contains(self, points: Array) -> Array:
         return shapely.contains_xy(self.region, points.real, points.imag)
@@ -54,15 +57,13 @@ def draw_boundary(outline: Outline, cells: int, cell_size: Callable[[Array], Arr
     a_cell = float(np.clip(affordable, _FEWEST_CHORDS_A_CELL, _MOST_CHORDS_A_CELL))
     paths = {id(curve): curve.points for curve in curves}
     # Coarse chords can cut through a narrow gap; the last resort is the outline's own chords.
-    for fewest in (_FEWEST_CHORDS_A_CIRCLE, 4 * _FEWEST_CHORDS_A_CIRCLE, CHORDS, None):
-        for key, arc in arcs.items():
-            paths[key] = arc.chords(a_cell, fewest) if fewest else arc.curve.points
-        region = shapely.MultiPolygon([_polygon(piece, paths) for piece in outline.pieces])
-        if region.is_valid:
+    for fewest in (_FEWEST_CHORDS_A_CIRCLE, 4 * _FEWEST_CHORDS_A_CIRCLE, CHORDS):
+        paths.update({key: arc.chords(a_cell, fewest) for key, arc in arcs.items()})
+        if (region := _region(outline, paths)).is_valid:
             break
     else:
-        reason = shapely.is_valid_reason(region)
-        raise InputError(f"shapes of the domain graze each other; move one a little: {reason}")
+        paths = {id(curve): curve.drawn for curve in curves}
+        region = _region(outline, paths)
     shapely.prepare(region)
     lines = list(paths.values())
     ends = np.concatenate([line[:-1] for line in lines] + [line[1:] for line in lines])
@@ -72,12 +73,23 @@ def draw_boundary(outline: Outline, cells: int, cell_size: Callable[[Array], Arr
     tags = np.repeat([curve.source.tag for curve in curves], counts).astype(np.int32)
     curved = np.repeat([id(curve) in arcs for curve in curves], counts)
     real = starts != ends
-    return Boundary(points, starts[real], ends[real], tags[real], curved[real], region)
+    segments = starts[real], ends[real], tags[real], curved[real]
+    return Boundary(points, *segments, region, *_holes(region))
 
 
-def _polygon(piece: list[list[Curve]], paths: dict[int, Array]) -> Any:
-    rings = [as_pairs(np.concatenate([paths[id(curve)] for curve in ring])) for ring in piece]
-    return shapely.Polygon(rings[0], rings[1:])
+def _holes(region: Any) -> tuple[Array, Array]:
+    holes = [shapely.Polygon(ring) for piece in region.geoms for ring in piece.interiors]
+    lower, upper = as_complex(shapely.bounds(holes).reshape(-1, 2, 2)).T
+    return as_complex(shapely.get_coordinates(shapely.point_on_surface(holes))), abs(upper - lower)
+
+
+def _region(outline: Outline, paths: dict[int, Array]) -> Any:
+    polygons = []
+    for piece in outline.pieces:
+        rings = [np.concatenate([paths[id(curve)] for curve in ring]) for ring in piece]
+        if rings := [as_pairs(ring) for ring in rings if (ring != ring[0]).any()]:
+            polygons.append(shapely.Polygon(rings[0], rings[1:]))
+    return shapely.MultiPolygon(polygons)
 
 
 class _Arc:
@@ -93,6 +105,8 @@ class _Arc:
 
     def chords(self, most_a_cell: float, fewest_a_turn: int) -> Array:
         """Points along the arc; the circle's leftmost, rightmost, top and bottom are among them."""
+        if abs(self.sweep) < 1e-9:
+            return self.curve.points[[0, -1]]
         density = np.clip(
             CHORDS, _FEWEST_CHORDS_A_CELL * self.cells_a_turn, most_a_cell * self.cells_a_turn
         )

@@ -108,13 +108,13 @@ def _measured(boxes: Array, size: Size | None) -> Array:
     return boxes
 
 
-def points_in(boxes: Array, fractions: Array) -> Array:
+def points_in(lower: Array, extent: Array, shapes: Array, fractions: Array) -> Array:
     """A point of the domain in each box: at these fractions of its sides, if that is inside."""
-    points = as_complex(boxes["lower"] + (boxes["upper"] - boxes["lower"]) * fractions)
-    cut = np.flatnonzero(shapely.is_geometry(boxes["shape"]))
-    lost = cut[~shapely.contains_xy(boxes["shape"][cut], *as_pairs(points[cut]).T)]
+    points = as_complex(lower + extent * fractions)
+    cut = np.flatnonzero(shapely.is_geometry(shapes))
+    lost = cut[~shapely.contains_xy(shapes[cut], *as_pairs(points[cut]).T)]
     if len(lost):
-        triangles = shapely.constrained_delaunay_triangles(boxes["shape"][lost])
+        triangles = shapely.constrained_delaunay_triangles(shapes[lost])
         triangles, owner = shapely.get_parts(triangles, return_index=True)
         order = np.lexsort((-shapely.area(triangles), owner))
         largest = triangles[order[np.unique(owner[order], return_index=True)[1]]]

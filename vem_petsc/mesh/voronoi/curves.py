@@ -1,7 +1,7 @@
 """Works out the outline of a domain, as straight sides and arcs between exact corners."""
 
 import cmath
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
@@ -32,9 +32,16 @@ class Source:
 
 @dataclass(frozen=True)
 class Curve:
-    """A stretch of one source. `points` runs along it from corner to corner."""
+    """A stretch of one source between two corners.
+
+    Attributes:
+        source: What it lies on.
+        drawn: Its points in `Outline.region`, whose corners are off where chords stand for arcs.
+        points: The same with the true corners.
+    """
 
     source: Source
+    drawn: Array
     points: Array
 
 
@@ -71,7 +78,7 @@ def find_outline(domain: Domain) -> Outline:
     nearest_by_ring = np.split(nearest, np.cumsum([len(path) - 1 for path in paths]))
     pieces: list[list[list[Curve]]] = [[] for _ in parts]
     for piece, path, along in zip(piece_of, paths, nearest_by_ring, strict=False):
-        pieces[piece].append(_curves(path[:-1], along, sources, pinches))
+        pieces[piece].append(_curves(path[:-1], along, sources, pinches, tolerance))
     used = {sources[index].tag for index in np.unique(nearest)}
     names = {number: name for name, number in numbers.items() if number in used}
     return Outline(pieces, shapely.multipolygons(parts), names)
@@ -163,7 +170,9 @@ def _nearest_sources(sources: list[Source], points: Array, tolerance: float) -> 
     return source[order[np.unique(point[order], return_index=True)[1]]]
 
 
-def _curves(path: Array, nearest: Array, sources: list[Source], pinches: Array) -> list[Curve]:
+def _curves(
+    path: Array, nearest: Array, sources: list[Source], pinches: Array, tolerance: float
+) -> list[Curve]:
     """Cut a ring where its source changes, and where it touches another."""
     pinched = np.isin(path, pinches)
     breaks = np.flatnonzero((nearest != np.roll(nearest, 1)) | pinched)
@@ -174,12 +183,17 @@ def _curves(path: Array, nearest: Array, sources: list[Source], pinches: Array) 
     for corner in breaks[~pinched[breaks]]:
         before, after = sources[nearest[corner - 1]], sources[nearest[corner]]
         exact[corner] = _exact_corner(before, after, path[corner])
+    # A circle through a corner leaves a speck between its chords and the corner: close it.
+    for one, other in zip(breaks, np.roll(breaks, -1), strict=True):
+        if abs(exact[one] - exact[other]) < 10 * tolerance:
+            exact[[one, other]] = exact[one if exact[one] == path[one] else other]
     curves = []
     for first, last in zip(breaks, ends, strict=True):
-        curve = Curve(sources[nearest[first]], exact[np.arange(first, last + 1) % len(path)])
-        curves.append(
-            curve if curve.source.radius else replace(curve, points=curve.points[[0, -1]])
+        source = sources[nearest[first]]
+        points = (np.arange(first, last + 1) if source.radius else np.array([first, last])) % len(
+            path
         )
+        curves.append(Curve(source, path[points], exact[points]))
     return curves
 
 

@@ -23,15 +23,11 @@ class Triangulation:
 
     def __init__(self, points: Array) -> None:
         self._start_anew(points)
-        self._flip_until_delaunay(points, self._inner_sides())
 
     def follow(self, points: Array) -> None:
         """Adapt to new positions. The points of the hull must stay where they are."""
-        settled = self._flip_until_delaunay(points, self._inner_sides())
-        a, b, c = points[self.corners].reshape(-1, 3).T
-        if not settled or (wedge(b - a, c - a) <= 0).any():
+        if not (self._untangle(points) and self._flip_until_delaunay(points)):
             self._start_anew(points)
-            self._flip_until_delaunay(points, self._inner_sides())
 
     def _start_anew(self, points: Array) -> None:
         centred = points - points.mean()
@@ -46,24 +42,45 @@ class Triangulation:
         ends = self.corners[following(np.arange(len(across)))]
         place = (self.corners[3 * across + 1] == ends) + 2 * (self.corners[3 * across + 2] == ends)
         self.twins = np.where(across < 0, -1, 3 * across + place)
+        self._flip_until_delaunay(points)
 
-    def _inner_sides(self) -> Array:
-        return np.flatnonzero(self.twins > np.arange(len(self.twins)))
+    def _untangle(self, points: Array) -> bool:
+        """Where a point has crossed the long side of a sliver, flip that side."""
+        triangles = np.arange(len(self.corners) // 3)
+        for _ in range(_MOST_SWEEPS):
+            a, b, c = points[self.corners.reshape(-1, 3)[triangles].T]
+            over = np.flatnonzero(wedge(b - a, c - a) <= 0)
+            if len(over) == 0:
+                return True
+            a, b, c = a[over], b[over], c[over]
+            sides = 3 * triangles[over] + np.argmax(abs(np.stack([b - a, c - b, a - c])), axis=0)
+            twins = self.twins[sides]
+            if (twins < 0).any():
+                break
+            distinct = self.corners[preceding(sides)] != self.corners[preceding(twins)]
+            self._flip_some(sides[distinct])
+            triangles = np.unique(np.append(sides, twins) // 3)
+        return False
 
-    def _flip_until_delaunay(self, points: Array, sides: Array) -> bool:
+    def _flip_until_delaunay(self, points: Array) -> bool:
+        sides = np.flatnonzero(self.twins > np.arange(len(self.twins)))
         for _ in range(_MOST_SWEEPS):
             sides = self._worth_flipping(points, sides)
             if len(sides) == 0:
                 return True
-            # A triangle takes part in one flip at a time: that of its lowest side.
-            pairs = np.column_stack([sides, self.twins[sides]]) // 3
-            first = np.zeros(pairs.size, dtype=bool)
-            first[np.unique(pairs, return_index=True)[1]] = True
-            self._flip(sides[first.reshape(-1, 2).all(axis=1)])
-            sides = (3 * pairs[..., None] + np.arange(3)).ravel()
+            triangles = np.append(sides, self.twins[sides]) // 3
+            self._flip_some(sides)
+            sides = (3 * triangles[:, None] + np.arange(3)).ravel()
             sides = np.unique(np.minimum(sides, self.twins[sides]))
             sides = sides[sides >= 0]
         return False
+
+    def _flip_some(self, sides: Array) -> None:
+        """Flip the sides that come first in both their triangles."""
+        pairs = np.column_stack([sides, self.twins[sides]]) // 3
+        first = np.zeros(pairs.size, dtype=bool)
+        first[np.unique(pairs, return_index=True)[1]] = True
+        self._flip(sides[first.reshape(-1, 2).all(axis=1)])
 
     def _worth_flipping(self, points: Array, sides: Array) -> Array:
         """The sides whose opposite angles add up to more than 180°, in a convex quadrilateral."""
@@ -82,9 +99,11 @@ class Triangulation:
         # Each flipped side takes over the outer edge that came before its twin.
         taken = np.roll(diagonal, len(sides))
         corners[both] = corners[taken]
-        moved = np.arange(len(twins))
+        moved = np.empty(len(twins) + 1, dtype=np.intp)  # The spare entry is the hull's -1.
+        outer = twins[taken]
+        moved[outer] = outer
         moved[taken] = both
-        outer = np.where(twins[taken] < 0, -1, moved[twins[taken]])
+        outer = moved[outer]
         twins[both] = outer
         twins[outer[outer >= 0]] = both[outer >= 0]
         twins[diagonal] = taken

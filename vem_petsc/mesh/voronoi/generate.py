@@ -9,11 +9,13 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.mesh.checks import MAX_CELL_VERTICES
 from vem_petsc.mesh.domains import Domain, Rectangle
 from vem_petsc.mesh.locate import padded
 from vem_petsc.mesh.loops import Loops, as_pairs
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.partition import build_mesh
+from vem_petsc.parallel.exchange import global_max
 from vem_petsc.parallel.failure import collective
 from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import MPI
@@ -33,7 +35,7 @@ def create_voronoi(
     domain: Domain | None = None,
     size: Callable[[Array], Any] | None = None,
     seed: int = 0,
-    smoothing: int = 20,
+    smoothing: int = 12,
 ) -> Mesh:
     """A Voronoi mesh, generated in parallel and the same on any number of ranks. Collective.
 
@@ -98,13 +100,19 @@ def _generate(
         progress.advance()
         loops = make_simple(comm, loops, labels)
         short = _SHORT_EDGE if smoothing else _SHORT_RAW_EDGE
-        return collapse_short_edges(comm, loops, labels, short), outline.names
+        loops = collapse_short_edges(comm, loops, labels, short)
+    if (most := global_max(comm, loops.counts)) > MAX_CELL_VERTICES:
+        raise InputError(
+            f"a cell would need {most:.0f} vertices to follow the boundary, and the limit is "
+            f"{MAX_CELL_VERTICES}: ask for more cells, or draw the boundary with fewer points"
+        )
+    return loops, outline.names
 
 
 def _whole_number(name: str, value: Any, least: int, most: float) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    if value > most:
+    if int(value) > most:
         raise InputError(f"{name} is {value}, and the limit is {most}")
     return int(value)
 

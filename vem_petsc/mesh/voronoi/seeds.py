@@ -30,8 +30,8 @@ class Layout:
         members = np.arange(*self._first_boxes[tile : tile + 2])
         counts = self._counts[members]
         box = np.repeat(members, counts)
-        boxes, loads = self._boxes[box], self._loads[box]
-        extent = boxes["upper"] - boxes["lower"]
+        boxes, loads = self._boxes, self._loads[box]
+        extent = boxes["upper"][box] - boxes["lower"][box]
         fractions = rng.random((len(box), 2))
         if self._even:
             count = self._counts[box]
@@ -44,8 +44,10 @@ class Layout:
             x = (place - first + 0.5 + (0.5 - _STRAY) * (-1) ** row + stray[:, 0]) / (last - first)
             y = (first + (0.5 + stray[:, 1]) * (last - first)) / count
             fractions = np.column_stack([x, y])
-        spacing = np.maximum(np.sqrt(boxes["area"] / loads), extent.max(1) / np.maximum(loads, 1))
-        return points_in(boxes, fractions), spacing
+        spacing = np.maximum(
+            np.sqrt(boxes["area"][box] / loads), extent.max(1) / np.maximum(loads, 1)
+        )
+        return points_in(boxes["lower"][box], extent, boxes["shape"][box], fractions), spacing
 
     def _share_out(self, cells: int) -> Array:
         """Seeds in proportion to the loads, and one at least in each piece of the domain."""

@@ -72,13 +72,30 @@ class Tiles:
                 old, spacing = self._seeds[own], self._spacing[own]
                 weights = None if sizes is None else np.append(sizes[tile], np.ones(4))
                 step = relaxation * (diagram.centroids(weights) - old)
-                new = old + step / np.maximum(abs(step) / spacing, 1) + self._miss[own]
+                new = old + step / np.maximum(abs(step) / spacing, 1)
+                self._surround_holes(new, seeds[tile], spacing)
+                new += self._miss[own]
                 # The centroid of a cell that wraps around a corner or a hole may lie outside.
-                risky = diagram.on_boundary[: len(old)] | (abs(step) > 0.2 * spacing)
-                risky = np.flatnonzero(risky)
+                far = abs(new - old) > 0.2 * spacing
+                risky = np.flatnonzero(diagram.on_boundary[: len(old)] | far)
                 lost = risky[~self._boundary.contains(new[risky])]
                 new[lost] = old[lost]
                 self._seeds[own] = new
+
+    def _surround_holes(self, new: Array, seeds: Array, spacing: Array) -> None:
+        """Put the three seeds around a small hole on a circle, so that their cells meet in it."""
+        holes, widths = self._boundary.holes, self._boundary.hole_widths
+        small = np.flatnonzero(widths < spacing.max())
+        if len(small) == 0 or len(seeds) < 3:
+            return
+        tree = cKDTree(as_pairs(seeds), balanced_tree=False)
+        distances, nearest = tree.query(as_pairs(holes[small]), 3)
+        row, column = np.nonzero(nearest < len(new))
+        seed, hole, radius = nearest[row, column], small[row], distances.mean(axis=1)[row]
+        close = np.flatnonzero(np.maximum(widths[hole], radius) < spacing[seed])
+        close = close[np.unique(seed[close], return_index=True)[1]]
+        seed, centre = seed[close], holes[hole[close]]
+        new[seed] = centre + radius[close] * np.exp(1j * np.angle(new[seed] - centre))
 
     def loops(self) -> Loops:
         """The outlines of the cells. Halos grow until no seed beyond them could matter."""
