@@ -43,3 +43,25 @@ def find_rows(table: Array, rows: Array) -> Array:
 def cross(a: Array, b: Array) -> Array:
     """The scalar cross product of plane vectors, whose components are on the last axis."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+class Sums:
+    """Adds values at indices, many batches at a time: `np.add.at` is slow before NumPy 1.25."""
+
+    def __init__(self, size: int) -> None:
+        self._sums = np.zeros(size)
+        self._waiting: list[tuple[Array, Array]] = []
+        self._count = 0
+
+    def add(self, indices: Array, values: Array) -> None:
+        self._waiting.append((indices.ravel(), values.ravel()))
+        self._count += indices.size
+        if self._count > len(self._sums):
+            self.total()
+
+    def total(self) -> Array:
+        if self._count:
+            indices, values = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._sums += np.bincount(indices, values, len(self._sums))
+        self._waiting, self._count = [], 0
+        return self._sums

@@ -5,6 +5,8 @@ from vem_petsc.element.dg import DG
 from vem_petsc.element.divfree import DivFree, DivFreeReduced
 from vem_petsc.element.h1 import H1
 
+__all__ = ["FAMILIES", "MAX_DEGREE", "DivFree", "LocalSpace"]
+
 FAMILIES: dict[str, type[LocalSpace]] = {
     "DivFree": DivFree,
     "DivFreeReduced": DivFreeReduced,

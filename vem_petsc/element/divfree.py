@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.element import polynomials, quadrature
+from vem_petsc.element import dg, polynomials, quadrature
 from vem_petsc.element.base import Field
 from vem_petsc.element.polynomials import dimension
 from vem_petsc.element.virtual import VirtualSpace
@@ -124,6 +124,11 @@ class DivFree(VirtualSpace):
         around = np.einsum("caq,cq->ca", cells.basis(k - 1, points), flux) / cells.area[:, None]
         divergence = (around - inside)[:, 1:] * self._length[:, None]
         return np.concatenate([swirls, divergence], axis=1)[:, : self.size - self.boundary_size]
+
+    def divergence_dofs(self, divergence: Field, quadrature_degree: int) -> Array:
+        """The last interior DoFs of a function, from its divergence."""
+        moments = dg.moments(self.cells, self.degree - 1, divergence, quadrature_degree)
+        return moments[:, 1:] * self._length[:, None]
 
 
 class DivFreeReduced(DivFree):

@@ -1,0 +1,32 @@
+"""Spaces, functions, boundary conditions and assembly, with the names of DOLFINx."""
+
+from vem_petsc.fem import petsc
+from vem_petsc.fem.assembly import assemble_scalar, assemble_vector, form, integrate
+from vem_petsc.fem.bcs import (
+    DirichletBC,
+    dirichletbc,
+    locate_dofs_geometrical,
+    locate_dofs_topological,
+    slipbc,
+)
+from vem_petsc.fem.coefficients import Constant, Field
+from vem_petsc.fem.function import Function
+from vem_petsc.fem.space import FunctionSpace, functionspace
+
+__all__ = [
+    "Constant",
+    "DirichletBC",
+    "Field",
+    "Function",
+    "FunctionSpace",
+    "assemble_scalar",
+    "assemble_vector",
+    "dirichletbc",
+    "form",
+    "functionspace",
+    "integrate",
+    "locate_dofs_geometrical",
+    "locate_dofs_topological",
+    "petsc",
+    "slipbc",
+]

@@ -1,5 +1,6 @@
 """The polygon, and elements on it, as UFL sees them."""
 
+import math
 from typing import Any
 
 import ufl
@@ -54,6 +55,7 @@ class Element(ufl.AbstractFiniteElement):
     def __init__(self, family: str, degree: int, shape: tuple[int, ...]) -> None:
         self.family_name = family
         self.degree = degree
+        self.components = math.prod(shape)
         self._shape = shape
 
     @property

@@ -1,0 +1,103 @@
+"""Coefficients that have no DoFs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import ufl
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.forms.lowering import FIELD_FAMILY
+from vem_petsc.mesh.locate import padded
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.ufl_types import Element
+
+
+class Constant(ufl.Constant):
+    """A number, vector or matrix whose `value` may change between solves."""
+
+    def __init__(self, msh: Mesh, value: Any) -> None:
+        self._value = _numbers(value)
+        super().__init__(msh.ufl_domain(), self._value.shape)
+
+    @property
+    def value(self) -> Array:
+        return self._value
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        new = _numbers(value)
+        if new.shape not in ((), self._value.shape):
+            raise InputError(f"the Constant has shape {self._value.shape}, not {new.shape}")
+        self._value[...] = new
+
+    def __float__(self) -> float:
+        return float(self._value)
+
+    def _state(self) -> bytes:
+        return self._value.tobytes()
+
+
+class Field(ufl.Coefficient):
+    """A Python function of position as a coefficient, for data that UFL cannot express.
+
+    Args:
+        msh: The mesh.
+        function: Takes arrays `x[0]`, `x[1]`; returns values, or a tuple of them for a vector.
+        shape: `()` or `(2,)`.
+    """
+
+    def __init__(
+        self, msh: Mesh, function: Callable[[Array], Any], shape: tuple[int, ...] = ()
+    ) -> None:
+        super().__init__(ufl.FunctionSpace(msh.ufl_domain(), Element(FIELD_FAMILY, 1, shape)))
+        self._function = function
+        self._version = 0
+
+    def changed(self) -> None:
+        """Say that the function now returns other values, so that no matrix is reused."""
+        self._version += 1
+
+    def _state(self) -> bytes:
+        return str(self._version).encode()
+
+    def _call(self, points: Array) -> Array:
+        """Values (component, cells, q) at points (2, cells, q)."""
+        count, components = points[0].size, self.ufl_element().components
+        answer = self._function(padded(points.reshape(2, -1).T))
+        try:
+            if answer is None:
+                raise TypeError
+            rows = list(answer) if self.ufl_shape else [np.squeeze(answer)]
+            if len(self.ufl_shape) == 2 and len(rows) < components:
+                rows = [entry for row in rows for entry in row]
+            values = np.array([np.broadcast_to(row, (count,)) for row in rows], dtype=float)
+            return values.reshape(components, *points.shape[1:])
+        except (TypeError, ValueError):
+            wanted = f"{components} components, each" if self.ufl_shape else "a scalar:"
+            raise InputError(
+                f"the function {getattr(self._function, '__name__', '')} must return {wanted} "
+                "a number or an array as long as x[0]"
+            ) from None
+
+
+def as_expression(value: Any, msh: Mesh, shape: tuple[int, ...]) -> Any:
+    """Numbers, a callable or UFL, as UFL of this shape."""
+    if isinstance(value, tuple | list) and any(isinstance(v, ufl.core.expr.Expr) for v in value):
+        value = ufl.as_tensor(value)
+    if not isinstance(value, ufl.core.expr.Expr):
+        value = Field(msh, value, shape) if callable(value) else Constant(msh, value)
+    if value.ufl_shape != shape:
+        raise InputError(f"the value has shape {value.ufl_shape}, but the space needs {shape}")
+    return value
+
+
+def _numbers(value: Any) -> Array:
+    try:
+        numbers = np.array(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"expected real numbers, not {value!r}") from None
+    if not np.isfinite(numbers).all():
+        raise InputError(f"expected finite numbers, not {value!r}")
+    return numbers

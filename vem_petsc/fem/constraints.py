@@ -1,0 +1,141 @@
+"""The joint effect of a list of boundary conditions on one space."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.arrays import Array, cross
+from vem_petsc.errors import InputError
+from vem_petsc.fem import traces
+from vem_petsc.fem.bcs import DirichletBC, SlipBC
+from vem_petsc.fem.dofmap import Nodes
+from vem_petsc.fem.space import FunctionSpace
+from vem_petsc.forms.batch import Batch
+
+# A slip wall that turns by more than this at a vertex has a corner there.
+_CORNER_ANGLE = np.radians(40)
+_PARALLEL = 1e-6
+
+
+def by_space(bcs: Sequence[Any] | None, spaces: Sequence[FunctionSpace]) -> list[list[Any]]:
+    """The conditions of each space, in their order."""
+    bcs = [bcs] if isinstance(bcs, DirichletBC | SlipBC) else list(bcs or [])
+    for bc in bcs:
+        if not isinstance(bc, DirichletBC | SlipBC):
+            raise InputError(f"bcs must come from fem.dirichletbc or fem.slipbc, not be {bc!r}")
+        if not any(bc.function_space is space for space in spaces):
+            raise InputError("a boundary condition is on a space that is not among the unknowns'")
+    return [[bc for bc in bcs if bc.function_space is space] for space in spaces]
+
+
+class Constraints:
+    """At each node, the directions in which the value is prescribed.
+
+    Attributes:
+        held: The nodes that have any.
+        place: For each node, its position in `held`, or −1.
+        projectors: For each of those, the orthogonal projector on these directions.
+        sealed: The corners through whose side the flux is prescribed.
+    """
+
+    def __init__(self, nodes: Nodes, components: int, bcs: Sequence[Any]) -> None:
+        self.nodes, self.components = nodes, components
+        slips = [bc._corners for bc in bcs if isinstance(bc, SlipBC)]
+        normals = _wall_normals(nodes, np.unique(np.concatenate(slips))) if slips else None
+        # Each step prescribes one direction at some nodes: (condition, component, nodes, direction).
+        self._steps: list[tuple[Any, int, Array, Array]] = []
+        for bc in bcs:
+            if isinstance(bc, DirichletBC):
+                for c, axis in enumerate(np.eye(components)):
+                    where = np.flatnonzero(bc._chosen[:, c])
+                    self._steps.append((bc, c, where, np.tile(axis, (len(where), 1))))
+            elif normals is not None:
+                self._add_slip(bc, normals)
+        self.held = np.unique(np.concatenate([[], *(step[2] for step in self._steps)])).astype(int)
+        self.place = np.full(nodes.count, -1, dtype=np.int32)
+        self.place[self.held] = np.arange(len(self.held))
+        self.projectors = self._combine([np.zeros((len(s[2]), 2)) for s in self._steps])[0]
+        self.sealed = np.zeros(0, dtype=int)
+        if components == 2:
+            corners = traces.covered_corners(nodes, self.place >= 0)
+            normal = traces.unit_normals(nodes, corners)
+            projector = self.projectors[self.place[nodes.of_corner[corners, -1]]]
+            leak = normal - (projector @ normal[:, :, None])[..., 0]
+            self.sealed = corners[np.hypot(*leak.T) <= _PARALLEL]
+
+    def values(self) -> Array:
+        """The prescribed part (nodes, components) of each node's value, from today's data."""
+        nodes = self.nodes
+        with_flux = self.components == 2 and nodes.degree > 1
+        sampled: dict[Any, Array] = {}
+        data = []
+        for bc, c, where, _ in self._steps:
+            if isinstance(bc, SlipBC):
+                data.append(np.zeros((len(where), 2)))
+                continue
+            if bc not in sampled:
+                chosen = bc._chosen.any(axis=1)
+                sampled = {bc: traces.sample_nodes(bc._sampler, nodes, chosen, with_flux)}
+            data.append(sampled[bc][where, :, c if bc.g.ufl_shape else 0])
+        samples = np.zeros((nodes.count, 2, self.components))
+        samples[self.held] = self._combine(data)[1]
+        values = traces.keep_flux(nodes, samples, self.sealed) if with_flux else samples[:, 0]
+        values[self.held] = (self.projectors @ values[self.held, :, None])[..., 0]
+        return values
+
+    def places(self, batch: Batch) -> Array:
+        """`place` for the nodes (cells, node) of a batch."""
+        return self.place[self.nodes.of_corner[batch.corners]].reshape(len(batch.cells), -1)
+
+    def release_rows(self, matrices: Array, places: Array) -> None:
+        """Zero the prescribed part of the leading rows, which belong to these nodes. In place."""
+        cell, node = np.nonzero(places >= 0)
+        rows = cell[:, None], node[:, None] * self.components + np.arange(self.components)
+        matrices[rows] -= self.projectors[places[cell, node]] @ matrices[rows]
+
+    def _add_slip(self, bc: SlipBC, normals: Array) -> None:
+        chosen = np.zeros(self.nodes.count, dtype=bool)
+        chosen[self.nodes.of_sides(bc._corners)] = True
+        where = np.flatnonzero(self.nodes.index_map.combine(chosen, np.logical_or))
+        corner = ~normals[where].any(axis=1)
+        self._steps.append((bc, 0, where[~corner], normals[where[~corner]]))
+        for axis in np.eye(2):
+            self._steps.append((bc, 0, where[corner], np.tile(axis, (corner.sum(), 1))))
+
+    def _combine(self, data: list[Array]) -> tuple[Array, Array]:
+        """The projectors, and the values and edge means that the steps leave behind."""
+        size = self.components
+        projectors = np.zeros((len(self.held), size, size))
+        values = np.zeros((len(self.held), 2, size))
+        for (_, _, where, direction), given in zip(self._steps, data, strict=True):
+            at = self.place[where]
+            free = direction - (projectors[at] @ direction[:, :, None])[..., 0]
+            share = (free * direction).sum(axis=1)
+            new = share > _PARALLEL**2
+            # A new direction leaves the earlier ones as they are; a known one is overwritten.
+            move = np.where(new[:, None], free / np.where(new, share, 1)[:, None], direction)
+            old = np.nan_to_num(values[at])
+            gap = given - (old * direction[:, None]).sum(axis=2)
+            values[at] = old + gap[:, :, None] * move[:, None]
+            projectors[at[new]] += free[new, :, None] * move[new, None]
+        full = np.trace(projectors, axis1=1, axis2=2) > size - 0.5
+        projectors[full] = np.eye(size)
+        return projectors, values
+
+
+def _wall_normals(nodes: Nodes, corners: Array) -> Array:
+    """A unit normal for each node of a wall; zero at its corners.
+
+    Weighting by length makes what a vertex lets in through one edge leave through the other.
+    """
+    sides, along = nodes.of_sides(corners), nodes.side_vectors(corners)
+    normals = traces.unit_normals(nodes, corners)
+    lengths = cross(normals, along)[:, None]
+    sums = np.zeros((nodes.count, 5))
+    np.add.at(sums, sides, np.column_stack([normals * lengths, normals, lengths > 0])[:, None])
+    nodes.index_map.combine(sums)
+    smooth = np.hypot(*sums[:, 2:4].T) > np.cos(_CORNER_ANGLE / 2) * sums[:, 4]
+    result = np.zeros((nodes.count, 2))
+    result[smooth] = sums[smooth, :2] / np.hypot(*sums[smooth, :2].T)[:, None]
+    return result

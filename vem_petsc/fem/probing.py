@@ -1,0 +1,93 @@
+"""Values at points given by their coordinates."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from vem_petsc.arrays import Array, cross, offsets_of, ranges
+from vem_petsc.errors import InputError
+from vem_petsc.fem.sampling import Sampler
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.parallel.failure import collective
+
+# Both are fractions of the cell's radius. The second admits points on a curve that edges follow.
+_ON_EDGE = 1e-9
+_NEARLY_INSIDE = 1e-3
+
+
+def probe(expression: Any, msh: Mesh, points: Any) -> Array:
+    """The value at each point, on every rank. The cells that meet at a point are averaged."""
+    sampler = Sampler(expression, msh)
+    with collective(msh.comm):
+        points = _as_points(points)
+    if any(not np.array_equal(other, points) for other in msh.comm.allgather(points)):
+        raise InputError("every rank must ask for the same points")
+    # For cells that hold the point and for those that nearly do: summed values, and a count.
+    sums = np.zeros((2, len(points), len(sampler.nodes) + 1))
+    with collective(msh.comm):
+        cells, which, radius = _candidates(msh, points)
+        if len(cells):
+            inside, corner, t, gap = _place(msh, cells, points[which])
+            touches = gap <= _ON_EDGE * radius + 4e-16 * np.abs(points[which]).max(axis=1)
+            on_edge = touches | (~inside & (gap <= _NEARLY_INSIDE * radius))
+            within = inside & ~touches
+            values = np.zeros((len(cells), sums.shape[2]))
+            values[:, -1] = within | on_edge
+            values[within, :-1] = sampler.in_cells(cells[within], points[which[within]])
+            values[on_edge, :-1] = sampler.on_sides(corner[on_edge], t[on_edge, None])[:, 0]
+            np.add.at(sums, (1 - (inside | touches), which), values)
+    held, near = global_sum(msh.comm, sums)
+    found = np.where(held[:, -1:] > 0, held, near)
+    if not found[:, -1].all():
+        x, y = points[np.argmin(found[:, -1])]
+        raise InputError(f"the point ({x:g}, {y:g}) is outside the mesh")
+    return (found[:, :-1] / found[:, -1:]).reshape(-1, *sampler.shape)
+
+
+def _as_points(points: Any) -> Array:
+    try:
+        array = np.atleast_2d(np.asarray(points, dtype=float))
+    except (TypeError, ValueError):
+        array = np.full((1, 1), np.nan)
+    if array.size == 0:
+        return np.zeros((0, 2))
+    if array.ndim != 2 or array.shape[1] not in (2, 3) or not np.isfinite(array).all():
+        raise InputError("points must be a list of finite (x, y)")
+    return array[:, :2]
+
+
+def _candidates(msh: Mesh, points: Array) -> tuple[Array, Array, Array]:
+    """Pairs of a cell and a point within a circle around it, and that circle's radius."""
+    part = msh._part
+    if part.num_cells == 0 or len(points) == 0:
+        return np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0)
+    if "circles" not in msh._cache:
+        centres = part.vertex_means()
+        reach = np.hypot(*(part.points[part.vertices] - centres[part.corner_cells()]).T)
+        radii = np.maximum.reduceat(reach, part.offsets[:-1]) * (1 + 2 * _NEARLY_INSIDE)
+        msh._cache["circles"] = centres, radii
+    centres, radii = msh._cache["circles"]
+    tree = cKDTree(points)
+    near = np.flatnonzero(tree.query(centres, distance_upper_bound=radii.max())[0] <= radii)
+    hits = tree.query_ball_point(centres[near], radii[near]) if len(near) else []
+    cells = np.repeat(near, [len(hit) for hit in hits])
+    return cells, np.concatenate([[], *hits]).astype(int), radii[cells]
+
+
+def _place(msh: Mesh, cells: Array, points: Array) -> tuple[Array, Array, Array, Array]:
+    """Whether each cell holds its point; its nearest side, the place on it, and the distance."""
+    part = msh._part
+    counts = part.offsets[cells + 1] - part.offsets[cells]
+    corners, offsets = ranges(part.offsets[cells], counts), offsets_of(counts)
+    pair = np.repeat(np.arange(len(cells)), counts)
+    following = np.arange(1, len(corners) + 1)
+    following[offsets[1:] - 1] = offsets[:-1]
+    a = part.points[part.vertices[corners]] - points[pair]
+    b = a[following]
+    turns = np.bincount(pair, np.arctan2(cross(a, b), (a * b).sum(axis=1)))
+    t = np.clip((a * (a - b)).sum(axis=1) / ((a - b) ** 2).sum(axis=1), 0, 1)
+    gap = np.hypot(*(a + t[:, None] * (b - a)).T)
+    nearest = np.lexsort((gap, pair))[offsets[:-1]]
+    return turns > np.pi, corners[nearest], t[nearest], gap[nearest]

@@ -1,0 +1,164 @@
+"""What linear and nonlinear problems have in common."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import ufl
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.fem.assembly import form_of_rank
+from vem_petsc.fem.function import Function
+from vem_petsc.fem.space import FunctionSpace
+from vem_petsc.fem.strategy import choose_recipe
+from vem_petsc.fem.system import BlockSystem
+from vem_petsc.forms.form import Form, common_mesh
+from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.krylov import Krylov
+from vem_petsc.solvers.options import Options
+from vem_petsc.solvers.stages import stage
+
+Table = list[list[Form | None]]
+
+
+@dataclass
+class Report:
+    """What the last solve did.
+
+    Attributes:
+        unknowns: The size of the system that was solved.
+        iterations: Outer Krylov iterations of the last linear solve.
+        residual: Its true relative residual.
+        recipe: "direct" or "multigrid".
+        reason: Why that recipe was used.
+        closed: Whether some pressure is known only up to a constant, and was given zero mean.
+        seconds: Spent on "assemble" and on "solve", by all solves so far.
+        newton_residuals: Of a nonlinear solve, before each step and after the last.
+    """
+
+    unknowns: int = 0
+    iterations: int = 0
+    residual: float = np.nan
+    recipe: str = ""
+    reason: str = ""
+    closed: bool = False
+    seconds: dict[str, float] = field(default_factory=lambda: {"assemble": 0.0, "solve": 0.0})
+    newton_residuals: list[float] = field(default_factory=list)
+
+
+def is_mixed(form: Any) -> bool:
+    """Whether a form was written on a `ufl.MixedFunctionSpace`."""
+    return isinstance(form, ufl.Form) and any(a.part() is not None for a in form.arguments())
+
+
+def as_table(a: Any) -> Table:
+    a = ufl.extract_blocks(a) if is_mixed(a) else a
+    rows = a if isinstance(a, list | tuple) else [[a]]
+    if not rows or not all(isinstance(r, list | tuple) and len(r) == len(rows) for r in rows):
+        raise InputError("a system of bilinear forms must be a square list of lists")
+    return [[form_of_rank(block, 2) for block in row] for row in rows]
+
+
+def spaces_of_table(table: Table) -> list[FunctionSpace]:
+    spaces = []
+    for i, row in enumerate(table):
+        found = [block.function_spaces[0] for block in row if block]
+        found += [other[i].function_spaces[1] for other in table if other[i]]  # type: ignore[union-attr]
+        if not found:
+            raise InputError(f"row and column {i} of the system hold no form")
+        if any(space != found[0] for space in found):
+            raise InputError(
+                f"the test functions of row {i} and the trial functions of column {i} must all be from one space"
+            )
+        spaces.append(found[0])
+    common_mesh(spaces, [])
+    return spaces
+
+
+def as_column(L: Any, spaces: Sequence[FunctionSpace]) -> list[Form | None]:
+    if is_mixed(L):
+        L = [*ufl.extract_blocks(L), *[None] * len(spaces)][: len(spaces)]
+    forms = [form_of_rank(block, 1) for block in (L if isinstance(L, list | tuple) else [L])]
+    if len(forms) != len(spaces):
+        raise InputError(f"the system has {len(spaces)} rows, but {len(forms)} linear forms")
+    for i, (block, space) in enumerate(zip(forms, spaces, strict=True)):
+        if block and block.function_spaces[0] != space:
+            raise InputError(f"linear form {i} has a test function from another space than its row")
+    return forms
+
+
+class Problem:
+    """Forms, their unknown Functions, and the system that is solved for them."""
+
+    def __init__(
+        self,
+        a: Any,
+        L: Any,
+        u: Any,
+        bcs: Sequence[Any] | None,
+        petsc_options: Mapping[str, Any] | None,
+        prefix: str | None,
+        kind: Any,
+    ) -> None:
+        if kind not in (None, "nest", "mpi", "aij"):
+            raise InputError(f"kind must be 'nest' or None, not {kind!r}")
+        self.report = Report()
+        self._options = Options(petsc_options, prefix)
+        self._several = isinstance(a, list | tuple) or is_mixed(a)
+        table = as_table(a)
+        spaces = spaces_of_table(table)
+        self._loads = as_column(L, spaces)
+        self._functions = _unknowns(u, spaces)
+        forms = [form for form in (*self._loads, *(f for row in table for f in row)) if form]
+        # PETSc destroys parallel objects that Python has dropped only when all ranks ask.
+        PETSc.garbage_cleanup(spaces[0].mesh.comm)
+        with stage("VEM assemble", self.report.seconds, "assemble"):
+            reduce = self._options.flag("vem_reduce", True)
+            self._system = BlockSystem(table, spaces, bcs, reduce, max(f.degree for f in forms))
+
+    @property
+    def u(self) -> Any:
+        """The solution: a Function, or a list of them for a system."""
+        return list(self._functions) if self._several else self._functions[0]
+
+    @property
+    def A(self) -> PETSc.Mat:
+        """The reduced and scaled matrix; a nest of the blocks u and p, if there are both."""
+        return self._system.matrix
+
+    def _start_krylov(self, ksp: PETSc.KSP, nonlinear: bool) -> Krylov:
+        krylov = Krylov(ksp, self._options)
+        krylov.name, self.report.reason, krylov.may_give_way = choose_recipe(
+            self._system, self._options, nonlinear
+        )
+        self.report.recipe = krylov.name
+        self._system.wants_coarse_level = krylov.name == "multigrid"
+        return krylov
+
+    def _store(self, joint: Array) -> None:
+        for function, values in zip(self._functions, self._system.layout.parts(joint), strict=True):
+            function.x.array[:] = values
+
+    def _joint(self) -> Array:
+        return np.concatenate([function.x.array for function in self._functions])
+
+    def _write_report(self, krylov: Krylov) -> None:
+        report = self.report
+        if krylov.name != report.recipe:
+            report.recipe, report.reason = krylov.name, "multigrid stalled"
+            self._system.wants_coarse_level = False
+        report.unknowns = self._system.matrix.getSize()[0]
+        report.iterations = krylov.ksp.getIterationNumber()
+        report.residual = krylov.residual
+        report.closed = bool(self._system.closed)
+
+
+def _unknowns(u: Any, spaces: Sequence[FunctionSpace]) -> list[Function]:
+    if u is None:
+        return [Function(space) for space in spaces]
+    functions = list(u) if isinstance(u, list | tuple) else [u]
+    if [getattr(function, "function_space", None) for function in functions] != list(spaces):
+        raise InputError("u must be one Function for each column of the system, from its space")
+    return functions

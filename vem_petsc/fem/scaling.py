@@ -1,0 +1,93 @@
+"""Scales the unknowns so that neither physical units nor contrasts reach the solver."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vem_petsc.arrays import Array, ranges
+from vem_petsc.fem.layout import Layout
+from vem_petsc.forms.form import Form, add_up
+from vem_petsc.forms.integral import Visit
+
+
+class Sizes:
+    """How large a problem's coefficients are on each cell.
+
+    Attributes:
+        pair: The positions of the velocity and the pressure, if the problem has them.
+    """
+
+    def __init__(self, forms: Sequence[Sequence[Form | None]], layout: Layout) -> None:
+        self._forms, self._layout = forms, layout
+        spaces, fields = layout.spaces, layout.fields
+        pairs = [
+            (i, j)
+            for i in fields["u"]
+            for j in fields.get("p", [])
+            if spaces[i].dofmap.components == 2
+            and spaces[j].dofmap.components == 1
+            and forms[i][j]
+            and forms[j][i]
+        ]
+        self.pair = pairs[0] if pairs else None
+        wanted = [(i, i) for i in fields["u"]] + [*pairs[:1], *(p[::-1] for p in pairs[:1])]
+        self._values = {key: np.zeros((layout.mesh._part.num_cells, 3)) for key in wanted}
+
+    def measure(self, visit: Visit) -> None:
+        for (i, j), values in self._values.items():
+            form = self._forms[i][j]
+            sizes = add_up(part.sizes(visit) for part in form.cell_integrals) if form else None
+            if sizes is not None:
+                values[visit.batch.cells] = sizes
+
+    def viscosity(self, field: int) -> Array:
+        return np.abs(self._values[field, field][:, 0])
+
+    def stiffness(self, field: int) -> Array:
+        """About the size of the field's matrix entries; positive."""
+        sizes = np.abs(self._values[field, field][:, 1])
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def coupling(self, row: int, column: int) -> Array:
+        """The β of the block's β p div v; not zero."""
+        values = self._values[row, column][:, 2]
+        return np.where(values != 0, values, 1.0)
+
+
+class Scaling:
+    """Factors for each place of the joint array: the solver sees diag(rows) K diag(columns).
+
+    Attributes:
+        stiffness: That of the velocity on each cell, when the factors were chosen.
+    """
+
+    def __init__(self, layout: Layout, sizes: Sizes) -> None:
+        part, areas = layout.mesh._part, layout.mesh._areas
+        self.columns = np.zeros(layout.size)
+        self.stiffness = sizes.stiffness(sizes.pair[0] if sizes.pair else layout.fields["u"][0])
+        cells = np.arange(part.num_cells)
+        for i, space in enumerate(layout.spaces):
+            dofmap = space.dofmap
+            inside = layout.starts[i] + dofmap.of_interiors(cells)
+            if dofmap.nodes is None:
+                self.columns[inside] = 1 / np.sqrt(areas)[:, None]
+                continue
+            stiffness = sizes.stiffness(i)
+            self.columns[inside] = 1 / np.sqrt(stiffness)[:, None]
+            # Assigning in ascending order leaves the largest of a node's cells.
+            order = np.argsort(stiffness, kind="stable")
+            corners = ranges(part.offsets[order], part.counts[order])
+            largest = np.zeros(dofmap.nodes.count)
+            largest[dofmap.nodes.of_corner[corners]] = np.repeat(
+                stiffness[order], part.counts[order]
+            )[:, None]
+            dofmap.nodes.index_map.combine(largest, np.maximum)
+            self.columns[layout.of_nodes(i, np.arange(len(largest)))] = largest[:, None] ** -0.5
+        self.rows = self.columns
+        if sizes.pair:
+            u, p = sizes.pair
+            inside = layout.starts[p] + layout.spaces[p].dofmap.of_interiors(cells)
+            natural = self.columns[inside] * np.sqrt(self.stiffness)[:, None]
+            self.rows = self.columns.copy()
+            self.columns[inside] = natural / sizes.coupling(u, p)[:, None]
+            self.rows[inside] = natural / sizes.coupling(p, u)[:, None]

@@ -1,0 +1,67 @@
+"""Function spaces."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import ufl
+
+from vem_petsc.element import FAMILIES, MAX_DEGREE
+from vem_petsc.errors import InputError
+from vem_petsc.fem.dofmap import DofMap
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.ufl_types import Element
+
+
+class FunctionSpace(ufl.FunctionSpace):
+    """An element on every cell of a mesh. Make one with `fem.functionspace`."""
+
+    def __init__(self, msh: Mesh, element: Element) -> None:
+        super().__init__(msh.ufl_domain(), element)
+        self.mesh = msh
+        self.dofmap = DofMap(msh, element)
+
+    @property
+    def dim(self) -> int:
+        """The number of DoFs on all ranks together, those on the boundary included."""
+        return self.dofmap.index_map.size_global
+
+    def sub(self, component: int) -> "Component":
+        """One component of a vector space, for boundary conditions."""
+        if self.ufl_element().reference_value_shape != (2,) or component not in (0, 1):
+            raise InputError(f"{self.ufl_element()} has no component {component!r}")
+        return Component(self, component)
+
+
+@dataclass(frozen=True)
+class Component:
+    space: FunctionSpace
+    index: int
+
+
+def functionspace(msh: Mesh, element: tuple[Any, ...]) -> FunctionSpace:
+    """The space of an element, given as `(family, degree)` or `(family, degree, shape)`.
+
+    The families are "DivFree" and "DivFreeReduced" (vectors, degree 2 or more), "H1" (scalars or
+    vectors, degree 1 or more) and "DG".
+    """
+    if not isinstance(msh, Mesh):
+        raise InputError(f"a space needs a vem_petsc mesh, not {type(msh).__name__}")
+    if not isinstance(element, tuple | list) or len(element) not in (2, 3):
+        raise InputError(f"give the element as (family, degree), not as {element!r}")
+    name, degree = element[:2]
+    if name not in FAMILIES:
+        raise InputError(f"there is no element {name!r}; there are {', '.join(FAMILIES)}")
+    family = FAMILIES[name]
+    if not (
+        isinstance(degree, numbers.Integral) and family.min_degree <= int(degree) <= MAX_DEGREE
+    ):
+        raise InputError(
+            f"the degree of {name} must be from {family.min_degree} to {MAX_DEGREE}, not {degree!r}"
+        )
+    shape = family.shapes[0] if len(element) == 2 or element[2] is None else element[2]
+    shape = tuple(shape) if isinstance(shape, list) else shape
+    if shape not in family.shapes:
+        allowed = " or ".join(map(str, family.shapes))
+        raise InputError(f"the shape of {name} must be {allowed}, not {shape!r}")
+    return FunctionSpace(msh, Element(name, int(degree), shape))

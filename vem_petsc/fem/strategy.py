@@ -1,0 +1,50 @@
+"""How `-vem_solver auto` chooses a recipe."""
+
+import numpy as np
+
+from vem_petsc.fem.system import BlockSystem
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.solvers.options import Options, has
+
+# Unknowns beyond which multigrid wins on good cells, and beyond which a factorisation is too big.
+_SMALL = 60_000
+_HUGE = 3_000_000
+_THIN = 4.0
+
+
+def choose_recipe(system: BlockSystem, options: Options, nonlinear: bool) -> tuple[str, str, bool]:
+    """The recipe, the reason, and whether multigrid may give way to the direct recipe."""
+    asked = options.choice("vem_solver", ("auto", "direct", "multigrid"))
+    if asked != "auto":
+        return asked, "asked for", False
+    split = "fieldsplit_u_" if "p" in system.layout.fields else ""
+    if options.any_of(split + "mg_") or options.given.get(split + "pc_type") == "mg":
+        return "multigrid", "its options were given", False
+    if options.any_of(split + "pc_", "pc_type") and options.given.get("pc_type") != "fieldsplit":
+        factorised = options.given.get(split + "pc_type", options.given.get("pc_type", "lu"))
+        if factorised in ("lu", "cholesky") or "pc_type" in options.given:
+            return "direct", "the options choose the preconditioner", False
+        return "multigrid", "the options choose the preconditioner", False
+    ranks, unknowns = system.comm.size, system.matrix.getSize()[0]
+    small, huge = _SMALL, _HUGE * np.sqrt(ranks)
+    if not has("mumps"):
+        small, huge = _SMALL // 4, _HUGE / 10
+    if not system.layout.nodal:
+        return "direct", "multigrid needs one reduced continuous field", False
+    if unknowns <= small:
+        return "direct", "the system is small", False
+    if unknowns <= huge and nonlinear:
+        return "direct", "the problem is nonlinear", False
+    if unknowns <= huge and _thin_share(system.mesh) > 0.02:
+        return "direct", "many cells are thin", False
+    return "multigrid", "the system is large", "ksp_max_it" not in options.given
+
+
+def _thin_share(msh: Mesh) -> float:
+    """The share of cells whose perimeter² / (16 area), which is 1 for a square, is large."""
+    part = msh._part
+    start, end = part.points[part.sides().T]
+    perimeters = np.bincount(part.corner_cells(), np.hypot(*(end - start).T), part.num_cells)
+    thin = (perimeters**2 > 16 * _THIN / 2 * msh._areas).sum()
+    return float(global_sum(msh.comm, np.array(thin))) / msh.num_cells

@@ -1,0 +1,249 @@
+"""Assembles a problem's blocks into the reduced, constrained and scaled matrix."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.arrays import Array, Sums
+from vem_petsc.errors import InputError
+from vem_petsc.fem.assembly import Loads, visits
+from vem_petsc.fem.closed import ClosedPieces
+from vem_petsc.fem.coarse import CoarseLevel
+from vem_petsc.fem.constraints import Constraints, by_space
+from vem_petsc.fem.layout import Layout
+from vem_petsc.fem.local_system import Blocks, LocalSystem, all_close, is_symmetric, reduce_batch
+from vem_petsc.fem.scaling import Scaling, Sizes
+from vem_petsc.fem.space import FunctionSpace
+from vem_petsc.forms.form import Form
+from vem_petsc.forms.integral import Visit
+from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel.start import MPI, PETSc
+from vem_petsc.solvers.reduction import SingularInteriorError
+from vem_petsc.solvers.system import Coupling, System, insert, nest
+
+# A constant pressure that does less work than this, relative to one cell's, counts as free.
+_NO_WORK = 1e-6
+
+
+class BlockSystem(System):
+    """The matrix of a table of bilinear forms.
+
+    Attributes:
+        locals: What reduction and recovery need of each batch.
+        closed: The pieces whose pressure has a free constant; None without a pressure.
+        wants_coarse_level: Whether the next assembly also makes the coarse level of multigrid.
+    """
+
+    scaling: Scaling
+
+    def __init__(
+        self,
+        forms: Sequence[Sequence[Form | None]],
+        spaces: Sequence[FunctionSpace],
+        bcs: Sequence[Any] | None,
+        reduce: bool,
+        degree: int,
+    ) -> None:
+        self.forms, self.degree = forms, degree
+        self.layout = Layout(spaces, reduce)
+        self.mesh, self.comm = self.layout.mesh, self.layout.mesh.comm
+        self.constraints = {
+            i: Constraints(space.dofmap.nodes, space.dofmap.components, own)
+            for i, (space, own) in enumerate(zip(spaces, by_space(bcs, spaces), strict=True))
+            if space.dofmap.nodes
+        }
+        self.sizes = Sizes(forms, self.layout)
+        self.locals: list[LocalSystem] = []
+        self.closed: ClosedPieces | None = None
+        self.revision = 0
+        self.wants_coarse_level = False
+        self.may_be_symmetric = True
+        self._coarse: tuple[PETSc.Mat, PETSc.Mat] | None = None
+        self._create()
+
+    def assemble(
+        self,
+        loads: Sequence[Form | None],
+        amend: Callable[[Visit, Blocks], None] | None = None,
+        rescale: bool = True,
+    ) -> Array:
+        """Fill the matrix, and return the joint array of linear forms made in the same pass."""
+        try:
+            return self._assemble(loads, amend, rescale or self.revision == 0)
+        except SingularInteriorError:
+            if self.revision:
+                raise InputError("the form has become singular inside some cells") from None
+            self.layout = Layout(self.layout.spaces, reduce=False)
+            self._create()
+            return self._assemble(loads, amend, True)
+
+    def create_vector(self) -> PETSc.Vec:
+        """A plain vector: sub-vectors of it are views, and it works with any preconditioner."""
+        return PETSc.Vec().createMPI((len(self.layout.owned), PETSc.DECIDE), comm=self.comm)
+
+    def couplings(self) -> Iterator[Coupling]:
+        rows, columns, numbers = self.scaling.rows, self.scaling.columns, self.layout.numbers
+        compliance = self.scaling.stiffness / self.sizes.stiffness(self._velocity)
+        for local in self.locals:
+            u, p = local.layout.dofs[:, local.layout.u], local.layout.dofs[:, local.layout.p]
+            yield Coupling(
+                self._block_rows(u),
+                numbers[p],
+                local.up * rows[u][:, :, None] * columns[p][:, None],
+                local.pu * rows[p][:, :, None] * columns[u][:, None],
+                local.pp * rows[p][:, :, None] * columns[p][:, None],
+                compliance[local.cells],
+            )
+
+    def viscous_schur(self) -> Array:
+        share = self.sizes.viscosity(self._velocity) / self.scaling.stiffness
+        joint = np.zeros(self.layout.size)
+        for local in self.locals:
+            joint[local.layout.dofs[:, local.layout.p]] = share[local.cells, None]
+        return joint[self.layout.unknowns["p"]]
+
+    def lumped_mass(self) -> Array:
+        sums = Sums(self.layout.size)
+        for local in self.locals:
+            dofs = local.layout.dofs[:, local.layout.u]
+            sums.add(dofs, np.repeat(self.mesh._areas[local.cells] / dofs.shape[1], dofs.shape[1]))
+        mass = self.release(self.layout.combine(sums.total())) * self.scaling.rows
+        mass = mass[self.layout.unknowns["u"]]
+        return mass / self.comm.allreduce(np.abs(mass).max(initial=1e-300), op=MPI.MAX)
+
+    def pinned(self) -> Array:
+        if not self.closed:
+            return np.zeros(0, dtype=int)
+        first = self.comm.exscan(len(self.layout.unknowns["p"])) or 0
+        return self.layout.numbers[self.pressure_means[self.closed.first_cells()]] - first
+
+    def rigid_motions(self) -> list[Array]:
+        motions = []
+        for field, constraints in self.constraints.items():
+            for motion in constraints.nodes.rigid_motions(constraints.components):
+                joint = np.zeros(self.layout.size)
+                joint[self.layout.of_nodes(field, np.arange(len(motion)))] = motion
+                motions.append((joint / self.scaling.columns)[self.layout.unknowns["u"]])
+        return motions
+
+    def coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:
+        return self._coarse
+
+    @property
+    def pressure_means(self) -> Array:
+        """The place of each cell's mean pressure in the joint array."""
+        assert self.sizes.pair is not None
+        field = self.sizes.pair[1]
+        step = self.layout.spaces[field].dofmap.interior_size
+        return np.arange(self.layout.starts[field], self.layout.starts[field + 1], step)
+
+    def release(self, joint: Array) -> Array:
+        """Zero the constrained part of a joint array, in place."""
+        for field, constraints in self.constraints.items():
+            places = self.layout.of_nodes(field, constraints.held)
+            joint[places] -= (constraints.projectors @ joint[places][:, :, None])[..., 0]
+        return joint
+
+    @property
+    def _velocity(self) -> int:
+        return self.sizes.pair[0] if self.sizes.pair else self.layout.fields["u"][0]
+
+    def _create(self) -> None:
+        blocks = self.blocks = self.layout.create_blocks()
+        self.matrix = blocks["uu"]
+        if "pp" in blocks:
+            rows = [[blocks["uu"], blocks["up"]], [blocks["pu"], blocks["pp"]]]
+            self.matrix = nest(rows)
+
+    def _block_rows(self, dofs: Array) -> Array:
+        return self.layout.numbers[dofs[:, :: self.layout.width]] // self.layout.width
+
+    def _assemble(
+        self,
+        forms: Sequence[Form | None],
+        amend: Callable[[Visit, Blocks], None] | None,
+        rescale: bool,
+    ) -> Array:
+        layout, uu = self.layout, self.blocks["uu"]
+        loads = Loads(forms, layout.spaces)
+        coarse = None
+        if self.wants_coarse_level and layout.nodal:
+            coarse = CoarseLevel(layout, self.constraints[self._velocity])
+        if self.revision:
+            for block in self.blocks.values():
+                block.zeroEntries()
+        self.locals, symmetric = [], self.may_be_symmetric
+        with collective(self.comm):
+            for visit in visits(self.mesh, self.degree, "assembling"):
+                blocks = {
+                    (i, j): matrices
+                    for i, row in enumerate(self.forms)
+                    for j, form in enumerate(row)
+                    if form is not None and (matrices := form.tensor(visit)) is not None
+                }
+                if amend:
+                    amend(visit, blocks)
+                local, matrices = reduce_batch(visit.batch, blocks, layout, self.constraints)
+                matrices = np.ascontiguousarray(matrices)
+                rows = self._block_rows(local.layout.dofs[:, local.layout.u])
+                insert(uu, rows, rows, matrices)
+                symmetric = symmetric and is_symmetric(matrices)
+                self.locals.append(local)
+                self.sizes.measure(visit)
+                if coarse:
+                    coarse.add(visit.batch, matrices)
+                loads.add(visit)
+        if rescale:
+            self.scaling = Scaling(layout, self.sizes)
+        self._finish(symmetric)
+        self._coarse = coarse.finish(self.scaling.columns) if coarse else None
+        self.revision += 1
+        return np.concatenate(loads.vectors())
+
+    def _finish(self, symmetric: bool) -> None:
+        layout, blocks = self.layout, self.blocks
+        for field, constraints in self.constraints.items():
+            owned = constraints.held < constraints.nodes.index_map.size_local
+            places = layout.of_nodes(field, constraints.held[owned])
+            weight = self.scaling.columns[places[:, :1, None]] ** -2
+            rows = self._block_rows(places)
+            insert(blocks["uu"], rows, rows, constraints.projectors[owned] * weight)
+        blocks["uu"].assemble()
+        factors = blocks["uu"].createVecRight()
+        factors.array[:] = self.scaling.columns[layout.unknowns["u"]]
+        blocks["uu"].diagonalScale(factors, factors)
+        compressible = "pp" not in blocks
+        if "pp" in blocks:
+            for local, coupling in zip(self.locals, self.couplings(), strict=True):
+                rows = layout.numbers[local.layout.dofs[:, local.layout.u]]
+                insert(blocks["up"], rows, coupling.cells, coupling.up)
+                insert(blocks["pu"], coupling.cells, rows, coupling.pu)
+                insert(blocks["pp"], coupling.cells, coupling.cells, coupling.pp)
+                symmetric = symmetric and all_close([coupling.up], [coupling.pu.transpose(0, 2, 1)])
+                compressible = compressible or bool(np.abs(coupling.pp).max() > 1e-14)
+            self.matrix.assemble()
+        self.symmetric = self.comm.allreduce(symmetric, op=MPI.LAND)
+        self.incompressible = not self.comm.allreduce(compressible, op=MPI.LOR)
+        blocks["uu"].setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
+        if self.sizes.pair and (self.revision == 0 or self.may_be_symmetric):
+            self.closed = ClosedPieces(self.mesh, self.constraints[self._velocity], self._leaks())
+
+    def _leaks(self) -> Array:
+        """For each cell, whether a constant pressure does work on any of its unknowns."""
+        layout, means = self.layout, self.pressure_means
+        work, size = Sums(layout.size), Sums(layout.size)
+        leaks = np.zeros(len(means), dtype=bool)
+        for local, coupling in zip(self.locals, self.couplings(), strict=True):
+            dofs = local.layout.dofs
+            mean = int(np.argmax(dofs[0, local.layout.p] == means[local.cells[0]]))
+            column = local.up[:, :, mean]
+            work.add(dofs[:, local.layout.u], column)
+            size.add(
+                dofs[:, local.layout.u], np.repeat(np.abs(column).max(axis=1), column.shape[1])
+            )
+            leaks[local.cells] = np.abs(coupling.pp[:, :, mean]).max(axis=1) > 1e-14
+        works = np.abs(layout.combine(work.total())) > _NO_WORK * layout.combine(size.total())
+        for local in self.locals:
+            leaks[local.cells] |= works[local.layout.dofs[:, local.layout.u]].any(axis=1)
+        return leaks

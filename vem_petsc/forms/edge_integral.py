@@ -1,0 +1,39 @@
+"""Local tensors of integrals over boundary edges."""
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.element import quadrature
+from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.integral import Integral, Visit
+from vem_petsc.forms.sites import EdgeSites
+
+
+class EdgeIntegral(Integral):
+    """A `ds` integral. Each edge adds to the tensor of its cell."""
+
+    def tensor(self, visit: Visit) -> Array | None:
+        batch = visit.batch
+        assert self.region is not None
+        rows, sides = np.nonzero(self.region[batch.corners])
+        if len(rows) == 0:
+            return None
+        key = ("edges", rows.tobytes())
+        if key not in batch.remembered:
+            batch.remembered[key] = Batch(batch.mesh, batch.cells[rows])
+        t, weights = quadrature.gauss(self.quadrature_degree // 2 + 1)
+        sites = EdgeSites(batch.remembered[key], batch.corners[rows, sides], t)
+        on_edges = 0.0
+        for (test, trial), node in self.terms.items():
+            term = sites.full(node) * weights * sites.length
+            if test is None:
+                term = term.sum(axis=1)
+            elif trial is None:
+                term = np.einsum("cq,cqi->ci", term, sites.table(self.elements[0], test))
+            else:
+                left = sites.table(self.elements[0], test) * term[:, :, None]
+                term = left.transpose(0, 2, 1) @ sites.table(self.elements[1], trial)
+            on_edges = on_edges + term
+        result = np.zeros((len(batch.cells), *np.shape(on_edges)[1:]))
+        np.add.at(result, rows, on_edges)
+        return result

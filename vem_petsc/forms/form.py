@@ -1,0 +1,142 @@
+"""A UFL form, made ready for assembly."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import ufl
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.forms.cell_integral import CellIntegral
+from vem_petsc.forms.edge_integral import EdgeIntegral
+from vem_petsc.forms.graph import Node
+from vem_petsc.forms.integral import Integral, Visit
+from vem_petsc.forms.lowering import lower
+from vem_petsc.forms.options import Options
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.tags import MeshTags
+
+
+class Form:
+    """A functional, a linear form or a bilinear form on a mesh. Make one with `fem.form`.
+
+    Attributes:
+        function_spaces: Those of the test and the trial function, as far as it has them.
+        mesh: Where it is integrated.
+    """
+
+    def __init__(self, form: Any) -> None:
+        self.ufl_form = form
+        arguments = form.arguments()
+        if [argument.number() for argument in arguments] != list(range(len(arguments))):
+            raise InputError(
+                "a form needs one test function and at most one trial function; write a system "
+                "as a list of blocks, or split it with ufl.extract_blocks"
+            )
+        self.function_spaces = [argument.ufl_function_space() for argument in arguments]
+        integrals = form.integrals() if isinstance(form, ufl.Form) else ()
+        for integral in integrals:
+            if integral.integral_type() not in ("cell", "exterior_facet"):
+                raise InputError(
+                    f"{integral.integral_type()} integrals are not supported: use dx and ds"
+                )
+        lowered = [lower(integral.integrand())[0] for integral in integrals]
+        if any(sum(map(bool, key)) != self.rank for terms in lowered for key in terms):
+            raise InputError(
+                "the terms of a form must all have the same test and trial functions; "
+                "separate them with ufl.lhs and ufl.rhs"
+            )
+        self._sources = sources(node for terms in lowered for node in terms.values())
+        spaces = self.function_spaces + spaces_of(self._sources)
+        self.mesh = common_mesh(spaces, [integral.ufl_domain() for integral in integrals])
+        self.degree = max((space.ufl_element().degree for space in spaces), default=0)
+        elements = [space.ufl_element() for space in self.function_spaces]
+        self._integrals: list[Integral] = [
+            (CellIntegral if integral.integral_type() == "cell" else EdgeIntegral)(
+                terms,
+                elements,
+                Options.of(integral.metadata()),
+                _region(self.mesh, integral),
+                self.degree,
+            )
+            for integral, terms in zip(integrals, lowered, strict=True)
+            if terms
+        ]
+
+    @property
+    def rank(self) -> int:
+        return len(self.function_spaces)
+
+    @property
+    def cell_integrals(self) -> list[CellIntegral]:
+        return [integral for integral in self._integrals if isinstance(integral, CellIntegral)]
+
+    def tensor(self, visit: Visit) -> Array | None:
+        """A new array with the value, vector or matrix of each cell; None stands for zeros."""
+        return add_up(integral.tensor(visit) for integral in self._integrals)
+
+    def state(self) -> bytes:
+        """Changes when a coefficient does, on this rank."""
+        digest = hashlib.sha1(usedforsecurity=False)
+        for source in self._sources:
+            digest.update(source._state())
+        return digest.digest()
+
+
+def add_up(parts: Iterable[Array | None]) -> Array | None:
+    """The sum, kept in the first of the arrays."""
+    result = None
+    for part in parts:
+        if part is not None:
+            result = part if result is None else np.add(result, part, out=result)
+    return result
+
+
+def sources(nodes: Iterable[Node]) -> list[Any]:
+    """The Functions, Constants and Fields in these expressions."""
+    return list({id(leaf.source): leaf.source for node in nodes for leaf in node.leaves}.values())
+
+
+def spaces_of(coefficients: list[Any]) -> list[Any]:
+    return [source.function_space for source in coefficients if hasattr(source, "function_space")]
+
+
+def common_mesh(spaces: list[Any], domains: list[Any]) -> Mesh:
+    """The mesh of the continuous spaces: a periodic mesh shares its cells with its parent."""
+    if not all(hasattr(space, "dofmap") for space in spaces):
+        raise InputError("test and trial functions must come from fem.functionspace")
+    continuous = {space.mesh for space in spaces if space.ufl_element().family_name != "DG"}
+    everywhere = {*domains, *(space.mesh.ufl_domain() for space in spaces)}
+    if len(continuous) > 1 or len(everywhere) > 1:
+        raise InputError("a form or an expression cannot mix functions on different meshes")
+    if not everywhere:
+        raise InputError("the form names no mesh: write dx(domain=msh)")
+    msh = next(iter(continuous), spaces[0].mesh if spaces else everywhere.pop().ufl_cargo())
+    if not isinstance(msh, Mesh):
+        raise InputError("the form is not on a vem_petsc mesh")
+    return msh
+
+
+def _region(msh: Mesh, integral: Any) -> Array | None:
+    on_cells = integral.integral_type() == "cell"
+    wanted = integral.subdomain_id()
+    wanted = wanted if isinstance(wanted, tuple) else (wanted,)
+    if on_cells and "everywhere" in wanted:
+        return None
+    region = np.zeros(msh._part.num_cells if on_cells else len(msh._part.vertices), dtype=bool)
+    if "everywhere" in wanted:
+        region[msh.topology.exterior_corners] = True
+        return region
+    tags = integral.subdomain_data()
+    if tags is None:
+        tags = msh.cell_tags if on_cells else msh.facet_tags
+    if not isinstance(tags, MeshTags) or tags.dim != (2 if on_cells else 1):
+        raise InputError("subdomain_data must be tags on cells for dx, and on edges for ds")
+    if on_cells:
+        region[tags.find(*wanted)] = True
+    else:
+        corners = msh.topology.boundary_corners
+        region[corners] = np.isin(msh.topology.corner_edges[corners], tags.find(*wanted))
+    return region

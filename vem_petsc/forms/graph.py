@@ -1,0 +1,147 @@
+"""Scalar expressions. Equal ones are one object, so each is evaluated once."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+import scipy.special
+
+NOT_POLYNOMIAL = -math.inf
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "multiply": operator.mul,
+    "divide": np.divide,
+    "power": lambda base, exponent: np.asarray(base) ** exponent,
+    "where": np.where,
+    "abs": np.abs,
+    "sign": np.sign,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "ln": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "atan2": np.arctan2,
+    "erf": scipy.special.erf,
+    "bessel_j": scipy.special.jv,
+    "bessel_y": scipy.special.yv,
+    "bessel_i": scipy.special.iv,
+    "bessel_k": scipy.special.kv,
+    "eq": np.equal,
+    "ne": np.not_equal,
+    "lt": np.less,
+    "le": np.less_equal,
+    "gt": np.greater,
+    "ge": np.greater_equal,
+    "and_condition": np.logical_and,
+    "or_condition": np.logical_or,
+    "not_condition": np.logical_not,
+}
+
+
+class Node:
+    """An operation on other nodes, or a leaf.
+
+    Attributes:
+        kind: A key of `OPERATIONS`, or the kind of leaf.
+        source: The Function, Constant or Field of a leaf.
+        detail: A number's value, or which component and derivative a leaf stands for.
+        degree: The highest degree, on a cell, among the summands that are polynomials.
+        polynomial: Whether all summands are.
+        leaves: The leaves below it that have a source, and itself if it is one.
+    """
+
+    def __init__(
+        self, kind: str, operands: tuple["Node", ...], source: Any, detail: Any, degree: float
+    ) -> None:
+        self.kind, self.operands, self.source, self.detail = kind, operands, source, detail
+        self.degree = degree
+        self.polynomial: bool = degree >= 0 and all(node.polynomial for node in operands)
+        self._below: frozenset[Node] = frozenset().union(*(node.leaves for node in operands))
+
+    @property
+    def leaves(self) -> frozenset["Node"]:
+        return self._below if self.source is None else frozenset([self])
+
+    @property
+    def uniform(self) -> bool:
+        """Whether it is constant on each cell."""
+        return self.polynomial and self.degree == 0
+
+    def __add__(self, other: "Node | float") -> "Node":
+        other = as_node(other)
+        if self is ZERO or other is ZERO:
+            return other if self is ZERO else self
+        return apply("add", self, other)
+
+    def __mul__(self, other: "Node | float") -> "Node":
+        other = as_node(other)
+        if self is ZERO or other is ZERO:
+            return ZERO
+        if self is ONE or other is ONE:
+            return other if self is ONE else self
+        return apply("multiply", self, other)
+
+    def __truediv__(self, other: "Node") -> "Node":
+        return self if self is ZERO or other is ONE else apply("divide", self, other)
+
+    def __sub__(self, other: "Node | float") -> "Node":
+        return self + as_node(other) * -1.0
+
+
+_NODES: "WeakValueDictionary[Any, Node]" = WeakValueDictionary()
+
+
+def _intern(kind: str, operands: tuple[Node, ...], source: Any, detail: Any, degree: float) -> Node:
+    key = (kind, tuple(map(id, operands)), id(source), detail)
+    node = _NODES.get(key)
+    if node is None:
+        node = _NODES[key] = Node(kind, operands, source, detail, degree)
+    return node
+
+
+def leaf(kind: str, detail: Any = None, degree: float = 0, source: Any = None) -> Node:
+    return _intern(kind, (), source, detail, degree)
+
+
+def as_node(value: "Node | float") -> Node:
+    return value if isinstance(value, Node) else leaf("number", float(value))
+
+
+ZERO, ONE = as_node(0), as_node(1)
+
+
+def total(nodes: Iterable[Node]) -> Node:
+    return sum(nodes, start=ZERO)
+
+
+def apply(kind: str, *operands: Node) -> Node:
+    if all(node.kind == "number" for node in operands):
+        with np.errstate(all="ignore"):
+            return as_node(OPERATIONS[kind](*(node.detail for node in operands)))
+    if kind == "where" and operands[1] is operands[2]:
+        return operands[1]
+    return _intern(kind, operands, None, None, _degree(kind, operands))
+
+
+def _degree(kind: str, operands: tuple[Node, ...]) -> float:
+    first, last = operands[0], operands[-1]
+    if all(node.uniform for node in operands):
+        return 0
+    if kind == "add" or (kind == "where" and first.uniform):
+        return max(node.degree for node in operands)
+    if kind == "multiply" or (kind == "divide" and last.uniform):
+        return first.degree + last.degree
+    if kind == "power" and last.kind == "number" and last.detail > 0 and last.detail % 1 == 0:
+        return first.degree * last.detail
+    return NOT_POLYNOMIAL

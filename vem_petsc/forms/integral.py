@@ -1,0 +1,58 @@
+"""What integrals over cells and over edges have in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from vem_petsc.arrays import Array
+from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.lowering import Terms, channel_degree
+from vem_petsc.forms.options import MAX_QUADRATURE_DEGREE, Options
+from vem_petsc.forms.sites import QuadratureSites
+
+
+class Visit:
+    """One pass over a batch, during which no coefficient changes and forms share their values."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self._sites: dict[int, QuadratureSites] = {}
+
+    def sites(self, degree: int) -> QuadratureSites:
+        if degree | 1 not in self._sites:
+            self._sites[degree | 1] = QuadratureSites(self.batch, degree | 1)
+        return self._sites[degree | 1]
+
+
+class Integral(ABC):
+    """Terms over a region.
+
+    Args:
+        terms: The integrand.
+        elements: Those of the test and the trial function, as far as the form has them.
+        options: The measure's metadata.
+        region: Whether each cell, or corner, takes part; None stands for all cells.
+        degree: The highest degree among the form's elements.
+    """
+
+    def __init__(
+        self, terms: Terms, elements: list[Any], options: Options, region: Array | None, degree: int
+    ) -> None:
+        self.terms, self.elements, self.options, self.region = terms, elements, options, region
+        self.quadrature_degree = self._choose_rule(degree)
+
+    @abstractmethod
+    def tensor(self, visit: Visit) -> Array | None:
+        """A new array with the value, vector or matrix of each cell; None stands for zeros."""
+
+    def _choose_rule(self, degree: int) -> int:
+        """Exact for polynomials; for other data, the same in a residual and in its Jacobian."""
+        if self.options.quadrature_degree is not None:
+            return self.options.quadrature_degree
+        load = max(self.options.load_degree or 0, degree)
+        general = 2 * load + 1 if self.elements else max(2 * degree + 4, 8)
+        needed = 0.0
+        for key, node in self.terms.items():
+            arguments = sum(map(channel_degree, self.elements, filter(None, key)))
+            exact = node.degree + arguments + load - degree
+            needed = max(needed, exact, 0 if node.polynomial else general)
+        return int(min(needed, MAX_QUADRATURE_DEGREE))

@@ -1,0 +1,51 @@
+"""What a measure's metadata may say."""
+
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from vem_petsc.errors import InputError
+
+MAX_QUADRATURE_DEGREE = 60
+_MAX_LOAD_DEGREE = 12
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys of `dx(metadata=...)`.
+
+    Attributes:
+        quadrature_degree: Of the rule for coefficients that vary within a cell.
+        scheme: "enhanced", or "paper" for the discrete forms as they were first published.
+        load_degree: A linear form projects what multiplies its test function on this degree.
+        stabilisation: A factor, or a callable that returns the local matrices.
+    """
+
+    quadrature_degree: int | None = None
+    scheme: str = "enhanced"
+    load_degree: int | None = None
+    stabilisation: float | Callable[..., Any] = 1.0
+
+    @classmethod
+    def of(cls, metadata: Mapping[str, Any]) -> "Options":
+        known = [field.name for field in fields(cls)]
+        for key in metadata:
+            if key not in known:
+                raise InputError(f"the metadata {key!r} is not supported; use {', '.join(known)}")
+        return cls(**metadata)
+
+    def __post_init__(self) -> None:
+        limits = {"quadrature_degree": MAX_QUADRATURE_DEGREE, "load_degree": _MAX_LOAD_DEGREE}
+        for name, limit in limits.items():
+            value = getattr(self, name)
+            if value is not None and not (
+                isinstance(value, numbers.Integral) and 0 <= int(value) <= limit
+            ):
+                raise InputError(f"{name} must be an integer from 0 to {limit}, not {value!r}")
+        if self.scheme not in ("enhanced", "paper"):
+            raise InputError(f"scheme must be 'enhanced' or 'paper', not {self.scheme!r}")
+        if not (callable(self.stabilisation) or isinstance(self.stabilisation, numbers.Real)):
+            raise InputError(
+                f"stabilisation must be a number or a callable, not {self.stabilisation!r}"
+            )

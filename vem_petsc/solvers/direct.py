@@ -1,0 +1,101 @@
+"""The direct recipe: one factorisation of the augmented velocity block."""
+
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.options import Options, prefixed
+from vem_petsc.solvers.packages import FACTORISATIONS, factorisation
+from vem_petsc.solvers.recipe import Recipe, exact_krylov, inexact_krylov
+from vem_petsc.solvers.system import System, converted, copy_values, insert, nest
+
+# Each Krylov step gains about this factor, until the factorisation's own round-off takes over.
+_PENALTY = 1e-7
+
+
+class Augmented(Recipe):
+    """Preconditions with [[A, Bᵀ], [B, −εM]], of which the pressure is eliminated first.
+
+    The Schur complement A + BᵀM⁻¹B/ε is known exactly, and has the sparsity of A.
+    """
+
+    def __init__(self, system: System, options: Options) -> None:
+        super().__init__(system, options)
+        blocks = system.blocks
+        self._factor = factorisation(system.comm.size, system.symmetric)
+        self._penalised = blocks["pp"].duplicate()
+        self._schur = self._copy_velocity_block()
+        rows = [[blocks["uu"], blocks["up"]], [blocks["pu"], self._penalised]]
+        self.matrix = nest(rows)
+        self._augment()
+
+    def defaults(self) -> dict[str, Any]:
+        coupled = any(coupling.pp.shape[1] > 1 for coupling in self.system.couplings())
+        coupled = self.system.comm.allreduce(coupled) and not self.system.incompressible
+        return {
+            **exact_krylov(),
+            "pc_type": "fieldsplit",
+            "pc_fieldsplit_type": "schur",
+            "pc_fieldsplit_schur_fact_type": "full",
+            "fieldsplit_p_ksp_type": "preonly",
+            "fieldsplit_p_pc_type": "bjacobi" if coupled else "jacobi",
+            "fieldsplit_u_ksp_type": "preonly",
+            **prefixed("fieldsplit_u_", self._factor),
+        }
+
+    def attach(self, pc: PETSc.PC) -> None:
+        u, p = self.matrix.getNestISs()[0]
+        pc.setFieldSplitIS(("p", p), ("u", u))
+        pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.USER, self._schur)
+
+    def update(self) -> None:
+        copy_values(self.system.blocks["uu"], self._schur)
+        self._augment()
+
+    def _augment(self) -> None:
+        self._penalised.zeroEntries()
+        for coupling in self.system.couplings():
+            size = coupling.pp.shape[1]
+            pp = coupling.pp - _PENALTY * coupling.compliance[:, None, None] * np.eye(size)
+            insert(self._penalised, coupling.cells, coupling.cells, pp)
+            if size == 1:
+                term = coupling.up * (coupling.pu / -pp)
+            else:
+                term = coupling.up @ np.linalg.solve(-pp, coupling.pu)
+            insert(self._schur, coupling.rows, coupling.rows, term)
+        self._penalised.assemble()
+        self._schur.assemble()
+        self.matrix.assemble()
+
+    def _copy_velocity_block(self) -> PETSc.Mat:
+        own = self.options.any_of("fieldsplit_u_pc_type", "fieldsplit_u_pc_factor_mat_solver")
+        return for_factorisation(self.system, self._factor, bool(own))
+
+
+class Single(Recipe):
+    """Factorises a problem that has one block."""
+
+    def __init__(self, system: System, options: Options) -> None:
+        super().__init__(system, options)
+        self._factor = factorisation(system.comm.size, system.symmetric)
+        self.matrix = for_factorisation(system, self._factor, bool(options.any_of("pc_")))
+
+    def defaults(self) -> dict[str, Any]:
+        own_method = self.options.given.get("pc_type", "lu") not in FACTORISATIONS
+        return inexact_krylov(self.system) if own_method else exact_krylov() | self._factor
+
+    def update(self) -> None:
+        copy_values(self.system.blocks["uu"], self.matrix)
+
+
+def for_factorisation(system: System, factor: dict[str, Any], portable: bool) -> PETSc.Mat:
+    """A copy of the velocity block: in 2 × 2 blocks for MUMPS, else as every package takes it."""
+    uu = system.blocks["uu"]
+    if portable or factor.get("pc_factor_mat_solver_type") != "mumps" or uu.getBlockSize() == 1:
+        return converted(uu, "aij")
+    if not system.symmetric:
+        return uu.copy()
+    upper = converted(uu, "sbaij")
+    upper.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
+    return upper

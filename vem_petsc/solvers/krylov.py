@@ -1,0 +1,176 @@
+"""Runs the outer Krylov method with a recipe, and checks what it returns."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.errors import ConvergenceError, InputError
+from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.direct import Augmented, Single
+from vem_petsc.solvers.monolithic import Monolithic
+from vem_petsc.solvers.multigrid import SingleMultigrid
+from vem_petsc.solvers.options import Options
+from vem_petsc.solvers.packages import FACTORISATIONS
+from vem_petsc.solvers.recipe import Recipe
+from vem_petsc.solvers.system import System
+from vem_petsc.solvers.triangular import Triangular
+
+# Multigrid that `auto` chose gives way to the direct recipe after this many steps.
+_PATIENCE = 100
+# A residual of this size, relative to the solution, is round-off in a scaled system.
+ROUND_OFF = 2e-14
+
+
+def reason_name(kinds: type, reason: int) -> str:
+    names = [name for name, value in vars(kinds).items() if value == reason and "VERGED_" in name]
+    return max(names, key=len, default=str(reason))
+
+
+def reshapes_fieldsplit(options: Options) -> bool:
+    """Whether the user's options need the blocks in their usual order, without augmentation."""
+    given = options.given
+    return (
+        bool(options.any_of("pc_fieldsplit_", "fieldsplit_p_", "fieldsplit_u_mg_"))
+        or given.get("fieldsplit_u_pc_type", "lu") not in FACTORISATIONS
+        or given.get("fieldsplit_u_ksp_type", "preonly") != "preonly"
+        or given.get("ksp_type", "gmres") not in ("gmres", "fgmres", "gcr", "richardson")
+    )
+
+
+@contextmanager
+def petsc_errors() -> Iterator[None]:
+    """Say in one message what PETSc objects to, which is usually an option."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if isinstance(error.__cause__ or error.__context__, InputError | ConvergenceError):
+            raise (error.__cause__ or error.__context__) from None
+        lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()[1:]]
+        said = " ".join(line for line in lines if "() at " not in line) or str(error)
+        raise InputError(f"PETSc refused the solver's options or matrix: {said}") from error
+
+
+class Krylov:
+    """A KSP, and the recipe that preconditions it.
+
+    Attributes:
+        name: "direct" or "multigrid".
+        may_give_way: Whether a stalled multigrid solve is repeated with the direct recipe.
+        residual: The true relative residual of the last solve.
+    """
+
+    def __init__(self, ksp: PETSc.KSP, options: Options) -> None:
+        self.ksp, self.options = ksp, options
+        self.name = "direct"
+        self.may_give_way = False
+        self.residual = np.nan
+        self.extra_defaults: dict[str, Any] = {}
+        self.recipe: Recipe | None = None
+        self._made_for: tuple[Any, ...] = ()
+        self._revision = -1
+        self._defaults: dict[str, Any] = {}
+
+    def prepare(self, system: System) -> None:
+        """Make the preconditioner fit the system as it is now."""
+        wanted = (self.name, system.symmetric, system.incompressible, system.matrix.handle)
+        if self.recipe is None or wanted != self._made_for:
+            self._build(system)
+        elif system.revision != self._revision:
+            with self.configured():
+                self.recipe.update()
+        self._made_for, self._revision = wanted, system.revision
+
+    @contextmanager
+    def configured(self) -> Iterator[None]:
+        with self.options.applied(self._defaults), petsc_errors():
+            yield
+
+    def solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        self.prepare(system)
+        try:
+            self._solve(system, b, x)
+        except ConvergenceError:
+            if not self.give_way():
+                raise
+            self.prepare(system)
+            self._solve(system, b, x)
+
+    def give_way(self) -> bool:
+        """Turn from multigrid to the direct recipe, if that is allowed."""
+        if self.name == "direct" or not self.may_give_way:
+            return False
+        self.name = "direct"
+        return True
+
+    def _solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        assert self.recipe is not None
+        ksp, size = self.ksp, b.norm()
+        if not ksp.getInitialGuessNonzero():
+            x.zeroEntries()
+        with self.configured():
+            ksp.solve(b, x)
+            reason = ksp.getConvergedReason()
+            if reason > 0 and size > 0:
+                self.recipe.polish(b, x)
+        defect = b.duplicate()
+        system.matrix.mult(x, defect)
+        defect.axpy(-1.0, b)
+        left = defect.norm()
+        defect.destroy()
+        self.residual = left / size if size else left
+        rtol, atol = ksp.getTolerances()[:2]
+        # The method's own estimate may be in another norm, or (with preonly) absent.
+        allowed = max(1e3 * rtol * size, 1e-7 * size, atol)
+        if reason < 0 or not left <= max(allowed, min(50 * ROUND_OFF * x.norm(), 1e-4 * size)):
+            raise ConvergenceError(self._failure(reason))
+
+    def _failure(self, reason: int) -> str:
+        name = reason_name(PETSc.KSP.ConvergedReason, reason)
+        hint = "The problem may be singular: check its boundary conditions"
+        if self.ksp.getType() == "preonly":
+            hint = "-ksp_type preonly needs an exact preconditioner, such as -pc_type lu"
+        elif "ksp_max_it" in self.options.given:
+            hint = "Raise -ksp_max_it"
+        elif self.name == "multigrid":
+            hint = "Try -vem_solver direct"
+        return (
+            f"the linear solve did not converge ({name if reason < 0 else 'large true residual'}): "
+            f"the relative residual is {self.residual:.1e} after "
+            f"{self.ksp.getIterationNumber()} iterations. {hint}"
+        )
+
+    def _build(self, system: System) -> None:
+        ksp = self.ksp
+        if self.recipe is not None:
+            # A fieldsplit cannot change its splits, so the next recipe gets a new PC.
+            self.recipe = None
+            ksp.reset()
+            ksp.setPC(PETSc.PC().create(system.comm))
+            ksp.setOptionsPrefix(self.options.prefix or None)
+            PETSc.garbage_cleanup(system.comm)
+        recipe = self._choose(system)
+        self._defaults = recipe.defaults() | self.extra_defaults
+        if self.options.given.get("ksp_type", self._defaults["ksp_type"]) == "gmres":
+            # On the right, the residual that GMRES minimises is the true one.
+            self._defaults["ksp_pc_side"] = "right"
+        elif "ksp_type" in self.options.given:
+            del self._defaults["ksp_gmres_restart"]
+        if self.name == "multigrid" and self.may_give_way:
+            self._defaults["ksp_max_it"] = _PATIENCE
+        ksp.setOperators(system.matrix, recipe.matrix)
+        with self.configured():
+            ksp.setFromOptions()
+            recipe.attach(ksp.getPC())
+        self.recipe = recipe
+
+    def _choose(self, system: System) -> Recipe:
+        options, multigrid = self.options, self.name == "multigrid"
+        if "pp" not in system.blocks:
+            return (SingleMultigrid if multigrid else Single)(system, options)
+        if options.given.get("pc_type", "fieldsplit") != "fieldsplit":
+            return Monolithic(system, options)
+        if multigrid or reshapes_fieldsplit(options):
+            return Triangular(system, options, factorise=not multigrid)
+        return Augmented(system, options)

@@ -1,0 +1,41 @@
+"""For users who replace the fieldsplit by a preconditioner of the whole matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.options import Options
+from vem_petsc.solvers.packages import FACTORISATIONS, factorisation
+from vem_petsc.solvers.recipe import Recipe, exact_krylov, inexact_krylov
+from vem_petsc.solvers.system import System, converted, copy_values, nest
+
+
+class Monolithic(Recipe):
+    """One AIJ matrix, made regular by pinning a pressure in each closed piece."""
+
+    def __init__(self, system: System, options: Options) -> None:
+        super().__init__(system, options)
+        self.matrix = self._joined()
+
+    def defaults(self) -> dict[str, Any]:
+        kind = self.options.given["pc_type"]
+        if kind not in FACTORISATIONS:
+            return inexact_krylov(self.system)
+        factor = factorisation(self.system.comm.size, False)
+        if "pc_factor_mat_ordering_type" in factor:
+            # PETSc's own LU does not pivot; in this order no zero pivot arises.
+            factor["pc_factor_mat_ordering_type"] = "natural"
+        # Pivoting around the zero block needs far more workspace than MUMPS foresees.
+        return exact_krylov() | factor | {"mat_mumps_icntl_14": 400}
+
+    def update(self) -> None:
+        copy_values(self._joined(), self.matrix)
+
+    def _joined(self) -> PETSc.Mat:
+        blocks = {name: converted(block, "aij") for name, block in self.system.blocks.items()}
+        diagonal = blocks["pp"].getDiagonal()
+        np.subtract.at(diagonal.array, self.system.pinned(), 1.0)
+        blocks["pp"].setDiagonal(diagonal)
+        rows = [[blocks["uu"], blocks["up"]], [blocks["pu"], blocks["pp"]]]
+        return converted(nest(rows), "aij")

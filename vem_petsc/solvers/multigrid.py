@@ -1,0 +1,95 @@
+"""Preconditioners for the velocity block, whose cost grows in proportion to its size."""
+
+from typing import Any
+
+from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.options import Options, prefixed
+from vem_petsc.solvers.packages import FACTORISATIONS, algebraic_multigrid, factorisation
+from vem_petsc.solvers.recipe import Recipe, inexact_krylov
+from vem_petsc.solvers.system import System, converted, copy_values
+
+
+class VelocitySolver:
+    """Gauss–Seidel, then algebraic multigrid on the vertex values; or what the user asks for.
+
+    Args:
+        system: The problem.
+        options: The user's.
+        prefix: Where the block's options begin, after the problem's own prefix.
+        factorise: Whether to factorise the block unless the user says otherwise.
+    """
+
+    def __init__(self, system: System, options: Options, prefix: str, factorise: bool) -> None:
+        self._system = system
+        kind = options.given.get(prefix + "pc_type", "lu" if factorise else "mg")
+        self._coarse = system.coarse_level() if kind == "mg" else None
+        self.matrix = system.blocks["uu"]
+        if self._coarse is None or options.any_of(prefix + "mg_levels_pc_type"):
+            self.matrix = converted(self.matrix, "aij")
+            self.matrix.setNearNullSpace(self._near_null_space())
+        if self._coarse is not None:
+            self.defaults = self._two_levels()
+        elif kind in FACTORISATIONS:
+            self.defaults = factorisation(system.comm.size, system.symmetric)
+        else:
+            self.defaults = algebraic_multigrid() if kind == "mg" else {}
+
+    def attach(self, pc: PETSc.PC) -> None:
+        if self._coarse is not None:
+            interpolation, matrix = self._coarse
+            pc.setMGInterpolation(1, interpolation)
+            pc.getMGCoarseSolve().setOperators(matrix)
+
+    def update(self) -> None:
+        if self.matrix is not self._system.blocks["uu"]:
+            copy_values(self._system.blocks["uu"], self.matrix)
+        if self._coarse is not None:
+            for old, new in zip(self._coarse, self._system.coarse_level() or (), strict=True):
+                new.copy(old, PETSc.Mat.Structure.DIFFERENT)
+
+    @staticmethod
+    def _two_levels() -> dict[str, Any]:
+        return {
+            "pc_type": "mg",
+            "pc_mg_levels": 2,
+            "pc_mg_galerkin": "none",
+            "mg_levels_ksp_type": "richardson",
+            "mg_levels_ksp_max_it": 1,
+            "mg_levels_pc_type": "sor",
+            "mg_coarse_ksp_type": "preonly",
+            **prefixed("mg_coarse_", algebraic_multigrid()),
+        }
+
+    def _near_null_space(self) -> PETSc.NullSpace:
+        return near_null_space(self.matrix, self._system.rigid_motions())
+
+
+def near_null_space(matrix: PETSc.Mat, motions: list[Any]) -> PETSc.NullSpace:
+    vectors: list[PETSc.Vec] = []
+    for motion in motions:
+        vector = matrix.createVecRight()
+        vector.array[:] = motion
+        size = vector.norm()
+        for earlier in vectors:
+            vector.axpy(-vector.dot(earlier), earlier)
+        if vector.normalize() > 1e-8 * size:
+            vectors.append(vector)
+    return PETSc.NullSpace().create(vectors=vectors, comm=matrix.comm)
+
+
+class SingleMultigrid(Recipe):
+    """Multigrid for a problem that has one block."""
+
+    def __init__(self, system: System, options: Options) -> None:
+        super().__init__(system, options)
+        self._solver = VelocitySolver(system, options, "", factorise=False)
+        self.matrix = self._solver.matrix
+
+    def defaults(self) -> dict[str, Any]:
+        return inexact_krylov(self.system) | self._solver.defaults
+
+    def attach(self, pc: PETSc.PC) -> None:
+        self._solver.attach(pc)
+
+    def update(self) -> None:
+        self._solver.update()

@@ -1,0 +1,43 @@
+"""Default options for factorisations and algebraic multigrid, from what this PETSc has."""
+
+from typing import Any
+
+from vem_petsc.solvers.options import has, prefixed
+
+FACTORISATIONS = ("lu", "cholesky")
+
+
+def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
+    """For a matrix that is symmetric and definite, or is any."""
+    kind = "cholesky" if definite else "lu"
+    if has("mumps"):
+        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 60}
+    if ranks > 1 and has("superlu_dist"):
+        return {"pc_type": "lu", "pc_factor_mat_solver_type": "superlu_dist"}
+    serial: dict[str, Any] = {"pc_type": kind}
+    if has("suitesparse") and not definite:
+        serial["pc_factor_mat_solver_type"] = "umfpack"
+    else:
+        serial["pc_factor_mat_ordering_type"] = "nd"
+    return serial if ranks == 1 else {"pc_type": "redundant", **prefixed("redundant_", serial)}
+
+
+def algebraic_multigrid() -> dict[str, Any]:
+    if has("hypre"):
+        boomer = {
+            "coarsen_type": "HMIS",
+            "interp_type": "ext+i",
+            "P_max": 4,
+            "strong_threshold": 0.25,
+            "relax_type_down": "SOR/Jacobi",
+            "relax_type_up": "backward-SOR/Jacobi",
+            "no_CF": True,
+        }
+        return {"pc_type": "hypre", **prefixed("pc_hypre_boomeramg_", boomer)}
+    return {
+        "pc_type": "gamg",
+        "pc_gamg_threshold": 0.02,
+        "mg_levels_ksp_type": "richardson",
+        "mg_levels_ksp_max_it": 1,
+        "mg_levels_pc_type": "sor",
+    }

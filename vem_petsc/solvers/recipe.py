@@ -1,0 +1,49 @@
+"""What a way of preconditioning offers to the Krylov solver."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.options import Options
+from vem_petsc.solvers.system import System
+
+
+class Recipe(ABC):
+    """Default options, and the matrices that they need.
+
+    Attributes:
+        matrix: What PETSc builds the preconditioner from.
+    """
+
+    matrix: PETSc.Mat
+
+    def __init__(self, system: System, options: Options) -> None:
+        self.system, self.options = system, options
+
+    @abstractmethod
+    def defaults(self) -> dict[str, Any]: ...
+
+    def attach(self, pc: PETSc.PC) -> None:  # noqa: B027
+        """Finish a preconditioner that has read its options."""
+
+    def update(self) -> None:  # noqa: B027
+        """Follow a new assembly of the system."""
+
+    def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:  # noqa: B027
+        """Improve a solution that has met the tolerance."""
+
+
+def exact_krylov() -> dict[str, Any]:
+    """For a preconditioner that is nearly exact. The flexible method is immune to its noise."""
+    return {"ksp_type": "fgmres", "ksp_rtol": 1e-12, "ksp_max_it": 200, "ksp_gmres_restart": 50}
+
+
+def inexact_krylov(system: System) -> dict[str, Any]:
+    # Vectors are allocated as they are needed; the restart only caps a large problem's memory.
+    restart = 100 if system.matrix.getSize()[0] < 2_000_000 * system.comm.size else 40
+    return {
+        "ksp_type": "gmres",
+        "ksp_rtol": 1e-10,
+        "ksp_max_it": 1000,
+        "ksp_gmres_restart": restart,
+    }

@@ -1,0 +1,99 @@
+"""What the solver recipes know of an assembled problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from vem_petsc.arrays import Array
+from vem_petsc.parallel.start import MPI, PETSc
+
+
+class Coupling(NamedTuple):
+    """The local matrices that involve the pressure, on a batch of cells.
+
+    Attributes:
+        rows: Global (block) rows of the velocity unknowns.
+        cells: Global rows of the pressure unknowns.
+        compliance: About the size of each cell's Schur complement.
+    """
+
+    rows: Array
+    cells: Array
+    up: Array
+    pu: Array
+    pp: Array
+    compliance: Array
+
+
+class System(ABC):
+    """Blocks [[uu, up], [pu, pp]], scaled so that uu and the Schur complement are near 1.
+
+    Attributes:
+        matrix: The nest of the blocks, or the only block of a problem without a pressure.
+        blocks: By name; only "uu" in that case.
+        symmetric: Whether the matrix is.
+        incompressible: Whether there is a pressure, and pp is zero.
+        revision: Counts the assemblies.
+    """
+
+    comm: MPI.Comm
+    matrix: PETSc.Mat
+    blocks: dict[str, PETSc.Mat]
+    symmetric: bool
+    incompressible: bool
+    revision: int
+
+    @abstractmethod
+    def couplings(self) -> Iterator[Coupling]: ...
+
+    @abstractmethod
+    def viscous_schur(self) -> Array:
+        """The diagonal νM⁻¹, which stands for the inverse Schur complement of Stokes flow."""
+
+    @abstractmethod
+    def lumped_mass(self) -> Array:
+        """A positive weight for each owned velocity unknown that is free, else zero."""
+
+    @abstractmethod
+    def pinned(self) -> Array:
+        """One owned pressure unknown for each piece whose pressure has a free constant."""
+
+    @abstractmethod
+    def rigid_motions(self) -> list[Array]:
+        """The owned part of motions that cost little energy."""
+
+    @abstractmethod
+    def coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:
+        """The interpolation from the vertices and the matrix there, if there is such a level."""
+
+
+def insert(matrix: PETSc.Mat, rows: Array, columns: Array, values: Array) -> None:
+    """Add local matrices, at global block rows and columns."""
+    if values.size:
+        blocked = values.shape[1:] != (rows.shape[1], columns.shape[1])
+        add = matrix.setValuesBlockedRCV if blocked else matrix.setValuesRCV
+        add(rows, columns, values.reshape(len(values), -1), PETSc.InsertMode.ADD_VALUES)
+
+
+def nest(rows: list[list[PETSc.Mat]]) -> PETSc.Mat:
+    return PETSc.Mat().createNest(rows, comm=rows[0][0].comm)
+
+
+def diagonal_matrix(comm: MPI.Comm, values: Array) -> PETSc.Mat:
+    size = (len(values), PETSc.DECIDE)
+    matrix = PETSc.Mat().createAIJ((size, size), nnz=(1, 0), comm=comm)
+    rows = PETSc.IS().createStride(len(values), matrix.getOwnershipRange()[0], 1, PETSc.COMM_SELF)
+    insert(matrix, rows.indices[:, None], rows.indices[:, None], values[:, None, None])
+    matrix.assemble()
+    return matrix
+
+
+def converted(matrix: PETSc.Mat, kind: str) -> PETSc.Mat:
+    """A copy in another format."""
+    return matrix.convert(kind, PETSc.Mat())
+
+
+def copy_values(source: PETSc.Mat, target: PETSc.Mat) -> None:
+    """Refresh a copy of a matrix, whatever its format."""
+    same = source.getType() == target.getType()
+    source.copy(target, PETSc.Mat.Structure.SAME if same else PETSc.Mat.Structure.DIFFERENT)

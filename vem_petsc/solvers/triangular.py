@@ -1,0 +1,62 @@
+"""The multigrid recipe: a block-triangular preconditioner, and a last correction of the fluxes."""
+
+from typing import Any
+
+from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers import darcy
+from vem_petsc.solvers.multigrid import VelocitySolver
+from vem_petsc.solvers.options import Options, prefixed
+from vem_petsc.solvers.recipe import Recipe, inexact_krylov
+from vem_petsc.solvers.system import System, nest
+
+
+class Triangular(Recipe):
+    """Preconditions with [[Â, Bᵀ], [0, Ŝ]], in the order that PETSc's manual assumes."""
+
+    def __init__(self, system: System, options: Options, factorise: bool = False) -> None:
+        super().__init__(system, options)
+        blocks = system.blocks
+        self._velocity = VelocitySolver(system, options, "fieldsplit_u_", factorise)
+        self._darcy = darcy.DarcySchur(system, options.prefix)
+        rows = [[self._velocity.matrix, blocks["up"]], [blocks["pu"], blocks["pp"]]]
+        self.matrix = nest(rows)
+        self._velocity_solver: PETSc.KSP | None = None
+        self._own_schur = not options.any_of("fieldsplit_p_pc_", "pc_fieldsplit_schur_precondition")
+
+    def defaults(self) -> dict[str, Any]:
+        inner = any(
+            self.options.given.get(f"fieldsplit_{name}_ksp_type", "preonly") != "preonly"
+            for name in "up"
+        )
+        return {
+            **inexact_krylov(self.system),
+            **({"ksp_type": "fgmres"} if inner else {}),
+            "pc_type": "fieldsplit",
+            "pc_fieldsplit_type": "schur",
+            "pc_fieldsplit_schur_fact_type": "upper",
+            "fieldsplit_u_ksp_type": "preonly",
+            **prefixed("fieldsplit_u_", self._velocity.defaults),
+            "fieldsplit_p_ksp_type": "preonly",
+            **self._darcy.defaults(self._own_schur),
+        }
+
+    def attach(self, pc: PETSc.PC) -> None:
+        u, p = self.matrix.getNestISs()[0]
+        pc.setFieldSplitIS(("u", u), ("p", p))
+        if "pc_fieldsplit_schur_precondition" not in self.options.given:
+            pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.USER, self._darcy.mass)
+        pc.setUp()
+        self._velocity_solver, pressure_solver = pc.getFieldSplitSubKSP()
+        self._velocity.attach(self._velocity_solver.getPC())
+        if self._own_schur:
+            self._darcy.attach(pressure_solver.getPC())
+        self._darcy.prepare(self._velocity_solver)
+
+    def update(self) -> None:
+        self._velocity.update()
+        self.matrix.assemble()
+        self._darcy.prepare(self._velocity_solver)
+
+    def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        if self.system.incompressible:
+            self._darcy.correct_fluxes(b, x)
