@@ -118,7 +118,8 @@ class Cells:
     def normal_moments(self, trace_degree: int, degree: int) -> Array:
         """`[d, c, α, node]`: ∮ (the node's trace) n_d (monomial α), over the area."""
         count = (trace_degree + degree) // 2 + 1
-        values = polynomials.monomials(*self._along_sides(quadrature.gauss(count)[0]), degree)
+        xi, eta = self._along_sides(quadrature.gauss(count)[0])
+        values = polynomials.monomials(xi, eta, degree)
         normals = np.repeat(self._normals / self.area[:, None], count, axis=2)
         weighted = (normals[:, None] * values).reshape(-1, self.sides * count)
         moments = weighted @ _weighted_traces(self.sides, trace_degree, count)

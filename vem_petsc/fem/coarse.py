@@ -8,6 +8,7 @@ import scipy.sparse
 from vem_petsc.arrays import Array
 from vem_petsc.element.quadrature import lobatto
 from vem_petsc.fem.constraints import Constraints
+from vem_petsc.fem.dofmap import Nodes
 from vem_petsc.fem.layout import Layout
 from vem_petsc.fem.space import functionspace
 from vem_petsc.forms.batch import Batch
@@ -24,7 +25,7 @@ class CoarseLevel:
         shape = fine.spaces[self._field].ufl_element().reference_value_shape
         self._layout = Layout([functionspace(fine.mesh, ("H1", 1, shape))], reduce=True)
         self._matrix = self._layout.create_blocks()["uu"]
-        self._vertices = self._layout.spaces[0].dofmap.nodes.of_corner[:, 0]
+        self._vertices = Nodes.of(fine.mesh, 1).of_corner[:, 0]
         # The fine node at each coarse one.
         self._nodes = np.zeros(self._layout.size // fine.width, dtype=np.int64)
         self._nodes[self._vertices] = constraints.nodes.of_corner[:, 0]

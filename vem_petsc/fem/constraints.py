@@ -43,7 +43,7 @@ class Constraints:
         self.nodes, self.components = nodes, components
         slips = [bc._corners for bc in bcs if isinstance(bc, SlipBC)]
         normals = _wall_normals(nodes, np.unique(np.concatenate(slips))) if slips else None
-        # Each step prescribes one direction at some nodes: (condition, component, nodes, direction).
+        # A step prescribes one direction at some nodes: condition, component, nodes, direction.
         self._steps: list[tuple[Any, int, Array, Array]] = []
         for bc in bcs:
             if isinstance(bc, DirichletBC):

@@ -69,9 +69,7 @@ def spaces_of_table(table: Table) -> list[FunctionSpace]:
         if not found:
             raise InputError(f"row and column {i} of the system hold no form")
         if any(space != found[0] for space in found):
-            raise InputError(
-                f"the test functions of row {i} and the trial functions of column {i} must all be from one space"
-            )
+            raise InputError(f"row {i} must test, and column {i} must try, functions of one space")
         spaces.append(found[0])
     common_mesh(spaces, [])
     return spaces

@@ -51,6 +51,9 @@ class Form:
         self._sources = sources(node for terms in lowered for node in terms.values())
         spaces = self.function_spaces + spaces_of(self._sources)
         self.mesh = common_mesh(spaces, [integral.ufl_domain() for integral in integrals])
+        for tags in (integral.subdomain_data() for integral in integrals):
+            if isinstance(tags, MeshTags) and tags.dim == 1 and tags._mesh not in (None, self.mesh):
+                self.mesh = _mesh_of_edges(tags, spaces, self.mesh)
         self.degree = max((space.ufl_element().degree for space in spaces), default=0)
         elements = [space.ufl_element() for space in self.function_spaces]
         self._integrals: list[Integral] = [
@@ -117,6 +120,13 @@ def common_mesh(spaces: list[Any], domains: list[Any]) -> Mesh:
     if not isinstance(msh, Mesh):
         raise InputError("the form is not on a vem_petsc mesh")
     return msh
+
+
+def _mesh_of_edges(tags: MeshTags, spaces: list[Any], found: Mesh) -> Mesh:
+    """A periodic mesh and its parent look alike to UFL, but number their edges differently."""
+    if tags._mesh.ufl_domain() is not found.ufl_domain() or any(s.dofmap.nodes for s in spaces):
+        raise InputError("subdomain_data holds the tags of another mesh than the form's")
+    return tags._mesh
 
 
 def _region(msh: Mesh, integral: Any) -> Array | None:

@@ -96,4 +96,4 @@ def meshtags(
             raise InputError(f"entities of dimension {dim} are numbered from 0 to {size - 1} here")
     used = set().union(*msh.comm.allgather(np.unique(values).tolist()))
     known = {**dict.fromkeys(used), **(names or {})}
-    return MeshTags(dim, entities, np.broadcast_to(values, entities.shape), known)
+    return MeshTags(dim, entities, np.broadcast_to(values, entities.shape), known, msh)

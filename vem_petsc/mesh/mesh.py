@@ -100,13 +100,16 @@ class Mesh:
         member, corner = find_corners(self._part, pairs)
         numbers = np.repeat([g.number for g in groups], [len(g.members) for g in groups])
         names = {g.number: g.name for g in groups}
-        self.facet_tags = MeshTags(1, self.topology.corner_edges[corner], numbers[member], names)
+        self.facet_tags = MeshTags(
+            1, self.topology.corner_edges[corner], numbers[member], names, self
+        )
         groups = self._part.cell_groups
         self.cell_tags = MeshTags(
             2,
             np.concatenate([np.zeros(0, dtype=np.int64), *(g.members for g in groups)]),
             np.repeat([g.number for g in groups], [len(g.members) for g in groups]),
             {g.number: g.name for g in groups},
+            self,
         )
 
     @property

@@ -40,7 +40,7 @@ def create_rectangle(
     lower, upper = box[:, :2]
     if not (lower < upper).all():
         raise InputError(f"the corner {lower.tolist()} must lie below and left of {upper.tolist()}")
-    if np.shape(n) != (2,) or not all(isinstance(m, numbers.Integral) and m >= 1 for m in n):
+    if np.shape(n) != (2,) or not all(isinstance(m, numbers.Integral) and int(m) >= 1 for m in n):
         raise InputError(f"a rectangle needs two positive whole numbers of cells, not {n!r}")
     kind = getattr(cell_type, "name", cell_type)
     if kind not in CellType.__members__:

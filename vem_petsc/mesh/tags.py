@@ -3,6 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,14 @@ class MeshTags:
     """
 
     def __init__(
-        self, dim: int, indices: Array, values: Array, names: Mapping[int, str | None]
+        self,
+        dim: int,
+        indices: Array,
+        values: Array,
+        names: Mapping[int, str | None],
+        msh: Any = None,
     ) -> None:
+        self._mesh = msh
         pairs = np.column_stack([indices, values]).astype(np.int64)
         self.dim = dim
         self.indices, self.values = pairs[unique_rows(pairs)[0]].T.copy()

@@ -24,6 +24,9 @@ class Augmented(Recipe):
         super().__init__(system, options)
         blocks = system.blocks
         self._factor = factorisation(system.comm.size, system.symmetric)
+        if "mat_mumps_icntl_14" in self._factor:
+            # The penalty makes every pivot look small; putting them off would only cause fill.
+            self._factor["mat_mumps_cntl_1"] = 0 if system.symmetric else 1e-14
         self._penalised = blocks["pp"].duplicate()
         self._schur = self._copy_velocity_block()
         rows = [[blocks["uu"], blocks["up"]], [blocks["pu"], self._penalised]]

@@ -11,7 +11,7 @@ def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
     """For a matrix that is symmetric and definite, or is any."""
     kind = "cholesky" if definite else "lu"
     if has("mumps"):
-        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 60}
+        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
     if ranks > 1 and has("superlu_dist"):
         return {"pc_type": "lu", "pc_factor_mat_solver_type": "superlu_dist"}
     serial: dict[str, Any] = {"pc_type": kind}
