@@ -61,13 +61,16 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | No
 def summary_rows(summary: Mapping[str, Any]) -> Rows:
     """The printed form of a solve's summary."""
     yield "cells", f"{summary['cells']}, of degree {summary['degree']}"
-    yield "unknowns", f"{summary['unknowns']} on {_counted(summary['ranks'], 'rank')}"
+    yield "ranks", str(summary["ranks"])
     if "steps" in summary:
         yield "time", f"{summary['time']:.9g} after {_counted(summary['steps'], 'step')}"
-    if "newton_iterations" in summary:
-        yield "Newton", _counted(summary["newton_iterations"], "iteration")
-    iterations = _counted(summary["iterations"], "iteration")
-    yield "linear solve", f"{iterations}, residual {summary['residual']:.1e}"
+    # A restart may have had no step left to solve.
+    if summary["unknowns"] is not None:
+        yield "unknowns", str(summary["unknowns"])
+        if "newton_iterations" in summary:
+            yield "Newton", _counted(summary["newton_iterations"], "iteration")
+        iterations = _counted(summary["iterations"], "iteration")
+        yield "linear solve", f"{iterations}, residual {summary['residual']:.1e}"
     for key in ("norms", "errors"):
         if key in summary:
             yield key, ", ".join(f"{name} {value:.6g}" for name, value in summary[key].items())

@@ -1,0 +1,60 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from vem_petsc.cli.example import examples
+
+
+def coarse(name, cells):
+    text = re.sub(r"(?m)^voronoi = \d+", f"voronoi = {cells}", examples()[name])
+    return re.sub(r"(?m)^plot = .*", "", text)
+
+
+@pytest.mark.serial
+def test_the_cavity_runs_as_it_ships(cli):
+    cli("example", "cavity")
+    cli("solve", "cavity.toml", "--json", "s.json")
+    summary = json.loads(Path("s.json").read_text())
+    assert summary["stream_function"]["min"]["value"] == approx(-0.10007627, rel=1e-3)
+    assert Path("results/cavity.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.serial
+def test_cylinder(solve):
+    assert 500 * solve(coarse("cylinder", 600)).summary["force"]["cylinder"][0] == approx(
+        5.5795, 0.02
+    )
+
+
+@pytest.mark.serial
+def test_fibres(solve):
+    assert solve(coarse("fibres", 200)).summary["permeability"] == approx(1 / 24.8317, rel=0.01)
+
+
+@pytest.mark.serial
+def test_filter(solve):
+    flux = solve(coarse("filter", 0).replace("[60, 20]", "[15, 5]")).summary["flux"]
+    # Between Poiseuille flow in a channel as narrow as the gap, and in one without the block.
+    assert 100 / 36 * 0.4**3 < flux["right"] == approx(-flux["left"])
+    assert flux["right"] < 100 / 36 / 2
+
+
+@pytest.mark.serial
+def test_kovasznay(solve):
+    assert solve(coarse("kovasznay", 100)).summary["errors"]["velocity_l2"] < 0.01
+
+
+@pytest.mark.serial
+def test_pulse(solve):
+    summary = solve(coarse("pulse", 60).replace("end = 3", "end = 1")).summary
+    assert summary["flux"]["outlet"] == approx(1 / 6)
+
+
+def test_the_manufactured_case_runs_unchanged(cli, data):
+    cli("solve", data / "examples/manufactured.toml", "--json", "s.json")
+    summary = json.loads(Path("s.json").read_text())
+    assert summary["cells"] == 500
+    assert max(summary["errors"].values()) < 1e-8

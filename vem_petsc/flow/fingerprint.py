@@ -1,0 +1,105 @@
+"""Tells whether two runs solve the same problem, on any numbers of ranks.
+
+Checkpoints store these numbers, so the way to compute one must never change under its key.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.fem.sampling import Sampler, in_cells
+from vem_petsc.flow.boundaries import Segment
+from vem_petsc.flow.conditions import NoSlip, Outflow, Slip, Traction, Velocity
+from vem_petsc.flow.data import Data
+from vem_petsc.flow.stepping import TimeStepper
+from vem_petsc.mesh.polygons import Group, Polygons
+from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.parallel.failure import collective
+
+# No usual jump in the data lies at this fraction of an edge.
+_FRACTION = 0.381966
+
+
+def fingerprint(stepper: TimeStepper) -> dict[str, Any]:
+    """The settings of a run, and sums over samples of its data at the time of the first step."""
+    equations = stepper.problem._equations
+    msh, data = equations.mesh, Data(equations.mesh)
+    marks: dict[str, Any] = {
+        "convection": stepper.problem._convection,
+        "degree": int(equations.degree),
+        "stress": "symmetric" if equations.symmetric else "gradient",
+        "time step": stepper.dt,
+        "start time": stepper.start,
+    }
+    data.set_time(stepper.start + stepper.dt)
+    equations.data.set_time(stepper.start + stepper.dt)
+    points, cells = _inner_points(msh._part), np.arange(msh._part.num_cells)
+    for name, expression in (
+        ("viscosity", equations.viscosity),
+        ("permeability", equations.resistivity),
+        ("force", equations.force),
+    ):
+        with collective(msh.comm):
+            values = in_cells(0.0 if expression is None else expression, msh, cells, points)
+        marks[name] = _sums(data, cells, values)
+    marks["boundary"] = [_boundary_mark(data, segment) for segment in equations.segments]
+    equations.data.set_time(stepper.time)
+    return marks
+
+
+def same_mark(ours: Any, theirs: Any) -> bool:
+    """Whether two values of fingerprints agree, up to round-off."""
+    if isinstance(ours, dict) and isinstance(theirs, dict):
+        scale = max(ours["size"], theirs["size"])
+        return all(abs(ours[key] - theirs[key]) <= 1e-9 * scale for key in theirs)
+    if isinstance(ours, list) and isinstance(theirs, list):
+        return len(ours) == len(theirs) and all(map(same_mark, ours, theirs))
+    return ours == theirs
+
+
+def same_mesh(ours: Polygons, theirs: Polygons) -> bool:
+    """Whether two meshes, whose points are in order of first use, have equal cells and tags."""
+
+    def members(groups: tuple[Group, ...]) -> dict[Any, bytes]:
+        rows = {(g.number, g.name): np.sort(np.column_stack([g.members])) for g in groups}
+        return {tag: np.unique(r, axis=0).astype(np.int64).tobytes() for tag, r in rows.items()}
+
+    return (
+        np.array_equal(ours.offsets, theirs.offsets)
+        and np.array_equal(ours.vertices, theirs.vertices)
+        and np.abs(ours.points - theirs.points).max() <= 1e-10 * np.ptp(ours.points, axis=0).max()
+        and members(ours.facet_groups) == members(theirs.facet_groups)
+        and members(ours.cell_groups) == members(theirs.cell_groups)
+    )
+
+
+def _inner_points(part: Polygons) -> Array:
+    """A point just inside the first side of each cell."""
+    start, end = (part.points[part.vertices[part.offsets[:-1] + i]] for i in range(2))
+    side = end - start
+    depth = 1e-3 * np.minimum(1, part.signed_areas() / (side**2).sum(axis=1))
+    return start + _FRACTION * side + depth[:, None] * side[:, ::-1] * [-1, 1]
+
+
+def _boundary_mark(data: Data, segment: Segment) -> list[Any]:
+    msh, condition = data.mesh, segment.condition
+    corners = np.flatnonzero(np.isin(msh.topology.corner_edges, segment.edges))
+    cells = msh._cells_of(corners)
+    mark = [type(condition).__name__, _sums(data, cells, np.ones(len(cells)))]
+    if isinstance(condition, NoSlip | Slip | Outflow):
+        return mark
+    (value,) = vars(condition).values()
+    shape = (2,) if isinstance(condition, Velocity | Traction) else ()
+    sampler = Sampler(data.convert(value, "a boundary value", shape), msh)
+    with collective(msh.comm):
+        values = sampler.on_sides(corners, np.array([_FRACTION]))[:, 0]
+    return [*mark, _sums(data, cells, values)]
+
+
+def _sums(data: Data, cells: Array, values: Array) -> dict[str, float]:
+    """The size of samples from these cells, and a sum that depends on where each one is."""
+    values = np.column_stack([values])
+    weights = np.cos(data.mesh._part.cell_labels()[cells, None] + 0.5 * np.arange(values.shape[1]))
+    size, mixed = global_sum(data.mesh.comm, [np.abs(values).sum(), (weights * values).sum()])
+    return {"size": float(size), "mixed": float(mixed)}
