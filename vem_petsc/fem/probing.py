@@ -24,26 +24,37 @@ def probe(expression: Any, msh: Mesh, points: Any) -> Array:
         points = _as_points(points)
     if any(not np.array_equal(other, points) for other in msh.comm.allgather(points)):
         raise InputError("every rank must ask for the same points")
-    # For cells that hold the point and for those that nearly do: summed values, and a count.
-    sums = np.zeros((2, len(points), len(sampler.nodes) + 1))
     with collective(msh.comm):
-        cells, which, radius = _candidates(msh, points)
-        if len(cells):
-            inside, corner, t, gap = _place(msh, cells, points[which])
-            touches = gap <= _ON_EDGE * radius + 4e-16 * np.abs(points[which]).max(axis=1)
-            on_edge = touches | (~inside & (gap <= _NEARLY_INSIDE * radius))
-            within = inside & ~touches
-            values = np.zeros((len(cells), sums.shape[2]))
-            values[:, -1] = within | on_edge
-            values[within, :-1] = sampler.in_cells(cells[within], points[which[within]])
-            values[on_edge, :-1] = sampler.on_sides(corner[on_edge], t[on_edge, None])[:, 0]
-            np.add.at(sums, (1 - (inside | touches), which), values)
-    held, near = global_sum(msh.comm, sums)
+        sums = local_sums(sampler, points)
+    return averages(global_sum(msh.comm, sums), points).reshape(-1, *sampler.shape)
+
+
+def local_sums(sampler: Sampler, points: Array) -> Array:
+    """For this rank's cells that hold a point, and that nearly do: summed values, and a count."""
+    msh = sampler.mesh
+    sums = np.zeros((2, len(points), len(sampler.nodes) + 1))
+    cells, which, radius = _candidates(msh, points)
+    if len(cells):
+        inside, corner, t, gap = _place(msh, cells, points[which])
+        touches = gap <= _ON_EDGE * radius + 4e-16 * np.abs(points[which]).max(axis=1)
+        on_edge = touches | (~inside & (gap <= _NEARLY_INSIDE * radius))
+        within = inside & ~touches
+        values = np.zeros((len(cells), sums.shape[2]))
+        values[:, -1] = within | on_edge
+        values[within, :-1] = sampler.in_cells(cells[within], points[which[within]])
+        values[on_edge, :-1] = sampler.on_sides(corner[on_edge], t[on_edge, None])[:, 0]
+        np.add.at(sums, (1 - (inside | touches), which), values)
+    return sums
+
+
+def averages(sums: Array, points: Array) -> Array:
+    """The values (n, component), from all ranks' `local_sums` added up."""
+    held, near = sums
     found = np.where(held[:, -1:] > 0, held, near)
     if not found[:, -1].all():
         x, y = points[np.argmin(found[:, -1])]
         raise InputError(f"the point ({x:g}, {y:g}) is outside the mesh")
-    return (found[:, :-1] / found[:, -1:]).reshape(-1, *sampler.shape)
+    return found[:, :-1] / found[:, -1:]
 
 
 def _as_points(points: Any) -> Array:
