@@ -22,11 +22,17 @@ def centroids(polygons):
     return shapely.get_coordinates(shapely.centroid(cell_shapes(polygons)))
 
 
+def inertias(polygons):
+    """Each cell's moment about its centroid; a regular hexagon's would be its area squared."""
+    cells = polygons.corner_cells()
+    a, b = polygons.points[polygons.sides().T] - centroids(polygons)[cells]
+    moments = cross(a, b) * (a * a + a * b + b * b).sum(axis=1) / 12
+    return np.bincount(cells, moments) / HEXAGON_INERTIA
+
+
 def energy(polygons):
     """What Lloyd's method minimises, relative to equal regular hexagons."""
-    a, b = polygons.points[polygons.sides().T] - centroids(polygons)[polygons.corner_cells()]
-    inertia = cross(a, b) @ (a * a + a * b + b * b).sum(axis=1) / 12
-    return inertia * polygons.num_cells / polygons.signed_areas().sum() ** 2 / HEXAGON_INERTIA
+    return inertias(polygons).mean() / polygons.signed_areas().mean() ** 2
 
 
 @pytest.fixture
@@ -102,6 +108,13 @@ def test_smoothed_cells_are_nearly_regular_hexagons(comm):
     assert 1 < energy(polygons) < 1.01
     a, b = polygons.points[polygons.sides().T]
     assert np.hypot(*(a - b).T).min() > 0.08 / 9000**0.5
+
+
+def test_cells_beside_a_wide_gap_between_tiles_are_regular(comm, monkeypatch):
+    monkeypatch.setattr(seeds, "MOST_CELLS", 350)
+    horseshoe = mesh.Rectangle((0, 0), (1, 1)) - mesh.Rectangle((0.3, 0), (0.7, 0.9))
+    polygons = check_valid(mesh.create_voronoi(comm, 600, domain=horseshoe))
+    assert (inertias(polygons) / polygons.signed_areas() ** 2).max() < 1.2
 
 
 @pytest.mark.serial

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -43,6 +44,18 @@ class Boundary:
     region: Any
     holes: Array
     hole_widths: Array
+
+    @cached_property
+    def box(self) -> Array:
+        """The lower and upper corner of a box that holds the domain with a little to spare."""
+        box = np.reshape(self.region.bounds, (2, 2))
+        return box + 1e-3 * (box - box[::-1])
+
+    @cached_property
+    def segment_boxes(self) -> Array:
+        """The least x and y of each segment, then the greatest."""
+        ends = as_pairs(self.points[np.stack([self.starts, self.ends])])
+        return np.concatenate([ends.min(axis=0).T, ends.max(axis=0).T]).copy(order="C")
 
     def contains(self, points: Array) -> Array:
         return shapely.contains_xy(self.region, points.real, points.imag)

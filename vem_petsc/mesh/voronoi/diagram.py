@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array
-from vem_petsc.mesh.loops import Loops, as_pairs, chain, dot, wedge
+from vem_petsc.mesh.loops import Loops, as_complex, as_pairs, chain, dot, wedge
 from vem_petsc.mesh.voronoi.boundary import Boundary
 from vem_petsc.mesh.voronoi.delaunay import Triangulation, circumcentres, following
 
@@ -52,7 +52,7 @@ class Diagram:
         self._triangles = mesh.corners.reshape(-1, 3).T.copy()
         self._centres = circumcentres(*seeds[self._triangles])
         needed = self._triangles.min(axis=0) < owned
-        self._trace(self._segments_near(self._centres[needed]))
+        self._trace(self._segments_near(self._extreme_points(needed)))
         self.on_boundary = np.zeros(len(seeds), dtype=bool)
         self.on_boundary[self._stretch_cells] = True
         self.on_boundary[owned:] = False
@@ -60,14 +60,32 @@ class Diagram:
         self._inside = needed
         self._inside[doubtful] = boundary.contains(self._centres[doubtful])
 
+    def _extreme_points(self, needed: Array) -> Array:
+        """The corners of the owned cells, once these are cut to a box around the domain."""
+        lower, upper = self._boundary.box
+        centres = as_pairs(self._centres)
+        x, y = centres.T
+        within = (x > lower[0]) & (x < upper[0]) & (y > lower[1]) & (y < upper[1])
+        sides = (3 * np.flatnonzero(needed & ~within)[:, None] + np.arange(3)).ravel()
+        corners = self._mesh.corners
+        sides = sides[np.minimum(corners[sides], corners[following(sides)]) < self._owned]
+        start = centres[sides // 3]
+        along = centres[self._mesh.twins[sides] // 3] - start
+        with np.errstate(divide="ignore", invalid="ignore"):
+            times = np.sort([(lower - start) / along, (upper - start) / along], axis=0)
+        entry = times[0].max(axis=1)
+        enters = (entry >= 0) & (entry <= np.minimum(times[1].min(axis=1), 1))
+        entries = as_complex(start[enters] + entry[enters, None] * along[enters])
+        box = np.array([x + 1j * y for x in (lower[0], upper[0]) for y in (lower[1], upper[1])])
+        owns = abs(self._seeds - box[:, None]).argmin(axis=1) < self._owned
+        return np.concatenate([self._centres[needed & within], entries, box[owns]])
+
     def _segments_near(self, points: Array) -> Array:
-        boundary = self._boundary
-        near = np.ones(len(boundary.starts), dtype=bool)
-        for part in (np.real, np.imag):
-            a, b = part(boundary.points)[boundary.starts], part(boundary.points)[boundary.ends]
-            beyond = np.minimum(a, b) > part(points).max()
-            near &= ~(beyond | (np.maximum(a, b) < part(points).min()))
-        return np.flatnonzero(near)
+        left, bottom, right, top = self._boundary.segment_boxes
+        x, y = points.real, points.imag
+        return np.flatnonzero(
+            (left <= x.max()) & (right >= x.min()) & (bottom <= y.max()) & (top >= y.min())
+        )
 
     def _trace(self, segments: Array) -> None:
         """Follow the segments from cell to cell.
@@ -81,7 +99,9 @@ class Diagram:
         first = last = np.zeros(0, dtype=np.intp)
         if len(segments):
             tree = cKDTree(as_pairs(seeds), balanced_tree=False, compact_nodes=False)
-            first, last = tree.query(as_pairs(np.stack([starts, ends])))[1]
+            both = np.append(boundary.starts[segments], boundary.ends[segments])
+            distinct, place = np.unique(both, return_inverse=True)
+            first, last = tree.query(as_pairs(boundary.points[distinct]))[1][place].reshape(2, -1)
         line = np.flatnonzero(first != last)
         a, b = first[line], last[line]
         found = [(line[:0], a[:0], b[:0], np.zeros(0))]
@@ -109,6 +129,12 @@ class Diagram:
             np.insert(crossings, before[:-1], len(line) + boundary.starts[segments]),
             np.insert(crossings, before[1:], len(line) + boundary.ends[segments]),
         )
+
+    def boundary_corners(self) -> tuple[Array, Array]:
+        """The owned cell and the start of each stretch of the boundary."""
+        own = self._stretch_cells < self._owned
+        points = np.concatenate([self._crossings, self._boundary.points])
+        return self._stretch_cells[own], points[self._stretch_ends[0][own]]
 
     def centroids(self, sizes: Array | None) -> Array:
         """The centroid of each owned cell, weighted so that cells keep these relative sizes.

@@ -4,11 +4,13 @@ A tile sees its own seeds and a halo of others. What it computes depends on noth
 mesh is the same on any number of ranks, to the last bit.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array
-from vem_petsc.mesh.loops import Loops, as_pairs
+from vem_petsc.mesh.loops import Loops, as_complex, as_pairs
 from vem_petsc.mesh.voronoi.boundary import Boundary
 from vem_petsc.mesh.voronoi.boxes import Size
 from vem_petsc.mesh.voronoi.delaunay import Triangulation
@@ -41,8 +43,7 @@ class Tiles:
         self._spacing = np.concatenate([np.zeros(0), *(spacing for _, spacing in laid)])
         numbers = self._first + np.arange(len(self._seeds))
         self._miss = _MISS * self._spacing * np.exp(1j * numbers**1.5)
-        left, bottom, right, top = boundary.region.bounds
-        lower, upper = complex(left, bottom), complex(right, top)
+        lower, upper = as_complex(boundary.box)
         # Four far seeds close every cell, and are never the nearest to a point of the domain.
         self._frame = (lower + upper) / 2 + abs(upper - lower) * np.array([2, 2.1j, -2.2, -2.3j])
         self.find_halos()
@@ -57,6 +58,8 @@ class Tiles:
             halos.append(numbers[distance < radii[nearest]])
         self._meshes: list[Triangulation | None] = [None] * len(halos)
         self._use_halos(halos)
+        # A cell beside a wide hole would claim the far shore, unless it sees the seeds there.
+        self._complete_halos(lambda tile, diagram: diagram.boundary_corners())
 
     def smooth(self, size: Size | None, relaxation: float) -> None:
         """One step of Lloyd's: move each seed to its cell's centroid, or that many times as far."""
@@ -98,29 +101,53 @@ class Tiles:
         new[seed] = centre + radius[close] * np.exp(1j * np.angle(new[seed] - centre))
 
     def loops(self) -> Loops:
-        """The outlines of the cells. Halos grow until no seed beyond them could matter."""
-        found: dict[int, Loops] = {}
-        while True:
+        """The outlines of the cells."""
+        found = {}
+
+        def corners(tile: int, diagram: Diagram) -> tuple[Array, Array]:
+            own = self._slices[tile]
+            numbers = self._first + np.arange(own.start, own.stop)
+            known = np.concatenate([numbers, self._halos[tile], np.zeros(4, dtype=int)])
+            loops = found[tile] = diagram.loops(known, self.labels)
+            return np.repeat(loops.cells - numbers[0], loops.counts), loops.points
+
+        self._complete_halos(corners)
+        return Loops.join([found[tile] for tile in sorted(found)])
+
+    def _complete_halos(self, corners: Callable[[int, Diagram], tuple[Array, Array]]) -> None:
+        """Grow the halos until no other seed is nearer to a cell's corner than the cell's own.
+
+        Args:
+            corners: Gives the cells and positions of the corners that matter.
+        """
+        tiles = range(len(self._slices))
+        unsure = set(tiles)
+        found: dict[int, tuple[Array, Array]] = {}
+        reach = 8.0
+        while self._comm.allreduce(len(unsure)):
             seeds = self._with_halos(self._seeds)
-            discs = [(np.zeros(0, dtype=complex), np.zeros(0))] * len(self._slices)
+            discs = [(np.zeros(0, dtype=complex), np.zeros(0))] * len(tiles)
             with collective(self._comm):
-                for tile in set(range(len(discs))) - set(found):
-                    own = self._slices[tile]
-                    numbers = self._first + np.arange(own.start, own.stop)
-                    numbers = np.concatenate([numbers, self._halos[tile], np.zeros(4, dtype=int)])
-                    loops = self._diagram(tile, seeds[tile]).loops(numbers, self.labels)
-                    centres = np.repeat(self._seeds[loops.cells - self._first], loops.counts)
-                    found[tile], discs[tile] = loops, (loops.points, abs(loops.points - centres))
+                for tile in sorted(unsure):
+                    if tile not in found:
+                        found[tile] = corners(tile, self._diagram(tile, seeds[tile]))
+                    cells, points = found[tile]
+                    radii = abs(points - seeds[tile][cells])
+                    # Far corners wait: most vanish once near ones are right, and would fetch much.
+                    near = radii <= reach * self._spacing[self._slices[tile]][cells]
+                    discs[tile] = points[near], radii[near]
+                    if near.all():
+                        unsure.remove(tile)
             halos = list(self._halos)
             for tile, (numbers, others) in enumerate(self._seeds_near(discs)):
                 unseen = ~np.isin(numbers, halos[tile])
                 missed = numbers[unseen][_inside_discs(others[unseen], *discs[tile])]
                 if len(missed):
                     halos[tile], self._meshes[tile] = np.union1d(halos[tile], missed), None
+                    unsure.add(tile)
                     del found[tile]
-            if self._comm.allreduce(len(halos) - len(found)) == 0:
-                return Loops.join([found[tile] for tile in range(len(halos))])
             self._use_halos(halos)
+            reach *= 3
 
     def _diagram(self, tile: int, seeds: Array) -> Diagram:
         seeds = np.append(seeds, self._frame)
