@@ -61,7 +61,10 @@ def norms_and_errors(uh, ph):
     norms = {"velocity_l2": uh, "velocity_h1": grad(uh), "divergence_l2": div(uh)}
     errors = {"velocity_l2": uh - u, "velocity_h1": grad(uh - u)}
     errors["pressure_l2"] = ph - (p - integral / area)
-    squares = fem.integrate([inner(w, w) * dx for w in (*norms.values(), *errors.values())])
+    # As is usual for virtual elements, the error is that of the cell polynomial Π∇uh.
+    projected = dx(metadata={"scheme": "paper"})
+    forms = [inner(w, w) * dx for w in norms.values()]
+    squares = fem.integrate(forms + [inner(w, w) * projected for w in errors.values()])
     sizes = [math.sqrt(abs(square)) for square in squares]
     return dict(zip(norms, sizes[:3], strict=True)), dict(zip(errors, sizes[3:], strict=True))
 

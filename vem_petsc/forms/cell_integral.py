@@ -51,7 +51,7 @@ class CellIntegral(Integral):
 
     def _sites(self, visit: Visit) -> QuadratureSites | None:
         absent = self.region is not None and not self.region[visit.batch.cells].any()
-        return None if absent else visit.sites(self.quadrature_degree)
+        return None if absent else visit.sites(self.quadrature_degree, self._paper)
 
     def _restrict(self, visit: Visit, result: Array) -> Array:
         if self.region is not None:
@@ -151,10 +151,8 @@ class CellIntegral(Integral):
         return side, groups
 
     def _table(self, sites: QuadratureSites, side: int, channel: Channel) -> Array:
-        space: Any = sites.batch.space(self.elements[side])
-        if self._paper and self._size is not None and channel.direction != VALUE:
-            return space.energy_gradient[:, channel.component, channel.direction]
-        return channel_table(space, channel)
+        energy = self._paper and self._size is not None and channel.direction != VALUE
+        return channel_table(sites.batch.space(self.elements[side]), channel, energy)
 
     def _matrix(self, sites: QuadratureSites) -> Array:
         side, groups = self._groups

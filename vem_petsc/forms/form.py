@@ -78,7 +78,9 @@ class Form:
 
     def tensor(self, visit: Visit) -> Array | None:
         """A new array with the value, vector or matrix of each cell; None stands for zeros."""
-        return add_up(integral.tensor(visit) for integral in self._integrals)
+        # Those who use the result name a NaN better than NumPy's warning does.
+        with np.errstate(invalid="ignore", over="ignore"):
+            return add_up(integral.tensor(visit) for integral in self._integrals)
 
     def state(self) -> bytes:
         """Changes when a coefficient does, on this rank."""

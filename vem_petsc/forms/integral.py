@@ -15,12 +15,14 @@ class Visit:
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self._sites: dict[int, QuadratureSites] = {}
+        self._sites: dict[tuple[int, bool], QuadratureSites] = {}
 
-    def sites(self, degree: int) -> QuadratureSites:
-        if degree | 1 not in self._sites:
-            self._sites[degree | 1] = QuadratureSites(self.batch, degree | 1)
-        return self._sites[degree | 1]
+    def sites(self, degree: int, energy: bool) -> QuadratureSites:
+        """With `energy`, a Function stands for Π∇ of itself."""
+        key = degree | 1, energy
+        if key not in self._sites:
+            self._sites[key] = QuadratureSites(self.batch, *key)
+        return self._sites[key]
 
 
 class Integral(ABC):

@@ -8,14 +8,19 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.element import LocalSpace, quadrature
 from vem_petsc.element.polynomials import dimension
+from vem_petsc.element.virtual import VirtualSpace
 from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.graph import OPERATIONS, Node
 from vem_petsc.forms.lowering import VALUE, Channel, channel_degree
 
 
-def channel_table(space: LocalSpace, channel: Channel) -> Array:
-    """The table (cells, polynomial, DoF) of what a channel stands for in a form."""
+def channel_table(space: LocalSpace, channel: Channel, energy: bool = False) -> Array:
+    """The table (cells, polynomial, DoF) of a channel: its L² projection, or that of Π∇."""
+    if energy and isinstance(space, VirtualSpace):
+        if channel.direction == VALUE:
+            return space.energy_projection[:, channel.component]
+        return space.energy_gradient[:, channel.component, channel.direction]
     if channel.direction == VALUE:
         return space.values(space.degree)[:, channel.component]
     return space.gradient[:, channel.component, channel.direction]
@@ -34,6 +39,7 @@ class Sites:
     def __init__(self, batch: Batch, points: Array | None = None) -> None:
         self.batch = batch
         self._points = points
+        self._energy = False
         self._values: dict[Node, Any] = {}
         self._sources: dict[Any, Array] = {}
         self._bases: dict[str, Array] = {}
@@ -98,7 +104,7 @@ class Sites:
         element = function.ufl_element()
         if element.degree == 0:
             return self._dofs(function)[:, channel.component, None] * (channel.direction == VALUE)
-        table = channel_table(self.batch.space(element), channel)
+        table = channel_table(self.batch.space(element), channel, self._energy)
         coefficients = table @ self._dofs(function)[:, :, None]
         if channel_degree(element, channel) == 0:
             return coefficients[:, 0]
@@ -108,8 +114,9 @@ class Sites:
 class QuadratureSites(Sites):
     """The points of a quadrature rule, made only if a coefficient varies within a cell."""
 
-    def __init__(self, batch: Batch, degree: int) -> None:
+    def __init__(self, batch: Batch, degree: int, energy: bool = False) -> None:
         super().__init__(batch)
+        self._energy = energy
         self._degree = degree
         self._bases = batch.remembered.setdefault(("bases", degree), {})
 
