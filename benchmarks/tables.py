@@ -8,6 +8,7 @@ from pathlib import Path
 from launch import ROOT, progress
 
 PAGE = ROOT / "docs/performance.md"
+FAIL = "**fail**"
 
 
 def table(header, rows):
@@ -16,7 +17,7 @@ def table(header, rows):
 
 
 def verdict(met):
-    return "pass" if met else "**fail**"
+    return "pass" if met else FAIL
 
 
 def machine():
