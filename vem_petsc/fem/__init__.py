@@ -11,6 +11,8 @@ from vem_petsc.fem.bcs import (
 )
 from vem_petsc.fem.coefficients import Constant, Field
 from vem_petsc.fem.function import Function
+from vem_petsc.fem.norms import discrete_norm, interpolation_error
+from vem_petsc.fem.recovery import recover_pressure
 from vem_petsc.fem.space import FunctionSpace, functionspace
 
 __all__ = [
@@ -22,11 +24,14 @@ __all__ = [
     "assemble_scalar",
     "assemble_vector",
     "dirichletbc",
+    "discrete_norm",
     "form",
     "functionspace",
     "integrate",
+    "interpolation_error",
     "locate_dofs_geometrical",
     "locate_dofs_topological",
     "petsc",
+    "recover_pressure",
     "slipbc",
 ]

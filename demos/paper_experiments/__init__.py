@@ -1,0 +1,1 @@
+"""One experiment a module: `run` measures and returns rows, and `report` shows them."""

@@ -1,0 +1,52 @@
+"""The discrete norms and error measures of Beirão da Veiga, Lovadina and Vacca."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.errors import InputError
+from vem_petsc.fem.function import Function
+from vem_petsc.forms.batch import batches
+
+
+def discrete_norm(f: Function) -> float:
+    """|f|_{1,h} of a virtual Function, or the L² norm of a DG one. Collective.
+
+    |f|²_{1,h} is a_h(f, f) with viscosity 1: the energy of Π∇f, plus the stabilisation.
+    """
+    if not isinstance(f, Function):
+        raise InputError(f"a discrete norm needs a Function, not {type(f).__name__}")
+    space, element, total = f.function_space, f.ufl_element(), 0.0
+    for batch in batches(space.mesh, element.degree):
+        dofs = f.x.array[space.dofmap.of_batch(batch)]
+        coefficients = dofs
+        if element.family_name != "DG":
+            local: Any = batch.space(element)
+            total += np.square(local.remainder @ dofs[:, :, None]).sum()
+            coefficients = np.einsum("cidpj,cj->cidp", local.energy_gradient, dofs)
+        # The cells' polynomials are orthonormal in the mean.
+        total += batch.geometry.area @ np.square(coefficients).reshape(len(dofs), -1).sum(axis=1)
+    return math.sqrt(space.mesh.comm.allreduce(float(total)))
+
+
+def interpolation_error(f: Function, exact: Any, *, relative: bool = True) -> float:
+    """The distance, in `discrete_norm`, from a Function to an interpolant in its space. Collective.
+
+    With the exact solution this is the paper's δ(u) or δ(p). With `relative=False`, a reduced
+    solution as `f` and the full one as `exact`, it is ε(u) or ε(p).
+
+    Args:
+        f: A discrete solution.
+        exact: Anything that `Function.interpolate` takes.
+        relative: Divide by the norm of the interpolant.
+    """
+    if not isinstance(f, Function):
+        raise InputError(f"an interpolation error needs a Function, not {type(f).__name__}")
+    difference = Function(f.function_space)
+    difference.interpolate(exact)
+    size = discrete_norm(difference) if relative else 1.0
+    if size == 0:
+        raise InputError("the interpolant's norm is zero, so use relative=False")
+    difference.x.array -= f.x.array
+    return discrete_norm(difference) / size
