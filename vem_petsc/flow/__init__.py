@@ -1,0 +1,25 @@
+"""Stokes, Brinkman and Navier–Stokes flow, steady or in time, without writing a weak form."""
+
+from vem_petsc.flow.conditions import NoSlip, Outflow, Periodic, Pressure, Slip, Traction, Velocity
+from vem_petsc.flow.data import time
+from vem_petsc.flow.problems import Brinkman, NavierStokes, Stokes
+from vem_petsc.flow.restart import Checkpoints
+from vem_petsc.flow.solution import Solution
+from vem_petsc.flow.stepping import TimeStepper
+
+__all__ = [
+    "Brinkman",
+    "Checkpoints",
+    "NavierStokes",
+    "NoSlip",
+    "Outflow",
+    "Periodic",
+    "Pressure",
+    "Slip",
+    "Solution",
+    "Stokes",
+    "TimeStepper",
+    "Traction",
+    "Velocity",
+    "time",
+]

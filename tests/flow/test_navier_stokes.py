@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+import ufl
+from shapes import chevrons
+
+from vem_petsc import ConvergenceError, fem, flow, mesh
+
+CAVITY = {"top": flow.Velocity((1, 0)), "default": flow.NoSlip()}
+
+
+def kovasznay(comm, cells, degree, reynolds=40):
+    msh = mesh.create_voronoi(comm, cells, domain=mesh.Rectangle((-0.5, -0.5), (1, 1.5)))
+    x, y = ufl.SpatialCoordinate(msh)
+    rate = reynolds / 2 - np.sqrt(reynolds**2 / 4 + 4 * np.pi**2)
+    decay, turn = ufl.exp(rate * x), 2 * np.pi * y
+    u = ufl.as_vector([1 - decay * ufl.cos(turn), rate / (2 * np.pi) * decay * ufl.sin(turn)])
+    boundary = {"default": flow.Velocity(u)}
+    solution = flow.NavierStokes(msh, degree, boundary=boundary, viscosity=1 / reynolds).solve()
+    return solution, list(solution.errors(u, (1 - decay**2) / 2).values())
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_kovasznay_orders_and_quadratic_convergence(comm, k):
+    (_, coarse), (solution, fine) = (kovasznay(comm, cells, k) for cells in (100, 400))
+    assert (np.log2(np.divide(coarse, fine)) > np.array([k + 1, k, k]) - 0.25).all()
+    residuals = np.array(solution.report.newton_residuals)
+    residuals = residuals[residuals > 1e-11 * residuals[0]]
+    falls = np.diff(np.log(residuals))
+    assert falls[-1] < 1.7 * falls[-2] < 0
+
+
+@pytest.mark.parametrize("stress", ["gradient", "symmetric"])
+def test_poiseuille_passes_the_outlet_with_inertia(comm, stress):
+    def parabola(x):
+        return 4 * x[1] * (1 - x[1]), 0
+
+    boundary = {"left": flow.Velocity(parabola), "right": flow.Outflow(), "default": flow.NoSlip()}
+    # ω u⊥ is cubic, and is tested with the projection on degree k.
+    msh = mesh.create_voronoi(comm, 8)
+    solution = flow.NavierStokes(msh, 3, boundary=boundary, viscosity=0.1, stress=stress).solve()
+    assert max(solution.errors(parabola, lambda x: 0.8 * (1 - x[0])).values()) < 1e-7
+    assert solution.force("top") == pytest.approx((0.4, 0.4))
+    assert solution.force("left") == pytest.approx((-0.8, 0), abs=1e-7)
+
+
+def test_convection_does_no_work(comm):
+    msh = chevrons(comm, 4)
+    x, y = ufl.SpatialCoordinate(msh)
+    force = ufl.as_vector([ufl.sin(5 * y), x * x])
+    problem = flow.NavierStokes(
+        msh, boundary={"default": flow.NoSlip()}, viscosity=0.01, force=force
+    )
+    u = problem.solve().velocity
+    v = ufl.TestFunction(u.function_space)
+    imbalance = fem.assemble_vector(
+        (0.01 * ufl.inner(ufl.grad(u), ufl.grad(v)) - ufl.dot(force, v)) * ufl.dx
+    )
+    owned = slice(u.x.index_map.size_local)
+    power = fem.integrate(ufl.dot(force, u) * ufl.dx)
+    assert abs(comm.allreduce(imbalance[owned] @ u.x.array[owned])) < 1e-7 * power
+
+
+def test_a_hopeless_solve_says_so(comm):
+    msh = mesh.create_unit_square(comm, 3, 3)
+    problem = flow.NavierStokes(msh, boundary=CAVITY, petsc_options={"snes_max_it": 0})
+    with pytest.raises(ConvergenceError, match="even with almost no convection"):
+        problem.solve()

@@ -1,0 +1,136 @@
+import csv
+from functools import partial
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import ufl
+from mpi4py import MPI
+
+from vem_petsc import InputError, fem, flow, mesh
+
+
+@pytest.fixture(scope="module")
+def square():
+    return mesh.create_voronoi(MPI.COMM_WORLD, 12, seed=2)
+
+
+@pytest.mark.parametrize("kind", ["Stokes", "Brinkman", "NavierStokes"])
+def test_order_two(square, kind):
+    """The solution is linear in space, so that the whole error comes from the time steps."""
+    x, y = ufl.SpatialCoordinate(square)
+    t = flow.time(square)
+    shape = ufl.as_vector([x + 2 * y, 1 - y])
+    u, p, nu = ufl.cos(2 * t) * shape, ufl.exp(t) * x, 0.1 + t / 10
+    force = -2 * ufl.sin(2 * t) * shape + ufl.grad(p)
+    make = getattr(flow, kind)
+    if kind == "Brinkman":
+        force, make = force + nu / 0.5 * u, partial(make, permeability=0.5)
+    if kind == "NavierStokes":
+        force += ufl.grad(u) * u
+    problem = make(square, 3, boundary={"default": flow.Velocity(u)}, viscosity=nu, force=force)
+    errors = []
+    for steps in (10, 20):
+        stepper = flow.TimeStepper(problem, 0.5 / steps, initial=u, start=0.5)
+        errors.append(list(stepper.run(1.0).errors(u, p).values()))
+        assert max(stepper.history["divergence_l2"]) < 1e-12
+    assert np.log2(np.divide(*errors)) == pytest.approx([2] * 3, abs=0.2)
+
+
+def piston(msh, **options):
+    """A plug flow u = t², which the pressure 2t (1 − x) accelerates."""
+    boundary = {
+        "left": flow.Velocity(lambda x, t: (t**2, 0)),
+        "right": flow.Outflow(),
+        "default": flow.Slip(),
+    }
+    return flow.TimeStepper(flow.Stokes(msh, boundary=boundary), 0.25, **options)
+
+
+def test_history_series_and_forces_with_inertia(square, folder):
+    stepper = piston(square, force=["left"], flux="right", points=[(0.25, 0.5)])
+    files = {"output": folder / "run.pvd", "history": folder / "run.csv", "every": 2}
+    early = stepper.run(2, after_step=lambda stepper: stepper.step == 2, **files)
+    assert stepper.run(1.25, **files).summary()["steps"] == 5
+    assert (early.time, early.flux("right")) == pytest.approx((0.5, 0.25))
+
+    with open(folder / "run.csv") as file:
+        rows = list(csv.DictReader(file))
+    table = {name: [float(row[name]) for row in rows] for name in rows[0]}
+    assert table == stepper.history
+    t = np.array(table["time"])
+    assert t.tolist() == [0.25, 0.5, 0.75, 1, 1.25]
+    assert table["flux:right"] == pytest.approx(t**2)
+    assert table["u:0"] == pytest.approx(t**2)
+    assert table["force_x:left"][1:] == pytest.approx(-2 * t[1:])
+    assert table["p:0"][1:] == pytest.approx(1.5 * t[1:])
+    series = ElementTree.parse(folder / "run.pvd").iter("DataSet")
+    assert [float(entry.get("timestep")) for entry in series] == [0, 0.5, 1, 1.25]
+
+
+@pytest.mark.parametrize("pause", [1, 3])
+def test_the_state_can_be_moved_to_a_new_stepper(square, pause):
+    def cavity():
+        boundary = {"top": flow.Velocity((lambda x, t: np.sin(t), 0)), "default": flow.NoSlip()}
+        problem = flow.NavierStokes(square, boundary=boundary, viscosity=0.02)
+        return flow.TimeStepper(problem, 0.2, force=["top"])
+
+    first, second = cavity(), cavity()
+    first.run(0.2 * pause)
+    for name, function in second.fields.items():
+        function.x.array[:] = first.fields[name].x.array
+    second.restore(first.step, first.history)
+    assert second.solution.force("top") == pytest.approx(first.solution.force("top"), abs=1e-14)
+    first.run(1)
+    second.run(1)
+    for name, column in first.history.items():
+        assert second.history[name] == pytest.approx(column, abs=1e-10)
+
+
+def test_a_steady_solution_stays(square):
+    boundary = {"top": flow.Velocity((1, 0)), "default": flow.NoSlip()}
+    problem = flow.NavierStokes(square, boundary=boundary, viscosity=0.1)
+    steady = problem.solve()
+    later = flow.TimeStepper(problem, 0.01, initial=steady).run(0.03)
+    assert max(later.errors(steady.velocity, steady.pressure).values()) < 1e-6
+
+
+def test_constant_coefficients_are_assembled_once_a_formula(square):
+    calls = []
+
+    def viscosity(x):
+        calls.append(1)
+        return 1 + x[0]
+
+    boundary = {"top": flow.Velocity(lambda x, t: (t, 0)), "default": flow.NoSlip()}
+    stepper = flow.TimeStepper(flow.Stokes(square, boundary=boundary, viscosity=viscosity), 0.1)
+    stepper.run(0.2)
+    calls.clear()
+    stepper.run(0.5)
+    assert not calls
+
+
+def test_a_failed_step_changes_nothing(square):
+    nu = fem.Constant(square, 1.0)
+    boundary = {"top": flow.Velocity(lambda x, t: (t, 0)), "default": flow.NoSlip()}
+    problem = flow.Stokes(square, boundary=boundary, viscosity=nu)
+    expected = flow.TimeStepper(problem, 0.1).run(0.3)
+    stepper = flow.TimeStepper(problem, 0.1)
+    stepper.advance()
+    nu.value = 0
+    with pytest.raises(InputError):
+        stepper.advance()
+    nu.value = 1
+    assert stepper.run(0.3).errors(expected.velocity)["velocity_l2"] < 1e-10
+
+
+def test_bad_times(square):
+    stepper = piston(square)
+    with pytest.raises(InputError, match="positive number"):
+        flow.TimeStepper(stepper.problem, 0)
+    with pytest.raises(InputError, match=r"4\.4 steps of 0\.25"):
+        stepper.run(1.1)
+    with pytest.raises(InputError, match="before the present"):
+        stepper.run(-1)
+    with pytest.raises(InputError, match="has the columns time, but"):
+        stepper.restore(1, {"time": [0.25]})

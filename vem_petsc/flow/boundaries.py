@@ -1,0 +1,120 @@
+"""Gives each boundary edge one condition."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import ufl
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.flow.conditions import Condition, NoSlip, Periodic, Velocity
+from vem_petsc.mesh import Mesh, MeshTags, exterior_facet_indices, make_periodic
+from vem_petsc.mesh.periodic import PeriodicMesh
+from vem_petsc.parallel.exchange import gather_everywhere
+
+Tag = int | str
+
+
+@dataclass(frozen=True)
+class Segment:
+    """This rank's edges under one condition; for a periodic pair, those of its first side."""
+
+    key: Any
+    condition: Condition
+    edges: Array
+
+
+def over(msh: Mesh, edges: Array) -> ufl.Measure:
+    """The measure of some boundary edges."""
+    tags = MeshTags(1, edges, np.ones_like(edges), {1: None}, msh)
+    return ufl.Measure("ds", domain=msh, subdomain_data=tags, subdomain_id=1)
+
+
+def anywhere(msh: Mesh, entities: Array) -> bool:
+    return msh.comm.allreduce(len(entities)) > 0
+
+
+def boundary_edges(msh: Mesh) -> Array:
+    """The edges with one cell, periodic ones included."""
+    return np.sort(msh.topology.corner_edges[msh.topology.boundary_corners])
+
+
+def assign(msh: Mesh, boundary: Mapping[Any, Condition]) -> tuple[Mesh, list[Segment]]:
+    """The mesh to solve on, which may be a periodic copy, and its segments in the given order."""
+    _check_entries(boundary)
+    msh = _joined(msh, [key for key, value in boundary.items() if isinstance(value, Periodic)])
+    exterior = exterior_facet_indices(msh.topology)
+    entry = np.full(len(msh.topology.edges), -1)
+    if "default" in boundary:
+        entry[exterior] = list(boundary).index("default")
+    for i, (key, condition) in enumerate(boundary.items()):
+        if isinstance(condition, Periodic):
+            entry[msh.facet_tags.find(key[0])] = i
+        elif key != "default":
+            entry[_edges_for(msh, key, condition, exterior)] = i
+    _check_covered(msh, exterior[entry[exterior] < 0])
+    segments = [
+        Segment(key, condition, np.flatnonzero(entry == i))
+        for i, (key, condition) in enumerate(boundary.items())
+    ]
+    return msh, [segment for segment in segments if anywhere(msh, segment.edges)]
+
+
+def _check_entries(boundary: Any) -> None:
+    if not isinstance(boundary, Mapping):
+        raise InputError(
+            f"boundary must be a dict such as {{'default': flow.NoSlip()}}, not {boundary!r}"
+        )
+    for key, condition in boundary.items():
+        if isinstance(condition, type) and issubclass(condition, Condition):
+            raise InputError(f"boundary {key!r} needs {condition.__name__}(...), with parentheses")
+        if not isinstance(condition, Condition):
+            known = ", ".join(kind.__name__ for kind in Condition.__subclasses__())
+            raise InputError(f"boundary {key!r} needs one of {known}, not {condition!r}")
+        if isinstance(condition, Periodic) and not (isinstance(key, tuple) and len(key) == 2):
+            raise InputError(f"Periodic goes with a pair such as ('left', 'right'), not {key!r}")
+
+
+def _joined(msh: Mesh, pairs: list[tuple[Tag, Tag]]) -> Mesh:
+    if not isinstance(msh, PeriodicMesh):
+        return make_periodic(msh, *pairs) if pairs else msh
+    for pair in pairs:
+        first, second = (msh.facet_tags[tag] for tag in pair)
+        if (first, second) not in msh.translations and (second, first) not in msh.translations:
+            raise InputError(f"the mesh is periodic already, but does not join {pair!r}")
+    return msh
+
+
+def _edges_for(msh: Mesh, key: Any, condition: Condition, exterior: Array) -> Array:
+    """A velocity may also be given inside the mesh, as on a thin plate."""
+    found = []
+    for tag in key if isinstance(key, tuple) else (key,):
+        edges = msh.facet_tags.find(tag)
+        if not anywhere(msh, edges):
+            raise InputError(f"the boundary {tag!r} has no edges")
+        edges = edges[~msh.topology.joined[edges]]
+        if not anywhere(msh, edges):
+            raise InputError(f"the boundary {tag!r} is periodic, and cannot also be {condition}")
+        if not isinstance(condition, Velocity | NoSlip):
+            edges = np.intersect1d(edges, exterior)
+        if not anywhere(msh, edges):
+            raise InputError(f"{tag!r} lies inside the mesh, where only a velocity can be given")
+        found.append(edges)
+    return np.concatenate([np.zeros(0, dtype=np.int64), *found])
+
+
+def _check_covered(msh: Mesh, bare: Array) -> None:
+    if not anywhere(msh, bare):
+        return
+    tags = msh.facet_tags
+    numbers = np.unique(gather_everywhere(msh.comm, tags.values[np.isin(tags.indices, bare)]))
+    places = [repr(tags.names[number] or number) for number in numbers.tolist()]
+    untagged = msh.geometry.points[msh.topology.edges[np.setdiff1d(bare, tags.indices)]]
+    if middles := gather_everywhere(msh.comm, untagged.mean(axis=1)).tolist():
+        x, y = min(middles)
+        places.append(f"{len(middles)} untagged edges, one of them at ({x:.6g}, {y:.6g})")
+    raise InputError(
+        f"no boundary condition on {', '.join(places)}; give one by name or as 'default'"
+    )

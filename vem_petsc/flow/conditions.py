@@ -1,0 +1,55 @@
+"""What may hold on a boundary."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+class Condition:
+    """A boundary condition. Its values are data as docs/flow.md describes them."""
+
+
+@dataclass(frozen=True)
+class Velocity(Condition):
+    """The velocity is given. Each edge carries exactly the flux of the data."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class NoSlip(Condition):
+    """A wall at rest."""
+
+
+@dataclass(frozen=True)
+class Slip(Condition):
+    """Nothing crosses the boundary, and the tangential traction is zero."""
+
+
+@dataclass(frozen=True)
+class Outflow(Condition):
+    """An open end, ν ∂u/∂n − p n = 0 with either stress, which Poiseuille flow passes unchanged."""
+
+
+@dataclass(frozen=True)
+class Pressure(Condition):
+    """An open end at a given pressure: ν ∂u/∂n − p n = −value n."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Traction(Condition):
+    """The force per length that acts on the fluid, σ n, is given."""
+
+    value: Any
+
+
+@dataclass(frozen=True)
+class Periodic(Condition):
+    """Joins a pair of boundaries, as in `("left", "right"): Periodic()`.
+
+    Attributes:
+        pressure_drop: The pressure on the first boundary less that on the second.
+    """
+
+    pressure_drop: Any = 0.0

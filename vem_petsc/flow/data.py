@@ -1,0 +1,187 @@
+"""Turns the numbers, callables and tables that users give into UFL."""
+
+import inspect
+import numbers
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import ufl
+from ufl.corealg.traversal import traverse_unique_terminals
+
+from vem_petsc import fem
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.mesh import Mesh
+
+Shape = tuple[int, ...]
+
+_KINDS = {(): "one number", (2,): "two components"}
+
+
+def time(msh: Mesh) -> fem.Constant:
+    """The time, for data that are written in UFL. The flow problems on this mesh set it."""
+    # A periodic copy shares its parent's domain, and so its clock.
+    owner = msh.ufl_domain().ufl_cargo()
+    if "time" not in owner._cache:
+        owner._cache["time"] = fem.Constant(owner, 0.0)
+    return owner._cache["time"]
+
+
+class Data:
+    """The data of one problem, as UFL expressions that follow the time.
+
+    Attributes:
+        inputs: The Constants and Functions in them, which users may change between solves.
+    """
+
+    def __init__(self, msh: Mesh) -> None:
+        self.mesh = msh
+        self.inputs: list[Any] = []
+        self._clock = time(msh)
+        self._time = 0.0
+        self._timed: list[fem.Field] = []
+
+    def set_time(self, t: float) -> None:
+        self._clock.value = t
+        if t != self._time:
+            self._time = t
+            for field in self._timed:
+                field.changed()
+
+    def depends_on_time(self, expression: Any) -> bool:
+        moving = [self._clock, *self._timed]
+        return any(t is m for t in traverse_unique_terminals(expression) for m in moving)
+
+    def may_change(self, expression: Any) -> bool:
+        return self.depends_on_time(expression) or bool(_variables(expression))
+
+    def convert(self, value: Any, name: str, shape: Shape = ()) -> Any:
+        """The UFL expression of a scalar or a vector; `name` is for messages."""
+        expression = self._expression(value, name, shape)
+        self.inputs += _variables(expression)
+        return expression
+
+    def _expression(self, value: Any, name: str, shape: Shape) -> Any:
+        if isinstance(value, ufl.core.expr.Expr):
+            if value.ufl_shape != shape:
+                raise InputError(f"{name} needs {_KINDS[shape]}, not the shape {value.ufl_shape}")
+            return value
+        if (array := _numbers(value, name, shape)) is not None:
+            return fem.Constant(self.mesh, array)
+        if isinstance(value, Mapping):
+            return self._table(value, name, shape)
+        if callable(value):
+            return self._field(value, name, shape)
+        if shape and isinstance(value, tuple | list) and len(value) == 2:
+            return ufl.as_vector([self._expression(part, name, ()) for part in value])
+        raise InputError(
+            f"{name} needs {_KINDS[shape]}, a function of x or of (x, t), a UFL expression or a "
+            f"table by cell tag, not {value!r}"
+        )
+
+    def _field(self, function: Callable[..., Any], name: str, shape: Shape) -> fem.Field:
+        arguments = _required_arguments(function)
+        if arguments > 2:
+            raise InputError(f"{name} may be a function of x or of (x, t), not of more arguments")
+        if arguments < 2:
+            return fem.Field(self.mesh, function, shape)
+        self._timed.append(fem.Field(self.mesh, lambda x: function(x, self._time), shape))
+        return self._timed[-1]
+
+    def _table(self, table: Mapping[Any, Any], name: str, shape: Shape) -> Any:
+        entry = _entries(self.mesh, table, name)
+        values = list(table.values())
+        arrays = [_numbers(value, name, shape) for value in values]
+        if all(array is not None for array in arrays):
+            return _by_cell(self.mesh, np.array(arrays)[entry])
+        which = _by_cell(self.mesh, entry)
+        expression = self._expression(values[0], name, shape)
+        for i, value in enumerate(values[1:]):
+            later = self._expression(value, name, shape)
+            expression = ufl.conditional(which > i + 0.5, later, expression)
+        return expression
+
+
+class Snapshot:
+    """The values that some Constants and Functions have now."""
+
+    def __init__(self, variables: Iterable[Any]) -> None:
+        self._saved = [(variable, np.array(_storage(variable))) for variable in variables]
+
+    def restore(self) -> None:
+        for variable, value in self._saved:
+            if isinstance(variable, fem.Constant):
+                variable.value = value
+            else:
+                variable.x.array[:] = value
+
+    @contextmanager
+    def in_effect(self) -> Iterator[None]:
+        """Put those values back for a while."""
+        present = Snapshot(variable for variable, _ in self._saved)
+        self.restore()
+        try:
+            yield
+        finally:
+            present.restore()
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _storage(variable: Any) -> Array:
+    return variable.value if isinstance(variable, fem.Constant) else variable.x.array
+
+
+def _variables(expression: Any) -> list[Any]:
+    terminals = traverse_unique_terminals(expression)
+    return [t for t in terminals if isinstance(t, fem.Constant | fem.Function)]
+
+
+def _numbers(value: Any, name: str, shape: Shape) -> Array | None:
+    """The value as an array, if it is nothing but numbers."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not all(map(is_number, value if isinstance(value, tuple | list) else [value])):
+        return None
+    array = np.array(value, dtype=float)
+    if array.shape != shape:
+        raise InputError(f"{name} needs {_KINDS[shape]}, not {value!r}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, not {value!r}")
+    return array
+
+
+def _required_arguments(function: Callable[..., Any]) -> int:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return 1
+    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    return sum(p.kind in positional and (p.default is p.empty or p.name == "t") for p in parameters)
+
+
+def _entries(msh: Mesh, table: Mapping[Any, Any], name: str) -> Array:
+    """The row of the table that holds on each cell. Later rows win; "default" takes the rest."""
+    entry = np.full(msh._part.num_cells, list(table).index("default") if "default" in table else -1)
+    for i, key in enumerate(table):
+        if key != "default":
+            entry[msh.cell_tags.find(*(key if isinstance(key, tuple) else (key,)))] = i
+    if missing := msh.comm.allreduce(int((entry < 0).sum())):
+        tags = msh.cell_tags
+        numbers = set().union(*msh.comm.allgather(tags.values[entry[tags.indices] < 0].tolist()))
+        names = ", ".join(repr(tags.names[number] or number) for number in sorted(numbers))
+        raise InputError(
+            f"{name} has no value on {missing} cells ({f'tagged {names}' if names else 'untagged'})"
+            "; add their tags to its table, or 'default'"
+        )
+    return entry
+
+
+def _by_cell(msh: Mesh, values: Array) -> fem.Function:
+    function = fem.Function(fem.functionspace(msh, ("DG", 0, values.shape[1:])))
+    function.x.array[:] = values.ravel()
+    return function

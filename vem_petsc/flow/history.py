@@ -1,0 +1,88 @@
+"""Results at each time step, and their CSV file."""
+
+import csv
+import os
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.errors import InputError
+from vem_petsc.flow.boundaries import Tag
+from vem_petsc.flow.probes import tag_list
+from vem_petsc.flow.solution import Solution
+from vem_petsc.io.atomic import atomic_path
+from vem_petsc.parallel.failure import on_root
+from vem_petsc.parallel.start import MPI
+
+_REFRESH_SECONDS = 5.0
+
+
+class History:
+    """Columns of numbers, one row a step."""
+
+    def __init__(self, force: Iterable[Tag], flux: Iterable[Tag], points: Any) -> None:
+        self.forces = list({str(name): name for name in tag_list(force)}.values())
+        self.fluxes = list({str(name): name for name in tag_list(flux)}.values())
+        self._points = points
+        names = ["time", "divergence_l2"]
+        names += [f"force_{axis}:{name}" for name in self.forces for axis in "xy"]
+        names += [f"flux:{name}" for name in self.fluxes]
+        names += [f"{field}:{i}" for i in range(len(points)) for field in "uvp"]
+        self.columns: dict[str, list[float]] = {name: [] for name in names}
+
+    def record(self, solution: Solution) -> None:
+        row = [solution.time, solution._divergence()]
+        row += [part for name in self.forces for part in solution.force(name)]
+        row += [solution.flux(name) for name in self.fluxes]
+        if len(self._points):
+            row += list(np.column_stack(solution.at(self._points)).ravel())
+        for column, value in zip(self.columns.values(), row, strict=True):
+            column.append(float(value))
+
+    def restore(self, steps: int, columns: Mapping[str, Sequence[float]]) -> None:
+        if set(columns) != set(self.columns):
+            raise InputError(
+                f"the saved history has the columns {', '.join(columns)}, "
+                f"but this run has {', '.join(self.columns)}"
+            )
+        if any(len(values) != steps for values in columns.values()):
+            raise InputError(f"the saved history does not have one row for each of {steps} steps")
+        self.columns = {name: [float(value) for value in columns[name]] for name in self.columns}
+
+
+class HistoryFile:
+    """Keeps a CSV file whole, and at most a few seconds behind a history."""
+
+    def __init__(self, comm: MPI.Comm, path: str | os.PathLike[str], history: History) -> None:
+        self._comm = comm
+        self._path = path
+        self._history = history
+        self._due = 0.0
+
+    def __enter__(self) -> "HistoryFile":
+        self.refresh()
+        return self
+
+    def refresh(self) -> None:
+        on_root(self._comm, lambda: self._write() if time.monotonic() >= self._due else None)
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        if kind is None:
+            on_root(self._comm, self._write)
+        elif self._comm.rank == 0:
+            # The other ranks may not be here, and the first error is the one to report.
+            with suppress(InputError):
+                self._write()
+
+    def _write(self) -> None:
+        began = time.monotonic()
+        columns = self._history.columns
+        with atomic_path(self._path) as path, open(path, "w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(columns)
+            writer.writerows(zip(*columns.values(), strict=True))
+        # A long history is written less often, so that it never takes much of the time.
+        self._due = began + max(_REFRESH_SECONDS, 100 * (time.monotonic() - began))

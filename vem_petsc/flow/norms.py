@@ -1,0 +1,68 @@
+"""Norms of a flow, and of its difference from an exact one."""
+
+from typing import Any
+
+import numpy as np
+from ufl import div, grad, inner
+from ufl.corealg.traversal import traverse_unique_terminals
+
+from vem_petsc import fem
+from vem_petsc.element import MAX_DEGREE
+from vem_petsc.fem.sampling import cell_means
+from vem_petsc.flow.checks import edge_pieces, pieces_with
+from vem_petsc.flow.conditions import Outflow, Pressure, Traction
+from vem_petsc.flow.data import Data
+from vem_petsc.flow.equations import Equations
+from vem_petsc.mesh.pieces import connected_pieces
+from vem_petsc.parallel.exchange import global_sum
+
+
+def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
+    parts = {"velocity_l2": u, "velocity_h1": grad(u), "divergence_l2": div(u)}
+    return _norms(parts, equations.dx)
+
+
+def errors(
+    equations: Equations, t: float, u: fem.Function, p: fem.Function, velocity: Any, pressure: Any
+) -> dict[str, float]:
+    """The errors of u and p, for each exact field that is not None."""
+    data = Data(equations.mesh)
+    data.set_time(t)
+    parts = {}
+    if velocity is not None:
+        exact = data.convert(velocity, "the exact velocity", (2,))
+        parts["velocity_l2"] = u - exact
+        parts["velocity_h1"] = grad(u) - grad(_differentiable(equations, exact))
+    if pressure is not None:
+        error = p - data.convert(pressure, "the exact pressure")
+        parts["pressure_l2"] = error - _free_constants(equations, error)
+    return _norms(parts, equations.dx(degree=2 * equations.degree + 4))
+
+
+def _norms(parts: dict[str, Any], dx: Any) -> dict[str, float]:
+    squares = fem.integrate([inner(part, part) * dx for part in parts.values()])
+    return {name: abs(square) ** 0.5 for name, square in zip(parts, squares, strict=True)}
+
+
+def _differentiable(equations: Equations, velocity: Any) -> Any:
+    """A callable has no gradient, so polynomials of a higher degree stand in for it."""
+    if not any(isinstance(t, fem.Field) for t in traverse_unique_terminals(velocity)):
+        return velocity
+    element = "DG", min(equations.degree + 2, MAX_DEGREE), (2,)
+    fit = fem.Function(fem.functionspace(equations.mesh, element))
+    fit.interpolate(velocity)
+    return fit
+
+
+def _free_constants(equations: Equations, pressure: Any) -> fem.Function:
+    """The mean of a pressure on each piece that no boundary opens; zero on the others."""
+    msh = equations.mesh
+    count, piece = connected_pieces(msh)
+    opening = equations.edges(Outflow | Pressure | Traction)
+    closed = ~pieces_with(msh, count, edge_pieces(msh, piece)[opening])
+    integrals = np.bincount(piece, cell_means(pressure, msh) * msh._areas, count)
+    areas = np.bincount(piece, msh._areas, count)
+    means = global_sum(msh.comm, integrals) / global_sum(msh.comm, areas)
+    constants = fem.Function(fem.functionspace(msh, ("DG", 0)))
+    constants.x.array[:] = (means * closed)[piece]
+    return constants

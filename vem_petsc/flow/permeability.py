@@ -1,0 +1,84 @@
+"""Darcy's law for a periodic cell."""
+
+from typing import Any
+
+import numpy as np
+import ufl
+
+from vem_petsc import fem
+from vem_petsc.arrays import Array, cross
+from vem_petsc.element import quadrature
+from vem_petsc.errors import InputError
+from vem_petsc.fem.sampling import Sampler, cell_means
+from vem_petsc.flow.conditions import Periodic
+from vem_petsc.flow.equations import Equations
+from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.periodic import PeriodicMesh
+from vem_petsc.parallel.exchange import global_max, global_sum
+from vem_petsc.parallel.failure import collective
+
+
+def permeability(equations: Equations, u: fem.Function) -> float:
+    """ν U·G / |G|², for the mean velocity U over the cell, solids included, and the drive G."""
+    msh = equations.mesh
+    if not isinstance(msh, PeriodicMesh):
+        raise InputError("a permeability is that of a periodic cell, and no boundary is Periodic")
+    periods = _periods(msh)
+    drive = _pressure_gradient(equations, msh)
+    if equations.force is not None:
+        force = global_sum(msh.comm, msh._areas @ cell_means(equations.force, msh))
+        force /= global_sum(msh.comm, msh._areas.sum())
+        # Across a channel, the pressure balances the force.
+        drive += np.linalg.pinv(periods) @ periods @ force
+    if not drive.any():
+        raise InputError("a permeability needs a pressure drop or a force that drives the flow")
+    viscosity = cell_means(equations.viscosity, msh)
+    most, least = global_max(msh.comm, viscosity), -global_max(msh.comm, -viscosity, -np.inf)
+    if most - least > 1e-9 * most:
+        raise InputError(f"a permeability needs one viscosity, not {least:g} to {most:g}")
+    total = global_sum(msh.comm, msh._areas @ cell_means(u, msh))
+    return float(most * total @ drive / (drive @ drive) / _cell_area(msh, periods))
+
+
+def _periods(msh: PeriodicMesh) -> Array:
+    """One translation, or the two that span the least area: a hexagon has three."""
+    shifts = np.array(list(msh.translations.values()))
+    areas = np.abs(cross(shifts[:, None], shifts[None]))
+    areas[areas <= 1e-6 * (shifts**2).sum(axis=1).max()] = np.inf
+    if np.isinf(areas).all():
+        return shifts[:1]
+    return shifts[list(np.unravel_index(areas.argmin(), areas.shape))]
+
+
+def _cell_area(msh: Mesh, periods: Array) -> float:
+    """With one period, the cell is the narrowest strip that holds the mesh."""
+    if len(periods) == 2:
+        return abs(cross(*periods))
+    across = cross(periods[0], msh.geometry.points)
+    return global_max(msh.comm, across, -np.inf) + global_max(msh.comm, -across, -np.inf)
+
+
+def _pressure_gradient(equations: Equations, msh: PeriodicMesh) -> Array:
+    """The mean of −∇p that the pressure drops imply."""
+    drops = dict.fromkeys(msh.translations, 0.0)
+    for segment, load in equations.loads:
+        if isinstance(segment.condition, Periodic):
+            drop = -_mean_on(msh, segment.edges, ufl.dot(load, equations.normal))
+            first, second = (msh.facet_tags[tag] for tag in segment.key)
+            if (first, second) in drops:
+                drops[first, second] += drop
+            else:
+                drops[second, first] -= drop
+    shifts = np.array(list(msh.translations.values()))
+    return np.linalg.lstsq(shifts, np.array(list(drops.values())), rcond=1e-6)[0]
+
+
+def _mean_on(msh: Mesh, edges: Array, expression: Any) -> float:
+    topology, part = msh.topology, msh._part
+    corners = np.flatnonzero(np.isin(topology.corner_edges, edges))
+    lengths = np.linalg.norm(np.diff(part.points[part.sides()[corners]], axis=1)[:, 0], axis=1)
+    t, weights = quadrature.gauss(3)
+    with collective(msh.comm):
+        means = Sampler(expression, msh).on_sides(corners, t)[:, :, 0] @ weights
+    integral, length = global_sum(msh.comm, [means @ lengths, lengths.sum()])
+    return integral / length

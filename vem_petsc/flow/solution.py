@@ -1,0 +1,178 @@
+"""A computed flow, and what users ask of it."""
+
+import os
+import resource
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vem_petsc import fem, io
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.flow import norms, stream
+from vem_petsc.flow.boundaries import Tag
+from vem_petsc.flow.permeability import permeability
+from vem_petsc.flow.probes import Probes, tag_list
+from vem_petsc.parallel.start import MPI
+
+
+class Solution:
+    """A velocity and a pressure. Its methods are collective, with one answer on all ranks.
+
+    Later solves of the same problem do not change it.
+
+    Attributes:
+        velocity: A divergence-free Function.
+        pressure: A discontinuous one, with mean zero on each piece that no boundary opens.
+        mesh: Where they live.
+        time: When they hold.
+        report: The solver's account of the last solve; None if there was none.
+    """
+
+    def __init__(self, probes: Probes, time: float, steps: int | None = None) -> None:
+        system = probes.system
+        self.velocity, self.pressure = system.u.copy(), system.p.copy()
+        self.velocity.name, self.pressure.name = "velocity", "pressure"
+        self.mesh = system.equations.mesh
+        self.time = time
+        self.report = system.report
+        self._probes, self._equations, self._steps = probes, system.equations, steps
+        self._snapshot = system.snapshot()
+        self._newton_iterations = system.newton_iterations
+
+    def force(self, *names: Tag) -> Array:
+        """The force `[fx, fy]` of the fluid on these boundaries together."""
+        with self._in_effect():
+            return self._probes.force(names, self._balance)
+
+    def flux(self, *names: Tag) -> float:
+        """The volume that leaves the fluid through these boundaries in unit time."""
+        with self._in_effect():
+            return self._probes.flux(names)
+
+    def at(self, points: Any) -> tuple[Array, Array]:
+        """The velocity (n, 2) and the pressure (n,) at n points."""
+        return self.velocity.at(points), np.ravel(self.pressure.at(points))
+
+    def vorticity(self) -> fem.Function:
+        """∂v/∂x − ∂u/∂y, as a discontinuous Function."""
+        result = fem.Function(self._equations.Q, name="vorticity")
+        result.interpolate(self._curl())
+        return result
+
+    def stream_function(self) -> fem.Function:
+        """ψ with u = ∂ψ/∂y and v = −∂ψ/∂x, zero at the leftmost of the lowest vertices.
+
+        Raises:
+            InputError: If a net flux comes out of a hole, so that there is no such function.
+        """
+        return self._stream_function
+
+    def stream_extremum(self, kind: str = "min") -> tuple[float, Array]:
+        """The "min" or the "max" of the stream function, and its position: a vortex's centre."""
+        if kind not in ("min", "max"):
+            raise InputError(f"an extremum is 'min' or 'max', not {kind!r}")
+        return stream.extremum(self._stream_function, 1.0 if kind == "min" else -1.0)
+
+    def permeability(self) -> float:
+        """The K of Darcy's law U = K G / ν, along the drive G of a periodic cell.
+
+        U is the mean velocity over the cell, solids included. G is the pressure drop per length,
+        plus the mean force.
+        """
+        with self._in_effect():
+            return permeability(self._equations, self.velocity)
+
+    def norms(self) -> dict[str, float]:
+        """`velocity_l2`, the seminorm `velocity_h1`, and `divergence_l2`."""
+        return norms.norms(self._equations, self.velocity)
+
+    def errors(self, velocity: Any = None, pressure: Any = None) -> dict[str, float]:
+        """`velocity_l2` and `velocity_h1` against an exact velocity, `pressure_l2` likewise.
+
+        Means are removed where the pressure is known only up to a constant.
+        """
+        fields = self.velocity, self.pressure
+        return norms.errors(self._equations, self.time, *fields, velocity, pressure)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write velocity, pressure and vorticity for ParaView, as .pvd, .pvtu or .vtu."""
+        with io.VTKFile(self.mesh.comm, path, "w") as file:
+            file.write_function(self._output(), self.time)
+
+    def plot(self, path: str | os.PathLike[str], field: str = "speed", **options: Any) -> None:
+        """Draw the "speed", "pressure" or "vorticity" with streamlines; `io.plot` takes options."""
+        fields = {"speed": self.velocity, "pressure": self.pressure, "vorticity": self._curl()}
+        if field not in fields:
+            raise InputError(f"a plot shows 'speed', 'pressure' or 'vorticity', not {field!r}")
+        io.plot(path, {field: fields[field]}, **{"streamlines": self.velocity, **options})
+
+    def summary(
+        self,
+        force: Iterable[Tag] = (),
+        flux: Iterable[Tag] = (),
+        points: Any = (),
+        exact_velocity: Any = None,
+        exact_pressure: Any = None,
+    ) -> dict[str, Any]:
+        """Sizes, norms, costs and the chosen results, as values that JSON can hold."""
+        comm = self.mesh.comm
+        result: dict[str, Any] = {
+            "ranks": comm.size,
+            "cells": self.mesh.num_cells,
+            "degree": int(self._equations.degree),
+        }
+        for key, kind in (("unknowns", int), ("iterations", int), ("residual", float)):
+            result[key] = None if self.report is None else kind(getattr(self.report, key))
+        if self._newton_iterations is not None:
+            result["newton_iterations"] = self._newton_iterations
+        if self._steps is not None:
+            result |= {"time": self.time, "steps": self._steps}
+        result["norms"] = self.norms()
+        if exact_velocity is not None or exact_pressure is not None:
+            result["errors"] = self.errors(exact_velocity, exact_pressure)
+        result["force"] = {str(name): self.force(name).tolist() for name in tag_list(force)}
+        result["flux"] = {str(name): self.flux(name) for name in tag_list(flux)}
+        values = zip(points, *self.at(points), strict=True) if len(points) else ()
+        result["points"] = [
+            {"x": list(map(float, x)), "velocity": u.tolist(), "pressure": float(p)}
+            for x, u, p in values
+        ]
+        seconds = (self.report or self._probes.system.solver.report).seconds
+        result["seconds"] = {k: comm.allreduce(s, op=MPI.MAX) for k, s in seconds.items()}
+        result["peak_memory_mb"] = comm.allreduce(_peak_memory_mb(), op=MPI.MAX)
+        return result
+
+    @contextmanager
+    def _in_effect(self) -> Iterator[None]:
+        """Give the problem's forms this solution's fields, data and time."""
+        self._equations.data.set_time(self.time)
+        with self._snapshot.in_effect():
+            yield
+
+    @cached_property
+    def _balance(self) -> Array:
+        return self._probes.balance()
+
+    @cached_property
+    def _stream_function(self) -> fem.Function:
+        return stream.stream_function(self.velocity)
+
+    def _divergence(self) -> float:
+        with self._in_effect():
+            return self._probes.divergence()
+
+    def _curl(self) -> Any:
+        return self.velocity[1].dx(0) - self.velocity[0].dx(1)
+
+    def _output(self) -> dict[str, Any]:
+        return {"velocity": self.velocity, "pressure": self.pressure, "vorticity": self._curl()}
+
+
+def _peak_memory_mb() -> float:
+    units = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units

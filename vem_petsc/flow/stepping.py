@@ -1,0 +1,188 @@
+"""Time stepping by the backward differentiation formula of order 2."""
+
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from vem_petsc import fem, io
+from vem_petsc.errors import ConvergenceError, InputError
+from vem_petsc.flow.boundaries import Tag
+from vem_petsc.flow.data import Data, Snapshot, is_number
+from vem_petsc.flow.history import History, HistoryFile
+from vem_petsc.flow.problems import Problem
+from vem_petsc.flow.solution import Solution
+from vem_petsc.flow.system import Inertia
+from vem_petsc.parallel.progress import Progress
+
+Path = str | os.PathLike[str]
+
+# Weights of the last three velocities in the first guess, after no, one and more steps.
+_EXTRAPOLATION = ((1, 0, 0), (2, -1, 0), (3, -3, 1))
+
+
+class TimeStepper:
+    """Adds ∂u/∂t to a problem and advances it in equal, fully implicit steps of order 2.
+
+    The first step is backward Euler's, the others are BDF2. All methods are collective.
+
+    Args:
+        problem: A `Stokes`, `Brinkman` or `NavierStokes` problem.
+        dt: The length of a step.
+        initial: The first velocity, as data or as a `Solution`; rest by default.
+        start: The first time.
+        force: Boundaries whose force goes into the history.
+        flux: Boundaries whose flux does.
+        points: Points whose velocity and pressure do.
+
+    Attributes:
+        step: The number of steps that were taken.
+        fields: The functions that, with `step` and `history`, make up the whole state.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        dt: float,
+        *,
+        initial: Any = None,
+        start: float = 0.0,
+        force: Iterable[Tag] = (),
+        flux: Iterable[Tag] = (),
+        points: Any = (),
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"TimeStepper needs a flow problem, not {type(problem).__name__}")
+        if not (is_number(dt) and 0 < dt < math.inf):
+            raise InputError(f"the time step must be a positive number, not {dt!r}")
+        if not (is_number(start) and math.isfinite(start)):
+            raise InputError(f"the start time must be a number, not {start!r}")
+        self.problem = problem
+        self.dt = float(dt)
+        self.start = float(start)
+        self.step = 0
+        self._history = History(force, flux, points)
+        problem.check_report(self._history.forces, self._history.fluxes, points)
+
+        V = problem._equations.V
+        self._inertia = Inertia(fem.Constant(problem.mesh, 1 / dt), fem.Function(V))
+        defaults = {"vem_reuse_jacobian": True} if problem._convection else {}
+        self._probes = problem._system(defaults, self._inertia)
+        system = self._probes.system
+        self._velocities = [system.u, fem.Function(V), fem.Function(V)]
+        names = ("velocity", "previous_velocity", "older_velocity")
+        self.fields = {**dict(zip(names, self._velocities, strict=True)), "pressure": system.p}
+        if initial is not None:
+            self._begin_with(initial)
+        self._set_inertia(0)
+
+    @property
+    def time(self) -> float:
+        """The time of the present fields."""
+        return self.start + self.step * self.dt
+
+    @property
+    def solution(self) -> Solution:
+        """A copy of the present flow. The pressure is zero until the first step."""
+        return Solution(self._probes, self.time, self.step)
+
+    @property
+    def history(self) -> dict[str, list[float]]:
+        """A value for each step under "time", "divergence_l2" and the chosen results."""
+        return self._history.columns
+
+    def advance(self) -> Solution:
+        """Take one step. If it fails, the state stays that of the last one."""
+        before = Snapshot([*self.fields.values(), self._inertia.rate, self._inertia.target])
+        now, previous, older = (u.x.array for u in self._velocities)
+        a, b, c = _EXTRAPOLATION[min(self.step, 2)]
+        guess = a * now + b * previous + c * older
+        older[:], previous[:], now[:] = previous.copy(), now.copy(), guess
+        self._set_inertia(self.step + 1)
+        t = self.start + (self.step + 1) * self.dt
+        try:
+            self._probes.system.solve(t)
+            solution = Solution(self._probes, t, self.step + 1)
+            self._history.record(solution)
+        except BaseException as error:
+            before.restore()
+            if isinstance(error, InputError | ConvergenceError):
+                raise type(error)(f"in the step to t = {t:g}: {error}") from error
+            raise
+        self.step += 1
+        return solution
+
+    def run(
+        self,
+        end: float,
+        *,
+        output: Path | None = None,
+        every: int = 1,
+        history: Path | None = None,
+        after_step: Callable[["TimeStepper"], bool | None] | None = None,
+    ) -> Solution:
+        """Step until a time, and return the flow then.
+
+        Args:
+            end: The last time, a whole number of steps after `start`.
+            output: A .pvd file for a ParaView series. It is continued if steps were taken before.
+            every: The series gets every so many steps, the first state and the last.
+            history: A CSV file for `history`, which is kept up to date during the run.
+            after_step: Called with this stepper after each step. If it returns True, the run ends.
+        """
+        last = self._steps_until(end)
+        if not isinstance(every, numbers.Integral) or every < 1:
+            raise InputError(f"every must be a positive whole number of steps, not {every!r}")
+        comm = self.problem.mesh.comm
+        with ExitStack() as stack:
+            series = table = None
+            if output is not None:
+                series = stack.enter_context(io.VTKFile(comm, output, "a" if self.step else "w"))
+                if self.step in (0, last):
+                    series.write_function(self.solution._output(), self.time)
+            if history is not None:
+                table = stack.enter_context(HistoryFile(comm, history, self._history))
+            progress = stack.enter_context(Progress(comm, "time steps", last - self.step))
+            while self.step < last:
+                solution = self.advance()
+                if series is not None and (self.step % every == 0 or self.step == last):
+                    series.write_function(solution._output(), self.time)
+                if table is not None:
+                    table.refresh()
+                progress.advance(note=f"t = {self.time:.6g}")
+                if after_step is not None and comm.allreduce(bool(after_step(self))):
+                    break
+        return self.solution
+
+    def restore(self, step: int, history: Mapping[str, Sequence[float]]) -> None:
+        """Go on from a saved state, once the values of `fields` are back."""
+        self._history.restore(step, history)
+        self.step = int(step)
+        self._set_inertia(self.step)
+
+    def _steps_until(self, end: float) -> int:
+        if not (is_number(end) and math.isfinite(steps := (end - self.start) / self.dt)):
+            raise InputError(f"the end time must be a number, not {end!r}")
+        if abs(steps - round(steps)) > 1e-6:
+            raise InputError(
+                f"from t = {self.start:g} to {end:g} is {steps:.8g} steps of {self.dt:g}, "
+                "not a whole number"
+            )
+        if round(steps) < self.step:
+            raise InputError(f"the end time {end:g} lies before the present one, {self.time:g}")
+        return round(steps)
+
+    def _begin_with(self, initial: Any) -> None:
+        data = Data(self.problem.mesh)
+        data.set_time(self.start)
+        velocity = initial.velocity if isinstance(initial, Solution) else initial
+        self._velocities[0].interpolate(data.convert(velocity, "the initial velocity", (2,)))
+
+    def _set_inertia(self, step: int) -> None:
+        """Write the difference quotient that gives the velocity of a step."""
+        now, previous, older = (u.x.array for u in self._velocities)
+        self._inertia.rate.value = (1.5 if step > 1 else 1.0) / self.dt
+        target = (4 * previous - older) / 3 if step > 1 else previous if step else now
+        self._inertia.target.x.array[:] = target

@@ -1,0 +1,114 @@
+"""The stream function ψ, with u = ∂ψ/∂y and v = −∂ψ/∂x."""
+
+import numpy as np
+import ufl
+
+from vem_petsc import fem
+from vem_petsc.arrays import Array, cross, ranges
+from vem_petsc.element import MAX_DEGREE, quadrature
+from vem_petsc.errors import InputError
+from vem_petsc.fem.petsc import LinearProblem
+from vem_petsc.fem.probing import _place
+from vem_petsc.fem.sampling import at_corners, in_cells
+from vem_petsc.flow.potential import vertex_potential
+from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.periodic import PeriodicMesh
+from vem_petsc.parallel.exchange import gather_everywhere, global_max, global_sum
+
+_CANDIDATES = 16
+_ZOOMS = 20
+_GRID = np.stack(np.meshgrid(*[np.linspace(-1, 1, 9)] * 2), axis=-1).reshape(-1, 2)
+
+
+def stream_function(u: fem.Function) -> fem.Function:
+    """ψ, one degree higher than u. It jumps across periodic sides, so there it is a DG Function."""
+    msh = u.function_space.mesh
+    if not isinstance(msh, PeriodicMesh):
+        return _continuous(u)
+    unjoined = Mesh(msh.comm, msh._tagged_part(), domain=msh.ufl_domain())
+    copy = fem.Function(fem.functionspace(unjoined, ("DivFree", u.ufl_element().degree)))
+    copy._set_cellwise(u._cellwise()[1])
+    psi = _continuous(copy)
+    element = "DG", psi.ufl_element().degree
+    there, here = (fem.Function(fem.functionspace(m, element), psi.name) for m in (unjoined, msh))
+    there.interpolate(psi)
+    here.x.array[:] = there.x.array
+    return here
+
+
+def _continuous(u: fem.Function) -> fem.Function:
+    """Along an edge ψ is the exact integral of the flux, so it is constant on walls."""
+    msh, degree = u.function_space.mesh, min(u.ufl_element().degree + 1, MAX_DEGREE)
+    topology, starts = msh.topology, msh._part.vertices
+    fluxes = _running_fluxes(u, quadrature.lobatto(degree)[0])
+    rises = np.zeros(len(topology.edges))
+    forwards = topology.edges[topology.corner_edges, 0] == starts
+    rises[topology.corner_edges] = np.where(forwards, 1, -1) * fluxes[:, -1]
+    at_vertices = vertex_potential(msh, rises)
+    _check_single_valued(msh, at_vertices, rises, fluxes[:, -1])
+
+    W = fem.functionspace(msh, ("H1", degree))
+    on_edges = fem.Function(W)
+    offsets, values = on_edges._cellwise()
+    values[ranges(offsets[:-1], msh._part.counts * degree)] = np.ravel(
+        at_vertices[starts, None] + fluxes[:, :-1]
+    )
+    on_edges._set_cellwise(values)
+    skeleton = fem.locate_dofs_topological(W, 1, np.arange(len(topology.edges)))
+    psi, phi = ufl.TrialFunction(W), ufl.TestFunction(W)
+    result = fem.Function(W, name="stream_function")
+    LinearProblem(
+        ufl.inner(ufl.grad(psi), ufl.grad(phi)) * ufl.dx,
+        (u[0] * phi.dx(1) - u[1] * phi.dx(0)) * ufl.dx,
+        bcs=[fem.dirichletbc(on_edges, skeleton, W)],
+        u=result,
+        petsc_options={"vem_solver": "direct"},
+        petsc_options_prefix="stream_",
+    ).solve()
+    return result
+
+
+def _running_fluxes(u: fem.Function, ends: Array) -> Array:
+    """For each cell side, the outward flux between its start and each of these fractions of it."""
+    part, degree = u.function_space.mesh._part, u.function_space.ufl_element().degree
+    offsets, values = u._cellwise()
+    nodal = values[ranges(offsets[:-1], 2 * degree * part.counts)].reshape(-1, degree, 2)
+    nodal = np.concatenate([nodal, nodal[part.next_corners(), :1]], axis=1)
+    along = np.diff(part.points[part.sides()], axis=1)
+    t, weights = quadrature.gauss(degree)
+    integrals = ends[:, None] * (weights @ quadrature.lagrange(degree, ends[:, None] * t))
+    return cross(nodal, along) @ integrals.T
+
+
+def _check_single_valued(msh: Mesh, at_vertices: Array, rises: Array, fluxes: Array) -> None:
+    jump = global_max(msh.comm, np.abs(np.diff(at_vertices[msh.topology.edges])[:, 0] - rises))
+    leaks = np.abs(np.bincount(msh._part.corner_cells(), fluxes)).sum()
+    explained = 2 * global_sum(msh.comm, leaks) + 1e-9 * global_max(msh.comm, np.abs(at_vertices))
+    if jump > explained:
+        raise InputError(
+            f"this flow has no stream function: a net flux of {jump:.3g} passes a hole's boundary"
+        )
+
+
+def extremum(psi: fem.Function, sign: float) -> tuple[float, Array]:
+    """ψ where sign × ψ is least, and that place. Each rank zooms in on its best cells."""
+    msh = psi.function_space.mesh
+    part = msh._part
+    nodal = sign * at_corners(psi, msh)
+    best = np.lexsort((nodal, part.corner_cells()))[part.offsets[:-1]]
+    cells = np.argsort(nodal[best])[:_CANDIDATES]
+    values, points = nodal[best[cells]], part.points[part.vertices[best[cells]]]
+    lengths = np.linalg.norm(np.diff(part.points[part.sides()], axis=1)[:, 0], axis=1)
+    reach = np.bincount(part.corner_cells(), lengths)[cells, None, None] / 2
+    repeated, rows = np.repeat(cells, len(_GRID)), np.arange(len(cells))
+    for zoom in range(_ZOOMS if len(cells) else 0):
+        grid = points[:, None] + reach / 2**zoom * _GRID
+        flat = grid.reshape(-1, 2)
+        inside = _place(msh, repeated, flat)[0]
+        tried = np.where(inside, sign * in_cells(psi, msh, repeated, flat), np.inf)
+        tried = tried.reshape(len(cells), -1)
+        least = tried.argmin(axis=1)
+        better = tried[rows, least] < values
+        values[better], points[better] = tried[rows, least][better], grid[rows, least][better]
+    value, x, y = min(gather_everywhere(msh.comm, np.column_stack([values, points])).tolist())
+    return sign * value, np.array([x, y])

@@ -1,0 +1,117 @@
+"""The discrete equations of a steady problem or of a time step, and their solver."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import ufl
+from ufl import div, inner
+
+from vem_petsc import fem
+from vem_petsc.fem import petsc
+from vem_petsc.flow.boundaries import anywhere, over
+from vem_petsc.flow.checks import check_coefficients
+from vem_petsc.flow.conditions import Outflow, Pressure, Slip, Traction, Velocity
+from vem_petsc.flow.continuation import solve_with_continuation
+from vem_petsc.flow.data import Snapshot
+from vem_petsc.flow.equations import Equations
+
+
+@dataclass(frozen=True)
+class Inertia:
+    """The time derivative of an implicit step, written as `rate (u − target)`."""
+
+    rate: fem.Constant
+    target: fem.Function
+
+
+class System:
+    """Solves the equations for `u` and `p`, again and again.
+
+    Attributes:
+        balance: The momentum residual without any boundary traction, so that it equals ∮ σn·v.
+        report: That of the last solve, or None.
+        newton_iterations: Of all solves that converged; None if the equations are linear.
+    """
+
+    def __init__(
+        self,
+        equations: Equations,
+        convection: bool,
+        petsc_options: Mapping[str, Any],
+        inertia: Inertia | None = None,
+    ) -> None:
+        self.equations = equations
+        self.u = fem.Function(equations.V, name="velocity")
+        self.p = fem.Function(equations.Q, name="pressure")
+        self.report: Any = None
+        self.newton_iterations = 0 if convection else None
+        self._inertia = inertia
+        self._weight = fem.Constant(equations.mesh, 1.0)
+
+        msh, dx, u, p = equations.mesh, equations.dx, self.u, self.p
+        v, q = ufl.TestFunction(equations.V), ufl.TestFunction(equations.Q)
+        sources = []
+        if equations.force is not None:
+            sources.append(inner(equations.force, v) * dx)
+        if inertia is not None:
+            sources.append(inertia.rate * inner(inertia.target, v) * dx)
+        loads = [inner(g, v) * over(msh, s.edges) for s, g in equations.loads if g is not None]
+
+        self.balance = self._operator(u, v) - p * div(v) * dx - sum(sources)
+        self.solver: Any
+        if convection:
+            momentum = self.balance - self._open_ends(u, v) - sum(loads)
+            momentum += equations.convection(
+                u, v, self._weight, equations.edges(Outflow | Pressure | Traction)
+            )
+            F = [momentum, -q * div(u) * dx]
+            # Test functions vanish where the velocity is given, but those of a force do not.
+            moving = Outflow | Pressure | Traction | Velocity | Slip
+            self.balance += equations.convection(u, v, self._weight, equations.edges(moving))
+            self.solver = petsc.NonlinearProblem(
+                F, [u, p], bcs=equations.bcs, petsc_options=petsc_options
+            )
+        else:
+            du, dp = ufl.TrialFunction(equations.V), ufl.TrialFunction(equations.Q)
+            a = [
+                [self._operator(du, v) - self._open_ends(du, v), -dp * div(v) * dx],
+                [-q * div(du) * dx, None],
+            ]
+            L = [sum(sources + loads) or None, None]
+            self.solver = petsc.LinearProblem(
+                a, L, bcs=equations.bcs, u=[u, p], petsc_options=petsc_options
+            )
+
+    def solve(self, t: float) -> None:
+        self.equations.data.set_time(t)
+        check_coefficients(self.equations, self.equations.data.may_change)
+        if self.newton_iterations is None:
+            self._solve_once()
+        else:
+            comm = self.equations.mesh.comm
+            solve_with_continuation(comm, self._solve_once, self._weight, [self.u, self.p])
+
+    def snapshot(self) -> Snapshot:
+        """All that `balance` depends on, but the time."""
+        inertia = [self._inertia.rate, self._inertia.target] if self._inertia else []
+        return Snapshot([self.u, self.p, *inertia, *self.equations.data.inputs])
+
+    def _solve_once(self) -> None:
+        self.solver.solve()
+        self.report = deepcopy(self.solver.report)
+        if self.newton_iterations is not None:
+            self.newton_iterations += len(self.report.newton_residuals) - 1
+
+    def _operator(self, u: Any, v: Any) -> ufl.Form:
+        form = self.equations.friction(u, v)
+        if self._inertia is not None:
+            form += self._inertia.rate * inner(u, v) * self.equations.dx
+        return form
+
+    def _open_ends(self, u: Any, v: Any) -> Any:
+        msh, edges = self.equations.mesh, self.equations.open_edges()
+        if not anywhere(msh, edges):
+            return 0
+        return inner(self.equations.open_traction(u), v) * over(msh, edges)
