@@ -78,8 +78,8 @@ def test_grains_that_cross_the_periodic_sides():
     """A square array stays one when its disc is moved to the corners of the cell."""
     demo, radius = load("grain_pack"), math.sqrt(0.1 / math.pi)
     grains = [(x, y, radius) for x in (0.05, 1.05) for y in (-0.03, 0.97)]
-    solid = demo.solve_solid(grains, 300)
-    assert solid.permeability() == pytest.approx(1 / 24.831675249, rel=2e-3)
+    solid = demo.solve_solid(grains, 900)
+    assert solid.permeability() == pytest.approx(1 / 24.831675249, rel=1e-3)
     opening = 1 - 2 * math.sqrt(radius**2 - 0.05**2)
     assert solid.force("grains") == pytest.approx((opening, 0), abs=1e-8)
 

@@ -87,6 +87,18 @@ def test_the_state_can_be_moved_to_a_new_stepper(square, pause):
         assert second.history[name] == pytest.approx(column, abs=1e-10)
 
 
+def test_a_taylor_green_vortex_decays_in_a_closed_box(square):
+    def vortex(x):
+        return np.sin(np.pi * x[0]) * np.cos(np.pi * x[1]), -np.cos(np.pi * x[0]) * np.sin(
+            np.pi * x[1]
+        )
+
+    problem = flow.NavierStokes(square, 4, boundary={"default": flow.Slip()}, viscosity=0.01)
+    solution = flow.TimeStepper(problem, 0.1, initial=vortex).run(0.5)
+    expected = np.sqrt(0.5) * np.exp(-2 * np.pi**2 * 0.01 * 0.5)
+    assert solution.norms()["velocity_l2"] == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_steady_solution_stays(square):
     boundary = {"top": flow.Velocity((1, 0)), "default": flow.NoSlip()}
     problem = flow.NavierStokes(square, boundary=boundary, viscosity=0.1)

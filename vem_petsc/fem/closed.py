@@ -53,13 +53,14 @@ class ClosedPieces:
         areas = self._mesh._areas
         sources -= (self._sum(sources) / self._area * self._closed)[self._piece] * areas
 
-    def balance(self, values: Array, outflow: Array, source: Array) -> bool:
+    def balance(self, values: Array, outflow: Array, source: Array, stirring: float) -> bool:
         """Refuse boundary values (nodes, 2) that carry a net flux; remove a trace of one in place.
 
         Args:
             values: The prescribed velocities.
             outflow: What they carry out of each cell.
             source: What the equations ask to leave each cell.
+            stirring: The largest speed of a state whose round-off is in `source`.
 
         Returns:
             Whether the values were changed.
@@ -70,8 +71,9 @@ class ClosedPieces:
         speed = np.hypot(*values[sides].T).mean(axis=0) * np.hypot(*along.T)
         size = self._sum(np.abs(source)) + self._sum(speed, piece)
         net = self._sum(outflow - source) * self._closed
-        if (np.abs(net) > _BALANCED * size).any():
-            worst = np.argmax(np.abs(net) - _BALANCED * size)
+        allowed = _BALANCED * size + 1e-12 * stirring * self._sum(np.hypot(*along.T), piece)
+        if (np.abs(net) > allowed).any():
+            worst = np.argmax(np.abs(net) - allowed)
             where = "the domain" if self._count == 1 else f"a piece of area {self._area[worst]:.6g}"
             raise InputError(
                 f"{where} is closed, but its boundary data have a net flux of {net[worst]:.6g} "

@@ -4,6 +4,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, Sums
 from vem_petsc.fem.system import BlockSystem
+from vem_petsc.parallel.exchange import global_max
 from vem_petsc.solvers.reduction import times
 
 
@@ -25,7 +26,9 @@ def boundary_values(system: BlockSystem, load: Array, state: Array | None = None
             means, coupling = system.pressure_means, system.sizes.coupling(*system.sizes.pair[::-1])
             outflow = _lifted(system, joint)[means] / coupling
             source = load[means] if state is None else load[means] + _outflow(system, state)
-            if system.closed.balance(values, outflow, source / coupling):
+            moving = np.zeros(0) if state is None else layout.parts(state)[field]
+            stirring = global_max(system.comm, np.abs(moving))
+            if system.closed.balance(values, outflow, source / coupling, stirring):
                 joint[places] = values[constraints.held]
     return joint
 
