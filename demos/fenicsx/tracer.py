@@ -70,11 +70,13 @@ def plot(path, panels):
         quarters = nodes[:, [0, 5, 4, 1, 3, 5, 2, 4, 3, 3, 4, 5]].ravel()
         rows = np.column_stack([V.tabulate_dof_coordinates()[:, :2], field.x.array])[quarters]
         x, y, values = np.concatenate(V.mesh.comm.allgather(rows)).T
-        limits = {"cmap": "RdBu_r", "vmin": -np.abs(values).max(), "vmax": np.abs(values).max()}
+        size = np.quantile(np.abs(values), 0.98)
+        limits = {"cmap": "RdBu_r", "vmin": -size, "vmax": size}
         if title.startswith("c at"):
             limits = {"cmap": "viridis", "vmin": 0, "vmax": 1}
         triangles = np.arange(len(x)).reshape(-1, 3)
-        figure.colorbar(axes.tripcolor(x, y, triangles, values, shading="gouraud", **limits))
+        colours = axes.tripcolor(x, y, triangles, values, shading="gouraud", **limits)
+        figure.colorbar(colours, extend="both")
         axes.set(title=title, aspect="equal", xlim=(0, 1), ylim=(0, 1), xticks=[], yticks=[])
     if MPI.COMM_WORLD.rank == 0:
         path.parent.mkdir(parents=True, exist_ok=True)

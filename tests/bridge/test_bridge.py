@@ -191,3 +191,18 @@ def test_bad_input_is_named(comm):
     for message, call in calls.items():
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_hdiv_from_unrelated_cells_keeps_walls_closed(comm):
+    def past_a_wall(x):
+        return np.stack(
+            [np.cos(2 * x[0] + 1) * np.cos(x[1]), 2 * np.sin(2 * x[0] + 1) * np.sin(x[1])]
+        )
+
+    source = grid(comm, 7)
+    result = to_hdiv(field(mesh.create_voronoi(comm, 60), ("DivFree", 2), past_a_wall), source)
+    assert norm(comm, div(result)) < 1e-11
+    bottom = ufl.conditional(ufl.SpatialCoordinate(source)[1] < 1e-9, 1, 0)
+    leak = dolfinx.fem.form(bottom * result[1] ** 2 * ufl.ds)
+    assert comm.allreduce(dolfinx.fem.assemble_scalar(leak)) < 1e-24
+    assert largest_gap(comm, result, past_a_wall) < 1e-3
