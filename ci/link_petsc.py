@@ -20,6 +20,11 @@ export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 export OMPI_MCA_rmaps_base_oversubscribe="${{OMPI_MCA_rmaps_base_oversubscribe:-1}}"
 export PRTE_MCA_rmaps_default_mapping_policy="${{PRTE_MCA_rmaps_default_mapping_policy:-:oversubscribe}}"
 export OMPI_MCA_orte_execute_quiet="${{OMPI_MCA_orte_execute_quiet:-1}}"
+# On one machine shared memory is enough. Probing for networks is slow, and in containers noisy.
+case "$SLURM_JOB_ID$PBS_JOBID$LSB_JOBID$PE_HOSTFILE$OMPI_MCA_btl$OMPI_MCA_pml: $*" in
+*" -H "* | *-host* | *-machinefile* | *-rankfile* | *"-mca "*) ;;
+:*) export OMPI_MCA_pml=ob1 OMPI_MCA_btl=^tcp,uct,openib,ofi ;;
+esac
 exec {launcher} "$@"
 """  # noqa: E501
 
