@@ -4,6 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 
 import petsc4py
 import threadpoolctl
@@ -31,9 +32,23 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     return own, petsc
 
 
+def _require_options_files(words: Sequence[str]) -> None:
+    """PETSc opens them on rank 0, and would leave the others waiting if it cannot."""
+    for option, path in pairwise([*words, ""]):
+        # PETSc itself rewrites names with quotes, variables or a format.
+        if option == "-options_file" and not re.search(r"[\"'$~]|:yaml$", path):
+            readable = os.access(path, os.R_OK) and not os.path.isdir(path)
+            if not MPI.COMM_WORLD.bcast(readable):
+                # This happens on import, where no program can catch an error.
+                if MPI.COMM_WORLD.rank == 0:
+                    print(f"error: cannot read -options_file {path}", file=sys.stderr, flush=True)
+                raise SystemExit(2)
+
+
 def _start_petsc() -> None:
     arguments = split_arguments(sys.argv[1:])[1]
     started = "petsc4py.PETSc" in sys.modules
+    _require_options_files([*os.environ.get("PETSC_OPTIONS", "").split(), *arguments])
     petsc4py.init([*sys.argv[:1], *arguments])
     if started and arguments:
         # `from petsc4py import PETSc` came first, and it ignores the command line.
