@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import launch
@@ -47,6 +48,7 @@ def test_mesh_convert_writes_the_repaired_mesh(cli, squares):
         ("solve", "required: CASE.toml"),
         ("solve a.toml --jsn x", "unrecognized arguments: --jsn"),
         ("solve absent.toml", "absent.toml: cannot read it"),
+        ("solve -ksp_monitor a.toml", "put the case file first"),
         ("solve .", "cannot read it"),
         ("solve TWO.OFF", "TWO.OFF: not valid TOML"),
         ("mesh check absent.msh", "absent.msh: the file does not exist"),
@@ -78,3 +80,19 @@ def test_the_program_ends_once_and_with_status_2_under_mpirun(tmp_path):
     result = launch.run(3, "-m", "vem_petsc", "solve", "absent.toml", cwd=tmp_path, status=2)
     assert result.stderr.count("absent.toml") == 1
     assert "Traceback" not in result.stderr
+
+
+@pytest.mark.serial
+def test_a_missing_options_file_is_bad_input(tmp_path):
+    result = launch.run(2, "-m", "vem_petsc", "info", "-options_file", "no", cwd=tmp_path, status=2)
+    assert result.stderr.count("cannot read -options_file no") == 1
+    assert "Traceback" not in result.stderr
+
+
+@pytest.mark.serial
+def test_json_may_go_into_a_pipe(cli, squares):
+    os.mkfifo("pipe")
+    reader = os.open("pipe", os.O_RDONLY | os.O_NONBLOCK)
+    cli("mesh", "check", squares, "--json", "pipe")
+    assert json.loads(os.read(reader, 10000))["cells"] == 2
+    os.close(reader)

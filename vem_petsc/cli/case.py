@@ -85,7 +85,7 @@ def parse_case(text: str, folder: Path) -> Case:
             raise InputError(f"the case has no [{name}] table")
     _define_names(root["define"])
     time, checkpoint = root["time"], root["checkpoint"]
-    return Case(
+    case = Case(
         text,
         root.scope,
         mesh_table.read_mesh_table(root["mesh"], folder),
@@ -98,6 +98,9 @@ def parse_case(text: str, folder: Path) -> Case:
         run_tables.read_checkpoint_table(checkpoint, bool(time)) if checkpoint else None,
         run_tables.read_petsc_table(root["petsc"]),
     )
+    if case.report.permeability and all(c.kind != "periodic" for c in case.boundary):
+        root["report"]["permeability"].refuse("this needs a periodic boundary")
+    return case
 
 
 def _parse_toml(text: str) -> dict[str, Any]:

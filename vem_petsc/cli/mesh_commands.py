@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
-from vem_petsc.cli.results import check_outputs, note, show, write_json
+from vem_petsc.cli.results import check_outputs, note, show
+from vem_petsc.io import write_json
 from vem_petsc.io.mesh_files import describe, read_polygons, write_polygons
+from vem_petsc.parallel.start import MPI
 
 
 def check(path: Path, json: Path | None, keep_slits: bool) -> None:
@@ -11,7 +13,7 @@ def check(path: Path, json: Path | None, keep_slits: bool) -> None:
     polygons = read_polygons(path, keep_slits=keep_slits)
     facts = describe(polygons)
     if json:
-        write_json(json, facts)
+        write_json(MPI.COMM_SELF, json, facts)
     (x0, y0), (x1, y1) = polygons.points.min(axis=0), polygons.points.max(axis=0)
     sizes = dict.fromkeys([str(polygons.counts.min()), str(polygons.counts.max())])
     show(

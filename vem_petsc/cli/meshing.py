@@ -49,9 +49,9 @@ def _untagged(comm: MPI.Comm, table: MeshTable) -> mesh.Mesh:
     return mesh.create_voronoi(comm, table.voronoi, **given)
 
 
-def _domain(shape: Shape) -> Any:
+def _domain(shape: Shape) -> mesh.Domain:
     named = {} if shape.name is None else {"name": shape.name}
-    domain: Any
+    domain: mesh.Domain
     if shape.kind == "rectangle":
         domain = mesh.Rectangle(shape.points[0], shape.points[1], **named)
     elif shape.radius is not None:
@@ -104,5 +104,6 @@ def _with_names(
             np.concatenate([tags.indices[kept], found]),
             np.concatenate([tags.values[kept], np.full(len(found), number)]),
             {**tags.names, number: name},
+            msh,
         )
     return tags

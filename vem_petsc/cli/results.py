@@ -1,6 +1,5 @@
 """What the commands print and write, from rank 0."""
 
-import json
 import os
 import sys
 import tempfile
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from vem_petsc.errors import InputError
-from vem_petsc.io.atomic import atomic_path
+from vem_petsc.io.json_file import is_stream
 from vem_petsc.parallel.start import MPI
 
 Rows = Iterable[tuple[str, str]]
@@ -28,27 +27,18 @@ def show(rows: Rows) -> None:
         print("\n".join(f"{label:<{width}}{text}".rstrip() for label, text in rows), flush=True)
 
 
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    text = json.dumps(content, indent=2) + "\n"
-    if _is_stream(path):
-        path.write_text(text)
-        return
-    with atomic_path(path) as temporary:
-        temporary.write_text(text)
-
-
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:
     """Refuse now the paths that could not be written after hours of work."""
     taken = {os.path.realpath(path): "an input of this run" for path in inputs if path}
     for key, path in outputs.items():
-        if path is None or _is_stream(path):
+        if path is None or (key == "--json" and is_stream(path)):
             continue
         if (real := os.path.realpath(path)) in taken:
             raise InputError(f"{key}: {path} is also {taken[real]}")
         taken[real] = key
         try:
-            if path.is_dir():
-                raise InputError(f"{key}: {path} is a folder")
+            if path.exists() and not path.is_file():
+                raise InputError(f"{key}: {path} is a {'folder' if path.is_dir() else 'device'}")
             # Temporary names, and those of a series' pieces, are longer than the file's own.
             if len(os.fsencode(path.name)) > 200:
                 raise InputError(f"{key}: the file's name is longer than 200 bytes")
@@ -86,12 +76,6 @@ def summary_rows(summary: Mapping[str, Any]) -> Rows:
     for kind, extremum in summary.get("stream_function", {}).items():
         yield f"stream function {kind}", f"{extremum['value']:.9g} at {_pair(extremum['x'], 6)}"
     yield "seconds", ", ".join(f"{name} {value:.2f}" for name, value in summary["seconds"].items())
-
-
-def _is_stream(path: Path) -> bool:
-    """Whether this is /dev/stdout, a pipe or the like, which a rename would destroy."""
-    special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-    return special or path.as_posix().startswith(("/dev/std", "/dev/fd/"))
 
 
 def _pair(values: Iterable[float], digits: int = 9) -> str:

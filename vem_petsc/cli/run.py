@@ -5,6 +5,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from vem_petsc.cli import mesh_commands
@@ -43,6 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(arguments: Sequence[str]) -> int:
     own, petsc = split_arguments(arguments)
+    for option, value in pairwise(petsc):
+        if value.lower().endswith(".toml"):
+            raise InputError(f"{value} would be the value of {option}; put the case file first")
     given, comm = make_parser().parse_args(own), MPI.COMM_WORLD
     if given.command == "info":
         on_root(comm, lambda: print(describe_installation(), flush=True))

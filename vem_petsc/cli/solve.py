@@ -11,9 +11,11 @@ from vem_petsc.cli import petsc_options
 from vem_petsc.cli.case import Case, parse_case, read_text
 from vem_petsc.cli.meshing import make_mesh
 from vem_petsc.cli.physics import as_data, make_problem
-from vem_petsc.cli.results import check_outputs, note, show, summary_rows, write_json
+from vem_petsc.cli.results import check_outputs, note, show, summary_rows
 from vem_petsc.cli.unsteady import run_steps, saved_mesh
 from vem_petsc.errors import InputError
+from vem_petsc.flow import Solution
+from vem_petsc.io import write_json
 from vem_petsc.parallel.failure import on_root
 from vem_petsc.parallel.start import MPI
 
@@ -58,14 +60,14 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
     total = time.perf_counter() - started
     summary["seconds"] = {"mesh": mesh_seconds, **summary["seconds"], "total": total}
     if json:
-        on_root(comm, lambda: write_json(json, summary))
+        write_json(comm, json, summary)
     show([*summary_rows(summary), *(("wrote", str(file)) for file in outputs.values() if file)])
     for name in petsc_options.unused([*case.petsc, *petsc_names]):
         note(f"the PETSc option -{name} had no effect; is it misspelt, or for another solver?")
     return 0
 
 
-def _summary(solution: Any, case: Case) -> dict[str, Any]:
+def _summary(solution: Solution, case: Case) -> dict[str, Any]:
     summary = solution.summary(
         force=case.report.force,
         flux=case.report.flux,

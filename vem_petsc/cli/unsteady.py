@@ -2,7 +2,6 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from vem_petsc import flow
 from vem_petsc.cli.case import Case, parse_case
@@ -10,6 +9,7 @@ from vem_petsc.cli.meshing import near_tolerance
 from vem_petsc.cli.physics import as_data
 from vem_petsc.cli.results import note
 from vem_petsc.errors import InputError
+from vem_petsc.flow.problems import Problem
 from vem_petsc.io.checkpoint import read_checkpoint
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.partition import scatter_mesh
@@ -39,7 +39,7 @@ def saved_mesh(comm: MPI.Comm, case: Case) -> Mesh | None:
     return msh
 
 
-def run_steps(problem: Any, case: Case, restart: bool) -> "flow.Solution | None":
+def run_steps(problem: Problem, case: Case, restart: bool) -> flow.Solution | None:
     """The solution at the end time, or None if a signal stopped the run."""
     assert case.time is not None
     saving, report, output = case.checkpoint, case.report, case.output

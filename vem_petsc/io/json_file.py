@@ -3,6 +3,8 @@
 import json
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
 from vem_petsc.io.atomic import atomic_path
@@ -14,7 +16,15 @@ def write_json(comm: MPI.Comm, path: str | os.PathLike[str], content: Mapping[st
     """Write rank 0's content, such as a summary, whole or not at all. Collective."""
 
     def write() -> None:
-        with atomic_path(path) as temporary:
-            temporary.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+        # JSON has no infinity, and a norm may overflow: it becomes null.
+        finite = json.loads(json.dumps(content), parse_constant=lambda name: None)
+        with nullcontext(Path(path)) if is_stream(path) else atomic_path(path) as target:
+            target.write_text(json.dumps(finite, indent=2) + "\n", encoding="utf-8")
 
     on_root(comm, write)
+
+
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """Whether this is /dev/stdout, a pipe or the like, which a rename would destroy."""
+    special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    return special or os.fspath(path).startswith(("/dev/std", "/dev/fd/"))
