@@ -6,6 +6,7 @@ import warnings
 
 import meshio
 import pytest
+import scipy.io
 from mesh_samples import FIGURES, SAMPLES
 
 from vem_petsc.errors import InputError
@@ -58,19 +59,34 @@ def files(tmp_path_factory):
     polygons = read_polygons(folder / "two.msh")
     for name in ("binary.vtu", "binary.mat"):
         write_polygons(folder / name, polygons)
+    arrays = scipy.io.loadmat(folder / "binary.mat")
+    for name, compress in [("binary.mat", True), ("plain.mat", False)]:
+        scipy.io.savemat(
+            folder / name, {"m": {k: arrays[k] for k in ("node", "elem")}}, do_compression=compress
+        )
+        # Without the date in its header, the file is the same in every run.
+        (folder / name).write_bytes(b"MATLAB".ljust(116) + (folder / name).read_bytes()[116:])
     quads = meshio.Mesh(polygons.points, [("quad", [[0, 1, 4, 3], [1, 2, 5, 4]])])
     for name, kind in [("binary2.msh", "gmsh22"), ("binary4.msh", "gmsh"), ("binary.vtk", "vtk")]:
         meshio.write(folder / name, quads, kind, binary=True)
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-NAMES = [*SAMPLES, "binary.vtu", "binary.mat", "binary2.msh", "binary4.msh", "binary.vtk"]
+NAMES = [
+    *SAMPLES,
+    "binary.vtu",
+    "binary.mat",
+    "plain.mat",
+    "binary2.msh",
+    "binary4.msh",
+    "binary.vtk",
+]
 
 
 # An .obj file states no counts, so one that is cut at the end of a face is a smaller mesh.
 @pytest.mark.parametrize("name", [name for name in NAMES if name != "mesh.obj"])
 def test_a_truncated_file_is_refused(tmp_path, files, name):
-    whole = files[name].rstrip()
+    whole = files[name] if name.endswith("mat") else files[name].rstrip()
     for length in [*range(0, len(whole), 1 + len(whole) // 100), len(whole) - 1]:
         with pytest.raises(InputError):
             report(tmp_path / name, whole[:length])

@@ -3,6 +3,7 @@ import meshio
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from mesh_samples import FIGURES, GROUPS, SAMPLES
 
 from vem_petsc.errors import InputError
@@ -130,15 +131,21 @@ def cell_array(shape, dtypes):
     ],
 )
 def test_matlab_layouts(tmp_path, variables):
-    scipy.io.savemat(tmp_path / "mesh.mat", variables)
+    others = {"title": "text", "A": scipy.sparse.eye(2), "z": 1j, "deep": {"a": {"b": []}}}
+    scipy.io.savemat(tmp_path / "mesh.mat", others | variables)
     assert figures(read_polygons(tmp_path / "mesh.mat")) == FIGURES
+
+
+def test_matlab_version_4(tmp_path):
+    scipy.io.savemat(tmp_path / "mesh.mat", {"p": POINTS.T, "t": TRIANGLES.T + 1.0}, format="4")
+    assert figures(read_polygons(tmp_path / "mesh.mat")) == {**FIGURES, "cells": 4}
 
 
 def test_matlab_version_7_3(tmp_path):
     with h5py.File(tmp_path / "mesh.mat", "w", userblock_size=512) as file:
-        file["node"] = POINTS.T
+        file["mesh/node"] = POINTS.T
         rows = [file.create_dataset(f"#refs#/{c}", data=np.array([c]).T + 1.0).ref for c in CELLS]
-        file.create_dataset("elem", data=[rows], dtype=h5py.ref_dtype)
+        file.create_dataset("mesh/elem", data=[rows], dtype=h5py.ref_dtype)
     assert figures(read_polygons(tmp_path / "mesh.mat")) == FIGURES
 
 

@@ -1,5 +1,7 @@
 """MATLAB's .mat, as PolyMesher, mVEM and similar codes save meshes."""
 
+import io
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import scipy.io
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.errors import InputError
+from vem_petsc.io.formats import mat5
 from vem_petsc.io.formats.library import reading_as
 from vem_petsc.io.formats.text import integers
 from vem_petsc.mesh.polygons import Polygons
@@ -23,8 +26,13 @@ def read(path: Path) -> Polygons:
         if h5py.is_hdf5(path):
             with h5py.File(path, "r") as file:
                 return _polygons(*(_from_hdf5(item) for item in _find(file)))
-        with path.open("rb") as stream:
-            return _polygons(*_find(scipy.io.loadmat(stream)))
+        raw = path.read_bytes()
+        # Version 4 has no header, and starts with a small integer.
+        if 0 in raw[:4]:
+            return _polygons(*_find(scipy.io.loadmat(io.BytesIO(raw))))
+        if not mat5.is_mat5(raw):
+            raise InputError("it is truncated, or no binary MATLAB file; in Octave, use save -v7")
+        return _polygons(*_find(mat5.variables(raw)))
 
 
 def _polygons(points: Any, cells: Any) -> Polygons:
@@ -61,7 +69,7 @@ def write(path: Path, polygons: Polygons) -> None:
 
 def _find(variables: Any) -> tuple[Any, Any]:
     """The vertices and the cells, among the variables or the fields of one struct."""
-    names = [name for name in variables if not name.startswith(("__", "#"))]
+    names = [name for name in variables if name and not name.startswith(("__", "#"))]
     for scope in [variables, *(_fields(variables[name]) for name in names)]:
         spelt = {name.lower(): name for name in scope}
         points = [spelt[name] for name in _POINT_NAMES if name in spelt]
@@ -75,10 +83,7 @@ def _find(variables: Any) -> tuple[Any, Any]:
 
 
 def _fields(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        names = value.dtype.names if value.size == 1 else None
-        return {name: value[name].item() for name in names or ()}
-    return value if hasattr(value, "visititems") else {}
+    return value if isinstance(value, Mapping) else {}
 
 
 def _from_hdf5(dataset: Any) -> Array:
