@@ -20,6 +20,8 @@ MODEL_CELLS_A_RANK = (1000, 10_000, 100_000)
 # Of one iteration: the matrix, two sweeps and a residual on each level, and the two transfers.
 EXCHANGES_A_LEVEL = 6
 REDUCTIONS = 2
+# Coarse operators reach further: a rank's neighbours double on each level, up to this many.
+MOST_NEIGHBOURS = 100
 BYTES_A_DOF = 8
 
 
@@ -71,7 +73,9 @@ def model_table(runs, latency, bandwidth):
         work = (
             cost(first) * cells * last["dof_imbalance"] * last["iterations"] / first["iterations"]
         )
-        messages = EXCHANGES_A_LEVEL * math.log(cells * MODEL_RANKS, 4) * last["neighbours"]
+        levels = range(round(math.log(cells * MODEL_RANKS, 4)))
+        neighbours = [min(last["neighbours"] * 2**level, MOST_NEIGHBOURS) for level in levels]
+        messages = EXCHANGES_A_LEVEL * sum(neighbours)
         messages += REDUCTIONS * math.log2(MODEL_RANKS)
         # Each level's halo is half that of the one above.
         volume = 2 * EXCHANGES_A_LEVEL * halo * BYTES_A_DOF
@@ -89,7 +93,8 @@ def model_table(runs, latency, bandwidth):
         f"**A model, not a measurement**, for {MODEL_RANKS:,} ranks. It takes the time a cell from "
         f"the first row above, and the imbalance, neighbours and iterations from the last; the "
         f"halo grows as the square root of a rank's cells. It assumes a latency of {latency:g} µs "
-        f"and {bandwidth:g} GB/s. It leaves out the memory bandwidth that ranks share, and the "
+        f"and {bandwidth:g} GB/s, and that the neighbours double on each coarser level, up to "
+        f"{MOST_NEIGHBOURS}. It leaves out the memory bandwidth that ranks share, and the "
         f"messages of multigrid's set-up, so expect less.\n\n{table(header, rows)}"
     )
 
