@@ -154,8 +154,6 @@ def test_time_stepping_follows_data_that_depend_on_t(solve, initial, start):
         (OUTFLOW, "", "net flux"),
         ("viscosity = 1", "viscosity = 'x - 1'", "positive"),
         ("viscosity = 1", "viscosity = { rock = 1 }", "no cell tag 'rock'"),
-        ("viscosity = 1", "viscosity = 'sqrt(x - 0.2)'", "flow.viscosity has no finite value at x"),
-        ("y * (1 - y)", "sqrt(y - 0.1)", "boundary.left.velocity[0] has no finite value at y"),
         ("[exact]", "[report]\npoints = [[3, 0]]\n[exact]", "outside"),
         ("[exact]", "[report]\nforce = ['wall']\n[exact]", "no edge tag 'wall'"),
         ("[exact]", "[report]\npermeability = true\n[exact]", "periodic"),
@@ -170,6 +168,25 @@ def test_time_stepping_follows_data_that_depend_on_t(solve, initial, start):
 def test_bad_input_gives_one_message_and_no_summary(solve, old, new, message):
     assert message in solve(changed(CHANNEL, (old, new)), status=2).err
     assert not Path("summary.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("viscosity = 1", "viscosity = BAD", "flow.viscosity"),
+        ("viscosity = 1", "viscosity = 1\nforce = [0, BAD]", "flow.force[1]"),
+        (INFLOW, "left = { velocity = [BAD, 0] }", "boundary.left.velocity[0]"),
+        (INFLOW, "left = { pressure = BAD }", "boundary.left.pressure"),
+        ('\nvelocity = ["y * (1 - y)"', "\nvelocity = [BAD", "exact.velocity[0]"),
+        ('"2 * (2 - x)"', "BAD", "exact.pressure"),
+        ("[exact]", "[time]\nstep = 1\nend = 1\ninitial = [BAD, 0]\n[exact]", "time.initial[0]"),
+        (GRID, "voronoi = 12\nsize = BAD", "mesh.size"),
+    ],
+    ids=lambda text: text[-20:],
+)
+def test_a_formula_that_fails_in_one_corner_ends_all_ranks(solve, old, new, key):
+    text = changed(CHANNEL, (old, new.replace("BAD", "'1 + sqrt(x + y - 0.25)'")))
+    assert f"{key} has no finite value at x = " in solve(text, status=2).err
 
 
 def test_a_failed_solve_gives_status_1(solve):

@@ -15,6 +15,7 @@ from vem_petsc.flow.equations import Equations
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.pieces import connected_pieces
 from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.parallel.failure import collective
 
 # Walls whose directions differ by less than about its square root count as parallel.
 _SINGULAR = 1e-12
@@ -34,7 +35,7 @@ def _check_sign(msh: Mesh, name: str, expression: Any, least: float) -> None:
             raise InputError(f"{name} must be positive, not {float(expression.value):g}")
         return
     good = ufl.And(ufl.ge(expression, least), ufl.le(expression, sys.float_info.max))
-    with np.errstate(all="ignore"):
+    with collective(msh.comm), np.errstate(all="ignore"):
         bad = cell_means(ufl.conditional(good, 0.0, 1.0), msh) != 0
     if count := msh.comm.allreduce(int(bad.sum())):
         raise InputError(
