@@ -11,6 +11,7 @@ from vem_petsc import fem, io, mesh
 from vem_petsc.errors import InputError
 from vem_petsc.io.figure import colour_range, panel_pixels
 from vem_petsc.io.raster import Camera, Raster
+from vem_petsc.io.streamlines import trace_streamlines
 from vem_petsc.mesh.polygons import Polygons
 
 
@@ -59,6 +60,23 @@ def test_a_hole_stays_empty_of_colour_and_streamlines(comm, folder):
         picture = imread(folder / f"{name}.png")[..., :3]
         assert (picture[tuple(middle)] == 1).all()
         assert (picture != plain).any(axis=2).sum() > 5 * size
+
+
+@pytest.mark.serial
+def test_streamlines_of_a_vortex_are_closed_circles():
+    y, x = np.mgrid[-150:151, -150:151]
+    velocity = np.where(np.hypot(x, y)[..., None] < 150, np.stack([-y, x], axis=2), np.nan)
+    lines = [line - 150 for line in trace_streamlines(velocity)]
+    assert 5 < len(lines) < 13
+    for line in lines:
+        assert (line[0] == line[-1]).all() and np.ptp(np.hypot(*line.T)) < 0.2
+        assert shapely.LinearRing(line).is_ccw
+
+
+@pytest.mark.serial
+def test_noise_and_rest_have_no_streamlines():
+    noise = 1e-16 * np.random.default_rng(0).standard_normal((300, 300, 2))
+    assert trace_streamlines(noise) == trace_streamlines(0 * noise) == []
 
 
 def test_panels_of_a_long_domain_are_stacked(comm, folder):

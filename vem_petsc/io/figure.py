@@ -12,6 +12,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.raster import Raster
+from vem_petsc.io.streamlines import trace_streamlines
 
 _DPI = 120
 _PANEL_AREA = 20.0  # square inches
@@ -20,7 +21,6 @@ _LONGEST_SIDE = 10.0
 _MAX_ASPECT = 12.0
 # Inches around a panel: for the ticks, for its label, and for the colour bar with its ticks.
 _LEFT, _BELOW, _ABOVE, _RIGHT, _TITLE = 0.65, 0.45, 0.4, 1.05, 0.35
-_STREAMLINE_GAP = 0.14
 
 
 def panel_pixels(window: Sequence[float]) -> tuple[int, int]:
@@ -100,7 +100,10 @@ class Picture:
             LineCollection(self.edges, linewidths=thickness, **{"color": "black", **style})
         )
         if with_lines and self.lines is not None:
-            self._draw_lines(axes, np.ma.masked_invalid(self.lines), ink)
+            if self.lines.shape[2] == 2:
+                self._draw_streamlines(axes, self.lines, ink)
+            else:
+                self._draw_contours(axes, self.lines[..., 0], ink)
         axes.add_collection(
             LineCollection(self.outline, color="black", linewidths=0.9, capstyle="round", zorder=3)
         )
@@ -108,29 +111,27 @@ class Picture:
         axes.set_title(panel.label, fontsize=10)
         return image
 
-    def _draw_lines(self, axes: Any, lines: Any, ink: str) -> None:
-        from scipy.ndimage import binary_erosion
-
-        if lines.count() == 0 or not np.abs(lines).max() > 0:
-            return
+    def _draw_streamlines(self, axes: Any, velocity: Array, ink: str) -> None:
         x, y = self.raster.x, self.raster.y
-        if lines.shape[2] == 2:
-            # Matplotlib's density 1 is 30 lines across.
-            density = np.array([len(x), len(y)]) / (_DPI * _STREAMLINE_GAP * 30)
-            u, v = np.moveaxis(lines / np.abs(lines).max(), 2, 0)
-            # At a wall the speed is below its own error, and the direction is noise.
-            at_wall = ~binary_erosion(~np.ma.getmaskarray(u), iterations=2)
-            u, v = (np.ma.masked_where(at_wall, component) for component in (u, v))
-            style = {"color": ink, "linewidth": 0.6, "arrowsize": 0.7}
-            axes.streamplot(x, y, u, v, density=np.maximum(density, 0.3), minlength=0.15, **style)
-        elif lines.max() > lines.min():
-            levels: Any = 16 if self.levels is None else self.levels
-            if np.ndim(levels) == 0:
-                # Half a step keeps them off the extremes, which walls hold up to round-off.
-                step = (lines.max() - lines.min()) / max(levels, 1)
-                levels = lines.min() + step * (np.arange(max(levels, 1)) + 0.5)
-            style = {"colors": ink, "linewidths": 0.6, "linestyles": "solid"}
-            axes.contour(x, y, lines[..., 0], np.unique(levels), **style)
+        pixel = np.array([x[1] - x[0], y[1] - y[0]])
+        arrow = {"arrowstyle": "-|>", "color": ink, "linewidth": 0.4, "mutation_scale": 7}
+        for line in trace_streamlines(velocity / pixel):
+            points = [x[0], y[0]] + pixel * line
+            axes.plot(*points.T, color=ink, linewidth=0.6)
+            tail, head = points[len(points) // 2 :][:2]
+            axes.annotate("", head, tail, arrowprops={**arrow, "shrinkA": 0, "shrinkB": 0})
+
+    def _draw_contours(self, axes: Any, values: Array, ink: str) -> None:
+        values = np.ma.masked_invalid(values)
+        if values.count() == 0 or values.max() == values.min():
+            return
+        levels: Any = 16 if self.levels is None else self.levels
+        if np.ndim(levels) == 0:
+            # Half a step keeps them off the extremes, which walls hold up to round-off.
+            step = (values.max() - values.min()) / max(levels, 1)
+            levels = values.min() + step * (np.arange(max(levels, 1)) + 0.5)
+        style = {"colors": ink, "linewidths": 0.6, "linestyles": "solid"}
+        axes.contour(self.raster.x, self.raster.y, values, np.unique(levels), **style)
 
 
 def colour_range(values: Array) -> tuple[float, float, bool]:
