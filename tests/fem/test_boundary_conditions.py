@@ -129,3 +129,12 @@ def test_bad_conditions(comm):
         solve(*spaces(msh), [fem.dirichletbc((0, 0), on(V), V)])
     with pytest.raises(InputError, match="not finite"):
         cavity(msh, viscosity=1 / fem.Constant(msh, 0.0)).solve()
+
+
+def test_one_cell_with_slip_walls_is_closed(comm):
+    msh = mesh.from_polygons(comm, [(0, 0), (3, 0.4), (0.2, 1)], [(0, 1, 2)])
+    V, Q = spaces(msh)
+    inlet = mesh.locate_entities_boundary(msh, 1, lambda x: x[0] < 1)
+    inflow = fem.dirichletbc((1, 0), fem.locate_dofs_topological(V, 1, inlet), V)
+    with pytest.raises(InputError, match="net flux of -1 "):
+        solve(V, Q, [fem.slipbc(mesh.exterior_facet_indices(msh.topology), V), inflow])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import ufl
+from mpi4py import MPI
 from shapes import U_SHAPE, chevrons
 from ufl import ds, dx, grad, inner
 
@@ -13,11 +14,11 @@ from vem_petsc.fem.petsc import assemble_matrix
 from vem_petsc.forms.derivatives import differentiate
 from vem_petsc.forms.graph import OPERATIONS, apply, leaf
 
+SMOOTH = "multiply divide power abs sqrt exp ln sin cos tan sinh cosh tanh asin acos atan atan2 erf"
+
 
 @pytest.fixture(scope="module")
 def msh():
-    from mpi4py import MPI
-
     return mesh.create_voronoi(MPI.COMM_WORLD, 30)
 
 
@@ -140,10 +141,7 @@ def test_stabilisation_can_be_scaled_or_replaced(msh):
 
 
 @pytest.mark.serial
-@pytest.mark.parametrize(
-    "kind",
-    ["multiply", "divide", "power", "abs", "sqrt", "exp", "ln", "sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "atan2", "erf"],
-)
+@pytest.mark.parametrize("kind", SMOOTH.split())
 def test_derivatives_match_differences(kind):
     a = leaf("function", "a", 1, source=object())
     binary = kind in ("multiply", "divide", "power", "atan2")
@@ -182,3 +180,20 @@ def test_refusals_name_the_cause(msh, make, named):
     V = fem.functionspace(msh, ("H1", 2))
     with pytest.raises(InputError, match=named):
         assemble_matrix(make(ufl.TrialFunction(V), ufl.TestFunction(V), msh))
+
+
+def test_a_grid_gives_the_same_with_one_cell_standing_for_all(comm, monkeypatch):
+    def value():
+        msh = mesh.create_rectangle(comm, [(1, 2), (2, 5)], (5, 4))
+        msh.cell_tags = mesh.meshtags(msh, 2, mesh.locate_entities(msh, 2, lambda x: x[0] < 1.5), 1)
+        V = fem.functionspace(msh, ("DivFree", 3))
+        u, v, (x, y) = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)
+        w = interpolant(V, lambda x: (np.sin(3 * x[1]), x[0] ** 5))
+        a = inner(grad(u), grad(v)) * (dx + dx(1)) + x * inner(u, v) * dx + u[0] * v[1] * ds
+        load = fem.assemble_vector(ufl.cos(y) * inner(grad(w), grad(v)) * dx)
+        owned = slice(V.dofmap.index_map.size_local)
+        return energy(a, w, w), comm.allreduce(load[owned] @ w.x.array[owned])
+
+    shared = value()
+    monkeypatch.setattr("vem_petsc.forms.batch._CONGRUENT", -1)
+    assert shared == pytest.approx(value(), rel=1e-12)

@@ -130,8 +130,8 @@ class Cells:
 
     def _along_sides(self, t: Array) -> Array:
         """ξ at the fractions `t` of every side, of shape (2, cells, sides · len(t))."""
-        own = np.kron(np.eye(self.sides), 1 - t) + np.kron(np.eye(self.sides)[:, self._next], t)
-        return (self._corners.reshape(-1, self.sides) @ own).reshape(2, self.count, -1)
+        between = _between_corners(self.sides, tuple(t))
+        return (self._corners.reshape(-1, self.sides) @ between).reshape(2, self.count, -1)
 
     def _monomial_means(self, degree: int) -> Array:
         """`[c, i, j]`: the mean of ξⁱηʲ for i + j ≤ degree, from the boundary alone.
@@ -143,7 +143,7 @@ class Cells:
         wedge = xi * eta[:, self._next] - xi[:, self._next] * eta
         wedge *= 2 / wedge.sum(axis=1, keepdims=True)
         along, across = (polynomials.powers(axis, degree) for axis in self._along_sides(t))
-        along *= wedge @ np.kron(np.eye(self.sides), weights)
+        along *= (wedge[:, :, None] * weights).reshape(self.count, -1)
         order = np.arange(degree + 1)
         return along.swapaxes(0, 1) @ across.transpose(1, 2, 0) / (order[:, None] + order + 2)
 
@@ -163,6 +163,12 @@ def _invert_lower(factor: Array) -> Array:
         scaled = factor[:, row : row + 1, :row] * -inverse[:, row, row, None, None]
         inverse[:, row : row + 1, :row] = scaled @ inverse[:, :row, :row]
     return inverse
+
+
+@cache
+def _between_corners(sides: int, fractions: tuple[float, ...]) -> Array:
+    t, same = np.array(fractions), np.eye(sides)
+    return np.kron(same, 1 - t) + np.kron(np.roll(same, 1, axis=0), t)
 
 
 @cache

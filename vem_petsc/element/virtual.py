@@ -47,6 +47,8 @@ class VirtualSpace(LocalSpace):
     def _projected_gradient(self) -> Array:
         """∫ ∂v q = ∮ v n q − ∫ v ∂q, for q of degree k − 1."""
         k, cells = self.degree, self.cells
+        # Lower degrees are prefixes of this one, so asking for it first saves repeating the work.
+        cells.from_monomials(k)
         size, lower = dimension(k - 1), dimension(k - 2)
         slopes = -cells.gradients(k - 1).reshape(cells.count, 1, 2 * size, lower)
         table = (slopes @ self.values(k - 2)).reshape(cells.count, -1, 2, size, self.size)

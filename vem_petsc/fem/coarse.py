@@ -13,7 +13,7 @@ from vem_petsc.fem.layout import Layout
 from vem_petsc.fem.space import functionspace
 from vem_petsc.forms.batch import Batch
 from vem_petsc.parallel.start import PETSc
-from vem_petsc.solvers.system import converted, insert
+from vem_petsc.solvers.system import insert
 
 
 class CoarseLevel:
@@ -24,35 +24,49 @@ class CoarseLevel:
         self._field = fine.fields["u"][0]
         shape = fine.spaces[self._field].ufl_element().reference_value_shape
         self._layout = Layout([functionspace(fine.mesh, ("H1", 1, shape))], reduce=True)
-        self._matrix = self._layout.create_blocks()["uu"]
         self._vertices = Nodes.of(fine.mesh, 1).of_corner[:, 0]
         # The fine node at each coarse one.
         self._nodes = np.zeros(self._layout.size // fine.width, dtype=np.int64)
         self._nodes[self._vertices] = constraints.nodes.of_corner[:, 0]
+        self._batches: list[tuple[Array, Array]] = []
 
     def add(self, batch: Batch, matrices: Array) -> None:
-        width, nodes = self._fine.width, self._constraints.nodes
-        lift = _local_interpolation(batch.corners.shape[1], nodes.degree, width)
-        coarse = lift.T @ matrices @ lift
-        place = self._constraints.place[nodes.of_corner[batch.corners, 0]]
-        for view in (coarse, coarse.transpose(0, 2, 1)):
-            self._constraints.release_rows(view, place)
-        rows = self._layout.numbers[self._vertices[batch.corners] * width] // width
-        insert(self._matrix, rows, rows, coarse)
+        degree = self._constraints.nodes.degree
+        lift = _local_interpolation(batch.corners.shape[1], degree, self._fine.width)
+        self._batches.append((batch.corners, lift.T @ matrices @ lift))
 
-    def finish(self, scale: Array) -> tuple[PETSc.Mat, PETSc.Mat]:
-        """The interpolation to the scaled fine unknowns, and the coarse matrix."""
-        width = self._fine.width
-        owned = np.arange(len(self._layout.owned) // width)
-        place = self._constraints.place[self._nodes[owned]]
-        held = owned[place >= 0]
+    def finish(self, scale: Array, coupled: bool) -> tuple[PETSc.Mat, PETSc.Mat]:
+        """The interpolation to the scaled fine unknowns, and the coarse matrix.
+
+        Args:
+            scale: The fine unknowns' factors.
+            coupled: Whether to keep the coupling between the components. Without it the level
+                costs half as much and serves as well, unless stiff bodies must turn freely.
+        """
+        width, constraints = self._fine.width, self._constraints
+        matrix = self._layout.create_velocity_block("aij")
+        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+        while self._batches:
+            corners, coarse = self._batches.pop()
+            count, rows = len(coarse), self._layout.numbers[self._vertices[corners] * width]
+            place = constraints.place[constraints.nodes.of_corner[corners, 0]]
+            whole = (place >= 0).any(axis=1) | coupled
+            if not whole.all():
+                mean = sum(coarse[~whole, c::width, c::width] for c in range(width)) / width
+                for c in range(width):
+                    insert(matrix, rows[~whole] + c, rows[~whole] + c, mean)
+            coarse = coarse[whole] if whole.sum() < count else coarse
+            for view in (coarse, coarse.transpose(0, 2, 1)):
+                constraints.release_rows(view, place[whole])
+            insert(matrix, rows[whole] // width, rows[whole] // width, coarse)
+        place = constraints.place[self._nodes[: len(self._layout.owned) // width]]
+        held = np.flatnonzero(place >= 0)
         weight = scale[self._fine.of_nodes(self._field, self._nodes[held])[:, :1, None]] ** -2
         rows = self._layout.numbers[held[:, None] * width] // width
-        insert(self._matrix, rows, rows, self._constraints.projectors[place[held]] * weight)
-        self._matrix.assemble()
-        matrix = converted(self._matrix, "aij")
-        self._matrix.destroy()
-        return self._interpolation(scale), matrix
+        insert(matrix, rows, rows, constraints.projectors[place[held]] * weight)
+        matrix.assemble()
+        # A copy has no room to spare.
+        return self._interpolation(scale), matrix.copy()
 
     def _interpolation(self, scale: Array) -> PETSc.Mat:
         width, nodes, place = self._fine.width, self._constraints.nodes, self._constraints.place

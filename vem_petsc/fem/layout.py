@@ -114,7 +114,7 @@ class Layout:
     def create_blocks(self) -> dict[str, PETSc.Mat]:
         """Empty matrices, with room for every pair of unknowns that share a cell."""
         if "p" not in self.fields:
-            return {"uu": self._create_velocity_block()}
+            return {"uu": self.create_velocity_block()}
         comm, cells = self.mesh.comm, self.mesh._part.num_cells
         sizes = {block: len(places) for block, places in self.unknowns.items()}
         per_cell = sum(self._kept_in_cell(i) for i in self.fields["p"])
@@ -136,9 +136,9 @@ class Layout:
             name: create_matrix(comm, (sizes[name[0]], sizes[name[1]]), 1, *counts[name])
             for name in counts
         }
-        return {"uu": self._create_velocity_block(), **blocks}
+        return {"uu": self.create_velocity_block(), **blocks}
 
-    def _create_velocity_block(self) -> PETSc.Mat:
+    def create_velocity_block(self, kind: str = "baij") -> PETSc.Mat:
         touches = self._incidence(self.width)
         foreign = self._foreign()
         total = np.diff((touches.T.tocsr() @ touches).indptr)
@@ -150,7 +150,7 @@ class Layout:
         rows = self.unknowns["u"][:: self.width]
         size = len(self.unknowns["u"])
         counts = (self.combine(total - outside)[rows], self.combine(outside)[rows])
-        return create_matrix(self.mesh.comm, (size, size), self.width, *counts)
+        return create_matrix(self.mesh.comm, (size, size), self.width, *counts, kind)
 
     def _foreign(self) -> Array:
         foreign = np.ones(self.size, dtype=bool)
@@ -195,13 +195,20 @@ class Layout:
 
 
 def create_matrix(
-    comm: MPI.Comm, shape: tuple[int, ...], width: int, within: Array, outside: Array
+    comm: MPI.Comm,
+    shape: tuple[int, ...],
+    width: int,
+    within: Array,
+    outside: Array,
+    kind: str = "aij",
 ) -> PETSc.Mat:
     """A matrix of this local shape, with room in each block row for own and for other columns."""
     matrix = PETSc.Mat().create(comm)
     matrix.setSizes([(size, PETSc.DECIDE) for size in shape], bsize=width)
-    matrix.setType("baij" if width > 1 else "aij")
+    matrix.setType(kind if width > 1 else "aij")
     columns = shape[1] // width
     counts = np.minimum(within, columns), np.minimum(outside, comm.allreduce(columns) - columns)
+    if kind == "aij":
+        counts = np.repeat(counts[0] * width, width), np.repeat(counts[1] * width, width)
     matrix.setPreallocationNNZ([c.astype(PETSc.IntType) if len(c) else 0 for c in counts])
     return matrix

@@ -23,6 +23,7 @@ class LinearProblem(Problem):
         L: A linear form, or a list of them with None for zero.
         bcs: From `fem.dirichletbc` and `fem.slipbc`. The later one wins a shared vertex.
         u: The Function, or Functions, to hold the solution. By default new ones.
+        P: Accepted as in DOLFINx, and not used: the recipes make their own preconditioners.
         kind: Accepted as in DOLFINx; a system with a pressure is always a nest.
         petsc_options: Without dashes or prefix. The command line overrides them.
         petsc_options_prefix: Sets this problem's options apart from others'.
@@ -39,6 +40,7 @@ class LinearProblem(Problem):
         *,
         bcs: Sequence[Any] | None = None,
         u: Any = None,
+        P: Any = None,
         kind: str | None = None,
         petsc_options: Mapping[str, Any] | None = None,
         petsc_options_prefix: str = "",

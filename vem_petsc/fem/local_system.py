@@ -10,6 +10,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.fem.constraints import Constraints
 from vem_petsc.fem.layout import CellLayout, Layout
 from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.integral import for_each_cell
 from vem_petsc.solvers.reduction import Reduction, times
 
 Blocks = dict[tuple[int, int], Array]
@@ -50,6 +51,7 @@ def reduce_batch(
     if local.interior.size:
         reduction = Reduction(matrices, local.p.stop)
         matrices = reduction.reduced(matrices)
+    matrices = for_each_cell(matrices, batch)
     places = {i: c.places(batch) for i, c in constraints.items()}
     touched = np.zeros(len(batch.cells), dtype=bool)
     for place in places.values():
@@ -66,7 +68,7 @@ def reduce_batch(
 
 
 def _join(blocks: Blocks, local: CellLayout) -> Array:
-    count, size = local.dofs.shape
+    count, size = max(map(len, blocks.values()), default=1), local.dofs.shape[1]
     matrices = np.zeros((count, size, size))
     for row in local.pieces:
         for column in local.pieces:

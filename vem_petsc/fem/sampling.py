@@ -56,11 +56,14 @@ class Sampler:
         values = np.empty((len(corners), t.shape[-1], len(self.nodes)))
         if t.ndim == 1 and np.array_equal(corners, np.arange(len(self.mesh._part.vertices))):
             for batch in batches(self.mesh, self.degree):
-                for side in batch.corners.T:
-                    values[side] = self.at(EdgeSites(batch, side, t))
+                sides = np.repeat(batch.corners, len(t), axis=1)
+                around = self.at(EdgeSites(batch, sides, np.tile(t, batch.corners.shape[1])))
+                values[batch.corners] = around.reshape(*batch.corners.shape, *values.shape[1:])
             return values
         for rows, batch in self._batches(self.mesh._cells_of(corners)):
-            values[rows] = self.at(EdgeSites(batch, corners[rows], t[rows] if t.ndim > 1 else t))
+            values[rows] = self.at(
+                EdgeSites(batch, corners[rows, None], t[rows] if t.ndim > 1 else t)
+            )
         return values
 
     def quadrature_degree(self, degree: int) -> int:
@@ -85,7 +88,7 @@ def cell_means(expression: Any, msh: Mesh) -> Array:
     means = np.empty((msh._part.num_cells, len(sampler.nodes)))
     for batch in batches(msh, sampler.degree):
         sites = QuadratureSites(batch, sampler.quadrature_degree(0))
-        means[batch.cells] = np.column_stack([sites.mean(node) for node in sampler.nodes])
+        means[batch.cells] = np.stack(np.broadcast_arrays(*map(sites.mean, sampler.nodes)), axis=-1)
     return means.reshape(-1, *sampler.shape)
 
 

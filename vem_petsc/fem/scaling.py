@@ -6,8 +6,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, ranges
 from vem_petsc.fem.layout import Layout
-from vem_petsc.forms.form import Form, add_up
-from vem_petsc.forms.integral import Visit
+from vem_petsc.forms.form import Form
+from vem_petsc.forms.integral import Visit, add_up
+from vem_petsc.forms.lowering import Channel
 
 
 class Sizes:
@@ -48,6 +49,11 @@ class Sizes:
         sizes = np.abs(self._values[field, field][:, 1])
         return np.where(sizes > 0, sizes, 1.0)
 
+    def turns_freely(self, field: int) -> bool:
+        """Whether the field's form has the cross terms of a symmetric stress."""
+        form, cross = self._forms[field][field], (Channel(0, 1), Channel(1, 0))
+        return form is not None and any(cross in part.terms for part in form.cell_integrals)
+
     def coupling(self, row: int, column: int) -> Array:
         """The β of the block's β p div v; not zero."""
         values = self._values[row, column][:, 2]
@@ -59,12 +65,14 @@ class Scaling:
 
     Attributes:
         stiffness: That of the velocity on each cell, when the factors were chosen.
+        jump: The largest ratio of that between two of this rank's cells that touch.
     """
 
     def __init__(self, layout: Layout, sizes: Sizes) -> None:
         part, areas = layout.mesh._part, layout.mesh._areas
         self.columns = np.zeros(layout.size)
         self.stiffness = sizes.stiffness(sizes.pair[0] if sizes.pair else layout.fields["u"][0])
+        self.jump = 1.0
         cells = np.arange(part.num_cells)
         for i, space in enumerate(layout.spaces):
             dofmap = space.dofmap
@@ -76,12 +84,12 @@ class Scaling:
             self.columns[inside] = 1 / np.sqrt(stiffness)[:, None]
             # Assigning in ascending order leaves the largest of a node's cells.
             order = np.argsort(stiffness, kind="stable")
-            corners = ranges(part.offsets[order], part.counts[order])
+            nodes = dofmap.nodes.of_corner[ranges(part.offsets[order], part.counts[order])]
+            ascending = np.repeat(stiffness[order], part.counts[order])
             largest = np.zeros(dofmap.nodes.count)
-            largest[dofmap.nodes.of_corner[corners]] = np.repeat(
-                stiffness[order], part.counts[order]
-            )[:, None]
+            largest[nodes] = ascending[:, None]
             dofmap.nodes.index_map.combine(largest, np.maximum)
+            self.jump = (largest[nodes[:, 0]] / ascending).max(initial=self.jump)
             self.columns[layout.of_nodes(i, np.arange(len(largest)))] = largest[:, None] ** -0.5
         self.rows = self.columns
         if sizes.pair:

@@ -3,14 +3,12 @@
 import numpy as np
 
 from vem_petsc.fem.system import BlockSystem
-from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.mesh.quality import thin_cells
 from vem_petsc.solvers.options import Options, has
 
 # Unknowns beyond which multigrid wins on good cells, and beyond which a factorisation is too big.
 _SMALL = 60_000
 _HUGE = 3_000_000
-_THIN = 4.0
 
 
 def choose_recipe(system: BlockSystem, options: Options, nonlinear: bool) -> tuple[str, str, bool]:
@@ -36,15 +34,6 @@ def choose_recipe(system: BlockSystem, options: Options, nonlinear: bool) -> tup
         return "direct", "the system is small", False
     if unknowns <= huge and nonlinear:
         return "direct", "the problem is nonlinear", False
-    if unknowns <= huge and _thin_share(system.mesh) > 0.02:
+    if unknowns <= huge and thin_cells(system.mesh) > 0.02:
         return "direct", "many cells are thin", False
     return "multigrid", "the system is large", "ksp_max_it" not in options.given
-
-
-def _thin_share(msh: Mesh) -> float:
-    """The share of cells whose perimeter² / (16 area), which is 1 for a square, is large."""
-    part = msh._part
-    start, end = part.points[part.sides().T]
-    perimeters = np.bincount(part.corner_cells(), np.hypot(*(end - start).T), part.num_cells)
-    thin = (perimeters**2 > 16 * _THIN / 2 * msh._areas).sum()
-    return float(global_sum(msh.comm, np.array(thin))) / msh.num_cells

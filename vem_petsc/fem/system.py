@@ -17,6 +17,8 @@ from vem_petsc.fem.scaling import Scaling, Sizes
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.forms.form import Form
 from vem_petsc.forms.integral import Visit
+from vem_petsc.mesh import quality
+from vem_petsc.parallel.exchange import global_max
 from vem_petsc.parallel.failure import collective
 from vem_petsc.parallel.start import MPI, PETSc
 from vem_petsc.solvers.reduction import SingularInteriorError
@@ -24,6 +26,9 @@ from vem_petsc.solvers.system import Coupling, System, insert, nest
 
 # A constant pressure that does less work than this, relative to one cell's, counts as free.
 _NO_WORK = 1e-6
+_NO_PRESSURE_BLOCK = 1e-14
+# Cells this many times as viscous as their neighbours move as rigid bodies.
+_STIFF = 20
 
 
 class BlockSystem(System):
@@ -103,6 +108,10 @@ class BlockSystem(System):
             joint[local.layout.dofs[:, local.layout.p]] = share[local.cells, None]
         return joint[self.layout.unknowns["p"]]
 
+    def unit_pressure(self) -> Array:
+        unit = 1 / self.scaling.columns[self.layout.unknowns["p"]]
+        return unit / global_max(self.comm, np.abs(unit))
+
     def lumped_mass(self) -> Array:
         sums = Sums(self.layout.size)
         for local in self.locals:
@@ -110,7 +119,7 @@ class BlockSystem(System):
             sums.add(dofs, np.repeat(self.mesh._areas[local.cells] / dofs.shape[1], dofs.shape[1]))
         mass = self.release(self.layout.combine(sums.total())) * self.scaling.rows
         mass = mass[self.layout.unknowns["u"]]
-        return mass / self.comm.allreduce(np.abs(mass).max(initial=1e-300), op=MPI.MAX)
+        return mass / global_max(self.comm, np.abs(mass), 1e-300)
 
     def pinned(self) -> Array:
         if not self.closed:
@@ -129,6 +138,9 @@ class BlockSystem(System):
 
     def coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:
         return self._coarse
+
+    def rough_cells(self) -> bool:
+        return quality.short_edges(self.mesh) > 0.05 or quality.thin_cells(self.mesh) > 0.02
 
     @property
     def pressure_means(self) -> Array:
@@ -168,7 +180,11 @@ class BlockSystem(System):
         layout, uu = self.layout, self.blocks["uu"]
         loads = Loads(forms, layout.spaces)
         coarse = None
-        if self.wants_coarse_level and layout.nodal:
+        if (
+            self.wants_coarse_level
+            and layout.nodal
+            and self.constraints[self._velocity].nodes.degree > 1
+        ):
             coarse = CoarseLevel(layout, self.constraints[self._velocity])
         if self.revision:
             for block in self.blocks.values():
@@ -180,7 +196,7 @@ class BlockSystem(System):
                     (i, j): matrices
                     for i, row in enumerate(self.forms)
                     for j, form in enumerate(row)
-                    if form is not None and (matrices := form.tensor(visit)) is not None
+                    if form is not None and (matrices := form.compact_tensor(visit)) is not None
                 }
                 if amend:
                     amend(visit, blocks)
@@ -197,7 +213,10 @@ class BlockSystem(System):
         if rescale:
             self.scaling = Scaling(layout, self.sizes)
         self._finish(symmetric)
-        self._coarse = coarse.finish(self.scaling.columns) if coarse else None
+        if self.revision == 0:
+            jump = global_max(self.comm, np.array(self.scaling.jump))
+            self.stiff_bodies = jump > _STIFF and self.sizes.turns_freely(self._velocity)
+        self._coarse = coarse.finish(self.scaling.columns, self.stiff_bodies) if coarse else None
         self.revision += 1
         return np.concatenate(loads.vectors())
 
@@ -221,7 +240,7 @@ class BlockSystem(System):
                 insert(blocks["pu"], coupling.cells, rows, coupling.pu)
                 insert(blocks["pp"], coupling.cells, coupling.cells, coupling.pp)
                 symmetric = symmetric and all_close([coupling.up], [coupling.pu.transpose(0, 2, 1)])
-                compressible = compressible or bool(np.abs(coupling.pp).max() > 1e-14)
+                compressible = compressible or bool(np.abs(coupling.pp).max() > _NO_PRESSURE_BLOCK)
             self.matrix.assemble()
         self.symmetric = self.comm.allreduce(symmetric, op=MPI.LAND)
         self.incompressible = not self.comm.allreduce(compressible, op=MPI.LOR)
@@ -231,19 +250,19 @@ class BlockSystem(System):
 
     def _leaks(self) -> Array:
         """For each cell, whether a constant pressure does work on any of its unknowns."""
+        assert self.sizes.pair is not None
         layout, means = self.layout, self.pressure_means
-        work, size = Sums(layout.size), Sums(layout.size)
-        leaks = np.zeros(len(means), dtype=bool)
-        for local, coupling in zip(self.locals, self.couplings(), strict=True):
-            dofs = local.layout.dofs
-            mean = int(np.argmax(dofs[0, local.layout.p] == means[local.cells[0]]))
-            column = local.up[:, :, mean]
-            work.add(dofs[:, local.layout.u], column)
-            size.add(
-                dofs[:, local.layout.u], np.repeat(np.abs(column).max(axis=1), column.shape[1])
-            )
-            leaks[local.cells] = np.abs(coupling.pp[:, :, mean]).max(axis=1) > 1e-14
-        works = np.abs(layout.combine(work.total())) > _NO_WORK * layout.combine(size.total())
+        rows, columns = self.scaling.rows, self.scaling.columns
+        work, leaks = Sums(layout.size), np.zeros(len(means), dtype=bool)
         for local in self.locals:
-            leaks[local.cells] |= works[local.layout.dofs[:, local.layout.u]].any(axis=1)
+            dofs, own = local.layout.dofs, means[local.cells]
+            mean = int(np.argmax(dofs[0, local.layout.p] == own[0]))
+            work.add(dofs[:, local.layout.u], local.up[:, :, mean])
+            scaled = local.pp[:, :, mean] * rows[dofs[:, local.layout.p]] * columns[own, None]
+            leaks[local.cells] = np.abs(scaled).max(axis=1) > _NO_PRESSURE_BLOCK
+        total = np.abs(layout.combine(work.total()))
+        usual = np.abs(self.sizes.coupling(*self.sizes.pair)) * np.sqrt(self.mesh._areas)
+        for local in self.locals:
+            most = total[local.layout.dofs[:, local.layout.u]].max(axis=1)
+            leaks[local.cells] |= most > _NO_WORK * usual[local.cells]
         return leaks

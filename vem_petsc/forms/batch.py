@@ -15,6 +15,8 @@ from vem_petsc.mesh.mesh import Mesh
 _BATCH_ENTRIES = 300_000
 # About five arrays of that size stay behind for each batch whose tables are kept.
 _KEPT_ENTRIES = 20_000_000
+# Cells that differ by this share of their size differ only by the round-off of their coordinates.
+_CONGRUENT = 3e-13
 
 
 class Batch:
@@ -36,6 +38,22 @@ class Batch:
     @cached_property
     def geometry(self) -> Cells:
         return Cells(self.vertices)
+
+    @property
+    def template(self) -> "Batch":
+        """The first cell alone if the others are its translates, as in a grid; else all of them."""
+        return self._first_if_congruent or self
+
+    @cached_property
+    def _first_if_congruent(self) -> "Batch | None":
+        if len(self.cells) < 2:
+            return None
+        for some in (self.vertices[:2], self.vertices):
+            shapes = some - some[:, :1]
+            size = np.abs(shapes[0]).max(axis=0)
+            if (np.abs(shapes - shapes[0]) > _CONGRUENT * size.min()).any():
+                return None
+        return Batch(self.mesh, self.cells[:1])
 
     def space(self, element: Any) -> LocalSpace:
         if element not in self._spaces:

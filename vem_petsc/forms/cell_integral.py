@@ -11,7 +11,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.forms import stabilisation
 from vem_petsc.forms.derivatives import differentiate
 from vem_petsc.forms.graph import ZERO, Node, total
-from vem_petsc.forms.integral import Integral, Visit
+from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
 from vem_petsc.forms.lowering import PLAIN, VALUE, Channel, function_leaf
 from vem_petsc.forms.sites import QuadratureSites, channel_table, local_dofs
 
@@ -24,7 +24,7 @@ class CellIntegral(Integral):
         if sites is None:
             return None
         if not self.elements:
-            result = sites.mean(self.terms[PLAIN]) * sites.batch.geometry.area
+            result = sites.mean(self.terms[PLAIN]) * sites.shapes.geometry.area
         else:
             result = self._vector(sites) if len(self.elements) == 1 else self._matrix(sites)
         return self._restrict(visit, result)
@@ -38,7 +38,7 @@ class CellIntegral(Integral):
             for key in ((Channel(0, 0), Channel(0)), (Channel(0), Channel(0, 0)))
         )
         nodes = (self._size.viscosity if self._size else ZERO, self._weight, coupling)
-        return self._restrict(visit, np.column_stack([sites.mean(node) for node in nodes]))
+        return self._restrict(visit, np.stack(np.broadcast_arrays(*map(sites.mean, nodes)), axis=1))
 
     def stabilisation_change(self, visit: Visit, unknown: Any) -> Iterator[Array]:
         """What a linear form's Jacobian gains because σ in σ S w depends on an unknown."""
@@ -54,7 +54,8 @@ class CellIntegral(Integral):
         return None if absent else visit.sites(self.quadrature_degree, self._paper)
 
     def _restrict(self, visit: Visit, result: Array) -> Array:
-        if self.region is not None:
+        if self.region is not None and not self.region[visit.batch.cells].all():
+            result = for_each_cell(result, visit.batch)
             result[~self.region[visit.batch.cells]] = 0.0
         return result
 
@@ -106,13 +107,13 @@ class CellIntegral(Integral):
             load_degree = max(element.degree - 2, 0)
         terms = {test: node for (test, _), node in self.terms.items() if test}
         result = self._project(sites, element, terms, load_degree)
-        result *= sites.batch.geometry.area[:, None]
+        result *= sites.shapes.geometry.area[:, None]
         for function, weight in self._weights:
             result += sites.mean(weight)[:, None] * self._stabilised(sites, function)
         return result
 
     def _stabilised(self, sites: QuadratureSites, function: Any) -> Array:
-        unit = stabilisation.unit_stabilisation(sites.batch, self.elements[0], self.options)
+        unit = stabilisation.unit_stabilisation(sites.shapes, self.elements[0], self.options)
         return (unit @ local_dofs(function, sites.batch)[:, :, None])[..., 0]
 
     @staticmethod
@@ -120,8 +121,8 @@ class CellIntegral(Integral):
         sites: QuadratureSites, element: Any, terms: dict[Channel, Node], load_degree: int | None
     ) -> Array:
         """The mean of Σ coefficient × channel, for each shape function."""
-        space = sites.batch.space(element)
-        result = np.zeros((space.cells.count, space.size))
+        space = sites.shapes.space(element)
+        result = np.zeros((len(sites.batch.cells), space.size))
         for channel, node in terms.items():
             constant = sites.constant(node)
             if channel.direction == VALUE and (constant is not None or load_degree is not None):
@@ -152,35 +153,55 @@ class CellIntegral(Integral):
 
     def _table(self, sites: QuadratureSites, side: int, channel: Channel) -> Array:
         energy = self._paper and self._size is not None and channel.direction != VALUE
-        return channel_table(sites.batch.space(self.elements[side]), channel, energy)
+        return channel_table(sites.shapes.space(self.elements[side]), channel, energy)
 
     def _matrix(self, sites: QuadratureSites) -> Array:
         side, groups = self._groups
-        area = sites.batch.geometry.area
-        tables = [self._table(sites, side, channel) for channel in groups]
-        outer = np.concatenate(tables, axis=1)
-        inner = np.zeros((*outer.shape[:2], sites.batch.space(self.elements[1 - side]).size))
-        first = 0
-        for table, group in zip(tables, groups.values(), strict=True):
-            size = table.shape[1]
-            for channel, node in group.items():
-                other = self._table(sites, 1 - side, channel)
-                constant = sites.mean(node) if self._paper else sites.constant(node)
-                if constant is not None:
-                    term = (constant * area)[:, None, None] * other[:, :size]
-                else:
-                    weights = sites.value(node) * sites.weights * area[:, None]
-                    basis = sites.basis(other.shape[1]).transpose(0, 2, 1)
-                    term = (sites.basis(size) * weights[:, None]) @ basis @ other
-                inner[:, first : first + term.shape[1]] += term
-            first += size
-        left, right = (inner, outer) if side else (outer, inner)
-        result = left.transpose(0, 2, 1) @ right
+        outer = [self._table(sites, side, channel) for channel in groups]
+        inner = [
+            add_up(
+                self._weighted(sites, node, table.shape[1], self._table(sites, 1 - side, channel))
+                for channel, node in group.items()
+            )
+            for table, group in zip(outer, groups.values(), strict=True)
+        ]
         if self._size is not None and self._weight is not ZERO:
-            unit = stabilisation.unit_stabilisation(sites.batch, self.elements[0], self.options)
-            result += sites.mean(self._weight)[:, None, None] * unit
-        return result
+            weight = sites.mean(self._weight)[:, None, None]
+            if callable(self.options.stabilisation):
+                unit = stabilisation.unit_stabilisation(
+                    sites.shapes, self.elements[0], self.options
+                )
+                return _product(outer, inner, side) + weight * unit
+            # The default is a product of tables too, and joins theirs.
+            space: Any = sites.shapes.space(self.elements[0])
+            outer.append(space.remainder)
+            inner.append(weight * self.options.stabilisation * space.remainder)
+        return _product(outer, inner, side)
+
+    def _weighted(self, sites: QuadratureSites, node: Node, size: int, table: Array) -> Array:
+        """∫ coefficient × channel × each of the first polynomials."""
+        area = sites.shapes.geometry.area
+        constant = sites.mean(node) if self._paper else sites.constant(node)
+        if constant is None:
+            weights = sites.value(node) * (sites.weights * area[:, None])
+            basis = sites.basis(table.shape[1]).transpose(0, 2, 1)
+            return (sites.basis(size) * weights[:, None]) @ basis @ table
+        term = (constant * area)[:, None, None] * table[:, :size]
+        return (
+            term
+            if term.shape[1] == size
+            else np.pad(term, ((0, 0), (0, size - term.shape[1]), (0, 0)))
+        )
 
     @cached_property
     def _weight(self) -> Node:
         return self._size.weight(self.elements[0].degree) if self._size else ZERO
+
+
+def _product(outer: list[Array], inner: list[Any], side: int) -> Array:
+    """Σ outerᵀ inner, or its transpose if the outer tables are the trial function's."""
+    count = max(map(len, inner))
+    inner = [t if len(t) == count else np.broadcast_to(t, (count, *t.shape[1:])) for t in inner]
+    left, right = (t[0] if len(t) == 1 else np.concatenate(t, axis=1) for t in (outer, inner))
+    left, right = (right, left) if side else (left, right)
+    return left.transpose(0, 2, 1) @ right

@@ -15,17 +15,24 @@ class EdgeIntegral(Integral):
     def tensor(self, visit: Visit) -> Array | None:
         batch = visit.batch
         assert self.region is not None
-        rows, sides = np.nonzero(self.region[batch.corners])
+        chosen = self.region[batch.corners]
+        rows = np.flatnonzero(chosen.any(axis=1))
         if len(rows) == 0:
             return None
         key = ("edges", rows.tobytes())
         if key not in batch.remembered:
             batch.remembered[key] = Batch(batch.mesh, batch.cells[rows])
+        # A cell with fewer edges than the others repeats its first one, with no weight.
+        sides = np.argsort(~chosen[rows], axis=1, kind="stable")[:, : chosen.sum(axis=1).max()]
+        real = chosen[rows[:, None], sides]
+        corners = batch.corners[rows[:, None], np.where(real, sides, sides[:, :1])]
         t, weights = quadrature.gauss(self.quadrature_degree // 2 + 1)
-        sites = EdgeSites(batch.remembered[key], batch.corners[rows, sides], t)
+        points = np.repeat(corners, len(t), axis=1), np.tile(t, sides.shape[1])
+        sites = EdgeSites(batch.remembered[key], *points)
+        weights = (real[:, :, None] * weights).reshape(len(rows), -1) * sites.length
         on_edges = 0.0
         for (test, trial), node in self.terms.items():
-            term = sites.full(node) * weights * sites.length
+            term = sites.value(node) * weights
             if test is None:
                 term = term.sum(axis=1)
             elif trial is None:
@@ -35,5 +42,5 @@ class EdgeIntegral(Integral):
                 term = left.transpose(0, 2, 1) @ sites.table(self.elements[1], trial)
             on_edges = on_edges + term
         result = np.zeros((len(batch.cells), *np.shape(on_edges)[1:]))
-        np.add.at(result, rows, on_edges)
+        result[rows] = on_edges
         return result

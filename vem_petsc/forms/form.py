@@ -12,7 +12,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.forms.cell_integral import CellIntegral
 from vem_petsc.forms.edge_integral import EdgeIntegral
 from vem_petsc.forms.graph import Node
-from vem_petsc.forms.integral import Integral, Visit
+from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
 from vem_petsc.forms.lowering import lower
 from vem_petsc.forms.options import Options
 from vem_petsc.mesh.mesh import Mesh
@@ -78,6 +78,11 @@ class Form:
 
     def tensor(self, visit: Visit) -> Array | None:
         """A new array with the value, vector or matrix of each cell; None stands for zeros."""
+        tensors = self.compact_tensor(visit)
+        return None if tensors is None else for_each_cell(tensors, visit.batch)
+
+    def compact_tensor(self, visit: Visit) -> Array | None:
+        """As `tensor`, but where all cells have the same one, only that."""
         # Those who use the result name a NaN better than NumPy's warning does.
         with np.errstate(invalid="ignore", over="ignore"):
             return add_up(integral.tensor(visit) for integral in self._integrals)
@@ -88,15 +93,6 @@ class Form:
         for source in self._sources:
             digest.update(source._state())
         return digest.digest()
-
-
-def add_up(parts: Iterable[Array | None]) -> Array | None:
-    """The sum, kept in the first of the arrays."""
-    result = None
-    for part in parts:
-        if part is not None:
-            result = part if result is None else np.add(result, part, out=result)
-    return result
 
 
 def sources(nodes: Iterable[Node]) -> list[Any]:

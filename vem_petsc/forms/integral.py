@@ -1,7 +1,10 @@
 """What integrals over cells and over edges have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.forms.batch import Batch
@@ -44,7 +47,7 @@ class Integral(ABC):
 
     @abstractmethod
     def tensor(self, visit: Visit) -> Array | None:
-        """A new array with the value, vector or matrix of each cell; None stands for zeros."""
+        """A new array with the value, vector or matrix of each cell, or one for all, or None."""
 
     def _choose_rule(self, degree: int) -> int:
         """Exact for polynomials; for other data, the same in a residual and in its Jacobian."""
@@ -58,3 +61,19 @@ class Integral(ABC):
             exact = node.degree + arguments + load - degree
             needed = max(needed, exact, 0 if node.polynomial else general)
         return int(min(needed, MAX_QUADRATURE_DEGREE))
+
+
+def add_up(parts: Iterable[Array | None]) -> Array | None:
+    """The sum, kept in one of the arrays."""
+    result = None
+    for part in parts:
+        if part is not None and result is not None:
+            part = np.add(result, part, out=max(result, part, key=len))
+        result = result if part is None else part
+    return result
+
+
+def for_each_cell(tensors: Array, batch: Batch) -> Array:
+    """Tensors of which one may stand for all cells, with a copy for each."""
+    count = len(batch.cells)
+    return tensors if len(tensors) == count else np.repeat(tensors, count, axis=0)

@@ -34,10 +34,13 @@ class Sites:
     """Equally many points in each cell of a batch.
 
     A value is a number, or an array that broadcasts to (cells, points).
+
+    Attributes:
+        shapes: The cells whose tables are used: the batch, or one cell that stands for all.
     """
 
     def __init__(self, batch: Batch, points: Array | None = None) -> None:
-        self.batch = batch
+        self.batch = self.shapes = batch
         self._points = points
         self._energy = False
         self._values: dict[Node, Any] = {}
@@ -54,8 +57,12 @@ class Sites:
         """The first orthonormal polynomials, of shape (cells, polynomial, points)."""
         if "basis" not in self._bases or self._bases["basis"].shape[1] < size:
             degree = next(d for d in range(size) if dimension(d) >= size)
-            self._bases["basis"] = self.batch.geometry.basis(degree, self.points)
+            self._bases["basis"] = self.shapes.geometry.basis(degree, self._shape_points)
         return self._bases["basis"][:, :size]
+
+    @property
+    def _shape_points(self) -> Array:
+        return self.points
 
     def value(self, node: Node) -> Any:
         # A conditional evaluates both of its branches everywhere.
@@ -88,11 +95,11 @@ class Sites:
                     self._sources[id(node.source)] = node.source._call(self.points)
                 return self._sources[id(node.source)][node.detail]
             case "diameter":
-                return self.batch.geometry.diameter[:, None]
+                return self.shapes.geometry.diameter[:, None]
             case "sides":
                 return float(self.batch.corners.shape[1])
             case "area":
-                return self.batch.geometry.area[:, None]
+                return self.shapes.geometry.area[:, None]
         raise InputError("FacetNormal and FacetArea exist only on edges: integrate with ds")
 
     def _dofs(self, function: Any) -> Array:
@@ -104,7 +111,7 @@ class Sites:
         element = function.ufl_element()
         if element.degree == 0:
             return self._dofs(function)[:, channel.component, None] * (channel.direction == VALUE)
-        table = channel_table(self.batch.space(element), channel, self._energy)
+        table = channel_table(self.shapes.space(element), channel, self._energy)
         coefficients = table @ self._dofs(function)[:, :, None]
         if channel_degree(element, channel) == 0:
             return coefficients[:, 0]
@@ -118,25 +125,36 @@ class QuadratureSites(Sites):
         super().__init__(batch)
         self._energy = energy
         self._degree = degree
+        self.shapes = batch.template
         self._bases = batch.remembered.setdefault(("bases", degree), {})
 
     @property
     def points(self) -> Array:
-        return self.batch.rule(self._degree)[0]
+        if self._points is None:
+            self._points = self._shape_points
+            if self.shapes is not self.batch:
+                shifts = self.batch.vertices[:, 0] - self.shapes.vertices[:, 0]
+                self._points = self._points + shifts.T[:, :, None]
+        return self._points
+
+    @property
+    def _shape_points(self) -> Array:
+        return self.shapes.rule(self._degree)[0]
 
     @property
     def weights(self) -> Array:
         """They sum to one on each cell."""
-        return self.batch.rule(self._degree)[1]
+        return self.shapes.rule(self._degree)[1]
 
     def mean(self, node: Node) -> Array:
+        """The mean on each cell, or one for all."""
         value = self.value(node)
         if np.ndim(value) and value.shape[1] > 1:
             return np.einsum("cq,cq->c", value, self.weights)
-        return np.broadcast_to(value, (len(self.batch.cells), 1))[:, 0]
+        return np.asarray(value, dtype=float).reshape(-1)
 
     def constant(self, node: Node) -> Array | None:
-        """The value on each cell, or None if it varies within one."""
+        """The value on each cell, or one for all; None if it varies within a cell."""
         value = self.value(node)
         if np.ndim(value) and value.shape[1] > 1:
             varies = value[0, 0] != value[0, -1] or (value != value[:, :1]).any()
@@ -145,20 +163,20 @@ class QuadratureSites(Sites):
 
 
 class EdgeSites(Sites):
-    """Points on one side of each cell, where a continuous function is known exactly.
+    """Points on the sides of cells, where a continuous function is known exactly.
 
     Args:
         batch: The cells.
-        corners: The corner at which each cell's side starts.
-        t: Fractions of the side, of shape (points,) or (cells, points).
+        corners: For each point, the corner at which its side starts.
+        t: The fraction of that side. Both broadcast to (cells, points).
     """
 
     def __init__(self, batch: Batch, corners: Array, t: Array) -> None:
-        self._side = corners - batch.corners[:, 0]
-        self._rows = np.arange(len(corners))
+        self._side = corners - batch.corners[:, :1]
+        self._rows = np.arange(len(corners))[:, None]
         self._t = t
-        start = batch.vertices[self._rows, self._side].T[:, :, None]
-        end = batch.vertices[self._rows, (self._side + 1) % batch.corners.shape[1]].T[:, :, None]
+        ends = self._side, (self._side + 1) % batch.corners.shape[1]
+        start, end = (batch.vertices[self._rows, side].transpose(2, 0, 1) for side in ends)
         self._along = end - start
         # Written so that the ends, and a coordinate that both share, come out exactly.
         super().__init__(batch, np.where(t == 1, end, start + t * self._along))
@@ -174,13 +192,13 @@ class EdgeSites(Sites):
             table = channel_table(space, channel)
             return self.basis(table.shape[1]).transpose(0, 2, 1) @ table
         table = np.zeros((*self.points.shape[1:], space.size))
-        dofs = self._side_dofs(element, channel)[:, None]
+        dofs = self._side_dofs(element, channel)
         np.put_along_axis(table, dofs, quadrature.lagrange(element.degree, self._t), axis=2)
         return table
 
     def _side_dofs(self, element: Any, channel: Channel) -> Array:
         k = element.degree
-        nodes = (self._side[:, None] * k + np.arange(k + 1)) % (self.batch.corners.shape[1] * k)
+        nodes = (self._side[..., None] * k + np.arange(k + 1)) % (self.batch.corners.shape[1] * k)
         return nodes * element.components + channel.component
 
     def _leaf(self, node: Node) -> Any:
@@ -192,5 +210,5 @@ class EdgeSites(Sites):
         element = function.ufl_element()
         if element.family_name == "DG" or channel.direction != VALUE:
             return super()._function(function, channel)
-        nodal = self._dofs(function)[self._rows[:, None], self._side_dofs(element, channel)]
-        return (quadrature.lagrange(element.degree, self._t) @ nodal[:, :, None])[..., 0]
+        nodal = self._dofs(function)[self._rows[..., None], self._side_dofs(element, channel)]
+        return (quadrature.lagrange(element.degree, self._t) * nodal).sum(axis=-1)

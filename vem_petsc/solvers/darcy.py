@@ -10,15 +10,18 @@ from vem_petsc.solvers.options import prefixed
 from vem_petsc.solvers.packages import algebraic_multigrid
 from vem_petsc.solvers.system import System, diagonal_matrix
 
-_CORRECTION_RTOL = 1e-6
+_CORRECTION_RTOL = 1e-5
 
 
 class DarcySchur:
-    """The preconditioner for the pressure: the sum of two PCs.
+    """The preconditioner for the pressure.
 
     νM⁻¹ alone fails where walls or friction, not the viscosity, resist a slowly varying pressure:
     long channels, pores, Brinkman flow, small time steps. There the flow is W times its gradient,
     and W is measured as the velocity that a uniform force drives.
+
+    PETSc adds the two terms as the levels of an additive PCMG. The "interpolation" between them
+    only undoes the scaling, because algebraic multigrid needs a constant pressure to be constant.
 
     Attributes:
         mass: The diagonal matrix −M/ν.
@@ -27,24 +30,38 @@ class DarcySchur:
     def __init__(self, system: System, prefix: str) -> None:
         self._system = system
         self.mass = diagonal_matrix(system.comm, self._mass_diagonal())
+        self._unscale = diagonal_matrix(system.comm, system.unit_pressure())
         self._pc = PETSc.PC().create(system.comm)
-        self._pc.setOptionsPrefix(prefix + "fieldsplit_p_sub_1_")
+        self._pc.setOptionsPrefix(prefix + "fieldsplit_p_mg_coarse_")
 
     @staticmethod
     def defaults(active: bool) -> dict[str, Any]:
-        composite = {"pc_type": "composite", "pc_composite_type": "additive"}
-        composite["pc_composite_pcs"] = "jacobi,none"
-        own = composite if active else {"pc_type": "jacobi"}
-        return prefixed("fieldsplit_p_", own | prefixed("sub_1_", algebraic_multigrid()))
+        additive = {
+            "pc_type": "mg",
+            "pc_mg_type": "additive",
+            "pc_mg_levels": 2,
+            "pc_mg_galerkin": "none",
+            "mg_levels_ksp_type": "richardson",
+            "mg_levels_ksp_max_it": 1,
+            "mg_levels_pc_type": "jacobi",
+            "mg_coarse_ksp_type": "preonly",
+        }
+        own = additive if active else {"pc_type": "jacobi"}
+        return prefixed("fieldsplit_p_", own | prefixed("mg_coarse_", algebraic_multigrid()))
 
     def attach(self, pressure_pc: PETSc.PC) -> None:
-        self._pc = pressure_pc.getCompositePC(1)
+        pressure_pc.setMGInterpolation(1, self._unscale)
+        # Unused, but PETSc cannot derive it from a square interpolation.
+        pressure_pc.setMGRScale(1, self._unscale.getDiagonal())
+        pressure_pc.getMGSmoother(1).setOperators(self.mass)
+        self._pc = pressure_pc.getMGCoarseSolve().getPC()
 
     def prepare(self, velocity_solver: PETSc.KSP) -> None:
         blocks = self._system.blocks
-        diagonal = self.mass.createVecRight()
-        diagonal.array[:] = self._mass_diagonal()
+        diagonal, unit = self.mass.createVecs()
+        diagonal.array[:], unit.array[:] = self._mass_diagonal(), self._system.unit_pressure()
         self.mass.setDiagonal(diagonal)
+        self._unscale.setDiagonal(unit)
         self._conductance = self._measure_conductance(velocity_solver)
         drift = blocks["up"].copy()
         drift.diagonalScale(self._conductance)
@@ -56,7 +73,7 @@ class DarcySchur:
         diagonal.array -= blocks["pp"].getDiagonal().array
         diagonal.array[diagonal.array <= 0] = 1.0
         laplacian.setDiagonal(diagonal)
-        laplacian.scale(-1.0)
+        laplacian.diagonalScale(unit, -unit)
         self._pc.reset()
         # The copy lacks the product's workspace, which is several times its size.
         self._pc.setOperators(laplacian.copy())
@@ -64,17 +81,14 @@ class DarcySchur:
         self._pc.setFromOptions()
         self._pc.setUp()
 
-    def _mass_diagonal(self) -> Array:
-        return -1 / self._system.viscous_schur().clip(1e-12)
-
     def correct_fluxes(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Remove what is left of the divergence, by a small Darcy flow."""
-        blocks = self._system.blocks
+        blocks, unit = self._system.blocks, self._system.unit_pressure()
         size = blocks["uu"].getLocalSize()[0]
         velocity, defect = blocks["pu"].createVecs()
         velocity.array[:] = x.array_r[:size]
         blocks["pu"].mult(velocity, defect)
-        defect.array[:] = defect.array - b.array_r[size:]
+        defect.array[:] = (defect.array - b.array_r[size:]) * unit
         krylov = PETSc.KSP().create(self._system.comm)
         krylov.setPC(self._pc)
         krylov.setType("gmres")
@@ -83,8 +97,12 @@ class DarcySchur:
         potential = defect.duplicate()
         krylov.solve(defect, potential)
         krylov.destroy()
+        potential.array *= unit
         blocks["up"].mult(potential, velocity)
         x.array[:size] += self._conductance.array * velocity.array
+
+    def _mass_diagonal(self) -> Array:
+        return -1 / self._system.viscous_schur().clip(1e-12)
 
     def _measure_conductance(self, velocity_solver: PETSc.KSP) -> PETSc.Vec:
         uu = self._system.blocks["uu"]
@@ -96,9 +114,8 @@ class DarcySchur:
             width = uu.getBlockSize()
             return np.repeat(values.reshape(-1, width).sum(axis=1), width)
 
-        measured = by_node(velocity.array * force.array) / np.maximum(
-            by_node(force.array**2), 1e-300
-        )
+        work, size = by_node(velocity.array * force.array), by_node(force.array**2)
         # No node is stiffer than it would be with all its neighbours held still.
-        velocity.array[:] = np.maximum(measured, 1 / np.abs(uu.getDiagonal().array))
+        least = 1 / np.abs(uu.getDiagonal().array)
+        velocity.array[:] = np.maximum(work / np.maximum(size, 1e-300), least)
         return velocity

@@ -27,6 +27,12 @@ class Augmented(Recipe):
         if "mat_mumps_icntl_14" in self._factor:
             # The penalty makes every pivot look small; putting them off would only cause fill.
             self._factor["mat_mumps_cntl_1"] = 0 if system.symmetric else 1e-14
+            # The matrix is scaled already, and needs no matching.
+            self._factor |= {
+                "mat_mumps_icntl_6": 0,
+                "mat_mumps_icntl_8": 0,
+                "mat_mumps_icntl_12": 1,
+            }
         self._penalised = blocks["pp"].duplicate()
         self._schur = self._copy_velocity_block()
         rows = [[blocks["uu"], blocks["up"]], [blocks["pu"], self._penalised]]

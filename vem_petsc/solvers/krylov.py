@@ -58,7 +58,7 @@ class Krylov:
     Attributes:
         name: "direct" or "multigrid".
         may_give_way: Whether a stalled multigrid solve is repeated with the direct recipe.
-        residual: The true relative residual of the last solve.
+        residual: The true relative residual at which the last Krylov solve ended.
     """
 
     def __init__(self, ksp: PETSc.KSP, options: Options) -> None:
@@ -111,9 +111,7 @@ class Krylov:
             x.zeroEntries()
         with self.configured():
             ksp.solve(b, x)
-            reason = ksp.getConvergedReason()
-            if reason > 0 and size > 0:
-                self.recipe.polish(b, x)
+        reason = ksp.getConvergedReason()
         defect = b.duplicate()
         system.matrix.mult(x, defect)
         defect.axpy(-1.0, b)
@@ -125,6 +123,9 @@ class Krylov:
         allowed = max(1e3 * rtol * size, 1e-7 * size, atol)
         if reason < 0 or not left <= max(allowed, min(50 * ROUND_OFF * x.norm(), 1e-4 * size)):
             raise ConvergenceError(self._failure(reason))
+        if left > 0:
+            with self.configured():
+                self.recipe.polish(b, x)
 
     def _failure(self, reason: int) -> str:
         name = reason_name(PETSc.KSP.ConvergedReason, reason)

@@ -28,7 +28,7 @@ class VelocitySolver:
             self.matrix = converted(self.matrix, "aij")
             self.matrix.setNearNullSpace(self._near_null_space())
         if self._coarse is not None:
-            self.defaults = self._two_levels()
+            self.defaults = self._two_levels(options, prefix)
         elif kind in FACTORISATIONS:
             self.defaults = factorisation(system.comm.size, system.symmetric)
         else:
@@ -47,9 +47,14 @@ class VelocitySolver:
             for old, new in zip(self._coarse, self._system.coarse_level() or (), strict=True):
                 new.copy(old, PETSc.Mat.Structure.DIFFERENT)
 
-    @staticmethod
-    def _two_levels() -> dict[str, Any]:
-        return {
+    def _two_levels(self, options: Options, prefix: str) -> dict[str, Any]:
+        system = self._system
+        rough = system.rough_cells()
+        coarse = algebraic_multigrid(cycles=3 if rough else 2)
+        if system.stiff_bodies:
+            # Algebraic multigrid does not find the bodies' rotations.
+            coarse = factorisation(system.comm.size, system.symmetric)
+        defaults = {
             "pc_type": "mg",
             "pc_mg_levels": 2,
             "pc_mg_galerkin": "none",
@@ -57,8 +62,15 @@ class VelocitySolver:
             "mg_levels_ksp_max_it": 1,
             "mg_levels_pc_type": "sor",
             "mg_coarse_ksp_type": "preonly",
-            **prefixed("mg_coarse_", algebraic_multigrid()),
+            **prefixed("mg_coarse_", coarse),
         }
+        methods = {options.given.get(start + "ksp_type", "gmres") for start in ("", prefix)}
+        chosen = options.any_of(prefix + "mg_levels_", prefix + "pc_mg_")
+        if methods <= {"gmres", "fgmres"} and not (rough or chosen or system.stiff_bodies):
+            # The coarse level and then one sweep read the matrix once, where a V-cycle reads it
+            # five times; GMRES needs no symmetry, and takes only a few more steps.
+            defaults |= {"pc_mg_type": "kaskade", "mg_levels_pc_sor_local_forward": True}
+        return defaults
 
     def _near_null_space(self) -> PETSc.NullSpace:
         return near_null_space(self.matrix, self._system.rigid_motions())

@@ -5,13 +5,16 @@ from typing import Any
 from vem_petsc.solvers.options import has, prefixed
 
 FACTORISATIONS = ("lu", "cholesky")
+_MINIMUM_FILL = 2
 
 
 def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
     """For a matrix that is symmetric and definite, or is any."""
     kind = "cholesky" if definite else "lu"
     if has("mumps"):
-        return {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+        mumps = {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+        # In the plane, minimum fill costs less than dissection saves, but leaves few branches.
+        return mumps | {"mat_mumps_icntl_7": _MINIMUM_FILL} if ranks <= 2 else mumps
     if ranks > 1 and has("superlu_dist"):
         return {"pc_type": "lu", "pc_factor_mat_solver_type": "superlu_dist"}
     serial: dict[str, Any] = {"pc_type": kind}
@@ -22,7 +25,7 @@ def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
     return serial if ranks == 1 else {"pc_type": "redundant", **prefixed("redundant_", serial)}
 
 
-def algebraic_multigrid() -> dict[str, Any]:
+def algebraic_multigrid(cycles: int = 1) -> dict[str, Any]:
     if has("hypre"):
         boomer = {
             "coarsen_type": "HMIS",
@@ -32,10 +35,12 @@ def algebraic_multigrid() -> dict[str, Any]:
             "relax_type_down": "SOR/Jacobi",
             "relax_type_up": "backward-SOR/Jacobi",
             "no_CF": True,
+            "max_iter": cycles,
         }
         return {"pc_type": "hypre", **prefixed("pc_hypre_boomeramg_", boomer)}
     return {
         "pc_type": "gamg",
+        "pc_mg_multiplicative_cycles": cycles,
         "pc_gamg_threshold": 0.02,
         "mg_levels_ksp_type": "richardson",
         "mg_levels_ksp_max_it": 1,

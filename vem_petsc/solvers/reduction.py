@@ -20,7 +20,7 @@ class Reduction:
     post-processing of the pressure.
 
     Args:
-        matrices: Of shape (cells, n, n), with the kept unknowns first.
+        matrices: Of shape (cells, n, n), with the kept unknowns first. One may stand for all.
         kept: How many those are.
     """
 

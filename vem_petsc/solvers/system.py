@@ -33,6 +33,7 @@ class System(ABC):
         blocks: By name; only "uu" in that case.
         symmetric: Whether the matrix is.
         incompressible: Whether there is a pressure, and pp is zero.
+        stiff_bodies: Whether the viscosity jumps, under a stress that lets bodies turn freely.
         revision: Counts the assemblies.
     """
 
@@ -41,6 +42,7 @@ class System(ABC):
     blocks: dict[str, PETSc.Mat]
     symmetric: bool
     incompressible: bool
+    stiff_bodies: bool
     revision: int
 
     @abstractmethod
@@ -49,6 +51,10 @@ class System(ABC):
     @abstractmethod
     def viscous_schur(self) -> Array:
         """The diagonal νM⁻¹, which stands for the inverse Schur complement of Stokes flow."""
+
+    @abstractmethod
+    def unit_pressure(self) -> Array:
+        """The owned unknowns of a uniform pressure; nonzero for the higher modes too."""
 
     @abstractmethod
     def lumped_mass(self) -> Array:
@@ -61,6 +67,10 @@ class System(ABC):
     @abstractmethod
     def rigid_motions(self) -> list[Array]:
         """The owned part of motions that cost little energy."""
+
+    @abstractmethod
+    def rough_cells(self) -> bool:
+        """Whether so many cells are thin or have short edges that they need more smoothing."""
 
     @abstractmethod
     def coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:

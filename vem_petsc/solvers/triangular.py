@@ -21,7 +21,10 @@ class Triangular(Recipe):
         rows = [[self._velocity.matrix, blocks["up"]], [blocks["pu"], blocks["pp"]]]
         self.matrix = nest(rows)
         self._velocity_solver: PETSc.KSP | None = None
-        self._own_schur = not options.any_of("fieldsplit_p_pc_", "pc_fieldsplit_schur_precondition")
+        schur = options.given.get("pc_fieldsplit_type", "schur") == "schur"
+        self._own_schur = schur and not options.any_of(
+            "fieldsplit_p_pc_", "pc_fieldsplit_schur_precondition"
+        )
 
     def defaults(self) -> dict[str, Any]:
         inner = any(
