@@ -12,7 +12,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.fem.function import Function
 from vem_petsc.fem.sampling import Sampler
 from vem_petsc.forms.batch import batches
-from vem_petsc.forms.sites import EdgeSites, Sites
+from vem_petsc.forms.sites import Sites
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.parallel.start import MPI
 
@@ -90,6 +90,6 @@ def _in_own_cells(sampler: Sampler, points: Array, with_traces: bool) -> Array:
             tolerance = 1e-9 * batch.geometry.area[:, None] + 2e-15 * length * abs(own).max(axis=-1)
             on_side = abs(cross(along, own - start)) <= tolerance
             t = ((own - start) * along).sum(axis=-1) / length**2
-            found[on_side] = sampler.at(EdgeSites(batch, batch.corners[:, side], t))[on_side]
+            found[on_side] = sampler.on_sides(batch.corners[:, side], t)[on_side]
         values[batch.cells] = found
     return values
