@@ -7,8 +7,7 @@ from launch import ROOT, run
 
 pytestmark = pytest.mark.serial
 STOKES = ROOT / "demos" / "stokes_voronoi.py"
-# The paper's experiments have tests of their own that run them.
-OTHERS = sorted(set((ROOT / "demos").glob("*.py")) - {STOKES, ROOT / "demos" / "paper.py"})
+OTHERS = sorted(set((ROOT / "demos").glob("*.py")) - {STOKES})
 
 
 @pytest.mark.parametrize("demo", OTHERS, ids=lambda path: path.stem)

@@ -7,9 +7,7 @@ import pytest
 from launch import ROOT
 
 pytestmark = pytest.mark.serial
-LAYERS = (
-    ["_version", "errors", "arrays", "parallel", "element", "mesh", "forms", "solvers", "fem", "io", "flow", "dolfinx", "cli"]
-)
+ORDER = "_version errors arrays parallel element mesh forms solvers fem io flow dolfinx cli"
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "vem_petsc").rglob("*.py")
@@ -34,7 +32,7 @@ def test_imports_have_no_cycle():
 
 def test_no_layer_imports_a_higher_one():
     def height(module):
-        return LAYERS.index(module.split(".")[1])
+        return ORDER.split().index(module.split(".")[1])
 
     for module in set(SOURCES) - {"vem_petsc", "vem_petsc.__main__"}:
         for imported in imports(module) & set(SOURCES) - {"vem_petsc"}:
