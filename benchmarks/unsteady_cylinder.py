@@ -26,7 +26,12 @@ def make_stepper(cells, degree, steps):
     domain = mesh.Rectangle((0, 0), (2.2, 0.41)) - mesh.Disk((0.2, 0.2), 0.05, name="cylinder")
     msh = mesh.create_voronoi(MPI.COMM_WORLD, cells, domain=domain, size=size)
     boundary = {"left": flow.Velocity(inflow), "right": flow.Outflow(), "default": flow.NoSlip()}
-    problem = flow.NavierStokes(msh, degree, boundary=boundary, viscosity=0.001)
+    # Each step starts from an extrapolation, so a few digits more are enough. Tight linear solves
+    # keep the divergence at round-off all the same.
+    options = {"snes_rtol": 1e-4, "ksp_rtol": 1e-11}
+    problem = flow.NavierStokes(
+        msh, degree, boundary=boundary, viscosity=0.001, petsc_options=options
+    )
     points = [(0.15, 0.2), (0.25, 0.2)]
     return flow.TimeStepper(problem, 8 / steps, force=["cylinder"], points=points)
 

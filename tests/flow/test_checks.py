@@ -56,6 +56,7 @@ def test_untagged_edges_are_located(comm):
         ({"permeability": None}, "needs a permeability"),
         ({"force": (1, 2, 3)}, "force needs two components"),
         ({"stress": "sym"}, "'gradient' or 'symmetric'"),
+        ({"load_degree": -1}, "load_degree must be an integer"),
         ({"degree": 1}, "must be from 2"),
     ],
 )

@@ -60,6 +60,18 @@ def test_convection_does_no_work(comm):
     assert abs(comm.allreduce(imbalance[owned] @ u.x.array[owned])) < 1e-7 * power
 
 
+def test_continuation_reaches_what_newton_cannot(comm):
+    msh = mesh.create_unit_square(comm, 6, 6)
+    direct, gradual = (
+        flow.NavierStokes(
+            msh, boundary=CAVITY, viscosity=0.005, petsc_options={"snes_max_it": steps}
+        ).solve()
+        for steps in (50, 4)
+    )
+    assert direct.summary()["newton_iterations"] > 4
+    assert max(gradual.errors(direct.velocity, direct.pressure).values()) < 1e-8
+
+
 def test_a_hopeless_solve_says_so(comm):
     msh = mesh.create_unit_square(comm, 3, 3)
     problem = flow.NavierStokes(msh, boundary=CAVITY, petsc_options={"snes_max_it": 0})

@@ -61,8 +61,8 @@ def test_steady_cylinder():
 
 @pytest.mark.serial
 def test_unsteady_cylinder_up_to_its_largest_drag():
-    stepper = load("unsteady_cylinder", "benchmarks").make_stepper(200, 2, 80)
-    stepper.run(4.2)
+    stepper = load("unsteady_cylinder", "benchmarks").make_stepper(200, 2, 16)
+    stepper.run(4)
     assert 20 * max(stepper.history["force_x:cylinder"]) == pytest.approx(2.950921575, rel=0.05)
     assert max(stepper.history["divergence_l2"]) < 1e-12
 

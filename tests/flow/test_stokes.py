@@ -180,3 +180,14 @@ def test_a_later_solve_leaves_a_solution_alone(square):
     assert (first.force("top")[0], second.force("top")[0]) == pytest.approx((4, 20))
     assert first.at([(0, 0.5)])[1] == pytest.approx([8])
     assert float(nu) == 5
+
+
+@pytest.mark.parametrize("kind", [flow.Stokes, flow.NavierStokes])
+def test_a_gradient_force_moves_nothing_up_to_the_load_degree(square, kind):
+    def speed(**options):
+        problem = kind(
+            square, boundary={"default": flow.NoSlip()}, force=lambda x: (x[0] ** 5, 0), **options
+        )
+        return problem.solve().norms()["velocity_h1"]
+
+    assert speed(load_degree=5) < 1e-12 < 1e-7 < speed()

@@ -53,3 +53,7 @@ class Periodic(Condition):
     """
 
     pressure_drop: Any = 0.0
+
+
+# Where the flux is not prescribed.
+Open = Outflow | Pressure | Traction

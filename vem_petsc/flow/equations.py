@@ -23,6 +23,7 @@ from vem_petsc.flow.conditions import (
     Velocity,
 )
 from vem_petsc.flow.data import Data, is_number
+from vem_petsc.forms.options import Options
 from vem_petsc.mesh import Mesh
 
 _STRESSES = ("gradient", "symmetric")
@@ -46,6 +47,7 @@ class Equations:
         force: Any,
         stress: str,
         permeability: Any,
+        load_degree: int | None,
     ) -> None:
         if not isinstance(msh, Mesh):
             raise InputError(f"a flow problem needs a mesh, not {type(msh).__name__}")
@@ -58,6 +60,9 @@ class Equations:
         self.Q = fem.functionspace(self.mesh, ("DG", degree - 1))
         self.normal = ufl.FacetNormal(self.mesh)
         self.dx = ufl.Measure("dx", domain=self.mesh)
+        metadata = {} if load_degree is None else {"load_degree": load_degree}
+        Options.of(metadata)
+        self.force_dx = self.dx(metadata=metadata)
         self.data = Data(self.mesh)
         self.viscosity = self.data.convert(viscosity, "viscosity")
         self.resistivity = None

@@ -10,11 +10,12 @@ from vem_petsc import fem
 from vem_petsc.element import MAX_DEGREE
 from vem_petsc.fem.sampling import cell_means
 from vem_petsc.flow.checks import edge_pieces, pieces_with
-from vem_petsc.flow.conditions import Outflow, Pressure, Traction
+from vem_petsc.flow.conditions import Open
 from vem_petsc.flow.data import Data
 from vem_petsc.flow.equations import Equations
 from vem_petsc.mesh.pieces import connected_pieces
 from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.parallel.failure import collective
 
 
 def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
@@ -25,7 +26,7 @@ def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
 def errors(
     equations: Equations, t: float, u: fem.Function, p: fem.Function, velocity: Any, pressure: Any
 ) -> dict[str, float]:
-    """The errors of u and p, for each exact field that is not None."""
+    """The errors of Π∇u and p, for each exact field that is not None."""
     data = Data(equations.mesh)
     data.set_time(t)
     parts = {}
@@ -36,7 +37,8 @@ def errors(
     if pressure is not None:
         error = p - data.convert(pressure, "the exact pressure")
         parts["pressure_l2"] = error - _free_constants(equations, error)
-    return _norms(parts, equations.dx(degree=2 * equations.degree + 4))
+    metadata = {"scheme": "paper", "quadrature_degree": 2 * equations.degree + 4}
+    return _norms(parts, equations.dx(metadata=metadata))
 
 
 def _norms(parts: dict[str, Any], dx: Any) -> dict[str, float]:
@@ -58,9 +60,10 @@ def _free_constants(equations: Equations, pressure: Any) -> fem.Function:
     """The mean of a pressure on each piece that no boundary opens; zero on the others."""
     msh = equations.mesh
     count, piece = connected_pieces(msh)
-    opening = equations.edges(Outflow | Pressure | Traction)
+    opening = equations.edges(Open)
     closed = ~pieces_with(msh, count, edge_pieces(msh, piece)[opening])
-    integrals = np.bincount(piece, cell_means(pressure, msh) * msh._areas, count)
+    with collective(msh.comm):
+        integrals = np.bincount(piece, cell_means(pressure, msh) * msh._areas, count)
     areas = np.bincount(piece, msh._areas, count)
     means = global_sum(msh.comm, integrals) / global_sum(msh.comm, areas)
     constants = fem.Function(fem.functionspace(msh, ("DG", 0)))

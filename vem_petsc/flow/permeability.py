@@ -26,7 +26,9 @@ def permeability(equations: Equations, u: fem.Function) -> float:
     periods = _periods(msh)
     drive = _pressure_gradient(equations, msh)
     if equations.force is not None:
-        force = global_sum(msh.comm, msh._areas @ cell_means(equations.force, msh))
+        with collective(msh.comm):
+            means = cell_means(equations.force, msh)
+        force = global_sum(msh.comm, msh._areas @ means)
         force /= global_sum(msh.comm, msh._areas.sum())
         # Across a channel, the pressure balances the force.
         drive += np.linalg.pinv(periods) @ periods @ force

@@ -36,9 +36,12 @@ class Problem:
         permeability: Any = None,
         force: Any = None,
         stress: str = "gradient",
+        load_degree: int | None = None,
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
-        equations = Equations(msh, degree, boundary, viscosity, force, stress, permeability)
+        equations = Equations(
+            msh, degree, boundary, viscosity, force, stress, permeability, load_degree
+        )
         check_coefficients(equations, lambda value: not equations.data.depends_on_time(value))
         self.mesh = equations.mesh
         self.degree = degree
@@ -73,7 +76,8 @@ class Problem:
 
     @cached_property
     def _steady(self) -> Probes:
-        return self._system({})
+        # A Newton iteration that needs more steps is slower than continuation.
+        return self._system({"snes_max_it": 12} if self._convection else {})
 
     def _system(self, defaults: Mapping[str, Any], inertia: Inertia | None = None) -> Probes:
         options = {**defaults, **self._options}
@@ -92,6 +96,8 @@ class Stokes(Problem):
         viscosity: ν, which may vary in space and time.
         force: The body force f.
         stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.
+        load_degree: The force is projected on this degree, by default `degree`. A higher one
+            keeps more of a large gradient force out of the velocity.
         petsc_options: Defaults for PETSc's options; the command line overrides them.
 
     Raises:
@@ -107,6 +113,7 @@ class Stokes(Problem):
         viscosity: Any = 1.0,
         force: Any = None,
         stress: str = "gradient",
+        load_degree: int | None = None,
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
         super().__init__(
@@ -116,6 +123,7 @@ class Stokes(Problem):
             viscosity=viscosity,
             force=force,
             stress=stress,
+            load_degree=load_degree,
             petsc_options=petsc_options,
         )
 
@@ -136,6 +144,7 @@ class Brinkman(Problem):
         viscosity: Any = 1.0,
         force: Any = None,
         stress: str = "gradient",
+        load_degree: int | None = None,
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
         if permeability is None:
@@ -148,6 +157,7 @@ class Brinkman(Problem):
             permeability=permeability,
             force=force,
             stress=stress,
+            load_degree=load_degree,
             petsc_options=petsc_options,
         )
 

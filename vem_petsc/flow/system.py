@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import ufl
@@ -12,7 +13,7 @@ from vem_petsc import fem
 from vem_petsc.fem import petsc
 from vem_petsc.flow.boundaries import anywhere, over
 from vem_petsc.flow.checks import check_coefficients
-from vem_petsc.flow.conditions import Outflow, Pressure, Slip, Traction, Velocity
+from vem_petsc.flow.conditions import Open, Slip, Velocity
 from vem_petsc.flow.continuation import solve_with_continuation
 from vem_petsc.flow.data import Snapshot
 from vem_petsc.flow.equations import Equations
@@ -54,7 +55,7 @@ class System:
         v, q = ufl.TestFunction(equations.V), ufl.TestFunction(equations.Q)
         sources = []
         if equations.force is not None:
-            sources.append(inner(equations.force, v) * dx)
+            sources.append(inner(equations.force, v) * equations.force_dx)
         if inertia is not None:
             sources.append(inertia.rate * inner(inertia.target, v) * dx)
         loads = [inner(g, v) * over(msh, s.edges) for s, g in equations.loads if g is not None]
@@ -62,14 +63,11 @@ class System:
         self.balance = self._operator(u, v) - p * div(v) * dx - sum(sources)
         self.solver: Any
         if convection:
-            momentum = self.balance - self._open_ends(u, v) - sum(loads)
-            momentum += equations.convection(
-                u, v, self._weight, equations.edges(Outflow | Pressure | Traction)
-            )
-            F = [momentum, -q * div(u) * dx]
+            carried = partial(equations.convection, u, v, self._weight)
+            momentum = self.balance + carried(equations.edges(Open)) - self._open_ends(u, v)
+            F = [_merged(momentum - sum(loads)), -q * div(u) * dx]
             # Test functions vanish where the velocity is given, but those of a force do not.
-            moving = Outflow | Pressure | Traction | Velocity | Slip
-            self.balance += equations.convection(u, v, self._weight, equations.edges(moving))
+            self.balance = _merged(self.balance + carried(equations.edges(Open | Velocity | Slip)))
             self.solver = petsc.NonlinearProblem(
                 F, [u, p], bcs=equations.bcs, petsc_options=petsc_options
             )
@@ -115,3 +113,10 @@ class System:
         if not anywhere(msh, edges):
             return 0
         return inner(self.equations.open_traction(u), v) * over(msh, edges)
+
+
+def _merged(form: ufl.Form) -> ufl.Form:
+    """The form with its plain cell integrals as one, so that they share a quadrature rule."""
+    cells = [i for i in form.integrals_by_type("cell") if not i.metadata()]
+    whole = cells[0].reconstruct(integrand=sum(integral.integrand() for integral in cells))
+    return ufl.Form([whole, *(i for i in form.integrals() if not any(i is c for c in cells))])
