@@ -1,6 +1,6 @@
-"""Runs `vem-petsc`, and sends its own ranks a signal part of the way through.
+"""Runs `vem-petsc`, and kills its own ranks part of the way through.
 
-Usage: python killed_run.py random|writing|term SEED ARGUMENTS...
+Usage: python killed_run.py random|writing SEED ARGUMENTS...
 """
 
 import os
@@ -33,8 +33,6 @@ def watched_step(self, stepper):
     clock.append(time.monotonic())
     if stepper.step == fatal_step and moment == "random" and comm.rank == 0:
         threading.Timer(2 * fraction * (clock[-1] - clock[-2]), kill).start()
-    if stepper.step == fatal_step and moment == "term" and comm.rank == comm.size - 1:
-        os.kill(os.getpid(), signal.SIGTERM)
     if stepper.step == fatal_step + 4:
         time.sleep(60)  # However late the timer is, the run must not finish.
     return after_step(self, stepper)

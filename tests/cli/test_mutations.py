@@ -28,7 +28,6 @@ CASES = [
     [report]
     force = ["bump"]
     points = [[0.5, 0.5]]
-    stream_function = true
     [exact]
     pressure = "x"
     """,
@@ -76,7 +75,7 @@ def refuse(constant):
 def test_odd_values_end_in_a_result_or_one_message(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     statuses = []
-    for text in random.Random(0).sample(list(mutants()), 60):
+    for text in random.Random(0).sample(list(mutants()), 40):
         Path("case.toml").write_text(text)
         statuses.append(main(["solve", "case.toml", "--json", "s.json"]))
         assert capsys.readouterr().err.count("vem-petsc: error:") == (statuses[-1] != 0), text

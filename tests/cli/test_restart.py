@@ -1,12 +1,16 @@
 import json
+import os
 import re
 import shutil
+import signal
 from pathlib import Path
 
 import launch
 import numpy as np
 import pytest
 from pytest import approx
+
+from vem_petsc import flow
 
 HERE = Path(__file__).parent
 CASE = """
@@ -120,7 +124,7 @@ def test_files_of_format_version_1_still_work(solve, comm):
 
 
 @pytest.mark.serial
-@pytest.mark.parametrize("moment", ["random", "writing", "term"])
+@pytest.mark.parametrize("moment", ["random", "writing"])
 def test_a_run_killed_on_three_ranks_ends_on_two(solve, tmp_path, moment):
     expected = solve(CASE).summary
     (tmp_path / "case.toml").write_text(CASE)
@@ -131,8 +135,6 @@ def test_a_run_killed_on_three_ranks_ends_on_two(solve, tmp_path, moment):
     assert not (tmp_path / "s.json").exists()
     if moment == "writing":
         assert list(tmp_path.glob("out/.state.*partial*"))
-    if moment == "term":
-        assert (killed.returncode, killed.stderr.count("stopped by SIGTERM")) == (143, 1)
 
     resumed = launch.run(2, "-m", "vem_petsc", *command, "--restart", cwd=tmp_path)
     assert re.search("going on from step [2-8],", resumed.stderr)
@@ -142,3 +144,18 @@ def test_a_run_killed_on_three_ranks_ends_on_two(solve, tmp_path, moment):
     assert history(tmp_path) == approx(history(), abs=1e-9)
     assert series(tmp_path) == approx(np.arange(11) / 10)
     assert not list(tmp_path.glob("out/.state.*partial*"))
+
+
+def test_sigterm_stops_after_a_checkpoint(solve, comm, monkeypatch):
+    advance = flow.TimeStepper.advance
+
+    def advance_and_signal(stepper):
+        if stepper.step == 2 and comm.rank == comm.size - 1:
+            os.kill(os.getpid(), signal.SIGTERM)
+        return advance(stepper)
+
+    monkeypatch.setattr(flow.TimeStepper, "advance", advance_and_signal)
+    assert solve(LONGER, status=143).err.count("stopped by SIGTERM at t = 0.3") == 1
+    assert not Path("summary.json").exists()
+    assert "going on from step 3" in solve(LONGER, "--restart").err
+    assert history()[:, 0] == approx([0.1, 0.2, 0.3, 0.4, 0.5])

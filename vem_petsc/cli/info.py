@@ -57,7 +57,7 @@ def describe_installation() -> str:
         "PETSc's MPI": families["PETSc"] or "cannot be told on this system",
         "mpi4py": mpi4py.__version__,
         "mpi4py's MPI": " ".join(library.split(",")[0].split()),
-        "mpirun": f"{launcher_version.splitlines()[0]} ({launcher})" if launcher else "not found",
+        "mpirun": f"{_brief(launcher_version)} ({launcher})" if launcher else "not found",
         "ranks": str(MPI.COMM_WORLD.size),
     }
     problems = mismatches(families, loaded)
@@ -113,6 +113,11 @@ def wrong_launcher(environment: Mapping[str, str], size: int) -> str | None:
                 "it belongs to another MPI than mpi4py does."
             )
     return None
+
+
+def _brief(banner: str) -> str:
+    """The first line, with the version that MPICH's launcher gives on its second."""
+    return " ".join(re.sub(r" build details:\s+Version:", "", banner).splitlines()[0].split())
 
 
 def _version(distribution: str) -> str:
