@@ -114,6 +114,18 @@ def test_viscosity_by_region_gives_two_layers_of_shear(solve):
     assert solve(text).summary["errors"]["velocity_h1"] < 1e-8
 
 
+def test_a_higher_load_degree_keeps_a_gradient_force_out_of_the_velocity(solve):
+    text = """
+        mesh.voronoi = 10
+        boundary.default = "no-slip"
+        [flow]
+        viscosity = 1
+        force = ["5 * x^4 * y", "x^5"]
+        """
+    assert solve(text).summary["norms"]["velocity_h1"] > 1e-7
+    assert solve(text + "load_degree = 5").summary["norms"]["velocity_h1"] < 1e-10
+
+
 def test_a_slit_stays_a_wall_on_request(solve, comm):
     points = "0 0 0\n1 0 0\n1 1 0\n0 1 0\n1 0 0\n2 0 0\n2 1 0\n1 1 0"
     if comm.rank == 0:

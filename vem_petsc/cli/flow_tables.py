@@ -8,7 +8,7 @@ from typing import TypeVar
 from vem_petsc.cli.entry import Entry, Vector
 from vem_petsc.cli.formula import Formula
 
-KEYS = ("equations", "degree", "viscosity", "permeability", "force", "stress")
+KEYS = ("equations", "degree", "viscosity", "permeability", "force", "stress", "load_degree")
 EQUATIONS = ("stokes", "brinkman", "navier-stokes")
 
 _PLAIN = ("no-slip", "slip", "outflow")
@@ -28,6 +28,7 @@ class FlowTable:
     permeability: Scalar | dict[str, Scalar] | None
     force: Vector | dict[str, Vector]
     stress: str
+    load_degree: int | None
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ def read_flow_table(table: Entry) -> FlowTable:
         permeability=_by_tag(permeability, _permeability) if porous else None,
         force=_by_tag(force, Entry.vector),
         stress=table["stress"].otherwise("gradient").choice(("gradient", "symmetric")),
+        load_degree=table["load_degree"].integer(0, 100) if table["load_degree"] else None,
     )
 
 

@@ -27,6 +27,7 @@ def make_problem(msh: Mesh, case: Case) -> Problem:
         viscosity=as_data(table.viscosity),
         force=None if force == (0, 0) else force,
         stress=table.stress,
+        load_degree=table.load_degree,
         **porous,
     )
 

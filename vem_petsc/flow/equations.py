@@ -60,6 +60,7 @@ class Equations:
         self.Q = fem.functionspace(self.mesh, ("DG", degree - 1))
         self.normal = ufl.FacetNormal(self.mesh)
         self.dx = ufl.Measure("dx", domain=self.mesh)
+        self.load_degree = load_degree
         metadata = {} if load_degree is None else {"load_degree": load_degree}
         Options.of(metadata)
         self.force_dx = self.dx(metadata=metadata)

@@ -28,6 +28,7 @@ def fingerprint(stepper: TimeStepper) -> dict[str, Any]:
     marks: dict[str, Any] = {
         "convection": stepper.problem._convection,
         "degree": int(equations.degree),
+        "load degree": None if equations.load_degree is None else int(equations.load_degree),
         "stress": "symmetric" if equations.symmetric else "gradient",
         "time step": stepper.dt,
         "start time": stepper.start,
