@@ -65,3 +65,18 @@ class Sums:
             self._sums += np.bincount(indices, values, len(self._sums))
         self._waiting, self._count = [], 0
         return self._sums
+
+
+def all_close(a: Array, b: Array, tolerance: float) -> bool:
+    """Whether each entry of the first axis agrees, relative to its own size."""
+    if a.shape != b.shape:
+        return False
+    own, gap = a.reshape(len(a), -1), (a - b).reshape(len(a), -1)
+    sizes = np.einsum("ci,ci->c", own, own)
+    return bool((np.einsum("ci,ci->c", gap, gap) <= tolerance**2 * sizes).all())
+
+
+def or_transposed(matrices: Array, others: Array) -> Array:
+    """The matrices; as a view of the others if they are their transposes, to save memory."""
+    view = others.transpose(0, 2, 1)
+    return view if matrices.size and all_close(matrices, view, 1e-14) else matrices

@@ -3,24 +3,34 @@
 from functools import cache
 
 import numpy as np
-import scipy.sparse
 
 from vem_petsc.arrays import Array
 from vem_petsc.element.quadrature import lobatto
 from vem_petsc.fem.constraints import Constraints
 from vem_petsc.fem.dofmap import Nodes
-from vem_petsc.fem.layout import Layout
+from vem_petsc.fem.layout import Layout, create_matrix
 from vem_petsc.fem.space import functionspace
 from vem_petsc.forms.batch import Batch
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.system import insert
 
+_NODES_AT_ONCE = 20_000
+
 
 class CoarseLevel:
-    """The Galerkin product, made cell by cell while the fine matrix is assembled."""
+    """The Galerkin product, made cell by cell while the fine matrix is assembled.
 
-    def __init__(self, fine: Layout, constraints: Constraints) -> None:
-        self._fine, self._constraints = fine, constraints
+    Away from constrained nodes, each component gets the mean of their two matrices, and no coupling.
+    That costs half as much and serves as well, unless stiff bodies must turn freely.
+
+    Args:
+        fine: The layout of the fine level.
+        constraints: Those of its velocity.
+        may_couple: Whether `finish` may be asked to keep the coupling everywhere.
+    """
+
+    def __init__(self, fine: Layout, constraints: Constraints, may_couple: bool) -> None:
+        self._fine, self._constraints, self._may_couple = fine, constraints, may_couple
         self._field = fine.fields["u"][0]
         shape = fine.spaces[self._field].ufl_element().reference_value_shape
         self._layout = Layout([functionspace(fine.mesh, ("H1", 1, shape))], reduce=True)
@@ -28,70 +38,79 @@ class CoarseLevel:
         # The fine node at each coarse one.
         self._nodes = np.zeros(self._layout.size // fine.width, dtype=np.int64)
         self._nodes[self._vertices] = constraints.nodes.of_corner[:, 0]
-        self._batches: list[tuple[Array, Array]] = []
+        # Vertices (cells, n), and matrices over all components or over one.
+        self._parts: list[tuple[Array, Array]] = []
 
     def add(self, batch: Batch, matrices: Array) -> None:
         degree = self._constraints.nodes.degree
         lift = _local_interpolation(batch.corners.shape[1], degree, self._fine.width)
-        self._batches.append((batch.corners, lift.T @ matrices @ lift))
+        part = self._vertices[batch.corners], lift.T @ matrices @ lift
+        self._parts += [part] if self._may_couple else self._uncoupled(*part)
 
     def finish(self, scale: Array, coupled: bool) -> tuple[PETSc.Mat, PETSc.Mat]:
-        """The interpolation to the scaled fine unknowns, and the coarse matrix.
-
-        Args:
-            scale: The fine unknowns' factors.
-            coupled: Whether to keep the coupling between the components. Without it the level
-                costs half as much and serves as well, unless stiff bodies must turn freely.
-        """
-        width, constraints = self._fine.width, self._constraints
-        matrix = self._layout.create_velocity_block("aij")
-        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-        while self._batches:
-            corners, coarse = self._batches.pop()
-            count, rows = len(coarse), self._layout.numbers[self._vertices[corners] * width]
-            place = constraints.place[constraints.nodes.of_corner[corners, 0]]
-            whole = (place >= 0).any(axis=1) | coupled
-            if not whole.all():
-                mean = sum(coarse[~whole, c::width, c::width] for c in range(width)) / width
+        """The interpolation to the fine unknowns, whose factors are `scale`, and the matrix."""
+        width, constraints, numbers = self._fine.width, self._constraints, self._layout.numbers
+        if self._may_couple and not coupled:
+            self._parts = [part for whole in self._parts for part in self._uncoupled(*whole)]
+        matrix = self._create_matrix()
+        while self._parts:
+            vertices, coarse = self._parts.pop()
+            rows = numbers[vertices * width]
+            if coarse.shape[1] < rows.shape[1] * width:
                 for c in range(width):
-                    insert(matrix, rows[~whole] + c, rows[~whole] + c, mean)
-            coarse = coarse[whole] if whole.sum() < count else coarse
+                    insert(matrix, rows + c, rows + c, coarse)
+                continue
             for view in (coarse, coarse.transpose(0, 2, 1)):
-                constraints.release_rows(view, place[whole])
-            insert(matrix, rows[whole] // width, rows[whole] // width, coarse)
+                constraints.release_rows(view, constraints.place[self._nodes[vertices]])
+            insert(matrix, rows // width, rows // width, coarse)
         place = constraints.place[self._nodes[: len(self._layout.owned) // width]]
         held = np.flatnonzero(place >= 0)
         weight = scale[self._fine.of_nodes(self._field, self._nodes[held])[:, :1, None]] ** -2
-        rows = self._layout.numbers[held[:, None] * width] // width
+        rows = numbers[held[:, None] * width] // width
         insert(matrix, rows, rows, constraints.projectors[place[held]] * weight)
         matrix.assemble()
-        # A copy has no room to spare.
-        return self._interpolation(scale), matrix.copy()
+        return self._interpolation(scale), matrix
+
+    def _uncoupled(self, vertices: Array, coarse: Array) -> list[tuple[Array, Array]]:
+        width = self._fine.width
+        held = (self._constraints.place[self._nodes[vertices]] >= 0).any(axis=1)
+        mean = np.add.reduce([coarse[:, c::width, c::width] for c in range(width)]) / width
+        return [(vertices[held], coarse[held]), (vertices[~held], mean[~held])]
+
+    def _create_matrix(self) -> PETSc.Mat:
+        layout, width = self._layout, self._fine.width
+        entries = np.ones((len(self._nodes), width), dtype=np.int32)
+        for vertices, coarse in self._parts:
+            if coarse.shape[1] > vertices.shape[1]:
+                entries[vertices] = width
+        entries = layout.combine(entries.ravel(), np.maximum)[layout.owned]
+        within, outside = (np.repeat(c, width) * entries for c in layout.neighbour_counts())
+        return create_matrix(layout.mesh.comm, (len(entries),) * 2, width, within, outside)
 
     def _interpolation(self, scale: Array) -> PETSc.Mat:
-        width, nodes, place = self._fine.width, self._constraints.nodes, self._constraints.place
+        width, constraints = self._fine.width, self._constraints
+        nodes, places = constraints.nodes, self._fine.unknowns["u"]
         owned = nodes.index_map.size_local
         where = np.zeros(nodes.count, dtype=np.int64)
         where[nodes.of_corner.ravel()] = np.arange(nodes.of_corner.size)
-        corner, position = np.divmod(where[:owned], nodes.degree)
-        t = lobatto(nodes.degree)[0][position]
-        ends = self._vertices[np.column_stack([corner, nodes.next_corners(corner)])]
-        weights = np.column_stack([1 - t, t]) / scale[self._fine.unknowns["u"][::width], None]
-        used = weights != 0
-        rows, columns = np.nonzero(used)[0], ends[used]
-        blocks = weights[used][:, None, None] * np.eye(width)
-        self._constraints.release_rows(blocks, place[rows, None])
-        self._constraints.release_rows(blocks.transpose(0, 2, 1), place[self._nodes[columns], None])
-        comm, local = self._fine.mesh.comm, len(self._layout.owned)
-        total = comm.allreduce(local)
-        pointers = np.concatenate([[0], np.cumsum(used.sum(axis=1))])
-        numbers = self._layout.numbers[columns * width] // width
-        csr = scipy.sparse.bsr_matrix((blocks, numbers, pointers), (owned * width, total)).tocsr()
-        csr.sum_duplicates()
-        csr.eliminate_zeros()
-        arrays = (csr.indptr.astype(PETSc.IntType), csr.indices.astype(PETSc.IntType), csr.data)
-        sizes = ((owned * width, PETSc.DECIDE), (local, total))
-        return PETSc.Mat().createAIJ(sizes, csr=arrays, comm=comm)
+        # A constraint along a slanted wall ties the components of the nodes near it together.
+        room = np.full(len(places), 2 if constraints.aligned else 2 * width)
+        shape = len(places), len(self._layout.owned)
+        matrix = create_matrix(self._fine.mesh.comm, shape, width, room, room)
+        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+        for fine in np.array_split(np.arange(owned), owned // _NODES_AT_ONCE + 1):
+            corner, position = np.divmod(where[fine], nodes.degree)
+            t = lobatto(nodes.degree)[0][position]
+            rows = self._fine.numbers[places[fine * width], None] // width
+            for end, weight in ((corner, 1 - t), (nodes.next_corners(corner), t)):
+                vertices = self._vertices[end, None]
+                blocks = (weight / scale[places[fine * width]])[:, None, None] * np.eye(width)
+                constraints.release_rows(blocks, constraints.place[fine, None])
+                held = constraints.place[self._nodes[vertices]]
+                constraints.release_rows(blocks.transpose(0, 2, 1), held)
+                insert(matrix, rows, self._layout.numbers[vertices * width] // width, blocks)
+        matrix.assemble()
+        return matrix
 
 
 @cache

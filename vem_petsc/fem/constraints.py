@@ -64,6 +64,11 @@ class Constraints:
             leak = normal - (projector @ normal[:, :, None])[..., 0]
             self.sealed = corners[np.hypot(*leak.T) <= _PARALLEL]
 
+    @property
+    def aligned(self) -> bool:
+        """Whether every prescribed direction is an axis."""
+        return not self.projectors[:, 0, 1:].any()
+
     def values(self) -> Array:
         """The prescribed part (nodes, components) of each node's value, from today's data."""
         nodes = self.nodes

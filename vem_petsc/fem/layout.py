@@ -64,11 +64,13 @@ class Layout:
         self.fields = {"u": u, "p": p} if u and p else {"u": u + p}
         self.nodal = reduce and len(u) == 1
         self.width = spaces[u[0]].dofmap.components if self.nodal else 1
-        self.unknowns = {
+        owned = {
             block: np.concatenate([self.starts[i] + self._owned(i) for i in fields])
             for block, fields in self.fields.items()
         }
-        self.owned = np.concatenate(list(self.unknowns.values()))
+        self._place_type = np.int32 if self.size < 2**31 else np.int64
+        self.owned = np.concatenate(list(owned.values())).astype(self._place_type)
+        self.unknowns = dict(zip(owned, np.split(self.owned, [len(owned["u"])]), strict=False))
         self.numbers = np.zeros(self.size, dtype=PETSc.IntType)
         for places in self.unknowns.values():
             self.numbers[places] = (self.mesh.comm.exscan(len(places)) or 0) + np.arange(
@@ -108,13 +110,14 @@ class Layout:
         ]
         joint = np.concatenate([self.starts[i] + dofs[i][:, own] for i, own, _ in pieces], axis=1)
         middle, end = ends[len(u)], ends[len(u + p)]
-        compact = joint.astype(np.int32) if self.size < 2**31 else joint
-        return CellLayout(pieces, compact, slice(0, middle), slice(middle, end))
+        return CellLayout(
+            pieces, joint.astype(self._place_type), slice(0, middle), slice(middle, end)
+        )
 
     def create_blocks(self) -> dict[str, PETSc.Mat]:
         """Empty matrices, with room for every pair of unknowns that share a cell."""
         if "p" not in self.fields:
-            return {"uu": self.create_velocity_block()}
+            return {"uu": self._create_velocity_block()}
         comm, cells = self.mesh.comm, self.mesh._part.num_cells
         sizes = {block: len(places) for block, places in self.unknowns.items()}
         per_cell = sum(self._kept_in_cell(i) for i in self.fields["p"])
@@ -136,21 +139,22 @@ class Layout:
             name: create_matrix(comm, (sizes[name[0]], sizes[name[1]]), 1, *counts[name])
             for name in counts
         }
-        return {"uu": self.create_velocity_block(), **blocks}
+        return {"uu": self._create_velocity_block(), **blocks}
 
-    def create_velocity_block(self, kind: str = "baij") -> PETSc.Mat:
+    def _create_velocity_block(self) -> PETSc.Mat:
+        shape = (len(self.unknowns["u"]),) * 2
+        return create_matrix(self.mesh.comm, shape, self.width, *self.neighbour_counts(), "baij")
+
+    def neighbour_counts(self) -> tuple[Array, Array]:
+        """For each block row of uu, a bound on its own columns and on those of other ranks."""
         touches = self._incidence(self.width)
-        foreign = self._foreign()
         total = np.diff((touches.T.tocsr() @ touches).indptr)
-        near = touches[np.flatnonzero(touches @ foreign.astype(np.int64))]
+        near = touches[np.flatnonzero(touches @ self._foreign())]
         pairs = (near.T.tocsr() @ near).tocoo()
-        owner = np.full(self.size, self.mesh.comm.rank)
-        self.forward(owner)
+        owner = self.forward(np.full(self.size, self.mesh.comm.rank, dtype=np.int32))
         outside = np.bincount(pairs.row[owner[pairs.row] != owner[pairs.col]], minlength=self.size)
         rows = self.unknowns["u"][:: self.width]
-        size = len(self.unknowns["u"])
-        counts = (self.combine(total - outside)[rows], self.combine(outside)[rows])
-        return create_matrix(self.mesh.comm, (size, size), self.width, *counts, kind)
+        return self.combine(total - outside)[rows], self.combine(outside)[rows]
 
     def _foreign(self) -> Array:
         foreign = np.ones(self.size, dtype=bool)
@@ -202,13 +206,11 @@ def create_matrix(
     outside: Array,
     kind: str = "aij",
 ) -> PETSc.Mat:
-    """A matrix of this local shape, with room in each block row for own and for other columns."""
+    """A matrix of this local shape, with room in each (block) row for own and for other columns."""
     matrix = PETSc.Mat().create(comm)
     matrix.setSizes([(size, PETSc.DECIDE) for size in shape], bsize=width)
     matrix.setType(kind if width > 1 else "aij")
-    columns = shape[1] // width
+    columns = shape[1] // width if kind == "baij" else shape[1]
     counts = np.minimum(within, columns), np.minimum(outside, comm.allreduce(columns) - columns)
-    if kind == "aij":
-        counts = np.repeat(counts[0] * width, width), np.repeat(counts[1] * width, width)
     matrix.setPreallocationNNZ([c.astype(PETSc.IntType) if len(c) else 0 for c in counts])
     return matrix

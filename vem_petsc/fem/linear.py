@@ -74,6 +74,7 @@ class LinearProblem(Problem):
             load = self._assemble()
             prescribed = transfer.boundary_values(system, load)
             self.b.array[:], answers = transfer.reduce_load(system, load, prescribed)
+            del load
         with stage("VEM set-up", seconds, "solve"):
             self._krylov.prepare(system)
         with stage("VEM solve", seconds, "solve"):

@@ -1,11 +1,10 @@
 """The joint matrix of all blocks on a batch of cells: reduced, and with its constraints."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, all_close, or_transposed
 from vem_petsc.errors import InputError
 from vem_petsc.fem.constraints import Constraints
 from vem_petsc.fem.layout import CellLayout, Layout
@@ -15,7 +14,7 @@ from vem_petsc.solvers.reduction import Reduction, times
 
 Blocks = dict[tuple[int, int], Array]
 
-_SYMMETRY = 1e-10
+SYMMETRY = 1e-10
 
 
 class NotFiniteError(InputError):
@@ -63,8 +62,9 @@ def reduce_batch(
         for view in (matrices, matrices.transpose(0, 2, 1)):
             constraints[field].release_rows(view[:, first:], place)
     u, p = local.u, local.p
-    rest = (matrices[:, rows, columns].copy() for rows, columns in ((u, p), (p, u), (p, p)))
-    return LocalSystem(batch.cells, local, reduction, held, unconstrained, *rest), matrices[:, u, u]
+    up, pu, pp = (matrices[:, rows, columns].copy() for rows, columns in ((u, p), (p, u), (p, p)))
+    rest = held, unconstrained, up, or_transposed(pu, up), pp
+    return LocalSystem(batch.cells, local, reduction, *rest), matrices[:, u, u]
 
 
 def _join(blocks: Blocks, local: CellLayout) -> Array:
@@ -84,13 +84,4 @@ def _join(blocks: Blocks, local: CellLayout) -> Array:
 def is_symmetric(matrices: Array) -> bool:
     probe = np.cos(np.arange(matrices.shape[1]) ** 2.0)
     forwards = times(matrices, np.broadcast_to(probe, matrices.shape[:2]))
-    return all_close([forwards], [probe @ matrices])
-
-
-def all_close(first: Sequence[Array], second: Sequence[Array]) -> bool:
-    """Cell by cell, relative to the cell's largest entry."""
-    for a, b in zip(first, second, strict=True):
-        a, b = a.reshape(len(a), -1), b.reshape(len(b), -1)
-        if (np.einsum("ci,ci->c", a - b, a - b) > _SYMMETRY**2 * np.einsum("ci,ci->c", a, a)).any():
-            return False
-    return True
+    return all_close(forwards, probe @ matrices, SYMMETRY)

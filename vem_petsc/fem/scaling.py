@@ -99,3 +99,4 @@ class Scaling:
             self.rows = self.columns.copy()
             self.columns[inside] = natural / sizes.coupling(u, p)[:, None]
             self.rows[inside] = natural / sizes.coupling(p, u)[:, None]
+            self.rows = self.columns if np.array_equal(self.rows, self.columns) else self.rows

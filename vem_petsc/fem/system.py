@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from vem_petsc.arrays import Array, Sums
+from vem_petsc.arrays import Array, Sums, all_close
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assembly import Loads, visits
 from vem_petsc.fem.closed import ClosedPieces
 from vem_petsc.fem.coarse import CoarseLevel
 from vem_petsc.fem.constraints import Constraints, by_space
 from vem_petsc.fem.layout import Layout
-from vem_petsc.fem.local_system import Blocks, LocalSystem, all_close, is_symmetric, reduce_batch
+from vem_petsc.fem.local_system import SYMMETRY, Blocks, LocalSystem, is_symmetric, reduce_batch
 from vem_petsc.fem.scaling import Scaling, Sizes
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.forms.form import Form
@@ -136,8 +136,9 @@ class BlockSystem(System):
                 motions.append((joint / self.scaling.columns)[self.layout.unknowns["u"]])
         return motions
 
-    def coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:
-        return self._coarse
+    def take_coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:
+        level, self._coarse = self._coarse, None
+        return level
 
     def rough_cells(self) -> bool:
         return quality.short_edges(self.mesh) > 0.05 or quality.thin_cells(self.mesh) > 0.02
@@ -185,7 +186,9 @@ class BlockSystem(System):
             and layout.nodal
             and self.constraints[self._velocity].nodes.degree > 1
         ):
-            coarse = CoarseLevel(layout, self.constraints[self._velocity])
+            coarse = CoarseLevel(
+                layout, self.constraints[self._velocity], self.sizes.turns_freely(self._velocity)
+            )
         if self.revision:
             for block in self.blocks.values():
                 block.zeroEntries()
@@ -214,8 +217,8 @@ class BlockSystem(System):
             self.scaling = Scaling(layout, self.sizes)
         self._finish(symmetric)
         if self.revision == 0:
-            jump = global_max(self.comm, np.array(self.scaling.jump))
-            self.stiff_bodies = jump > _STIFF and self.sizes.turns_freely(self._velocity)
+            self.jumps = global_max(self.comm, np.array(self.scaling.jump)) > _STIFF
+            self.stiff_bodies = self.jumps and self.sizes.turns_freely(self._velocity)
         self._coarse = coarse.finish(self.scaling.columns, self.stiff_bodies) if coarse else None
         self.revision += 1
         return np.concatenate(loads.vectors())
@@ -239,7 +242,9 @@ class BlockSystem(System):
                 insert(blocks["up"], rows, coupling.cells, coupling.up)
                 insert(blocks["pu"], coupling.cells, rows, coupling.pu)
                 insert(blocks["pp"], coupling.cells, coupling.cells, coupling.pp)
-                symmetric = symmetric and all_close([coupling.up], [coupling.pu.transpose(0, 2, 1)])
+                symmetric = symmetric and all_close(
+                    coupling.up, coupling.pu.transpose(0, 2, 1), SYMMETRY
+                )
                 compressible = compressible or bool(np.abs(coupling.pp).max() > _NO_PRESSURE_BLOCK)
             self.matrix.assemble()
         self.symmetric = self.comm.allreduce(symmetric, op=MPI.LAND)

@@ -17,35 +17,52 @@ class VelocitySolver:
         options: The user's.
         prefix: Where the block's options begin, after the problem's own prefix.
         factorise: Whether to factorise the block unless the user says otherwise.
+
+    Attributes:
+        light: Whether the problem is easy enough for the cheapest cycle.
     """
 
     def __init__(self, system: System, options: Options, prefix: str, factorise: bool) -> None:
         self._system = system
+        self.light = False
         kind = options.given.get(prefix + "pc_type", "lu" if factorise else "mg")
-        self._coarse = system.coarse_level() if kind == "mg" else None
+        self._coarse = system.take_coarse_level() if kind == "mg" else None
         self.matrix = system.blocks["uu"]
         if self._coarse is None or options.any_of(prefix + "mg_levels_pc_type"):
             self.matrix = converted(self.matrix, "aij")
             self.matrix.setNearNullSpace(self._near_null_space())
         if self._coarse is not None:
             self.defaults = self._two_levels(options, prefix)
+            key = "mg_coarse_pc_type"
+            self._for_hypre = options.given.get(prefix + key, self.defaults[key]) == "hypre"
         elif kind in FACTORISATIONS:
             self.defaults = factorisation(system.comm.size, system.symmetric)
         else:
             self.defaults = algebraic_multigrid() if kind == "mg" else {}
 
     def attach(self, pc: PETSc.PC) -> None:
-        if self._coarse is not None:
-            interpolation, matrix = self._coarse
-            pc.setMGInterpolation(1, interpolation)
-            pc.getMGCoarseSolve().setOperators(matrix)
+        self._pc = pc
+        self._hand_over(self._coarse)
+        self._coarse = None
 
     def update(self) -> None:
         if self.matrix is not self._system.blocks["uu"]:
             copy_values(self._system.blocks["uu"], self.matrix)
-        if self._coarse is not None:
-            for old, new in zip(self._coarse, self._system.coarse_level() or (), strict=True):
-                new.copy(old, PETSc.Mat.Structure.DIFFERENT)
+        if self._pc.getType() == "mg":
+            self._hand_over(self._system.take_coarse_level())
+
+    def _hand_over(self, level: tuple[PETSc.Mat, PETSc.Mat] | None) -> None:
+        if level is None:
+            return
+        interpolation, matrix = level
+        # In its own format hypre needs no second copy.
+        own = converted(matrix, "hypre") if self._for_hypre else matrix
+        self._pc.setMGInterpolation(1, interpolation)
+        self._pc.setMGRestriction(1, interpolation)
+        self._pc.getMGCoarseSolve().setOperators(own)
+        # Python alone would free a parallel matrix much later.
+        for handle in (interpolation, matrix, own):
+            handle.destroy()
 
     def _two_levels(self, options: Options, prefix: str) -> dict[str, Any]:
         system = self._system
@@ -66,9 +83,10 @@ class VelocitySolver:
         }
         methods = {options.given.get(start + "ksp_type", "gmres") for start in ("", prefix)}
         chosen = options.any_of(prefix + "mg_levels_", prefix + "pc_mg_")
-        if methods <= {"gmres", "fgmres"} and not (rough or chosen or system.stiff_bodies):
+        if methods <= {"gmres", "fgmres"} and not (rough or chosen or system.jumps):
             # The coarse level and then one sweep read the matrix once, where a V-cycle reads it
             # five times; GMRES needs no symmetry, and takes only a few more steps.
+            self.light = True
             defaults |= {"pc_mg_type": "kaskade", "mg_levels_pc_sor_local_forward": True}
         return defaults
 

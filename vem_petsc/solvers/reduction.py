@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, or_transposed
 
 
 class SingularInteriorError(Exception):
@@ -17,7 +17,7 @@ class Reduction:
     """Static condensation on a batch of cells.
 
     For the divergence-free pair it gives exactly the paper's reduced problem, and recovery is its
-    post-processing of the pressure.
+    post-processing of the pressure. Half of its maps are then zero, and are not stored.
 
     Args:
         matrices: Of shape (cells, n, n), with the kept unknowns first. One may stand for all.
@@ -33,19 +33,28 @@ class Reduction:
         # Unlike the rest of the product, its diagonal does not depend on the units.
         if not (np.abs(np.einsum("cij,cji->ci", interior, self._inverse) - 1) < 1e-4).all():
             raise SingularInteriorError
-        self._outward = matrices[:, :kept, kept:].copy()
-        self._response = self._inverse @ matrices[:, kept:, :kept]
+        inward, outward = matrices[:, kept:, :kept], matrices[:, :kept, kept:]
+        linked = self._inverse.any(axis=0)
+        self._moved = np.flatnonzero(linked[:, inward.any(axis=0).any(axis=1)].any(axis=1))
+        self._felt = np.flatnonzero(linked[outward.any(axis=0).any(axis=0)].any(axis=0))
+        self._response = self._inverse[:, self._moved] @ inward
+        self._transfer = or_transposed(outward @ self._inverse[:, :, self._felt], self._response)
 
     def reduced(self, matrices: Array) -> Array:
-        kept = self._outward.shape[1]
-        correction = self._outward @ self._response
+        kept = self._response.shape[2]
+        outward = matrices[:, :kept, kept + self._moved]
+        if not outward.any():
+            return matrices[:, :kept, :kept]
+        correction = outward @ self._response
         return np.subtract(matrices[:, :kept, :kept], correction, out=correction)
 
     def reduce_load(self, interior_load: Array) -> tuple[Array, Array]:
         """The interior's answer while the kept unknowns are zero, and its load on those."""
-        answer = times(self._inverse, interior_load)
-        return answer, -times(self._outward, answer)
+        outward = -times(self._transfer, interior_load[:, self._felt])
+        return times(self._inverse, interior_load), outward
 
     def response(self, kept: Array) -> Array:
         """What the kept unknowns add to the interior."""
-        return -times(self._response, kept)
+        interior = np.zeros((len(kept), self._inverse.shape[1]))
+        interior[:, self._moved] = -times(self._response, kept)
+        return interior

@@ -33,7 +33,8 @@ class System(ABC):
         blocks: By name; only "uu" in that case.
         symmetric: Whether the matrix is.
         incompressible: Whether there is a pressure, and pp is zero.
-        stiff_bodies: Whether the viscosity jumps, under a stress that lets bodies turn freely.
+        jumps: Whether the viscosity differs widely between some cells that touch.
+        stiff_bodies: Whether it does so under a stress that lets bodies turn freely.
         revision: Counts the assemblies.
     """
 
@@ -42,6 +43,7 @@ class System(ABC):
     blocks: dict[str, PETSc.Mat]
     symmetric: bool
     incompressible: bool
+    jumps: bool
     stiff_bodies: bool
     revision: int
 
@@ -73,8 +75,8 @@ class System(ABC):
         """Whether so many cells are thin or have short edges that they need more smoothing."""
 
     @abstractmethod
-    def coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:
-        """The interpolation from the vertices and the matrix there, if there is such a level."""
+    def take_coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:
+        """The interpolation from the vertices and the matrix there, if the assembly made them."""
 
 
 def insert(matrix: PETSc.Mat, rows: Array, columns: Array, values: Array) -> None:
