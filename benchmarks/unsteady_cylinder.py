@@ -38,7 +38,7 @@ def make_stepper(cells, degree, steps):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", type=int, default=1000)
+    parser.add_argument("--cells", type=int, default=800)
     parser.add_argument("--degree", type=int, default=3)
     parser.add_argument("--steps", type=int, default=1600)
     parser.add_argument("--output", type=Path, default=Path("results"), help="folder for results")

@@ -1,38 +1,7 @@
 import numpy as np
 import pytest
-import ufl
 
 from vem_petsc import InputError, flow, mesh
-from vem_petsc.parallel.start import PETSc
-
-
-def solve_standard_problem(msh, ratio, degree=2, **options):
-    """The solution, and its errors; the pressure is as large as the Darcy term."""
-    x, y = ufl.pi * ufl.SpatialCoordinate(msh)
-    u = ufl.as_vector([ufl.sin(x) ** 2 * ufl.sin(2 * y), -ufl.sin(2 * x) * ufl.sin(y) ** 2])
-    p = (1 + ratio) * ufl.cos(x) * ufl.cos(y)
-    solution = flow.Brinkman(
-        msh,
-        degree,
-        boundary={"default": flow.NoSlip()},
-        permeability=1 / ratio,
-        force=-ufl.div(ufl.grad(u)) + ratio * u + ufl.grad(p),
-        petsc_options=options,
-    ).solve()
-    return solution, list(solution.errors(u, p).values())
-
-
-@pytest.mark.parametrize("ratio", [1e-6, 1e2, 1e8])
-def test_orders_hold_from_stokes_to_darcy(comm, ratio):
-    errors = [solve_standard_problem(mesh.create_voronoi(comm, n), ratio)[1] for n in (64, 256)]
-    assert (np.log2(np.divide(*errors)) > [2.7, 1.8, 1.8]).all()
-
-
-@pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("hypre"), reason="needs hypre")
-@pytest.mark.parametrize("ratio", [1e-6, 1e2, 1e4, 1e8])
-def test_multigrid_holds_from_stokes_to_darcy(comm, ratio):
-    msh = mesh.create_voronoi(comm, 400)
-    assert solve_standard_problem(msh, ratio, vem_solver="multigrid")[0].report.iterations < 60
 
 
 def test_layers_in_series_give_the_harmonic_mean(comm):

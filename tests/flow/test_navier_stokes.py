@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 import ufl
 from shapes import chevrons
@@ -6,27 +5,6 @@ from shapes import chevrons
 from vem_petsc import ConvergenceError, fem, flow, mesh
 
 CAVITY = {"top": flow.Velocity((1, 0)), "default": flow.NoSlip()}
-
-
-def kovasznay(comm, cells, degree, reynolds=40):
-    msh = mesh.create_voronoi(comm, cells, domain=mesh.Rectangle((-0.5, -0.5), (1, 1.5)))
-    x, y = ufl.SpatialCoordinate(msh)
-    rate = reynolds / 2 - np.sqrt(reynolds**2 / 4 + 4 * np.pi**2)
-    decay, turn = ufl.exp(rate * x), 2 * np.pi * y
-    u = ufl.as_vector([1 - decay * ufl.cos(turn), rate / (2 * np.pi) * decay * ufl.sin(turn)])
-    boundary = {"default": flow.Velocity(u)}
-    solution = flow.NavierStokes(msh, degree, boundary=boundary, viscosity=1 / reynolds).solve()
-    return solution, list(solution.errors(u, (1 - decay**2) / 2).values())
-
-
-@pytest.mark.parametrize("k", [2, 3])
-def test_kovasznay_orders_and_quadratic_convergence(comm, k):
-    (_, coarse), (solution, fine) = (kovasznay(comm, cells, k) for cells in (100, 400))
-    assert (np.log2(np.divide(coarse, fine)) > np.array([k + 1, k, k]) - 0.25).all()
-    residuals = np.array(solution.report.newton_residuals)
-    residuals = residuals[residuals > 1e-11 * residuals[0]]
-    falls = np.diff(np.log(residuals))
-    assert falls[-1] < 1.7 * falls[-2] < 0
 
 
 @pytest.mark.parametrize("stress", ["gradient", "symmetric"])

@@ -14,6 +14,7 @@ def load(name, folder="demos"):
     return SimpleNamespace(**runpy.run_path(str(ROOT / folder / f"{name}.py")))
 
 
+@pytest.mark.serial
 def test_stokes_cavity():
     solution = load("stokes_cavity").solve(500)
     value, place = solution.stream_extremum()
@@ -52,6 +53,7 @@ def test_the_channel_example(data, folder, monkeypatch):
     assert drag == pytest.approx(132.35745096, rel=1e-3)
 
 
+@pytest.mark.serial
 def test_steady_cylinder():
     demo = load("cylinder")
     result = demo.coefficients(demo.solve(500))
@@ -84,11 +86,13 @@ def test_grains_that_cross_the_periodic_sides():
     assert solid.force("grains") == pytest.approx((opening, 0), abs=1e-8)
 
 
+@pytest.mark.serial
 def test_shear_thinning_fluid_develops_the_exact_profile():
     demo = load("shear_thinning")
     assert demo.developed_flux(demo.solve(400)[1]) == pytest.approx(1, rel=0.01)
 
 
+@pytest.mark.serial
 def test_natural_convection():
     demo = load("natural_convection")
     nusselt = [result[2] for result in demo.solve(150, [1e3, 1e4])]

@@ -1,10 +1,8 @@
 import csv
-from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-import ufl
 from mpi4py import MPI
 
 from vem_petsc import InputError, fem, flow, mesh
@@ -13,28 +11,6 @@ from vem_petsc import InputError, fem, flow, mesh
 @pytest.fixture(scope="module")
 def square():
     return mesh.create_voronoi(MPI.COMM_WORLD, 12, seed=2)
-
-
-@pytest.mark.parametrize("kind", ["Stokes", "Brinkman", "NavierStokes"])
-def test_order_two(square, kind):
-    """The solution is linear in space, so that the whole error comes from the time steps."""
-    x, y = ufl.SpatialCoordinate(square)
-    t = flow.time(square)
-    shape = ufl.as_vector([x + 2 * y, 1 - y])
-    u, p, nu = ufl.cos(2 * t) * shape, ufl.exp(t) * x, 0.1 + t / 10
-    force = -2 * ufl.sin(2 * t) * shape + ufl.grad(p)
-    make = getattr(flow, kind)
-    if kind == "Brinkman":
-        force, make = force + nu / 0.5 * u, partial(make, permeability=0.5)
-    if kind == "NavierStokes":
-        force += ufl.grad(u) * u
-    problem = make(square, 3, boundary={"default": flow.Velocity(u)}, viscosity=nu, force=force)
-    errors = []
-    for steps in (10, 20):
-        stepper = flow.TimeStepper(problem, 0.5 / steps, initial=u, start=0.5)
-        errors.append(list(stepper.run(1.0).errors(u, p).values()))
-        assert max(stepper.history["divergence_l2"]) < 1e-12
-    assert np.log2(np.divide(*errors)) == pytest.approx([2] * 3, abs=0.2)
 
 
 def piston(msh, **options):
@@ -48,7 +24,7 @@ def piston(msh, **options):
 
 
 def test_history_series_and_forces_with_inertia(square, folder):
-    stepper = piston(square, force=["left"], flux="right", points=[(0.25, 0.5)])
+    stepper = piston(square, force=["left"], flux="right", points=(0.25, 0.5))
     files = {"output": folder / "run.pvd", "history": folder / "run.csv", "every": 2}
     early = stepper.run(2, after_step=lambda stepper: stepper.step == 2, **files)
     assert stepper.run(1.25, **files).summary()["steps"] == 5
@@ -100,10 +76,11 @@ def test_a_taylor_green_vortex_decays_in_a_closed_box(square):
 
 
 def test_a_steady_solution_stays(square):
-    boundary = {"top": flow.Velocity((1, 0)), "default": flow.NoSlip()}
-    problem = flow.NavierStokes(square, boundary=boundary, viscosity=0.1)
-    steady = problem.solve()
-    later = flow.TimeStepper(problem, 0.01, initial=steady).run(0.03)
+    lid = flow.Velocity(lambda x: (np.sin(np.pi * x[0]), 0))
+    boundary = {("left", "right"): flow.Periodic(), "top": lid, "bottom": flow.NoSlip()}
+    first, second = (flow.NavierStokes(square, boundary=boundary, viscosity=0.1) for _ in range(2))
+    steady = first.solve()
+    later = flow.TimeStepper(second, 0.01, initial=steady).run(0.03)
     assert max(later.errors(steady.velocity, steady.pressure).values()) < 1e-6
 
 

@@ -191,3 +191,25 @@ def test_a_gradient_force_moves_nothing_up_to_the_load_degree(square, kind):
         return problem.solve().norms()["velocity_h1"]
 
     assert speed(load_degree=5) < 1e-12 < 1e-7 < speed()
+
+
+def test_a_curved_slip_wall_lets_the_fluid_turn_as_a_body(comm):
+    ring = mesh.Disk((0, 0), 1, name="outer") - mesh.Disk((0, 0), 0.5, name="shaft")
+    msh = mesh.create_voronoi(comm, 60, domain=ring)
+    x, y = ufl.SpatialCoordinate(msh)
+    boundary = {"shaft": flow.Velocity((-y, x)), "outer": flow.Slip()}
+    solution = flow.Stokes(msh, boundary=boundary, stress="symmetric").solve()
+    assert solution.errors((-y, x))["velocity_l2"] < 1e-4
+
+
+def test_data_that_ufl_simplifies_to_zero(square):
+    x = ufl.SpatialCoordinate(square)
+    boundary = {
+        "top": flow.Traction(0 * x),
+        "left": flow.Pressure(0 * x[0]),
+        "default": flow.Velocity(0 * x),
+    }
+    for kind in (flow.Stokes, flow.NavierStokes):
+        solution = kind(square, boundary=boundary, force=0 * x).solve()
+        assert_exact(solution, 0 * x, 0 * x[0])
+        assert solution.force(["bottom", "right"]) == pytest.approx((0, 0))

@@ -78,11 +78,15 @@ def _check_entries(boundary: Any) -> None:
 
 
 def _joined(msh: Mesh, pairs: list[tuple[Tag, Tag]]) -> Mesh:
-    if not isinstance(msh, PeriodicMesh):
-        return make_periodic(msh, *pairs) if pairs else msh
+    if pairs and not isinstance(msh, PeriodicMesh):
+        # Problems share the copy, so that the solution of one can be the data of another.
+        key = "periodic", msh.facet_tags, msh.cell_tags, *pairs
+        if key not in msh._cache:
+            msh._cache[key] = make_periodic(msh, *pairs)
+        return msh._cache[key]
     for pair in pairs:
         first, second = (msh.facet_tags[tag] for tag in pair)
-        if (first, second) not in msh.translations and (second, first) not in msh.translations:
+        if not {(first, second), (second, first)} & set(getattr(msh, "translations", ())):
             raise InputError(f"the mesh is periodic already, but does not join {pair!r}")
     return msh
 

@@ -67,7 +67,9 @@ class Data:
         if isinstance(value, ufl.core.expr.Expr):
             if value.ufl_shape != shape:
                 raise InputError(f"{name} needs {_KINDS[shape]}, not the shape {value.ufl_shape}")
-            return value
+            # UFL drops a test function that is multiplied by its own zero.
+            is_zero = isinstance(value, ufl.classes.Zero)
+            return fem.Constant(self.mesh, np.zeros(shape)) if is_zero else value
         if (array := _numbers(value, name, shape)) is not None:
             return fem.Constant(self.mesh, array)
         if isinstance(value, Mapping):

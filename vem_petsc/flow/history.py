@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.errors import InputError
+from vem_petsc.fem.probing import _as_points
 from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.probes import tag_list
 from vem_petsc.flow.solution import Solution
@@ -26,11 +27,11 @@ class History:
     def __init__(self, force: Iterable[Tag], flux: Iterable[Tag], points: Any) -> None:
         self.forces = list({str(name): name for name in tag_list(force)}.values())
         self.fluxes = list({str(name): name for name in tag_list(flux)}.values())
-        self._points = points
+        self._points = _as_points(points)
         names = ["time", "divergence_l2"]
         names += [f"force_{axis}:{name}" for name in self.forces for axis in "xy"]
         names += [f"flux:{name}" for name in self.fluxes]
-        names += [f"{field}:{i}" for i in range(len(points)) for field in "uvp"]
+        names += [f"{field}:{i}" for i in range(len(self._points)) for field in "uvp"]
         self.columns: dict[str, list[float]] = {name: [] for name in names}
 
     def record(self, solution: Solution) -> None:

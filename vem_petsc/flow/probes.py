@@ -19,8 +19,11 @@ from vem_petsc.mesh import Mesh
 from vem_petsc.parallel.exchange import gather_everywhere, global_sum
 
 
-def tag_list(tags: Tag | Iterable[Tag]) -> list[Tag]:
-    return [tags] if isinstance(tags, str | int | np.integer) else list(tags)
+def tag_list(tags: Any) -> list[Tag]:
+    """One tag, or any nesting of lists of them, as a flat list."""
+    if isinstance(tags, str) or not isinstance(tags, Iterable):
+        return [tags]
+    return [tag for item in tags for tag in tag_list(item)]
 
 
 def flux_edges(msh: Mesh, *tags: Tag) -> Array:

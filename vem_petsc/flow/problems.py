@@ -71,8 +71,7 @@ class Problem:
             force_edges(self._equations, name)
         for name in tag_list(flux):
             flux_edges(self.mesh, name)
-        if len(points):
-            fem.Function(self._equations.Q).at(points)
+        fem.Function(self._equations.Q).at(points)
 
     @cached_property
     def _steady(self) -> Probes:

@@ -13,6 +13,7 @@ import numpy as np
 from vem_petsc import fem, io
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.fem.probing import _as_points
 from vem_petsc.flow import norms, stream
 from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.permeability import permeability
@@ -47,12 +48,12 @@ class Solution:
     def force(self, *names: Tag) -> Array:
         """The force `[fx, fy]` of the fluid on these boundaries together."""
         with self._in_effect():
-            return self._probes.force(names, self._balance)
+            return self._probes.force(tuple(tag_list(names)), self._balance)
 
     def flux(self, *names: Tag) -> float:
         """The volume that leaves the fluid through these boundaries in unit time."""
         with self._in_effect():
-            return self._probes.flux(names)
+            return self._probes.flux(tuple(tag_list(names)))
 
     def at(self, points: Any) -> tuple[Array, Array]:
         """The velocity (n, 2) and the pressure (n,) at n points."""
@@ -137,10 +138,10 @@ class Solution:
             result["errors"] = self.errors(exact_velocity, exact_pressure)
         result["force"] = {str(name): self.force(name).tolist() for name in tag_list(force)}
         result["flux"] = {str(name): self.flux(name) for name in tag_list(flux)}
+        points = _as_points(points)
         values = zip(points, *self.at(points), strict=True) if len(points) else ()
         result["points"] = [
-            {"x": list(map(float, x)), "velocity": u.tolist(), "pressure": float(p)}
-            for x, u, p in values
+            {"x": x.tolist(), "velocity": u.tolist(), "pressure": float(p)} for x, u, p in values
         ]
         seconds = (self.report or self._probes.system.solver.report).seconds
         result["seconds"] = {k: comm.allreduce(s, op=MPI.MAX) for k, s in seconds.items()}

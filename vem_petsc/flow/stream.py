@@ -9,8 +9,10 @@ from vem_petsc.element import MAX_DEGREE, quadrature
 from vem_petsc.errors import InputError
 from vem_petsc.fem.petsc import LinearProblem
 from vem_petsc.fem.probing import _place
-from vem_petsc.fem.sampling import at_corners, in_cells
+from vem_petsc.fem.sampling import Sampler, at_corners
 from vem_petsc.flow.potential import vertex_potential
+from vem_petsc.forms.batch import group_cells
+from vem_petsc.forms.sites import Sites
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.periodic import PeriodicMesh
 from vem_petsc.parallel.exchange import gather_everywhere, global_max, global_sum
@@ -100,15 +102,15 @@ def extremum(psi: fem.Function, sign: float) -> tuple[float, Array]:
     values, points = nodal[best[cells]], part.points[part.vertices[best[cells]]]
     lengths = np.linalg.norm(np.diff(part.points[part.sides()], axis=1)[:, 0], axis=1)
     reach = np.bincount(part.corner_cells(), lengths)[cells, None, None] / 2
-    repeated, rows = np.repeat(cells, len(_GRID)), np.arange(len(cells))
-    for zoom in range(_ZOOMS if len(cells) else 0):
-        grid = points[:, None] + reach / 2**zoom * _GRID
-        flat = grid.reshape(-1, 2)
-        inside = _place(msh, repeated, flat)[0]
-        tried = np.where(inside, sign * in_cells(psi, msh, repeated, flat), np.inf)
-        tried = tried.reshape(len(cells), -1)
-        least = tried.argmin(axis=1)
-        better = tried[rows, least] < values
-        values[better], points[better] = tried[rows, least][better], grid[rows, least][better]
+    sampler = Sampler(sign * psi, msh)
+    for group, batch in group_cells(msh, cells, sampler.degree):
+        for zoom in range(_ZOOMS):
+            grid = points[group, None] + reach[group] / 2**zoom * _GRID
+            inside = _place(msh, np.repeat(cells[group], len(_GRID)), grid.reshape(-1, 2))[0]
+            tried = sampler.at(Sites(batch, grid.transpose(2, 0, 1)))[..., 0]
+            tried[~inside.reshape(tried.shape)] = np.inf
+            rows = np.flatnonzero(tried.min(axis=1) < values[group])
+            least = tried[rows].argmin(axis=1)
+            values[group[rows]], points[group[rows]] = tried[rows, least], grid[rows, least]
     value, x, y = min(gather_everywhere(msh.comm, np.column_stack([values, points])).tolist())
     return sign * value, np.array([x, y])
