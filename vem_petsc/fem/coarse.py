@@ -20,7 +20,7 @@ _NODES_AT_ONCE = 20_000
 class CoarseLevel:
     """The Galerkin product, made cell by cell while the fine matrix is assembled.
 
-    Away from constrained nodes, each component gets the mean of their two matrices, and no coupling.
+    Away from constrained nodes, the components get the mean of their matrices, and no coupling.
     That costs half as much and serves as well, unless stiff bodies must turn freely.
 
     Args:

@@ -122,7 +122,7 @@ class Layout:
         sizes = {block: len(places) for block, places in self.unknowns.items()}
         per_cell = sum(self._kept_in_cell(i) for i in self.fields["p"])
         touches = self._incidence(1)
-        foreign = self._foreign()
+        foreign = ~self.is_owned()
         here = np.bincount(touches.indices, minlength=self.size) * per_cell
         own = self.unknowns["u"]
         outside = (touches @ foreign.astype(np.int64)).astype(np.int64)
@@ -149,17 +149,18 @@ class Layout:
         """For each block row of uu, a bound on its own columns and on those of other ranks."""
         touches = self._incidence(self.width)
         total = np.diff((touches.T.tocsr() @ touches).indptr)
-        near = touches[np.flatnonzero(touches @ self._foreign())]
+        near = touches[np.flatnonzero(touches @ ~self.is_owned())]
         pairs = (near.T.tocsr() @ near).tocoo()
         owner = self.forward(np.full(self.size, self.mesh.comm.rank, dtype=np.int32))
         outside = np.bincount(pairs.row[owner[pairs.row] != owner[pairs.col]], minlength=self.size)
         rows = self.unknowns["u"][:: self.width]
         return self.combine(total - outside)[rows], self.combine(outside)[rows]
 
-    def _foreign(self) -> Array:
-        foreign = np.ones(self.size, dtype=bool)
-        foreign[self.owned] = False
-        return foreign
+    def is_owned(self) -> Array:
+        """For each place of the joint array, whether it is one of this rank's rows."""
+        owned = np.zeros(self.size, dtype=bool)
+        owned[self.owned] = True
+        return owned
 
     def _incidence(self, step: int) -> scipy.sparse.csr_matrix:
         """Which places of the u block each cell touches; every `step`-th component only."""

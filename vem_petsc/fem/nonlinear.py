@@ -182,7 +182,7 @@ class NonlinearProblem(Problem):
         return transfer.reduce_load(self._system, load, gap)
 
     def _step(self, unknowns: Array) -> Array:
-        return transfer.recover(self._system, unknowns - self._base_unknowns, self._answers)
+        return transfer.recover(self._system, unknowns - self._base_unknowns, self._answers.copy())
 
     def _move_to(self, x: PETSc.Vec) -> None:
         same = self._last is not None and np.array_equal(x.array_r, self._last)

@@ -53,11 +53,11 @@ def reduce_load(system: BlockSystem, load: Array, prescribed: Array) -> tuple[Ar
     return scaled + prescribed[owned] / system.scaling.columns[owned], answers
 
 
-def recover(system: BlockSystem, unknowns: Array, answers: Array) -> Array:
-    """The joint array that belongs to the system's unknowns."""
+def recover(system: BlockSystem, unknowns: Array, joint: Array) -> Array:
+    """Complete the interiors' own answers, in place, to the joint array of these unknowns."""
     layout = system.layout
-    joint = answers.copy()
-    joint[layout.owned] = unknowns * system.scaling.columns[layout.owned]
+    joint[layout.owned] = unknowns
+    np.multiply(joint, system.scaling.columns, out=joint, where=layout.is_owned())
     layout.forward(joint)
     for local in system.locals:
         if local.reduction:
@@ -70,8 +70,9 @@ def to_unknowns(system: BlockSystem, joint: Array) -> Array:
 
 
 def tidy(system: BlockSystem, joint: Array, prescribed: Array) -> Array:
-    """Make the boundary values exact, and give free pressures zero mean."""
-    joint = system.release(joint) + prescribed
+    """Make the boundary values exact, and give free pressures zero mean. In place."""
+    system.release(joint)
+    joint += prescribed
     if system.closed:
         means = joint[system.pressure_means]
         system.closed.remove_mean(means)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.errors import ConvergenceError, InputError
+from vem_petsc.parallel.memory import release_free_memory
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.direct import Augmented, Single
 from vem_petsc.solvers.monolithic import Monolithic
@@ -165,6 +166,7 @@ class Krylov:
             ksp.setFromOptions()
             recipe.attach(ksp.getPC())
         self.recipe = recipe
+        release_free_memory()
 
     def _choose(self, system: System) -> Recipe:
         options, multigrid = self.options, self.name == "multigrid"

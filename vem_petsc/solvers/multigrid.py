@@ -57,17 +57,19 @@ class VelocitySolver:
         interpolation, matrix = level
         # In its own format hypre needs no second copy.
         own = converted(matrix, "hypre") if self._for_hypre else matrix
-        self._pc.setMGInterpolation(1, interpolation)
-        self._pc.setMGRestriction(1, interpolation)
+        # PETSc takes either orientation for both, and the one with fewer rows is smaller.
+        restriction = interpolation.transpose(PETSc.Mat())
+        self._pc.setMGInterpolation(1, restriction)
+        self._pc.setMGRestriction(1, restriction)
         self._pc.getMGCoarseSolve().setOperators(own)
         # Python alone would free a parallel matrix much later.
-        for handle in (interpolation, matrix, own):
+        for handle in (interpolation, restriction, matrix, own):
             handle.destroy()
 
     def _two_levels(self, options: Options, prefix: str) -> dict[str, Any]:
         system = self._system
         rough = system.rough_cells()
-        coarse = algebraic_multigrid(cycles=3 if rough else 2)
+        coarse = algebraic_multigrid(cycles=3 if rough else 1)
         if system.stiff_bodies:
             # Algebraic multigrid does not find the bodies' rotations.
             coarse = factorisation(system.comm.size, system.symmetric)

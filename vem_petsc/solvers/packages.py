@@ -30,7 +30,7 @@ def algebraic_multigrid(cycles: int = 1) -> dict[str, Any]:
         boomer = {
             "coarsen_type": "HMIS",
             "interp_type": "ext+i",
-            "P_max": 4,
+            "P_max": 6,
             "strong_threshold": 0.25,
             "relax_type_down": "SOR/Jacobi",
             "relax_type_up": "backward-SOR/Jacobi",

@@ -35,7 +35,7 @@ class Triangular(Recipe):
             **inexact_krylov(self.system),
             **({"ksp_type": "fgmres"} if inner else {}),
             # Where convergence is steady, a short basis costs a step or two and saves much memory.
-            **({"ksp_gmres_restart": 10} if self._velocity.light and self.system.symmetric else {}),
+            **({"ksp_gmres_restart": 7} if self._velocity.light and self.system.symmetric else {}),
             "pc_type": "fieldsplit",
             "pc_fieldsplit_type": "schur",
             "pc_fieldsplit_schur_fact_type": "upper",
