@@ -11,10 +11,10 @@ heading() { printf '\n=== %s (after %d s)\n' "$1" "$SECONDS"; }
 
 first() { PATH="$PWD/.venv/bin:$PATH" "$@"; }
 
-# The throttle makes MPICH's waiting ranks sleep: there may be more ranks than cores.
+# MPICH's waiting ranks spin unless told to sleep, and there may be more ranks than cores.
 second() {
     env -u PYTHONPATH -u PETSC_DIR -u PETSC_ARCH PATH="$PWD/.venv-dolfinx/bin:$PATH" \
-        MPIR_CVAR_CH4_PROGRESS_THROTTLE=1 MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT=256 "$@"
+        MPIR_CVAR_ENABLE_HEAVY_YIELD=1 "$@"
 }
 
 second_on_one_rank() {
@@ -53,7 +53,7 @@ if [ -e "$scratch/skipped" ]; then
     heading "PASSED WITHOUT THE SECOND LEG: nothing ran on DOLFINx's stack, nor did the bridge's tests"
     cat "$scratch/log"
 else
-    heading ".venv-dolfinx, 3 ranks"
-    second timeout 900 mpirun -n 3 python -m pytest -q -x "$@"
+    heading ".venv-dolfinx, 3 ranks: what depends on DOLFINx, MPI or PETSc's packages"
+    second timeout 600 mpirun -n 3 python -m pytest -q -x "$@" tests/{bridge,parallel,solvers}
     heading "Both legs passed"
 fi
