@@ -15,13 +15,18 @@ import numpy
 import petsc4py
 
 LAUNCHER = """#!/bin/sh
+in_job=$SLURM_JOB_ID$PBS_JOBID$LSB_JOBID$PE_HOSTFILE
 # Open MPI refuses root, and more ranks than cores, unless told. Other MPIs ignore these.
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 export OMPI_MCA_rmaps_base_oversubscribe="${{OMPI_MCA_rmaps_base_oversubscribe:-1}}"
 export PRTE_MCA_rmaps_default_mapping_policy="${{PRTE_MCA_rmaps_default_mapping_policy:-:oversubscribe}}"
 export OMPI_MCA_orte_execute_quiet="${{OMPI_MCA_orte_execute_quiet:-1}}"
+# MPICH's waiting ranks spin, which is slow when there are more of them than cores.
+if [ "$1" = -n ] && [ "$2" -gt "$(getconf _NPROCESSORS_ONLN)" ] 2>/dev/null && [ -z "$in_job" ]; then
+    export MPIR_CVAR_ENABLE_HEAVY_YIELD="${{MPIR_CVAR_ENABLE_HEAVY_YIELD:-1}}"
+fi
 # On one machine shared memory is enough. Probing for networks is slow, and in containers noisy.
-case "$SLURM_JOB_ID$PBS_JOBID$LSB_JOBID$PE_HOSTFILE$OMPI_MCA_btl$OMPI_MCA_pml: $*" in
+case "$in_job$OMPI_MCA_btl$OMPI_MCA_pml: $*" in
 *" -H "* | *-host* | *-machinefile* | *-rankfile* | *"-mca "*) ;;
 :*) export OMPI_MCA_pml=ob1 OMPI_MCA_btl=^tcp,uct,openib,ofi ;;
 esac
@@ -42,9 +47,22 @@ def link_packages(venv: Path) -> None:
     (venv / "constraints.txt").write_text(f"numpy=={numpy.__version__}\n")
 
 
+def brings_mpi() -> bool:
+    """Whether this interpreter's environment has an MPI of its own, as with pip or conda."""
+    return sys.prefix != "/usr" and any(Path(sys.prefix).glob("lib/libmpi.*"))
+
+
+def link_libraries(venv: Path) -> None:
+    """mpi4py's wheel looks for MPI in its environment's lib/."""
+    for entry in Path(sys.prefix, "lib").iterdir() if brings_mpi() else ():
+        if not (venv / "lib" / entry.name).exists():
+            (venv / "lib" / entry.name).symlink_to(entry)
+
+
 def write_launchers(venv: Path) -> None:
     own = (venv / "bin").resolve()
-    path = [folder for folder in os.get_exec_path() if Path(folder).resolve() != own]
+    nearest = [str(Path(sys.prefix, "bin"))] if brings_mpi() else []
+    path = [folder for folder in nearest + os.get_exec_path() if Path(folder).resolve() != own]
     for name in ("mpirun", "mpiexec"):
         if launcher := shutil.which(name, path=os.pathsep.join(path)):
             (own / name).write_text(LAUNCHER.format(launcher=shlex.quote(launcher)))
@@ -53,4 +71,5 @@ def write_launchers(venv: Path) -> None:
 
 if __name__ == "__main__":
     link_packages(Path(sys.argv[1]))
+    link_libraries(Path(sys.argv[1]))
     write_launchers(Path(sys.argv[1]))

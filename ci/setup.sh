@@ -20,7 +20,8 @@ debian_path() {
 
 find_python() {
     for python in ${PYTHON:-} python3 python; do
-        if "$python" -c "$probe" 2>/dev/null && command -v mpirun >/dev/null &&
+        if "$python" -c "$probe" 2>/dev/null &&
+            PATH="$(dirname "$python"):$PATH" command -v mpirun >/dev/null &&
             [ "$("$python" -c 'import sys; print(sys.prefix)')" != "$PWD/.venv" ]; then
             search_path=${PYTHONPATH:-}
             return 0
