@@ -1,8 +1,18 @@
 """Divergence-free virtual elements for incompressible flow on polygons."""
 
+import importlib
+from types import ModuleType
+
 from vem_petsc import parallel as _parallel  # noqa: F401  (starts MPI, then PETSc)
 from vem_petsc._version import __version__
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel.arguments import parse_args
 
 __all__ = ["ConvergenceError", "InputError", "__version__", "parse_args"]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a public subpackage when it is first used, as in `vem_petsc.mesh`."""
+    if name in ("mesh", "fem", "io", "flow", "dolfinx"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

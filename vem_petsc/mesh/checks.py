@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import shapely
 
 from vem_petsc.arrays import Array, cross
 from vem_petsc.errors import InputError
@@ -73,6 +72,8 @@ def check_areas(polygons: Polygons) -> None:
     reach = np.abs(polygons.points).max(axis=1)[polygons.vertices]
     noise = ROUND_OFF * np.maximum.reduceat(reach, polygons.offsets[:-1])
     for cell in np.flatnonzero(cell_widths(polygons) <= np.maximum(noise, MIN_CELL_SIZE))[:1]:
+        import shapely
+
         corners = polygons.select(np.array([cell])).points
         hull = shapely.multipoints(corners - corners[0]).convex_hull
         # The two halves of a bow tie cancel.
@@ -83,6 +84,8 @@ def check_areas(polygons: Polygons) -> None:
 
 def check_simple(polygons: Polygons) -> None:
     """No cell's boundary meets itself."""
+    import shapely
+
     for first, rings in _rings(polygons):
         for cell in np.flatnonzero(~shapely.is_simple(rings))[:1]:
             raise _not_simple(polygons, first + cell)
@@ -112,6 +115,8 @@ def check_no_overlap(polygons: Polygons, outline: Outline) -> None:
     The number of cells over a point then changes only across the outline. So it is enough that
     the outline does not cross itself, and that one cell lies just inside each of its edges.
     """
+    import shapely
+
     start, end = polygons.points[outline.edges.T]
     along = end - start
     lengths = np.hypot(*along.T)
@@ -154,6 +159,8 @@ def check_distinct_corners(polygons: Polygons) -> None:
 
 def _rings(polygons: Polygons) -> Iterator[tuple[int, Array]]:
     """The cells' boundaries in batches, each with the number of its first cell."""
+    import shapely
+
     for first in range(0, polygons.num_cells, _BATCH):
         offsets = polygons.offsets[first : first + _BATCH + 1]
         corners = polygons.points[polygons.vertices[offsets[0] : offsets[-1]]]

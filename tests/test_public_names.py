@@ -1,0 +1,116 @@
+"""The public names and their parameters are those of public_names.txt and of docs/api.md.
+
+A line of public_names.txt may be added or gain an optional parameter, and is never removed.
+"""
+
+import enum
+import functools
+import importlib
+import inspect
+import re
+
+import launch
+import pytest
+import ufl
+from launch import ROOT
+from mpi4py import MPI
+
+from vem_petsc import fem, flow, io, mesh
+
+pytestmark = pytest.mark.serial
+
+MODULES = ["", ".mesh", ".fem", ".fem.petsc", ".io", ".flow", ".dolfinx"]
+PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
+# Functions make these, and their constructors are private.
+TYPES = {"CellType", "DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
+
+
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    """An instance of each class that has attributes which only an instance shows."""
+    folder = tmp_path_factory.mktemp("names")
+    msh = mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)
+    V = fem.functionspace(msh, ("H1", 1))
+    u, v, w = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Function(V)
+    walls = {"default": flow.NoSlip()}
+    stokes = flow.Stokes(msh, boundary=walls)
+    stepper = flow.TimeStepper(stokes, 0.1)
+    made = [
+        *(msh, msh.facet_tags, V, w, fem.Constant(msh, 1), fem.Field(msh, lambda x: x[0])),
+        *(mesh.Disk((0, 0), 1), mesh.Rectangle((0, 0), (1, 1))),
+        mesh.Polygon([(0, 0), (1, 0), (0, 1)]),
+        fem.dirichletbc(0, [], V),
+        fem.petsc.LinearProblem(u * v * ufl.dx, v * ufl.dx),
+        fem.petsc.NonlinearProblem(w * v * ufl.dx, w),
+        io.VTKFile(msh.comm, folder / "flow.pvd"),
+        *(stokes, stokes.solve(), stepper, flow.Checkpoints(stepper, folder / "run.h5")),
+        flow.Brinkman(msh, boundary=walls, permeability=1),
+        flow.NavierStokes(msh, boundary=walls),
+        *(flow.Velocity((0, 0)), flow.Traction((0, 0)), flow.Pressure(0), flow.Periodic()),
+    ]
+    return {type(sample).__name__: sample for sample in made}
+
+
+def parameters(thing):
+    """As in `(a, b=1, *, c=None)`; nothing for what is not called."""
+    if not (inspect.isroutine(thing) or inspect.isclass(thing)) or thing.__name__ in TYPES:
+        return ""
+    if inspect.isclass(thing) and issubclass(thing, Exception):
+        return ""
+    given = inspect.signature(thing).parameters.values()
+    bare = inspect.Signature([p.replace(annotation=p.empty) for p in given if p.name != "self"])
+    return re.sub(r"<(CellType\.\w+).*?>", r"\1", str(bare)).replace("'", '"')
+
+
+def members(cls, sample):
+    if issubclass(cls, enum.Enum):
+        return list(cls.__members__)
+    ours = [base for base in cls.__mro__ if base.__module__.startswith("vem_petsc")]
+    names = {name for owner in (*ours, sample) for name in getattr(owner, "__dict__", ())}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def surface(samples):
+    for suffix in MODULES:
+        module = importlib.import_module("vem_petsc" + suffix)
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{suffix[1:] or 'vem_petsc'}.{name}"
+            yield path + parameters(thing)
+            for member in members(thing, samples.get(name)) if inspect.isclass(thing) else ():
+                yield f"{path}.{member}{parameters(getattr(thing, member, None))}"
+
+
+def nested(line):
+    """The class and the path of a line like `mesh.Mesh.topology.dim`; else None."""
+    found = re.fullmatch(r"[a-z.]+\.([A-Z]\w+)\.(\w+(?:\.\w+)+)(\(.*\))?", line)
+    return found and found.groups("")
+
+
+def test_names_and_parameters_are_the_pinned_ones(samples):
+    assert set(surface(samples)) == {line for line in PINNED if not nested(line)}
+
+
+def test_pinned_parts_of_attributes_exist(samples):
+    for name, path, signature in filter(None, map(nested, PINNED)):
+        assert parameters(functools.reduce(getattr, path.split("."), samples[name])) == signature
+
+
+def test_the_api_page_lists_exactly_the_pinned_names():
+    listed, module = [], None
+    for line in (ROOT / "docs/api.md").read_text().splitlines():
+        if line.startswith("## "):
+            module = line.removeprefix("## ").removeprefix("vem_petsc.")
+        elif row := re.match(r"\| `([^`]+)` \|", line):
+            listed.append(f"{module}.{row[1]}")
+    assert sorted(listed) == sorted(PINNED)
+
+
+def test_subpackages_and_heavy_libraries_load_when_first_used(tmp_path):
+    (tmp_path / "lazy.py").write_text(
+        "import sys, vem_petsc\n"
+        "assert 'ufl' not in sys.modules and not hasattr(vem_petsc, 'meshes')\n"
+        "assert vem_petsc.mesh.Mesh and vem_petsc.fem.petsc and vem_petsc.flow.Stokes\n"
+        "assert vem_petsc.io.plot and vem_petsc.dolfinx.to_hdiv\n"
+        "assert not {'shapely', 'matplotlib', 'h5py', 'meshio', 'dolfinx'} & set(sys.modules)\n"
+    )
+    launch.run(1, tmp_path / "lazy.py")
