@@ -20,6 +20,13 @@ def ranges(starts: Array, counts: Array) -> Array:
     return np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
 
 
+def next_in_runs(offsets: Array) -> Array:
+    """For each entry, the next one in its run, where a run's last is followed by its first."""
+    following = np.arange(1, offsets[-1] + 1)
+    following[offsets[1:] - 1] = offsets[:-1]
+    return following
+
+
 def unique_rows(rows: Array) -> tuple[Array, Array]:
     """Index of the first copy of each distinct row, in sorted order, and each row's class."""
     if rows.ndim == 1:

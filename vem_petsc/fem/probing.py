@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vem_petsc.arrays import Array, cross, offsets_of, ranges
+from vem_petsc.arrays import Array, cross, next_in_runs, offsets_of, ranges
 from vem_petsc.errors import InputError
 from vem_petsc.fem.sampling import Sampler
 from vem_petsc.mesh.mesh import Mesh
@@ -93,10 +93,8 @@ def _place(msh: Mesh, cells: Array, points: Array) -> tuple[Array, Array, Array,
     counts = part.offsets[cells + 1] - part.offsets[cells]
     corners, offsets = ranges(part.offsets[cells], counts), offsets_of(counts)
     pair = np.repeat(np.arange(len(cells)), counts)
-    following = np.arange(1, len(corners) + 1)
-    following[offsets[1:] - 1] = offsets[:-1]
     a = part.points[part.vertices[corners]] - points[pair]
-    b = a[following]
+    b = a[next_in_runs(offsets)]
     turns = np.bincount(pair, np.arctan2(cross(a, b), (a * b).sum(axis=1)))
     t = np.clip((a * (a - b)).sum(axis=1) / ((a - b) ** 2).sum(axis=1), 0, 1)
     gap = np.hypot(*(a + t[:, None] * (b - a)).T)

@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 
 from vem_petsc.arrays import Array, unique_rows
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.links import linked_classes
 from vem_petsc.parallel.exchange import gather_everywhere
 
 
@@ -46,7 +47,7 @@ def _integrate(size: int, edges: Array, rises: Array) -> tuple[Array, Array]:
     if size == 0:
         return np.zeros(0), np.zeros(0, dtype=np.int64)
     edges, rises = np.concatenate([edges, edges[:, ::-1]]), np.concatenate([rises, -rises])
-    _, tree = connected_components(csr_matrix((np.ones(len(edges)), edges.T), (size, size)))
+    _, tree = linked_classes(edges, size)
     roots = np.unique(tree, return_index=True)[1]
     # One extra node above all the roots lets a single search cover the forest.
     joined = np.concatenate([edges, np.column_stack([np.full(len(roots), size), roots])])
@@ -58,4 +59,4 @@ def _integrate(size: int, edges: Array, rises: Array) -> tuple[Array, Array]:
     values[edges[in_tree, 1]] = rises[in_tree]
     while (parent != size).any():
         values, parent = values + values[parent], parent[parent]
-    return values[:size], tree.astype(np.int64)
+    return values[:size], tree

@@ -6,6 +6,7 @@ The work is bounded whatever the field: Matplotlib's adaptive steps take minutes
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.mesh.loops import dot
 
 # Lengths in pixels.
 _STEP = 3.0
@@ -49,8 +50,8 @@ def _follow(field: Array, seeds: Array) -> tuple[list[Array], Array]:
         halfway = _direction(field, here + _STEP / 2 * heading)
         there = here + _STEP * halfway
         onwards = _direction(field, there)
-        goes_on = np.minimum(_dot(halfway, heading), _dot(onwards, heading)) > _SHARPEST_TURN
-        passes = (_dot(here - start, first[active]) < 0) & (_dot(there - start, first[active]) >= 0)
+        goes_on = np.minimum(dot(halfway, heading), dot(onwards, heading)) > _SHARPEST_TURN
+        passes = (dot(here - start, first[active]) < 0) & (dot(there - start, first[active]) >= 0)
         loops[active] = goes_on & passes & (np.abs(there - start) < 2 * _GAP)
         paths[step, active] = np.where(passes & (np.abs(there - start) < 1.5 * _STEP), start, there)
         counts[active[goes_on]] += 1
@@ -59,10 +60,6 @@ def _follow(field: Array, seeds: Array) -> tuple[list[Array], Array]:
         if len(active) == 0:
             break
     return [paths[:count, seed] for seed, count in enumerate(counts)], loops
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return (a * b.conj()).real
 
 
 def _direction(padded: Array, points: Array) -> Array:

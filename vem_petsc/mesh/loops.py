@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from vem_petsc.arrays import Array, offsets_of, ranges
+from vem_petsc.arrays import Array, next_in_runs, offsets_of, ranges
 from vem_petsc.mesh.polygons import Group, Polygons
 
 
@@ -41,10 +41,7 @@ class Loops:
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def next_corners(self) -> Array:
-        offsets = offsets_of(self.counts)
-        following = np.arange(1, len(self.labels) + 1)
-        following[offsets[1:] - 1] = offsets[:-1]
-        return following
+        return next_in_runs(offsets_of(self.counts))
 
     def any_corner(self, marked: Array) -> Array:
         """Whether each loop has a marked corner."""

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array
+from vem_petsc.mesh.links import lowest_linked
 from vem_petsc.mesh.polygons import Polygons
 
 # The error of a coordinate after a few operations, as a share of its size.
@@ -36,13 +35,6 @@ def smallest_at(indices: Array, values: Array, size: int) -> Array:
     smallest = np.full(size, np.inf)
     np.minimum.at(smallest, indices, values)
     return smallest
-
-
-def lowest_linked(pairs: Array, size: int) -> Array:
-    """For each index, the lowest one that a chain of these pairs leads to."""
-    links = coo_matrix((np.ones(len(pairs), dtype=bool), tuple(pairs.T)), shape=(size, size))
-    labels = connected_components(links, directed=False)[1]
-    return np.unique(labels, return_index=True)[1][labels]
 
 
 def within(tree: cKDTree, centres: Array, radii: Array) -> tuple[Array, Array]:

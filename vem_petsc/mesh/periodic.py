@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from vem_petsc.arrays import Array, cross, find_rows, offsets_of
 from vem_petsc.errors import InputError
+from vem_petsc.mesh.links import lowest_linked
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.migrate import find_corners
 from vem_petsc.mesh.polygons import Polygons
@@ -85,9 +84,7 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
 
     labels, links = np.unique(np.concatenate(vertex_pairs).ravel(), return_inverse=True)
     links = links.reshape(-1, 2)
-    graph = coo_matrix((np.ones(len(links)), links.T), shape=(len(labels),) * 2)
-    _, classes = connected_components(graph, directed=False)
-    leaders = np.unique(classes, return_index=True)[1][classes]
+    leaders = lowest_linked(links, len(labels))
     part = _align(comm, part, labels, leaders, links, np.concatenate(shifts))
 
     joined = PeriodicMesh(comm, part, domain=msh.ufl_domain())

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vem_petsc.arrays import Array, cross, offsets_of, ranges
+from vem_petsc.arrays import Array, cross, next_in_runs, offsets_of, ranges
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,7 @@ class Polygons:
 
     def next_corners(self) -> Array:
         """For each entry of `vertices`, the entry that follows it around its cell."""
-        following = np.arange(1, len(self.vertices) + 1)
-        following[self.offsets[1:] - 1] = self.offsets[:-1]
-        return following
+        return next_in_runs(self.offsets)
 
     def sides(self) -> Array:
         """The edge that leaves each entry of `vertices`, as a pair of point indices."""

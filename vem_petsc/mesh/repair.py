@@ -8,11 +8,11 @@ from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.errors import InputError
 from vem_petsc.mesh import checks, edge_groups
 from vem_petsc.mesh.coordinates import in_double_precision, in_the_plane, relative_precision
+from vem_petsc.mesh.links import lowest_linked
 from vem_petsc.mesh.outline import (
     Outline,
     cell_widths,
     find_outline,
-    lowest_linked,
     side_lengths,
     smallest_at,
 )

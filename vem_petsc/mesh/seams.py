@@ -5,10 +5,10 @@ from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array, cross, unique_rows
 from vem_petsc.mesh.coordinates import printing_error
+from vem_petsc.mesh.links import lowest_linked
 from vem_petsc.mesh.outline import (
     ROUND_OFF,
     Outline,
-    lowest_linked,
     pieces_of_points,
     smallest_at,
     within,
