@@ -21,7 +21,7 @@ def probe(expression: Any, msh: Mesh, points: Any) -> Array:
     """The value at each point, on every rank. The cells that meet at a point are averaged."""
     sampler = Sampler(expression, msh)
     with collective(msh.comm):
-        points = _as_points(points)
+        points = as_points(points)
     if any(not np.array_equal(other, points) for other in msh.comm.allgather(points)):
         raise InputError("every rank must ask for the same points")
     with collective(msh.comm):
@@ -35,7 +35,7 @@ def local_sums(sampler: Sampler, points: Array) -> Array:
     sums = np.zeros((2, len(points), len(sampler.nodes) + 1))
     cells, which, radius = _candidates(msh, points)
     if len(cells):
-        inside, corner, t, gap = _place(msh, cells, points[which])
+        inside, corner, t, gap = place_in_cells(msh, cells, points[which])
         touches = gap <= _ON_EDGE * radius + 4e-16 * np.abs(points[which]).max(axis=1)
         on_edge = touches | (~inside & (gap <= _NEARLY_INSIDE * radius))
         within = inside & ~touches
@@ -57,7 +57,7 @@ def averages(sums: Array, points: Array) -> Array:
     return found[:, :-1] / found[:, -1:]
 
 
-def _as_points(points: Any) -> Array:
+def as_points(points: Any) -> Array:
     try:
         array = np.atleast_2d(np.asarray(points, dtype=float))
     except (TypeError, ValueError):
@@ -87,7 +87,7 @@ def _candidates(msh: Mesh, points: Array) -> tuple[Array, Array, Array]:
     return cells, np.concatenate([[], *hits]).astype(int), radii[cells]
 
 
-def _place(msh: Mesh, cells: Array, points: Array) -> tuple[Array, Array, Array, Array]:
+def place_in_cells(msh: Mesh, cells: Array, points: Array) -> tuple[Array, Array, Array, Array]:
     """Whether each cell holds its point; its nearest side, the place on it, and the distance."""
     part = msh._part
     counts = part.offsets[cells + 1] - part.offsets[cells]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.errors import InputError
-from vem_petsc.fem.probing import _as_points
+from vem_petsc.fem.probing import as_points
 from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.probes import tag_list
 from vem_petsc.flow.solution import Solution
@@ -27,7 +27,7 @@ class History:
     def __init__(self, force: Iterable[Tag], flux: Iterable[Tag], points: Any) -> None:
         self.forces = list({str(name): name for name in tag_list(force)}.values())
         self.fluxes = list({str(name): name for name in tag_list(flux)}.values())
-        self._points = _as_points(points)
+        self._points = as_points(points)
         names = ["time", "divergence_l2"]
         names += [f"force_{axis}:{name}" for name in self.forces for axis in "xy"]
         names += [f"flux:{name}" for name in self.fluxes]

@@ -13,7 +13,7 @@ import numpy as np
 from vem_petsc import fem, io
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.fem.probing import _as_points
+from vem_petsc.fem.probing import as_points
 from vem_petsc.flow import norms, stream
 from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.permeability import permeability
@@ -138,7 +138,7 @@ class Solution:
             result["errors"] = self.errors(exact_velocity, exact_pressure)
         result["force"] = {str(name): self.force(name).tolist() for name in tag_list(force)}
         result["flux"] = {str(name): self.flux(name) for name in tag_list(flux)}
-        points = _as_points(points)
+        points = as_points(points)
         values = zip(points, *self.at(points), strict=True) if len(points) else ()
         result["points"] = [
             {"x": x.tolist(), "velocity": u.tolist(), "pressure": float(p)} for x, u, p in values

@@ -8,7 +8,7 @@ from vem_petsc.arrays import Array, cross, ranges
 from vem_petsc.element import MAX_DEGREE, quadrature
 from vem_petsc.errors import InputError
 from vem_petsc.fem.petsc import LinearProblem
-from vem_petsc.fem.probing import _place
+from vem_petsc.fem.probing import place_in_cells
 from vem_petsc.fem.sampling import Sampler, at_corners
 from vem_petsc.flow.potential import vertex_potential
 from vem_petsc.forms.batch import group_cells
@@ -106,7 +106,9 @@ def extremum(psi: fem.Function, sign: float) -> tuple[float, Array]:
     for group, batch in group_cells(msh, cells, sampler.degree):
         for zoom in range(_ZOOMS):
             grid = points[group, None] + reach[group] / 2**zoom * _GRID
-            inside = _place(msh, np.repeat(cells[group], len(_GRID)), grid.reshape(-1, 2))[0]
+            inside = place_in_cells(msh, np.repeat(cells[group], len(_GRID)), grid.reshape(-1, 2))[
+                0
+            ]
             tried = sampler.at(Sites(batch, grid.transpose(2, 0, 1)))[..., 0]
             tried[~inside.reshape(tried.shape)] = np.inf
             rows = np.flatnonzero(tried.min(axis=1) < values[group])
