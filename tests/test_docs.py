@@ -57,8 +57,16 @@ def test_toml_blocks_parse_and_whole_cases_are_solved(text, tmp_path):
         launch.run(1, "-m", "vem_petsc", "solve", "case.toml", cwd=tmp_path)
 
 
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", FENCE.sub("", page.read_text()))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name)
-def test_links_lead_to_files(page):
+def test_links_lead_to_files_and_headings(page):
     prose = re.sub(r"`[^`\n]*`", "", FENCE.sub("", page.read_text()))
     targets = re.findall(r"\]\((?!\w+:)([^)#]+)[^)]*\)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#([^)]*)\)", prose):
+        assert anchor in anchors(page.parent / (target or page.name)), f"{target}#{anchor}"
