@@ -1,5 +1,7 @@
 """Every recipe, and what users put in its place, gives the same flow."""
 
+import weakref
+
 import numpy as np
 import pytest
 import ufl
@@ -183,3 +185,38 @@ def test_multigrid_for_a_scalar(comm, k):
     problem = LinearProblem(a, None, bcs=bcs, petsc_options=MULTIGRID)
     assert norms(problem.solve() - x[0] + x[1])[0] < 1e-8
     assert problem.report.iterations < 30
+
+
+def test_each_solve_frees_the_petsc_objects_that_python_has_dropped(reference):
+    problem = cavity(reference[0], options=MULTIGRID)
+    problem.solve()
+    # On several ranks PETSc keeps such a vector, and what hangs on it, until all ranks ask.
+    marker, dropped = np.zeros(1), problem.b.duplicate()
+    dropped.setAttr("marker", marker)
+    alive = weakref.ref(marker)
+    del marker, dropped
+    problem.solve()
+    assert alive() is None
+
+
+@pytest.mark.skipif(not has("mumps"), reason="needs a factorisation that pivots")
+@pytest.mark.parametrize(("contrast", "recipe"), [(1e-6, "direct"), (1e12, "monolithic")])
+def test_auto_converges_at_extreme_contrasts(comm, contrast, recipe):
+    msh = mesh.create_voronoi(comm, 600)
+    viscosity = fem.Function(fem.functionspace(msh, ("DG", 0)))
+    inside = np.hypot(*((5 * msh._part.vertex_means()) % 1 - 0.5).T) < 0.3
+    viscosity.x.array[:] = np.where(inside, contrast, 1)
+    problem = cavity(msh, viscosity=viscosity, symmetric=True)
+    assert relative_divergence(problem.solve()[0]) < 1e-12
+    assert problem.report.recipe == recipe
+
+
+@needs_hypre
+@pytest.mark.serial
+def test_multigrid_on_thin_skewed_cells(comm):
+    grid = mesh.create_unit_square(MPI.COMM_SELF, 24, 24).gather()
+    x, y = grid.points.T
+    zigzag = np.interp(x, [0, 0.25, 0.5, 0.75, 1], [0.1, 0.9, 0.1, 0.9, 0.1])
+    points = np.column_stack([x, np.where(y < 0.5, 2 * y * zigzag, 1 - 2 * (1 - y) * (1 - zigzag))])
+    msh = mesh.from_polygons(comm, points, grid.vertices.reshape(-1, 4))
+    assert iterations(manufactured(msh, 2, options=MULTIGRID)) <= 40

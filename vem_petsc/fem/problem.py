@@ -14,7 +14,7 @@ from vem_petsc.fem.function import Function
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.fem.strategy import choose_recipe
 from vem_petsc.fem.system import BlockSystem
-from vem_petsc.forms.form import Form, common_mesh
+from vem_petsc.forms.form import Form, arguments_of, common_mesh
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.krylov import Krylov
 from vem_petsc.solvers.options import Options
@@ -31,7 +31,7 @@ class Report:
         unknowns: The size of the system that was solved.
         iterations: Outer Krylov iterations of the last linear solve.
         residual: Its true relative residual.
-        recipe: "direct" or "multigrid".
+        recipe: "direct" or "multigrid"; "monolithic" if neither converged.
         reason: Why that recipe was used.
         closed: Whether some pressure is known only up to a constant, and was given zero mean.
         seconds: Spent on "assemble" and on "solve", by all solves so far.
@@ -48,9 +48,17 @@ class Report:
     newton_residuals: list[float] = field(default_factory=list)
 
 
+def options_dict(petsc_options: Any) -> dict[str, Any]:
+    if not isinstance(petsc_options, Mapping | None):
+        raise InputError(
+            f"petsc_options must be a dict such as {{'ksp_monitor': None}}, not {petsc_options!r}"
+        )
+    return dict(petsc_options or {})
+
+
 def is_mixed(form: Any) -> bool:
     """Whether a form was written on a `ufl.MixedFunctionSpace`."""
-    return isinstance(form, ufl.Form) and any(a.part() is not None for a in form.arguments())
+    return isinstance(form, ufl.Form) and any(a.part() is not None for a in arguments_of(form))
 
 
 def as_table(a: Any) -> Table:
@@ -103,7 +111,7 @@ class Problem:
         if kind not in (None, "nest", "mpi", "aij"):
             raise InputError(f"kind must be 'nest' or None, not {kind!r}")
         self.report = Report()
-        self._options = Options(petsc_options, prefix)
+        self._options = Options(options_dict(petsc_options), prefix)
         self._several = isinstance(a, list | tuple) or is_mixed(a)
         table = as_table(a)
         spaces = spaces_of_table(table)
@@ -145,7 +153,7 @@ class Problem:
     def _write_report(self, krylov: Krylov) -> None:
         report = self.report
         if krylov.name != report.recipe:
-            report.recipe, report.reason = krylov.name, "multigrid stalled"
+            report.recipe, report.reason = krylov.name, f"{report.recipe} stalled"
             self._system.wants_coarse_level = False
         report.unknowns = self._system.matrix.getSize()[0]
         report.iterations = krylov.ksp.getIterationNumber()

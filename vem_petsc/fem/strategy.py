@@ -12,7 +12,7 @@ _HUGE = 3_000_000
 
 
 def choose_recipe(system: BlockSystem, options: Options, nonlinear: bool) -> tuple[str, str, bool]:
-    """The recipe, the reason, and whether multigrid may give way to the direct recipe."""
+    """The recipe, the reason, and whether it may give way to a surer one if it stalls."""
     asked = options.choice("vem_solver", ("auto", "direct", "multigrid"))
     if asked != "auto":
         return asked, "asked for", False
@@ -24,16 +24,17 @@ def choose_recipe(system: BlockSystem, options: Options, nonlinear: bool) -> tup
         if factorised in ("lu", "cholesky") or "pc_type" in options.given:
             return "direct", "the options choose the preconditioner", False
         return "multigrid", "the options choose the preconditioner", False
+    may_give_way = "ksp_max_it" not in options.given
     ranks, unknowns = system.comm.size, system.matrix.getSize()[0]
     small, huge = _SMALL, _HUGE * np.sqrt(ranks)
     if not has("mumps"):
         small, huge = _SMALL // 4, _HUGE / 10
     if not system.layout.nodal:
-        return "direct", "multigrid needs one reduced continuous field", False
+        return "direct", "multigrid needs one reduced continuous field", may_give_way
     if unknowns <= small:
-        return "direct", "the system is small", False
+        return "direct", "the system is small", may_give_way
     if unknowns <= huge and nonlinear:
-        return "direct", "the problem is nonlinear", False
+        return "direct", "the problem is nonlinear", may_give_way
     if unknowns <= huge and thin_cells(system.mesh) > 0.02:
-        return "direct", "many cells are thin", False
-    return "multigrid", "the system is large", "ksp_max_it" not in options.given
+        return "direct", "many cells are thin", may_give_way
+    return "multigrid", "the system is large", may_give_way

@@ -29,6 +29,8 @@ _NO_WORK = 1e-6
 _NO_PRESSURE_BLOCK = 1e-14
 # Cells this many times as viscous as their neighbours move as rigid bodies.
 _STIFF = 20
+# A little more than half a square has. Beyond it, point smoothers begin to fail.
+_ELONGATED = 1.5
 
 
 class BlockSystem(System):
@@ -141,7 +143,16 @@ class BlockSystem(System):
         return level
 
     def rough_cells(self) -> bool:
-        return quality.short_edges(self.mesh) > 0.05 or quality.thin_cells(self.mesh) > 0.02
+        return quality.short_edges(self.mesh) > 0.05 or quality.thin_cells(self.mesh) > 0
+
+    def elongated_rows(self) -> Array:
+        chosen = quality.elongation(self.mesh) > _ELONGATED
+        rows = [np.zeros(0, dtype=PETSc.IntType)]
+        for local in self.locals:
+            rows.append(
+                self._block_rows(local.layout.dofs[chosen[local.cells], local.layout.u]).ravel()
+            )
+        return np.unique(np.concatenate(rows))
 
     @property
     def pressure_means(self) -> Array:

@@ -12,6 +12,7 @@ from vem_petsc.solvers.system import System, converted, copy_values, insert, nes
 
 # Each Krylov step gains about this factor, until the factorisation's own round-off takes over.
 _PENALTY = 1e-7
+_EASY = 3
 
 
 class Augmented(Recipe):
@@ -61,6 +62,18 @@ class Augmented(Recipe):
     def update(self) -> None:
         copy_values(self.system.blocks["uu"], self._schur)
         self._augment()
+
+    def polish(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """In a hard problem the divergence can hide in a residual that meets the tolerance."""
+        if ksp.getIterationNumber() <= _EASY:
+            return
+        defect, change = b.duplicate(), b.duplicate()
+        for _ in range(2):
+            self.system.matrix.mult(x, defect)
+            defect.aypx(-1.0, b)
+            defect.array[: self.system.blocks["uu"].getLocalSize()[0]] = 0.0
+            ksp.getPC().apply(defect, change)
+            x.axpy(1.0, change)
 
     def _augment(self) -> None:
         self._penalised.zeroEntries()

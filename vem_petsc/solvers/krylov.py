@@ -18,8 +18,8 @@ from vem_petsc.solvers.recipe import Recipe
 from vem_petsc.solvers.system import System
 from vem_petsc.solvers.triangular import Triangular
 
-# Multigrid that `auto` chose gives way to the direct recipe after this many steps.
-_PATIENCE = 100
+# A recipe that `auto` chose gives way to the next after this many steps.
+_PATIENCE = {"multigrid": 100, "direct": 40}
 # A residual of this size, relative to the solution, is round-off in a scaled system.
 ROUND_OFF = 2e-14
 
@@ -57,8 +57,8 @@ class Krylov:
     """A KSP, and the recipe that preconditions it.
 
     Attributes:
-        name: "direct" or "multigrid".
-        may_give_way: Whether a stalled multigrid solve is repeated with the direct recipe.
+        name: "multigrid", "direct", or the last resort, "monolithic".
+        may_give_way: Whether a solve that stalls is repeated with the next of those.
         residual: The true relative residual at which the last Krylov solve ended.
     """
 
@@ -75,6 +75,8 @@ class Krylov:
 
     def prepare(self, system: System) -> None:
         """Make the preconditioner fit the system as it is now."""
+        # Else the work vectors of each parallel solve would pile up over a long run.
+        PETSc.garbage_cleanup(system.comm)
         wanted = (self.name, system.symmetric, system.incompressible, system.matrix.handle)
         if self.recipe is None or wanted != self._made_for:
             self._build(system)
@@ -89,21 +91,24 @@ class Krylov:
             yield
 
     def solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        self.prepare(system)
-        try:
-            self._solve(system, b, x)
-        except ConvergenceError:
-            if not self.give_way():
-                raise
+        while True:
             self.prepare(system)
-            self._solve(system, b, x)
+            try:
+                return self._solve(system, b, x)
+            except ConvergenceError:
+                if not self.give_way():
+                    raise
 
     def give_way(self) -> bool:
-        """Turn from multigrid to the direct recipe, if that is allowed."""
-        if self.name == "direct" or not self.may_give_way:
+        """Turn to the next, surer recipe, if that is allowed and there is one."""
+        if not self.may_give_way or not (self.name == "multigrid" or self._augmented):
             return False
-        self.name = "direct"
+        self.name = "direct" if self.name == "multigrid" else "monolithic"
         return True
+
+    @property
+    def _augmented(self) -> bool:
+        return isinstance(self.recipe, Augmented)
 
     def _solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
         assert self.recipe is not None
@@ -126,7 +131,7 @@ class Krylov:
             raise ConvergenceError(self._failure(reason))
         if left > 0:
             with self.configured():
-                self.recipe.polish(b, x)
+                self.recipe.polish(ksp, b, x)
 
     def _failure(self, reason: int) -> str:
         name = reason_name(PETSc.KSP.ConvergedReason, reason)
@@ -159,8 +164,8 @@ class Krylov:
             self._defaults["ksp_pc_side"] = "right"
         elif "ksp_type" in self.options.given:
             del self._defaults["ksp_gmres_restart"]
-        if self.name == "multigrid" and self.may_give_way:
-            self._defaults["ksp_max_it"] = _PATIENCE
+        if self.may_give_way and (self.name == "multigrid" or isinstance(recipe, Augmented)):
+            self._defaults["ksp_max_it"] = _PATIENCE[self.name]
         ksp.setOperators(system.matrix, recipe.matrix)
         with self.configured():
             ksp.setFromOptions()
@@ -172,7 +177,7 @@ class Krylov:
         options, multigrid = self.options, self.name == "multigrid"
         if "pp" not in system.blocks:
             return (SingleMultigrid if multigrid else Single)(system, options)
-        if options.given.get("pc_type", "fieldsplit") != "fieldsplit":
+        if self.name == "monolithic" or options.given.get("pc_type", "fieldsplit") != "fieldsplit":
             return Monolithic(system, options)
         if multigrid or reshapes_fieldsplit(options):
             return Triangular(system, options, factorise=not multigrid)

@@ -1,4 +1,4 @@
-"""For users who replace the fieldsplit by a preconditioner of the whole matrix."""
+"""A preconditioner of the whole matrix: for users who ask for one, and as the last resort."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ class Monolithic(Recipe):
         self.matrix = self._joined()
 
     def defaults(self) -> dict[str, Any]:
-        kind = self.options.given["pc_type"]
+        kind = self.options.given.get("pc_type", "lu")
         if kind not in FACTORISATIONS:
             return inexact_krylov(self.system)
         factor = factorisation(self.system.comm.size, False)

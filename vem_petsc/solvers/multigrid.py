@@ -24,7 +24,7 @@ class VelocitySolver:
 
     def __init__(self, system: System, options: Options, prefix: str, factorise: bool) -> None:
         self._system = system
-        self.light = False
+        self.light = self._patched = False
         kind = options.given.get(prefix + "pc_type", "lu" if factorise else "mg")
         self._coarse = system.take_coarse_level() if kind == "mg" else None
         self.matrix = system.blocks["uu"]
@@ -44,12 +44,30 @@ class VelocitySolver:
         self._pc = pc
         self._hand_over(self._coarse)
         self._coarse = None
+        if self._patched:
+            self._add_patches(pc.getMGSmoother(1).getPC(), pc.getOptionsPrefix() or "")
 
     def update(self) -> None:
         if self.matrix is not self._system.blocks["uu"]:
             copy_values(self._system.blocks["uu"], self.matrix)
         if self._pc.getType() == "mg":
             self._hand_over(self._system.take_coarse_level())
+
+    def _add_patches(self, smoother: PETSc.PC, prefix: str) -> None:
+        """After each sweep, solve exactly on each rank's elongated cells.
+
+        In a thin cell a constant divergence ties motion across it to motion along it, like a large
+        grad-div term, which no point smoother damps.
+        """
+        smoother.setType("composite")
+        smoother.setCompositeType(PETSc.PC.CompositeType.MULTIPLICATIVE)
+        smoother.addCompositePCType("sor")
+        smoother.addCompositePCType("asm")
+        patch, rows = smoother.getCompositePC(1), self._system.elongated_rows()
+        patch.setOptionsPrefix(prefix + "patch_")
+        patch.setASMOverlap(0 if self._system.comm.size == 1 else 2)
+        unknowns = PETSc.IS().createBlock(self.matrix.getBlockSize(), rows, comm=PETSc.COMM_SELF)
+        patch.setASMLocalSubdomains(1, [unknowns])
 
     def _hand_over(self, level: tuple[PETSc.Mat, PETSc.Mat] | None) -> None:
         if level is None:
@@ -69,7 +87,7 @@ class VelocitySolver:
     def _two_levels(self, options: Options, prefix: str) -> dict[str, Any]:
         system = self._system
         rough = system.rough_cells()
-        coarse = algebraic_multigrid(cycles=3 if rough else 1)
+        coarse = algebraic_multigrid(cycles=2 if rough else 1)
         if system.stiff_bodies:
             # Algebraic multigrid does not find the bodies' rotations.
             coarse = factorisation(system.comm.size, system.symmetric)
@@ -85,7 +103,13 @@ class VelocitySolver:
         }
         methods = {options.given.get(start + "ksp_type", "gmres") for start in ("", prefix)}
         chosen = options.any_of(prefix + "mg_levels_", prefix + "pc_mg_")
-        if methods <= {"gmres", "fgmres"} and not (rough or chosen or system.jumps):
+        if chosen or not methods <= {"gmres", "fgmres"}:
+            return defaults
+        if rough:
+            self._patched = system.comm.allreduce(len(system.elongated_rows())) > 0
+            if self._patched:
+                defaults |= {"mg_levels_pc_type": "composite", "patch_sub_pc_type": "lu"}
+        elif not system.jumps:
             # The coarse level and then one sweep read the matrix once, where a V-cycle reads it
             # five times; GMRES needs no symmetry, and takes only a few more steps.
             self.light = True

@@ -29,7 +29,7 @@ class Recipe(ABC):
     def update(self) -> None:  # noqa: B027
         """Follow a new assembly of the system."""
 
-    def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:  # noqa: B027
+    def polish(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:  # noqa: B027
         """Improve a solution that has met the tolerance."""
 
 

@@ -75,6 +75,10 @@ class System(ABC):
         """Whether so many cells are thin or have short edges that they need more smoothing."""
 
     @abstractmethod
+    def elongated_rows(self) -> Array:
+        """The global block rows of the velocity on this rank's elongated cells."""
+
+    @abstractmethod
     def take_coarse_level(self) -> tuple[PETSc.Mat, PETSc.Mat] | None:
         """The interpolation from the vertices and the matrix there, if the assembly made them."""
 

@@ -9,6 +9,11 @@ from vem_petsc.solvers.options import Options, prefixed
 from vem_petsc.solvers.recipe import Recipe, inexact_krylov
 from vem_petsc.solvers.system import System, nest
 
+# Where convergence is steady, a short basis costs a step or two and saves much memory.
+_STEADY = {"ksp_gmres_restart": 7}
+# With large contrasts a long basis loses its orthogonality, and GMRES stalls near 1e-9.
+_CAREFUL = {"ksp_gmres_cgs_refinement_type": "refine_always"}
+
 
 class Triangular(Recipe):
     """Preconditions with [[Â, Bᵀ], [0, Ŝ]], in the order that PETSc's manual assumes."""
@@ -34,8 +39,7 @@ class Triangular(Recipe):
         return {
             **inexact_krylov(self.system),
             **({"ksp_type": "fgmres"} if inner else {}),
-            # Where convergence is steady, a short basis costs a step or two and saves much memory.
-            **({"ksp_gmres_restart": 7} if self._velocity.light and self.system.symmetric else {}),
+            **(_STEADY if self._velocity.light and self.system.symmetric else _CAREFUL),
             "pc_type": "fieldsplit",
             "pc_fieldsplit_type": "schur",
             "pc_fieldsplit_schur_fact_type": "upper",
@@ -62,6 +66,6 @@ class Triangular(Recipe):
         self.matrix.assemble()
         self._darcy.prepare(self._velocity_solver)
 
-    def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+    def polish(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
         if self.system.incompressible:
             self._darcy.correct_fluxes(b, x)
