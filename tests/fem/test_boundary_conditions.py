@@ -138,3 +138,39 @@ def test_one_cell_with_slip_walls_is_closed(comm):
     inflow = fem.dirichletbc((1, 0), fem.locate_dofs_topological(V, 1, inlet), V)
     with pytest.raises(InputError, match="net flux of -1 "):
         solve(V, Q, [fem.slipbc(mesh.exterior_facet_indices(msh.topology), V), inflow])
+
+
+def nitsche(msh, g, **metadata):
+    V, Q = spaces(msh)
+    mixed = ufl.MixedFunctionSpace(V, Q)
+    (u, p), (v, q) = ufl.TrialFunctions(mixed), ufl.TestFunctions(mixed)
+    n, penalty = ufl.FacetNormal(msh), 40 / ufl.CellDiameter(msh)
+    a = (inner(ufl.grad(u), ufl.grad(v)) - p * ufl.div(v) - q * ufl.div(u)) * dx
+    weak = penalty * v - ufl.grad(v) * n + q * n
+    a += (inner(u, weak) - inner(ufl.grad(u) * n - p * n, v)) * ds
+    return LinearProblem(a, inner(g, weak) * ds(metadata=metadata)).solve()
+
+
+def test_weak_tangential_data_have_no_net_flux(comm):
+    msh = mesh.create_voronoi(comm, 8, domain=mesh.Disk((0, 0), 1))
+    x = ufl.SpatialCoordinate(msh)
+    rotation = ufl.as_vector((-x[1], x[0]))
+    uh, ph = nitsche(msh, rotation)
+    assert norms(uh - rotation, ph).max() < 1e-9
+
+
+def test_smooth_weak_data_balance_unless_the_rule_is_poor(comm):
+    msh = mesh.create_unit_square(comm, 2, 2)
+    x = ufl.SpatialCoordinate(msh)
+    g = ufl.curl(ufl.sin(5 * x[0]) * ufl.exp(x[1]))
+    with pytest.raises(InputError, match="raise its quadrature_degree"):
+        nitsche(msh, g, quadrature_degree=3)
+    error, size = norms(nitsche(msh, g)[0] - g, g)
+    assert error < 0.3 * size
+
+
+def test_a_large_force_hides_no_net_flux(comm):
+    V, Q = spaces(mesh.create_unit_square(comm, 2, 2))
+    bcs = [fem.dirichletbc((0, 0), on(V), V), fem.dirichletbc((1, 0), on(V, "left"), V)]
+    with pytest.raises(InputError, match="net flux of -1 "):
+        solve(V, Q, bcs, force=fem.Constant(V.mesh, (0, 1e16)))

@@ -53,7 +53,9 @@ class ClosedPieces:
         areas = self._mesh._areas
         sources -= (self._sum(sources) / self._area * self._closed)[self._piece] * areas
 
-    def balance(self, values: Array, outflow: Array, source: Array, stirring: float) -> bool:
+    def balance(
+        self, values: Array, outflow: Array, source: Array, stirring: float, driven: float
+    ) -> bool:
         """Refuse boundary values (nodes, 2) that carry a net flux; remove a trace of one in place.
 
         Args:
@@ -61,6 +63,7 @@ class ClosedPieces:
             outflow: What they carry out of each cell.
             source: What the equations ask to leave each cell.
             stirring: The largest speed of a state whose round-off is in `source`.
+            driven: The largest speed that the load gives a node, as weak boundary values do.
 
         Returns:
             Whether the values were changed.
@@ -69,16 +72,21 @@ class ClosedPieces:
         sides, along = nodes.of_sides(corners), nodes.side_vectors(corners)
         piece = self._piece[self._mesh._cells_of(corners)]
         speed = np.hypot(*values[sides].T).mean(axis=0) * np.hypot(*along.T)
-        size = self._sum(np.abs(source)) + self._sum(speed, piece)
+        sources = self._sum(np.abs(source))
+        size = sources + self._sum(speed, piece)
         net = self._sum(outflow - source) * self._closed
-        allowed = _BALANCED * size + 1e-12 * stirring * self._sum(np.hypot(*along.T), piece)
+        noise = 1e-12 * (self._sum(np.hypot(*along.T), piece) + np.sqrt(self._area))
+        # Sources that are all round-off, as g·n of a tangential g, are no measure of themselves.
+        allowed = _BALANCED * size + noise * stirring + 2 * sources * (sources < noise * driven)
         if (np.abs(net) > allowed).any():
             worst = np.argmax(np.abs(net) - allowed)
             where = "the domain" if self._count == 1 else f"a piece of area {self._area[worst]:.6g}"
+            small = sources[worst] > 0 and abs(net[worst]) < 1e-2 * size[worst]
+            hint = ". If a linear form holds the data, raise its quadrature_degree" if small else ""
             raise InputError(
                 f"{where} is closed, but its boundary data have a net flux of {net[worst]:.6g} "
                 "outwards, which no incompressible flow can carry. Balance the inflow and the "
-                "outflow, or leave one boundary open"
+                f"outflow, or leave one boundary open{hint}"
             )
         if nodes.degree < 2 or not (np.abs(net) > 1e-15 * size).any():
             return False

@@ -28,7 +28,9 @@ def boundary_values(system: BlockSystem, load: Array, state: Array | None = None
             source = load[means] if state is None else load[means] + _outflow(system, state)
             moving = np.zeros(0) if state is None else layout.parts(state)[field]
             stirring = global_max(system.comm, np.abs(moving))
-            if system.closed.balance(values, outflow, source / coupling, stirring):
+            forces, scales = (layout.parts(a)[field] for a in (load, system.scaling.columns))
+            driven = global_max(system.comm, np.abs(forces) * scales**2)
+            if system.closed.balance(values, outflow, source / coupling, stirring, driven):
                 joint[places] = values[constraints.held]
     return joint
 

@@ -12,6 +12,9 @@ from vem_petsc.forms.sites import EdgeSites
 class EdgeIntegral(Integral):
     """A `ds` integral. Each edge adds to the tensor of its cell."""
 
+    # Points on edges cost little, and the flux of weak boundary values has to balance.
+    _extra_degree = 8
+
     def tensor(self, visit: Visit) -> Array | None:
         batch = visit.batch
         assert self.region is not None

@@ -39,6 +39,8 @@ class Integral(ABC):
         degree: The highest degree among the form's elements.
     """
 
+    _extra_degree = 0
+
     def __init__(
         self, terms: Terms, elements: list[Any], options: Options, region: Array | None, degree: int
     ) -> None:
@@ -59,7 +61,7 @@ class Integral(ABC):
         for key, node in self.terms.items():
             arguments = sum(map(channel_degree, self.elements, filter(None, key)))
             exact = node.degree + arguments + load - degree
-            needed = max(needed, exact, 0 if node.polynomial else general)
+            needed = max(needed, exact, 0 if node.polynomial else general + self._extra_degree)
         return int(min(needed, MAX_QUADRATURE_DEGREE))
 
 
