@@ -9,12 +9,14 @@ import numpy as np
 import ufl
 
 from vem_petsc.arrays import Array, offsets_of, ranges
+from vem_petsc.errors import InputError
 from vem_petsc.mesh.migrate import find_corners, migrate
 from vem_petsc.mesh.neighbours import side_keys, values_across
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.tags import MeshTags
 from vem_petsc.mesh.ufl_types import Element
 from vem_petsc.parallel.index_map import IndexMap, number_shared
+from vem_petsc.parallel.lifetime import keep_petsc_communicator
 from vem_petsc.parallel.start import MPI
 
 
@@ -80,12 +82,11 @@ class Mesh:
 
     Attributes:
         comm: The ranks.
-        facet_tags: Tagged edges.
-        cell_tags: Tagged cells.
         repairs: What was mended while the mesh was read.
     """
 
     def __init__(self, comm: MPI.Comm, part: Polygons, domain: ufl.Mesh | None = None) -> None:
+        keep_petsc_communicator(comm)
         self.comm = comm
         self.repairs = part.repairs
         self._part, self.topology = _connect(comm, part)
@@ -113,6 +114,24 @@ class Mesh:
         )
 
     @property
+    def facet_tags(self) -> MeshTags:
+        """Tagged edges. Assign the result of `mesh.meshtags` to replace them."""
+        return self._facet_tags
+
+    @facet_tags.setter
+    def facet_tags(self, tags: MeshTags) -> None:
+        self._facet_tags = self._own_tags(tags, 1, "facet_tags")
+
+    @property
+    def cell_tags(self) -> MeshTags:
+        """Tagged cells. Assign the result of `mesh.meshtags` to replace them."""
+        return self._cell_tags
+
+    @cell_tags.setter
+    def cell_tags(self, tags: MeshTags) -> None:
+        self._cell_tags = self._own_tags(tags, 2, "cell_tags")
+
+    @property
     def num_cells(self) -> int:
         """The number of cells on all ranks together."""
         return self.topology.index_map(2).size_global
@@ -138,6 +157,15 @@ class Mesh:
             vertex_ids=None,
             cell_ids=None,
         )
+
+    def _own_tags(self, tags: Any, dim: int, name: str) -> MeshTags:
+        if not isinstance(tags, MeshTags) or tags.dim != dim:
+            raise InputError(f"{name} must come from mesh.meshtags(msh, {dim}, entities, values)")
+        owner = tags._mesh or self
+        # A periodic copy has its parent's cells, but numbers the edges anew.
+        if owner is not self and (dim == 1 or owner._domain is not self._domain):
+            raise InputError(f"these {name} were made for another mesh")
+        return tags
 
     def _tagged_part(self) -> Polygons:
         """This rank's polygons with the tags as they are now: users may replace them."""

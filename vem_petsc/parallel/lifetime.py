@@ -1,0 +1,18 @@
+"""Keeps PETSc's copy of a communicator alive."""
+
+from vem_petsc.parallel.start import MPI, PETSc
+
+_KEPT = MPI.Comm.Create_keyval()
+_copies: list[PETSc.Comm] = []
+
+
+def keep_petsc_communicator(comm: MPI.Comm) -> None:
+    """Hold it until the program ends. Collective.
+
+    PETSc frees its copy with the last object on it. Python's collector runs at other moments on
+    each rank, so an object may outlive the rest on some ranks only. The others would then wait
+    for ever to make a new copy.
+    """
+    if comm.size > 1 and comm.Get_attr(_KEPT) is None:
+        _copies.append(PETSc.Comm(comm).duplicate())
+        comm.Set_attr(_KEPT, True)
