@@ -7,6 +7,8 @@ from typing import TypeVar
 
 from vem_petsc.cli.entry import Entry, Vector
 from vem_petsc.cli.formula import Formula
+from vem_petsc.element import MAX_DEGREE
+from vem_petsc.forms.options import MAX_LOAD_DEGREE
 
 KEYS = ("equations", "degree", "viscosity", "permeability", "force", "stress", "load_degree")
 EQUATIONS = ("stokes", "brinkman", "navier-stokes")
@@ -50,12 +52,14 @@ def read_flow_table(table: Entry) -> FlowTable:
     force = table["force"].otherwise([0, 0])
     return FlowTable(
         equations=equations,
-        degree=table["degree"].otherwise(2).integer(2, 100),
+        degree=table["degree"].otherwise(2).integer(2, MAX_DEGREE),
         viscosity=_by_tag(viscosity, Entry.formula),
         permeability=_by_tag(permeability, _permeability) if porous else None,
         force=_by_tag(force, Entry.vector),
         stress=table["stress"].otherwise("gradient").choice(("gradient", "symmetric")),
-        load_degree=table["load_degree"].integer(0, 100) if table["load_degree"] else None,
+        load_degree=table["load_degree"].integer(0, MAX_LOAD_DEGREE)
+        if table["load_degree"]
+        else None,
     )
 
 

@@ -66,7 +66,7 @@ def _domain(shape: Shape) -> mesh.Domain:
 
 
 def _boundary_edges(msh: mesh.Mesh, condition: Formula) -> Array:
-    return mesh.locate_entities_boundary(msh, 1, condition)
+    return mesh.locate_entities_boundary(msh, 1, lambda x: condition(x) != 0)
 
 
 def _cells(msh: mesh.Mesh, condition: Formula) -> Array:

@@ -118,6 +118,9 @@ def _unpack(V: FunctionSpace | Component) -> tuple[FunctionSpace, Nodes, list[in
 
 def _indices(given: Any, size: int, what: str) -> Array:
     indices = np.asarray(given)
+    if indices.ndim == 0:
+        way = "fem.locate_dofs_topological" if what == "DoFs" else "msh.facet_tags.find(tag)"
+        raise InputError(f"the {what} must be an array of indices, such as {way} gives")
     if indices.size and (
         indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= size
     ):

@@ -55,6 +55,8 @@ def assemble_vector(L: Any, kind: str | None = None) -> PETSc.Vec:
 
     The owners hold the sums and the ghosts hold zero, so a reverse `ghostUpdate` does no harm.
     """
+    if isinstance(L, PETSc.Vec):
+        raise InputError("assemble_vector makes its own vector: write b = assemble_vector(L)")
     several = isinstance(L, list | tuple)
     if several and kind != "nest":
         raise InputError("a list of linear forms needs kind='nest'")

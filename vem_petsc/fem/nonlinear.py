@@ -262,4 +262,6 @@ def _jacobian(F: Any, u: Any) -> Any:
         return expand_derivatives(ufl.derivative(residual.ufl_form, functions[j], trial))
 
     table = [[block(row, j) for j in range(len(spaces))] for row in as_column(F, spaces)]
+    if not any(entry is not None for row in table for entry in row):
+        raise InputError("the residual does not hold the Function that was given as its unknown")
     return table if several else table[0][0]

@@ -12,11 +12,15 @@ from vem_petsc.fem.dofmap import DofMap
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.ufl_types import Element
 
+_LAGRANGE = ("Lagrange", "CG", "P", "Q")
+
 
 class FunctionSpace(ufl.FunctionSpace):
     """An element on every cell of a mesh. Make one with `fem.functionspace`."""
 
     def __init__(self, msh: Mesh, element: Element) -> None:
+        if not isinstance(element, Element):
+            raise InputError("make a space with fem.functionspace, in lower case")
         super().__init__(msh.ufl_domain(), element)
         self.mesh = msh
         self.dofmap = DofMap(msh, element)
@@ -51,7 +55,8 @@ def functionspace(msh: Mesh, element: tuple[Any, ...]) -> FunctionSpace:
         raise InputError(f"give the element as (family, degree), not as {element!r}")
     name, degree = element[:2]
     if name not in FAMILIES:
-        raise InputError(f"there is no element {name!r}; there are {', '.join(FAMILIES)}")
+        hint = ". H1 takes its place, and DivFree for a velocity" if name in _LAGRANGE else ""
+        raise InputError(f"there is no element {name!r}; there are {', '.join(FAMILIES)}{hint}")
     family = FAMILIES[name]
     if not (
         isinstance(degree, numbers.Integral) and family.min_degree <= int(degree) <= MAX_DEGREE

@@ -85,9 +85,14 @@ class Data:
 
     def _field(self, function: Callable[..., Any], name: str, shape: Shape) -> fem.Field:
         arguments = _required_arguments(function)
-        if arguments > 2:
+        if arguments[1:2] in (["y"], ["z"]):
+            raise InputError(
+                f"{name} is a function of ({', '.join(arguments)}), but a second argument is the "
+                "time: take x alone, and write x[0] and x[1]"
+            )
+        if len(arguments) > 2:
             raise InputError(f"{name} may be a function of x or of (x, t), not of more arguments")
-        if arguments < 2:
+        if len(arguments) < 2:
             return fem.Field(self.mesh, function, shape)
         self._timed.append(fem.Field(self.mesh, lambda x: function(x, self._time), shape))
         return self._timed[-1]
@@ -157,13 +162,17 @@ def _numbers(value: Any, name: str, shape: Shape) -> Array | None:
     return array
 
 
-def _required_arguments(function: Callable[..., Any]) -> int:
+def _required_arguments(function: Callable[..., Any]) -> list[str]:
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
-        return 1
+        return ["x"]
     positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    return sum(p.kind in positional and (p.default is p.empty or p.name == "t") for p in parameters)
+    return [
+        p.name
+        for p in parameters
+        if p.kind in positional and (p.default is p.empty or p.name == "t")
+    ]
 
 
 def _entries(msh: Mesh, table: Mapping[Any, Any], name: str) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 from vem_petsc import fem
 from vem_petsc.errors import InputError
+from vem_petsc.fem.problem import options_dict
 from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.checks import check_coefficients, check_rigid_motions
 from vem_petsc.flow.conditions import Condition
@@ -46,7 +47,7 @@ class Problem:
         self.mesh = equations.mesh
         self.degree = degree
         self._equations = equations
-        self._options = dict(petsc_options or {})
+        self._options = options_dict(petsc_options)
 
     def solve(self) -> Solution:
         """The steady flow, with the data at t = 0. Collective.

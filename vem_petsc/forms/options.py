@@ -8,7 +8,7 @@ from typing import Any
 from vem_petsc.errors import InputError
 
 MAX_QUADRATURE_DEGREE = 60
-_MAX_LOAD_DEGREE = 12
+MAX_LOAD_DEGREE = 12
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Options:
         return cls(**metadata)
 
     def __post_init__(self) -> None:
-        limits = {"quadrature_degree": MAX_QUADRATURE_DEGREE, "load_degree": _MAX_LOAD_DEGREE}
+        limits = {"quadrature_degree": MAX_QUADRATURE_DEGREE, "load_degree": MAX_LOAD_DEGREE}
         for name, limit in limits.items():
             value = getattr(self, name)
             if value is not None and not (

@@ -50,6 +50,8 @@ def read_mesh(comm: MPI.Comm, path: str | os.PathLike[str], *, keep_slits: bool 
     Raises:
         InputError: If the file cannot be read, or holds no plane mesh.
     """
+    if not isinstance(comm, MPI.Comm):
+        raise InputError("the communicator comes first: read_mesh(comm, path)")
     polygons = None
     with collective(comm):
         if comm.rank == 0:
@@ -67,6 +69,8 @@ def write_mesh(path: str | os.PathLike[str], msh: Mesh) -> None:
     Raises:
         InputError: If the format cannot hold the cells. One that cannot hold the tags only warns.
     """
+    if not isinstance(msh, Mesh):
+        raise InputError("the mesh comes second: write_mesh(path, msh)")
     polygons = msh.gather()
 
     def write() -> None:

@@ -51,6 +51,8 @@ def plot(
         cmap: A Matplotlib colour map. By default a field that changes sign gets a diverging one.
         limits: The window (xmin, xmax, ymin, ymax) to show, instead of the whole mesh.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("the file's name comes first: plot(path, field)")
     if Path(path).suffix.lower() not in _FORMATS:
         raise InputError(f"cannot draw {path}: the extension must be one of {' '.join(_FORMATS)}")
     fields = dict(field) if isinstance(field, Mapping) else {_label(field): field}

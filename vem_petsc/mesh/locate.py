@@ -1,5 +1,6 @@
 """Selects vertices, edges and cells by their position."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -39,6 +40,10 @@ def mark_points(msh: Mesh, points: Array, marker: Marker) -> Array:
                 raise InputError(
                     f"a marker must return one truth value for each of its {len(x)} points, "
                     f"not an array of shape {answer.shape}"
+                )
+            if answer.dtype != bool and not np.isin(answer, (0, 1)).all():
+                raise InputError(
+                    "a marker must return truth values, as x[0] < 0.5 or np.isclose(x[0], 1) do"
                 )
             marked |= answer.astype(bool)
     return marked
@@ -84,9 +89,12 @@ def meshtags(
         values: A tag for each, or one for all.
         names: Names for some of the tags.
     """
-    entities = np.asarray(entities, dtype=np.int64)
-    values = np.asarray(values, dtype=np.int64)
     with collective(msh.comm):
+        if np.asarray(entities).dtype == bool:
+            raise InputError("entities are indices, not truth values: use np.flatnonzero")
+        entities, values = _whole(entities, "entities"), _whole(values, "tags")
+        if not all(isinstance(n, numbers.Integral) for n in names or {}):
+            raise InputError(f"names go from numbers to text, as {{1: 'inlet'}}, not {names!r}")
         if dim not in (1, 2):
             raise InputError(f"tags go on edges (1) or cells (2), not on dimension {dim}")
         if values.shape not in ((), entities.shape):
@@ -97,3 +105,10 @@ def meshtags(
     used = set().union(*msh.comm.allgather(np.unique(values).tolist()))
     known = {**dict.fromkeys(used), **(names or {})}
     return MeshTags(dim, entities, np.broadcast_to(values, entities.shape), known, msh)
+
+
+def _whole(given: Any, what: str) -> Array:
+    array = np.asarray(given)
+    if array.dtype.kind not in "biuf" or (array != np.round(array.astype(float))).any():
+        raise InputError(f"the {what} must be whole numbers")
+    return array.astype(np.int64)
