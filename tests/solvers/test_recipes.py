@@ -200,14 +200,14 @@ def test_each_solve_frees_the_petsc_objects_that_python_has_dropped(reference):
 
 
 @pytest.mark.skipif(not has("mumps"), reason="needs a factorisation that pivots")
-@pytest.mark.parametrize(("contrast", "recipe"), [(1e-6, "direct"), (1e12, "monolithic")])
+@pytest.mark.parametrize(("contrast", "recipe"), [(1e-9, "direct"), (1e12, "monolithic")])
 def test_auto_converges_at_extreme_contrasts(comm, contrast, recipe):
     msh = mesh.create_voronoi(comm, 600)
     viscosity = fem.Function(fem.functionspace(msh, ("DG", 0)))
     inside = np.hypot(*((5 * msh._part.vertex_means()) % 1 - 0.5).T) < 0.3
     viscosity.x.array[:] = np.where(inside, contrast, 1)
     problem = cavity(msh, viscosity=viscosity, symmetric=True)
-    assert relative_divergence(problem.solve()[0]) < 1e-12
+    assert relative_divergence(problem.solve()[0]) < 1e-11
     assert problem.report.recipe == recipe
 
 

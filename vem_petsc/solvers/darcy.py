@@ -8,9 +8,9 @@ from vem_petsc.arrays import Array
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.options import prefixed
 from vem_petsc.solvers.packages import algebraic_multigrid
+from vem_petsc.solvers.recipe import correction
 from vem_petsc.solvers.system import System, diagonal_matrix
 
-_CORRECTION_RTOL = 1e-5
 # Of the measured conductance. Half saves a sixth of the iterations, in boxes, channels and pores.
 _SHARE = 0.5
 
@@ -91,14 +91,7 @@ class DarcySchur:
         velocity.array[:] = x.array_r[:size]
         blocks["pu"].mult(velocity, defect)
         defect.array[:] = (defect.array - b.array_r[size:]) * unit
-        krylov = PETSc.KSP().create(self._system.comm)
-        krylov.setPC(self._pc)
-        krylov.setType("gmres")
-        krylov.setPCSide(PETSc.PC.Side.RIGHT)
-        krylov.setTolerances(rtol=_CORRECTION_RTOL, max_it=30)
-        potential = defect.duplicate()
-        krylov.solve(defect, potential)
-        krylov.destroy()
+        potential = correction(self._pc, defect)
         potential.array *= unit
         blocks["up"].mult(potential, velocity)
         x.array[:size] += self._conductance.array * velocity.array

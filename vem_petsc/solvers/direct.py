@@ -7,7 +7,7 @@ import numpy as np
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.options import Options, prefixed
 from vem_petsc.solvers.packages import FACTORISATIONS, factorisation
-from vem_petsc.solvers.recipe import Recipe, exact_krylov, inexact_krylov
+from vem_petsc.solvers.recipe import Recipe, correction, exact_krylov, inexact_krylov
 from vem_petsc.solvers.system import System, converted, copy_values, insert, nest
 
 # Each Krylov step gains about this factor, until the factorisation's own round-off takes over.
@@ -67,13 +67,11 @@ class Augmented(Recipe):
         """In a hard problem the divergence can hide in a residual that meets the tolerance."""
         if ksp.getIterationNumber() <= _EASY:
             return
-        defect, change = b.duplicate(), b.duplicate()
-        for _ in range(2):
-            self.system.matrix.mult(x, defect)
-            defect.aypx(-1.0, b)
-            defect.array[: self.system.blocks["uu"].getLocalSize()[0]] = 0.0
-            ksp.getPC().apply(defect, change)
-            x.axpy(1.0, change)
+        defect = b.duplicate()
+        self.system.matrix.mult(x, defect)
+        defect.aypx(-1.0, b)
+        defect.array[: self.system.blocks["uu"].getLocalSize()[0]] = 0.0
+        x.axpy(1.0, correction(ksp.getPC(), defect))
 
     def _augment(self) -> None:
         self._penalised.zeroEntries()

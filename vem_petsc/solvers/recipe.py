@@ -33,6 +33,17 @@ class Recipe(ABC):
         """Improve a solution that has met the tolerance."""
 
 
+def correction(pc: PETSc.PC, defect: PETSc.Vec) -> PETSc.Vec:
+    """Solve for a small defect, to five digits, with a preconditioner and its own matrix."""
+    krylov, change = PETSc.KSP().create(pc.comm), defect.duplicate()
+    krylov.setPC(pc)
+    krylov.setType("fgmres")
+    krylov.setTolerances(rtol=1e-5, max_it=30)
+    krylov.solve(defect, change)
+    krylov.destroy()
+    return change
+
+
 def exact_krylov() -> dict[str, Any]:
     """For a preconditioner that is nearly exact. The flexible method is immune to its noise."""
     return {"ksp_type": "fgmres", "ksp_rtol": 1e-12, "ksp_max_it": 200, "ksp_gmres_restart": 50}
