@@ -173,7 +173,7 @@ def test_a_changed_coefficient_reaches_the_preconditioner(reference, recipe):
     friction.value = 1e6
     fresh = cavity(msh, options={"vem_solver": recipe}, friction=1e6)
     assert norms(problem.solve()[0] - fresh.solve()[0])[0] < 1e-9
-    assert problem.report.iterations <= fresh.report.iterations + 1
+    assert abs(problem.report.iterations - fresh.report.iterations) <= 1
 
 
 @pytest.mark.parametrize("k", [1, 3])

@@ -50,6 +50,9 @@ class VelocitySolver:
     def update(self) -> None:
         if self.matrix is not self._system.blocks["uu"]:
             copy_values(self._system.blocks["uu"], self.matrix)
+        else:
+            # Newer PETSc keeps Gauss–Seidel's old diagonal blocks; zeroing no rows clears them.
+            self.matrix.zeroRows([])
         if self._pc.getType() == "mg":
             self._hand_over(self._system.take_coarse_level())
 
