@@ -85,7 +85,7 @@ def main():
         row(degree, *with_orders(coarse, fine), residuals)
 
     heading(f"ν/κ | {COLUMNS} | multigrid iterations")
-    for ratio in 10.0 ** np.arange(-6, 9, 2):
+    for ratio in (1e-6, 1e-2, 1.0, 1e2, 1e4, 1e6, 1e8):
         results = (brinkman(n, ratio, vem_solver="multigrid") for n in (cells // 4, cells))
         (_, coarse), (solution, fine) = results
         row(f"{ratio:.0e}", *with_orders(coarse, fine), solution.report.iterations)

@@ -106,7 +106,7 @@ class Equations:
 
         The first part is skew-symmetric, and the second meets the exact divergence, so no energy
         is added but what crosses the boundary. Averaging the usual form with its transpose would
-        do that too, but projects u ⊗ u on degree k − 1, with errors several times as large.
+        do that too, but projects u ⊗ u on degree k − 1, which costs smooth flows accuracy.
         """
         energy = inner(u, u) / 2
         form = weight * (curl(u) * inner(perp(u), v) - energy * div(v)) * self.dx
