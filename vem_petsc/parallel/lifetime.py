@@ -1,9 +1,10 @@
 """Keeps PETSc's copy of a communicator alive."""
 
+import ctypes
+
 from vem_petsc.parallel.start import MPI, PETSc
 
 _KEPT = MPI.Comm.Create_keyval()
-_copies: list[PETSc.Comm] = []
 
 
 def keep_petsc_communicator(comm: MPI.Comm) -> None:
@@ -14,5 +15,7 @@ def keep_petsc_communicator(comm: MPI.Comm) -> None:
     for ever to make a new copy.
     """
     if comm.size > 1 and comm.Get_attr(_KEPT) is None:
-        _copies.append(PETSc.Comm(comm).duplicate())
+        copy = PETSc.Comm(comm).duplicate()
+        # It must outlast Python's own variables: PetscFinalize talks on it wherever it is left.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(copy))
         comm.Set_attr(_KEPT, True)
