@@ -28,7 +28,9 @@ def form(ufl_form: Any) -> Any:
     if isinstance(ufl_form, ufl.ZeroBaseForm):
         return Form(ufl_form) if ufl_form.arguments() else None
     if not isinstance(ufl_form, ufl.Form):
-        raise InputError(f"expected a UFL form (an expression times dx or ds), not {ufl_form!r}")
+        if isinstance(ufl_form, ufl.core.expr.Expr):
+            raise InputError("expected a UFL form, not an expression: multiply it by dx or ds")
+        raise InputError(f"expected a UFL form, or None for zero, not {ufl_form!r}")
     if ufl_form.empty():
         return None
     # UFL keeps this dictionary for those who use its forms.

@@ -29,7 +29,7 @@ class Form:
 
     def __init__(self, form: Any) -> None:
         self.ufl_form = form
-        arguments = form.arguments()
+        arguments = arguments_of(form)
         if [argument.number() for argument in arguments] != list(range(len(arguments))):
             raise InputError(
                 "a form needs one test function and at most one trial function; write a system "
@@ -93,6 +93,17 @@ class Form:
         for source in self._sources:
             digest.update(source._state())
         return digest.digest()
+
+
+def arguments_of(form: Any) -> tuple[Any, ...]:
+    """A UFL form's test and trial functions."""
+    try:
+        return form.arguments()
+    except ValueError:
+        raise InputError(
+            "the form adds terms whose test or trial functions are from different spaces; write a "
+            "system as a list of blocks, or take its functions from a ufl.MixedFunctionSpace"
+        ) from None
 
 
 def sources(nodes: Iterable[Node]) -> list[Any]:
