@@ -197,3 +197,15 @@ def test_a_grid_gives_the_same_with_one_cell_standing_for_all(comm, monkeypatch)
     shared = value()
     monkeypatch.setattr("vem_petsc.forms.batch._CONGRUENT", -1)
     assert shared == pytest.approx(value(), rel=1e-12)
+
+
+def test_a_form_that_is_used_again_follows_replaced_tags():
+    grid = mesh.create_unit_square(MPI.COMM_WORLD, 4, 4)
+    grid.cell_tags = mesh.meshtags(grid, 2, mesh.locate_entities(grid, 2, lambda x: x[0] < 0.3), 1)
+    length, area = 1 * ds(1, domain=grid), 1 * dx(1, domain=grid)
+    assert fem.integrate([length, area]) == pytest.approx([1, 0.25])
+    grid.facet_tags = mesh.meshtags(grid, 1, mesh.exterior_facet_indices(grid.topology), 1)
+    assert fem.integrate(length) == pytest.approx(4)
+    assert fem.integrate(area) == pytest.approx(0.25)
+    grid.cell_tags = mesh.meshtags(grid, 2, mesh.locate_entities(grid, 2, lambda x: x[0] < 0.6), 1)
+    assert fem.integrate(area) == pytest.approx(0.5)

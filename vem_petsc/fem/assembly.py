@@ -34,9 +34,10 @@ def form(ufl_form: Any) -> Any:
     if ufl_form.empty():
         return None
     # UFL keeps this dictionary for those who use its forms.
-    if __name__ not in ufl_form._cache:
-        ufl_form._cache[__name__] = Form(ufl_form)
-    return ufl_form._cache[__name__]
+    prepared = ufl_form._cache.get(__name__)
+    if prepared is None or prepared.has_old_tags:
+        prepared = ufl_form._cache[__name__] = Form(ufl_form)
+    return prepared
 
 
 def form_of_rank(ufl_form: Any, rank: int) -> Form | None:

@@ -54,6 +54,7 @@ class Form:
         for tags in (integral.subdomain_data() for integral in integrals):
             if isinstance(tags, MeshTags) and tags.dim == 1 and tags._mesh not in (None, self.mesh):
                 self.mesh = _mesh_of_edges(tags, spaces, self.mesh)
+        self._tags = self.mesh.facet_tags, self.mesh.cell_tags
         self.degree = max((space.ufl_element().degree for space in spaces), default=0)
         elements = [space.ufl_element() for space in self.function_spaces]
         self._integrals: list[Integral] = [
@@ -71,6 +72,11 @@ class Form:
     @property
     def rank(self) -> int:
         return len(self.function_spaces)
+
+    @property
+    def has_old_tags(self) -> bool:
+        """Whether the mesh's tags were replaced after the regions were found."""
+        return self._tags != (self.mesh.facet_tags, self.mesh.cell_tags)
 
     @property
     def cell_integrals(self) -> list[CellIntegral]:
