@@ -21,7 +21,6 @@ SIGNS = {
     "low_memory": "restart=10,",
     "monolithic_lu": "type: lu",
     "profile": "true resid norm",
-    "schwarz": "type: asm",
 }
 SRUN = """#!/bin/sh
 ranks=$SLURM_NTASKS

@@ -53,9 +53,9 @@ def test_the_state_can_be_moved_to_a_new_stepper(square, pause):
 
     first, second = cavity(), cavity()
     first.run(0.2 * pause)
-    for name, function in second.fields.items():
-        function.x.array[:] = first.fields[name].x.array
-    second.restore(first.step, first.history)
+    for name, function in second._fields.items():
+        function.x.array[:] = first._fields[name].x.array
+    second._restore(first.step, first.history)
     assert second.solution.force("top") == pytest.approx(first.solution.force("top"), abs=1e-14)
     first.run(1)
     second.run(1)
@@ -122,4 +122,4 @@ def test_bad_times(square):
     with pytest.raises(InputError, match="before the present"):
         stepper.run(-1)
     with pytest.raises(InputError, match="has the columns time, but"):
-        stepper.restore(1, {"time": [0.25]})
+        stepper._restore(1, {"time": [0.25]})

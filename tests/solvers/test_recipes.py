@@ -220,3 +220,10 @@ def test_multigrid_on_thin_skewed_cells(comm):
     points = np.column_stack([x, np.where(y < 0.5, 2 * y * zigzag, 1 - 2 * (1 - y) * (1 - zigzag))])
     msh = mesh.from_polygons(comm, points, grid.vertices.reshape(-1, 4))
     assert iterations(manufactured(msh, 2, options=MULTIGRID)) <= 40
+
+
+def test_tolerances_set_on_the_solver_are_kept(reference):
+    problem = cavity(reference[0], options={"ksp_monitor": False, **MULTIGRID})
+    problem.solver.setTolerances(rtol=1e-3)
+    problem.solve()
+    assert 1e-6 < problem.report.residual < 1e-3

@@ -86,8 +86,8 @@ class LinearProblem(Problem):
                 self._write_report(self._krylov)
         with stage("VEM recover", seconds, "solve"):
             joint = transfer.recover(system, x.array, answers)
-            self._store(transfer.tidy(system, joint, prescribed))
             x.destroy()
+            self._store(transfer.tidy(system, joint, prescribed))
         return self.u
 
     def _assemble(self) -> Array:

@@ -122,7 +122,7 @@ class Checkpoints:
 
     def _write(self) -> None:
         stepper, mesh = self._stepper, self._mesh
-        fields = {name: _gather(function) for name, function in stepper.fields.items()}
+        fields = {name: _gather(function) for name, function in stepper._fields.items()}
         with collective(self._comm):
             if self._comm.rank == 0:
                 state = Checkpoint(
@@ -144,9 +144,11 @@ class Checkpoints:
             if self._comm.rank == 0:
                 saved = read_checkpoint(self._path)
                 self._refuse_if_foreign(saved, mesh)
-        for name, function in stepper.fields.items():
+        for name, function in stepper._fields.items():
             _scatter(saved.fields[name] if saved else None, function)
-        stepper.restore(*self._comm.bcast((saved.step, self._history_of(saved)) if saved else None))
+        stepper._restore(
+            *self._comm.bcast((saved.step, self._history_of(saved)) if saved else None)
+        )
         self._saved_step = stepper.step
 
     def _refuse_if_foreign(self, saved: Checkpoint, mesh: Polygons) -> None:

@@ -39,7 +39,6 @@ class TimeStepper:
 
     Attributes:
         step: The number of steps that were taken.
-        fields: The functions that, with `step` and `history`, make up the whole state.
     """
 
     def __init__(
@@ -73,7 +72,7 @@ class TimeStepper:
         system = self._probes.system
         self._velocities = [system.u, fem.Function(V), fem.Function(V)]
         names = ("velocity", "previous_velocity", "older_velocity")
-        self.fields = {**dict(zip(names, self._velocities, strict=True)), "pressure": system.p}
+        self._fields = {**dict(zip(names, self._velocities, strict=True)), "pressure": system.p}
         if initial is not None:
             self._begin_with(initial)
         self._set_inertia(0)
@@ -95,7 +94,7 @@ class TimeStepper:
 
     def advance(self) -> Solution:
         """Take one step. If it fails, the state stays that of the last one."""
-        before = Snapshot([*self.fields.values(), self._inertia.rate, self._inertia.target])
+        before = Snapshot([*self._fields.values(), self._inertia.rate, self._inertia.target])
         now, previous, older = (u.x.array for u in self._velocities)
         a, b, c = _EXTRAPOLATION[min(self.step, 2)]
         guess = a * now + b * previous + c * older
@@ -156,8 +155,8 @@ class TimeStepper:
                     break
         return self.solution
 
-    def restore(self, step: int, history: Mapping[str, Sequence[float]]) -> None:
-        """Go on from a saved state, once the values of `fields` are back."""
+    def _restore(self, step: int, history: Mapping[str, Sequence[float]]) -> None:
+        """Go on from a saved state, once the values of `_fields` are back."""
         self._history.restore(step, history)
         self.step = int(step)
         self._set_inertia(self.step)

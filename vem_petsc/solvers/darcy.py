@@ -9,7 +9,7 @@ from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.options import prefixed
 from vem_petsc.solvers.packages import algebraic_multigrid
 from vem_petsc.solvers.recipe import correction
-from vem_petsc.solvers.system import System, diagonal_matrix
+from vem_petsc.solvers.system import System, converted, diagonal_matrix
 
 # Of the measured conductance. Half saves a sixth of the iterations, in boxes, channels and pores.
 _SHARE = 0.5
@@ -77,10 +77,12 @@ class DarcySchur:
         laplacian.setDiagonal(diagonal)
         laplacian.diagonalScale(unit, -unit)
         self._pc.reset()
-        # The copy lacks the product's workspace, which is several times its size.
-        self._pc.setOperators(laplacian.copy())
-        laplacian.destroy()
         self._pc.setFromOptions()
+        # A copy lacks the product's workspace; in its own format hypre needs no second one.
+        own = converted(laplacian, "hypre") if self._pc.getType() == "hypre" else laplacian.copy()
+        self._pc.setOperators(own)
+        for handle in (laplacian, own):
+            handle.destroy()
         self._pc.setUp()
 
     def correct_fluxes(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
@@ -91,7 +93,7 @@ class DarcySchur:
         velocity.array[:] = x.array_r[:size]
         blocks["pu"].mult(velocity, defect)
         defect.array[:] = (defect.array - b.array_r[size:]) * unit
-        potential = correction(self._pc, defect)
+        potential = correction(self._pc, defect, "gmres")
         potential.array *= unit
         blocks["up"].mult(potential, velocity)
         x.array[:size] += self._conductance.array * velocity.array

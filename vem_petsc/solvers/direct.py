@@ -71,7 +71,7 @@ class Augmented(Recipe):
         self.system.matrix.mult(x, defect)
         defect.aypx(-1.0, b)
         defect.array[: self.system.blocks["uu"].getLocalSize()[0]] = 0.0
-        x.axpy(1.0, correction(ksp.getPC(), defect))
+        x.axpy(1.0, correction(ksp.getPC(), defect, "fgmres"))
 
     def _augment(self) -> None:
         self._penalised.zeroEntries()

@@ -157,6 +157,8 @@ class Krylov:
             ksp.setPC(PETSc.PC().create(system.comm))
             ksp.setOptionsPrefix(self.options.prefix or None)
             PETSc.garbage_cleanup(system.comm)
+        else:
+            self._keep_settings()
         recipe = self._choose(system)
         self._defaults = recipe.defaults() | self.extra_defaults
         if self.options.given.get("ksp_type", self._defaults["ksp_type"]) == "gmres":
@@ -172,6 +174,16 @@ class Krylov:
             recipe.attach(ksp.getPC())
         self.recipe = recipe
         release_free_memory()
+
+    def _keep_settings(self) -> None:
+        """Tolerances that the user has given the KSP itself take the place of our defaults."""
+        untouched = PETSc.KSP().create(PETSc.COMM_SELF)
+        own, usual = self.ksp.getTolerances(), untouched.getTolerances()
+        untouched.destroy()
+        if own[0] != usual[0]:
+            self.extra_defaults["ksp_rtol"] = own[0]
+        if own[3] != usual[3]:
+            self.extra_defaults["ksp_max_it"], self.may_give_way = own[3], False
 
     def _choose(self, system: System) -> Recipe:
         options, multigrid = self.options, self.name == "multigrid"

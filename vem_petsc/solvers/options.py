@@ -1,5 +1,6 @@
 """PETSc options: the command line overrides a problem's own, and those override our defaults."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -21,7 +22,12 @@ class Options:
 
     def __init__(self, own: Mapping[str, Any] | None, prefix: str | None) -> None:
         self.prefix = prefix or ""
-        self._own = {str(key).lstrip("-").lower(): _text(v) for key, v in (own or {}).items()}
+        self._own = {
+            str(key).lstrip("-").lower(): _text(value)
+            for key, value in (own or {}).items()
+            # PETSc would take "false" for the name of a viewer.
+            if value is not False or not re.search(r"monitor|view|converged_reason", str(key))
+        }
         self.given = dict(self._own)
         for key, value in PETSc.Options().getAll().items():
             if key.startswith(self.prefix):

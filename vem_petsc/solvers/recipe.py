@@ -33,11 +33,12 @@ class Recipe(ABC):
         """Improve a solution that has met the tolerance."""
 
 
-def correction(pc: PETSc.PC, defect: PETSc.Vec) -> PETSc.Vec:
+def correction(pc: PETSc.PC, defect: PETSc.Vec, method: str) -> PETSc.Vec:
     """Solve for a small defect, to five digits, with a preconditioner and its own matrix."""
     krylov, change = PETSc.KSP().create(pc.comm), defect.duplicate()
     krylov.setPC(pc)
-    krylov.setType("fgmres")
+    krylov.setType(method)
+    krylov.setPCSide(PETSc.PC.Side.RIGHT)
     krylov.setTolerances(rtol=1e-5, max_it=30)
     krylov.solve(defect, change)
     krylov.destroy()
