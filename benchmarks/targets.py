@@ -75,11 +75,11 @@ def million(bench):
 
 
 def speedup(bench):
-    """Two ranks against one, on 100,000 cells with the default options."""
+    """Two ranks against one, on 100,000 cells with the default options; the best of three."""
     rows = []
     for family in ("voronoi", "squares"):
-        runs = [bench.demo(100_000, "--family", family, ranks=n, again=True) for n in (1, 2)]
-        one, two = map(solve_seconds, runs)
+        runs = [bench.demo(100_000, "--family", family, ranks=n, again=True) for n in (1, 2) * 3]
+        one, two = (min(map(solve_seconds, runs[first::2])) for first in (0, 1))
         row = [f"{runs[0]['cells']:,} {family}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
         rows.append([*row, "≥ 1.6", verdict(one >= 1.6 * two)])
     return table(["Cells", "Seconds, 1 rank", "2 ranks", "Speed-up", "Target", ""], rows)

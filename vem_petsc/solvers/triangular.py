@@ -9,8 +9,8 @@ from vem_petsc.solvers.options import Options, prefixed
 from vem_petsc.solvers.recipe import Recipe, inexact_krylov
 from vem_petsc.solvers.system import System, nest
 
-# Where convergence is steady, a short basis costs a step or two and saves much memory.
-_STEADY = {"ksp_gmres_restart": 7}
+# Entries of a rank's Krylov basis. Where convergence is steady, restarting costs a step or two.
+_BASIS = 8_000_000
 # With large contrasts a long basis loses its orthogonality, and GMRES stalls near 1e-9.
 _CAREFUL = {"ksp_gmres_cgs_refinement_type": "refine_always"}
 
@@ -36,10 +36,12 @@ class Triangular(Recipe):
             self.options.given.get(f"fieldsplit_{name}_ksp_type", "preonly") != "preonly"
             for name in "up"
         )
+        vectors = _BASIS * self.system.comm.size // self.system.matrix.getSize()[0]
+        steady = {"ksp_gmres_restart": min(max(vectors, 7), 20)}
         return {
             **inexact_krylov(self.system),
             **({"ksp_type": "fgmres"} if inner else {}),
-            **(_STEADY if self._velocity.light and self.system.symmetric else _CAREFUL),
+            **(steady if self._velocity.light and self.system.symmetric else _CAREFUL),
             "pc_type": "fieldsplit",
             "pc_fieldsplit_type": "schur",
             "pc_fieldsplit_schur_fact_type": "upper",
