@@ -8,6 +8,8 @@ from vem_petsc.solvers.packages import FACTORISATIONS, algebraic_multigrid, fact
 from vem_petsc.solvers.recipe import Recipe, inexact_krylov
 from vem_petsc.solvers.system import System, converted, copy_values
 
+_TINY = 200
+
 
 class VelocitySolver:
     """Gauss–Seidel, then algebraic multigrid on the vertex values; or what the user asks for.
@@ -91,8 +93,8 @@ class VelocitySolver:
         system = self._system
         rough = system.rough_cells()
         coarse = algebraic_multigrid(cycles=2 if rough else 1)
-        if system.stiff_bodies:
-            # Algebraic multigrid does not find the bodies' rotations.
+        # Algebraic multigrid misses the rotations of bodies, and GAMG breaks down on a few rows.
+        if system.stiff_bodies or self.matrix.getSize()[0] <= _TINY:
             coarse = factorisation(system.comm.size, system.symmetric)
         defaults = {
             "pc_type": "mg",
