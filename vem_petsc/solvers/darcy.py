@@ -36,8 +36,7 @@ class DarcySchur:
         self._pc = PETSc.PC().create(system.comm)
         self._pc.setOptionsPrefix(prefix + "fieldsplit_p_mg_coarse_")
 
-    @staticmethod
-    def defaults(active: bool) -> dict[str, Any]:
+    def defaults(self, active: bool) -> dict[str, Any]:
         additive = {
             "pc_type": "mg",
             "pc_mg_type": "additive",
@@ -49,7 +48,9 @@ class DarcySchur:
             "mg_coarse_ksp_type": "preonly",
         }
         own = additive if active else {"pc_type": "jacobi"}
-        return prefixed("fieldsplit_p_", own | prefixed("mg_coarse_", algebraic_multigrid()))
+        return prefixed(
+            "fieldsplit_p_", own | prefixed("mg_coarse_", algebraic_multigrid(self.mass))
+        )
 
     def attach(self, pressure_pc: PETSc.PC) -> None:
         pressure_pc.setMGInterpolation(1, self._unscale)

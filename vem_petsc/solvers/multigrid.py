@@ -8,8 +8,6 @@ from vem_petsc.solvers.packages import FACTORISATIONS, algebraic_multigrid, fact
 from vem_petsc.solvers.recipe import Recipe, inexact_krylov
 from vem_petsc.solvers.system import System, converted, copy_values
 
-_TINY = 200
-
 
 class VelocitySolver:
     """Gauss–Seidel, then algebraic multigrid on the vertex values; or what the user asks for.
@@ -40,7 +38,7 @@ class VelocitySolver:
         elif kind in FACTORISATIONS:
             self.defaults = factorisation(system.comm.size, system.symmetric)
         else:
-            self.defaults = algebraic_multigrid() if kind == "mg" else {}
+            self.defaults = algebraic_multigrid(self.matrix) if kind == "mg" else {}
 
     def attach(self, pc: PETSc.PC) -> None:
         self._pc = pc
@@ -92,9 +90,9 @@ class VelocitySolver:
     def _two_levels(self, options: Options, prefix: str) -> dict[str, Any]:
         system = self._system
         rough = system.rough_cells()
-        coarse = algebraic_multigrid(cycles=2 if rough else 1)
-        # Algebraic multigrid misses the rotations of bodies, and GAMG breaks down on a few rows.
-        if system.stiff_bodies or self.matrix.getSize()[0] <= _TINY:
+        coarse = algebraic_multigrid(self.matrix, cycles=2 if rough else 1)
+        if system.stiff_bodies:
+            # Algebraic multigrid does not find the bodies' rotations.
             coarse = factorisation(system.comm.size, system.symmetric)
         defaults = {
             "pc_type": "mg",

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.options import has, prefixed
 
 FACTORISATIONS = ("lu", "cholesky")
 _MINIMUM_FILL = 2
+# On a few rows its estimate of the eigenvalues can break down.
+_TOO_SMALL_FOR_GAMG = 100
 
 
 def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
@@ -25,7 +28,8 @@ def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
     return serial if ranks == 1 else {"pc_type": "redundant", **prefixed("redundant_", serial)}
 
 
-def algebraic_multigrid(cycles: int = 1) -> dict[str, Any]:
+def algebraic_multigrid(matrix: PETSc.Mat, cycles: int = 1) -> dict[str, Any]:
+    """For a matrix of at most this one's size."""
     if has("hypre"):
         boomer = {
             "coarsen_type": "HMIS",
@@ -38,6 +42,8 @@ def algebraic_multigrid(cycles: int = 1) -> dict[str, Any]:
             "max_iter": cycles,
         }
         return {"pc_type": "hypre", **prefixed("pc_hypre_boomeramg_", boomer)}
+    if matrix.getSize()[0] <= _TOO_SMALL_FOR_GAMG:
+        return factorisation(matrix.comm.size, definite=False)
     return {
         "pc_type": "gamg",
         "pc_mg_multiplicative_cycles": cycles,
