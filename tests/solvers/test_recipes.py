@@ -125,7 +125,8 @@ def test_units_do_not_matter(comm, recipe):
     found = []
     for length, viscosity, speed in [(1, 1, 1), (1e6, 1e21, 1e-9), (1e-6, 1e-3, 1e-4)]:
         msh = mesh.create_rectangle(comm, [(0, 0), (length, length)], (12, 12))
-        problem = cavity(msh, 3, {"vem_solver": recipe}, speed, viscosity=viscosity)
+        options = {"vem_solver": recipe, "ksp_rtol": 1e-12}
+        problem = cavity(msh, 3, options, speed, viscosity=viscosity)
         uh, ph = problem.solve()
         point = [(0.3 * length, 0.8 * length)]
         scaled = [*uh.at(point)[0] / speed, ph.at(point)[0] * length / viscosity / speed]
