@@ -21,6 +21,8 @@ class LocalSpace(ABC):
 
     min_degree: ClassVar[int]
     continuous: ClassVar[bool]
+    # Whether each component is a scalar function with DoFs of its own.
+    componentwise: ClassVar[bool] = True
     # The value shapes that it can take, the default first.
     shapes: ClassVar[tuple[tuple[int, ...], ...]]
 

@@ -20,6 +20,7 @@ class DivFree(VirtualSpace):
     """
 
     min_degree = 2
+    componentwise = False
     shapes = ((2,),)
 
     @staticmethod

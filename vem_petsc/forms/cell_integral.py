@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.errors import InputError
-from vem_petsc.forms import stabilisation
-from vem_petsc.forms.derivatives import differentiate
 from vem_petsc.forms.graph import ZERO, Node, total
 from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
-from vem_petsc.forms.lowering import PLAIN, VALUE, Channel, function_leaf
-from vem_petsc.forms.sites import QuadratureSites, channel_table, local_dofs
+from vem_petsc.forms.lowering import PLAIN, VALUE, Channel
+from vem_petsc.forms.sites import QuadratureSites, channel_table
+from vem_petsc.forms.stabilisation import Stabilisation
 
 
 class CellIntegral(Integral):
@@ -25,29 +23,41 @@ class CellIntegral(Integral):
             return None
         if not self.elements:
             result = sites.mean(self.terms[PLAIN]) * sites.shapes.geometry.area
+            result = result + self._stabilisation.energy(sites)
         else:
             result = self._vector(sites) if len(self.elements) == 1 else self._matrix(sites)
         return self._restrict(visit, result)
 
     def sizes(self, visit: Visit) -> Array | None:
-        """Of a bilinear form, on each cell: ν, the stabilisation's weight, and β of β p div v."""
+        """Of a bilinear form, on each cell: |ν|, its entries' size, β of β p div v, anisotropy."""
         if (sites := self._sites(visit)) is None:
             return None
-        coupling = total(
-            self.terms.get(key, ZERO)
-            for key in ((Channel(0, 0), Channel(0)), (Channel(0), Channel(0, 0)))
-        )
-        nodes = (self._size.viscosity if self._size else ZERO, self._weight, coupling)
-        return self._restrict(visit, np.stack(np.broadcast_arrays(*map(sites.mean, nodes)), axis=1))
+        means = np.broadcast_arrays(*map(sites.mean, self._size_nodes))
+        return self._restrict(visit, np.stack(means, axis=1))
 
     def stabilisation_change(self, visit: Visit, unknown: Any) -> Iterator[Array]:
         """What a linear form's Jacobian gains because σ in σ S w depends on an unknown."""
         if (sites := self._sites(visit)) is None:
             return
-        for function, slopes in self._slopes(unknown):
+        for column, slopes in self._stabilisation.changes(sites, unknown):
             row = self._project(sites, unknown.ufl_element(), slopes, None)
-            column = self._stabilised(sites, function)
             yield self._restrict(visit, column[:, :, None] * row[:, None])
+
+    def anisotropic_energies(self, function: Any) -> tuple[Node, Node]:
+        """Of a bilinear form; see `Size`."""
+        size = self._stabilisation.size
+        return size.anisotropic_energies(function) if size else (ZERO, ZERO)
+
+    def relieve(self, factor: float) -> None:
+        """Weaken the stabilisation where diffusion is strongly anisotropic."""
+        self._stabilisation.relief.value[...] = factor
+
+    def integral_of(self, node: Node, visit: Visit) -> float:
+        """That of any expression, over the same cells and with the same rule."""
+        if (sites := self._sites(visit)) is None:
+            return 0.0
+        values = self._restrict(visit, sites.mean(node) * sites.shapes.geometry.area)
+        return for_each_cell(values, visit.batch).sum()
 
     def _sites(self, visit: Visit) -> QuadratureSites | None:
         absent = self.region is not None and not self.region[visit.batch.cells].any()
@@ -64,41 +74,19 @@ class CellIntegral(Integral):
         return self.options.scheme == "paper"
 
     @cached_property
-    def _size(self) -> stabilisation.Size | None:
-        test, trial = self.elements
-        if test != trial or test.family_name == "DG":
-            return None
-        return stabilisation.bilinear_size(self.terms, test.components)
+    def _stabilisation(self) -> Stabilisation:
+        return Stabilisation(self.terms, self.elements, self.options)
 
     @cached_property
-    def _weights(self) -> list[tuple[Any, Node]]:
-        """The Functions that a linear form stabilises, and by how much."""
-        element = self.elements[0]
-        leaves = frozenset().union(*(node.leaves for node in self.terms.values()))
-        functions = {leaf.source.count(): leaf.source for leaf in leaves if leaf.kind == "function"}
-        weights = [
-            (function, stabilisation.linear_size(self.terms, function).weight(element.degree))
-            for _, function in sorted(functions.items())
-            if function.ufl_element() == element and element.family_name != "DG"
-        ]
-        weights = [(function, weight) for function, weight in weights if weight is not ZERO]
-        if weights and self._paper:
-            raise InputError("the scheme 'paper' is for bilinear forms and loads, not residuals")
-        return weights
-
-    @cached_property
-    def _known_slopes(self) -> dict[int, list[tuple[Any, dict[Channel, Node]]]]:
-        return {}
-
-    def _slopes(self, unknown: Any) -> list[tuple[Any, dict[Channel, Node]]]:
-        if unknown.count() not in self._known_slopes:
-            found = self._known_slopes[unknown.count()] = []
-            channels = stabilisation.channels(unknown.ufl_element().components)
-            for function, weight in self._weights:
-                slopes = {c: differentiate(weight, function_leaf(unknown, c)) for c in channels}
-                if slopes := {c: node for c, node in slopes.items() if node is not ZERO}:
-                    found.append((function, slopes))
-        return self._known_slopes[unknown.count()]
+    def _size_nodes(self) -> tuple[Node, ...]:
+        coupling = total(
+            self.terms.get(key, ZERO)
+            for key in ((Channel(0, 0), Channel(0)), (Channel(0), Channel(0, 0)))
+        )
+        size = self._stabilisation.size
+        if size is None:
+            return ZERO, ZERO, coupling, ZERO
+        return size.viscosity, size.stiffness, coupling, size.anisotropy
 
     def _vector(self, sites: QuadratureSites) -> Array:
         element = self.elements[0]
@@ -108,13 +96,8 @@ class CellIntegral(Integral):
         terms = {test: node for (test, _), node in self.terms.items() if test}
         result = self._project(sites, element, terms, load_degree)
         result *= sites.shapes.geometry.area[:, None]
-        for function, weight in self._weights:
-            result += sites.mean(weight)[:, None] * self._stabilised(sites, function)
+        result += self._stabilisation.vector(sites)
         return result
-
-    def _stabilised(self, sites: QuadratureSites, function: Any) -> Array:
-        unit = stabilisation.unit_stabilisation(sites.shapes, self.elements[0], self.options)
-        return (unit @ local_dofs(function, sites.batch)[:, :, None])[..., 0]
 
     @staticmethod
     def _project(
@@ -152,7 +135,7 @@ class CellIntegral(Integral):
         return side, groups
 
     def _table(self, sites: QuadratureSites, side: int, channel: Channel) -> Array:
-        energy = self._paper and self._size is not None and channel.direction != VALUE
+        energy = self._paper and self._stabilisation.size is not None and channel.direction != VALUE
         return channel_table(sites.shapes.space(self.elements[side]), channel, energy)
 
     def _matrix(self, sites: QuadratureSites) -> Array:
@@ -165,17 +148,10 @@ class CellIntegral(Integral):
             )
             for table, group in zip(outer, groups.values(), strict=True)
         ]
-        if self._size is not None and self._weight is not ZERO:
-            weight = sites.mean(self._weight)[:, None, None]
-            if callable(self.options.stabilisation):
-                unit = stabilisation.unit_stabilisation(
-                    sites.shapes, self.elements[0], self.options
-                )
-                return _product(outer, inner, side) + weight * unit
-            # The default is a product of tables too, and joins theirs.
-            space: Any = sites.shapes.space(self.elements[0])
-            outer.append(space.remainder)
-            inner.append(weight * self.options.stabilisation * space.remainder)
+        # The stabilisation is a product of tables too, and joins theirs.
+        for tables in self._stabilisation.factors(sites):
+            outer.append(tables[side])
+            inner.append(tables[1 - side])
         return _product(outer, inner, side)
 
     def _weighted(self, sites: QuadratureSites, node: Node, size: int, table: Array) -> Array:
@@ -193,15 +169,15 @@ class CellIntegral(Integral):
             else np.pad(term, ((0, 0), (0, size - term.shape[1]), (0, 0)))
         )
 
-    @cached_property
-    def _weight(self) -> Node:
-        return self._size.weight(self.elements[0].degree) if self._size else ZERO
-
 
 def _product(outer: list[Array], inner: list[Any], side: int) -> Array:
     """Σ outerᵀ inner, or its transpose if the outer tables are the trial function's."""
-    count = max(map(len, inner))
-    inner = [t if len(t) == count else np.broadcast_to(t, (count, *t.shape[1:])) for t in inner]
-    left, right = (t[0] if len(t) == 1 else np.concatenate(t, axis=1) for t in (outer, inner))
-    left, right = (right, left) if side else (left, right)
+    left, right = map(_stacked, (inner, outer) if side else (outer, inner))
     return left.transpose(0, 2, 1) @ right
+
+
+def _stacked(tables: list[Array]) -> Array:
+    """One above the other. Some may have one cell that stands for all."""
+    count = max(map(len, tables))
+    tables = [t if len(t) == count else np.broadcast_to(t, (count, *t.shape[1:])) for t in tables]
+    return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1)

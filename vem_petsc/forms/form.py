@@ -13,7 +13,7 @@ from vem_petsc.forms.cell_integral import CellIntegral
 from vem_petsc.forms.edge_integral import EdgeIntegral
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
-from vem_petsc.forms.lowering import lower
+from vem_petsc.forms.lowering import Key, Terms, add_terms, lower
 from vem_petsc.forms.options import Options
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.tags import MeshTags
@@ -59,13 +59,9 @@ class Form:
         elements = [space.ufl_element() for space in self.function_spaces]
         self._integrals: list[Integral] = [
             (CellIntegral if integral.integral_type() == "cell" else EdgeIntegral)(
-                terms,
-                elements,
-                Options.of(integral.metadata()),
-                _region(self.mesh, integral),
-                self.degree,
+                terms, elements, options, _region(self.mesh, integral), self.degree
             )
-            for integral, terms in zip(integrals, lowered, strict=True)
+            for integral, options, terms in _by_measure(integrals, lowered)
             if terms
         ]
 
@@ -81,6 +77,11 @@ class Form:
     @property
     def cell_integrals(self) -> list[CellIntegral]:
         return [integral for integral in self._integrals if isinstance(integral, CellIntegral)]
+
+    @property
+    def keys(self) -> set[Key]:
+        """The pairs of a test and a trial channel that it has terms for."""
+        return {key for integral in self._integrals for key in integral.terms}
 
     def tensor(self, visit: Visit) -> Array | None:
         """A new array with the value, vector or matrix of each cell; None stands for zeros."""
@@ -99,6 +100,18 @@ class Form:
         for source in self._sources:
             digest.update(source._state())
         return digest.digest()
+
+
+def _by_measure(integrals: Any, lowered: list[Terms]) -> list[tuple[Any, Options, Terms]]:
+    """One integrand for each measure: the stabilisation must see all of its terms together."""
+    found: dict[Any, tuple[Any, Options, Terms]] = {}
+    for integral, terms in zip(integrals, lowered, strict=True):
+        options = Options.of(integral.metadata())
+        region = integral.integral_type(), integral.subdomain_id()
+        key = *region, region[1] != "everywhere" and id(integral.subdomain_data()), options
+        earlier = found[key][2] if key in found else {}
+        found[key] = integral, options, add_terms(earlier, terms)
+    return list(found.values())
 
 
 def arguments_of(form: Any) -> tuple[Any, ...]:

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -129,8 +130,8 @@ def apply(kind: str, *operands: Node) -> Node:
     if all(node.kind == "number" for node in operands):
         with np.errstate(all="ignore"):
             return as_node(OPERATIONS[kind](*(node.detail for node in operands)))
-    if kind == "where" and operands[1] is operands[2]:
-        return operands[1]
+    if kind == "where" and (operands[1] is operands[2] or operands[0].kind == "number"):
+        return operands[2] if operands[0] is ZERO else operands[1]
     return _intern(kind, operands, None, None, _degree(kind, operands))
 
 
@@ -145,3 +146,36 @@ def _degree(kind: str, operands: tuple[Node, ...]) -> float:
     if kind == "power" and last.kind == "number" and last.detail > 0 and last.detail % 1 == 0:
         return first.degree * last.detail
     return NOT_POLYNOMIAL
+
+
+def factor_degree(node: Node) -> float:
+    """The degree of the polynomial factors of an expression that is no polynomial.
+
+    Functions count only if it is a polynomial in them. Otherwise each derivative by them would
+    have more factors, and a Jacobian another quadrature rule than its residual.
+    """
+
+    @cache
+    def degrees(node: Node) -> tuple[float, float]:
+        """With the Functions, or NaN; and without them."""
+        if not node.operands or node.uniform:
+            degree = max(node.degree, 0)
+            return degree, degree * (node.kind != "function")
+        parts = np.array([degrees(operand) for operand in node.operands])
+        last = node.operands[-1]
+        varies = any(leaf.kind == "function" and not leaf.uniform for leaf in node.leaves)
+        if node.kind == "add":
+            rough = [not operand.polynomial or node.polynomial for operand in node.operands]
+            return tuple(np.max(parts[rough], axis=0))
+        if node.kind == "multiply":
+            return tuple(parts.sum(axis=0))
+        if node.kind == "power" and last.kind == "number" and last.detail > 1:
+            whole = last.detail % 1 == 0 or not varies
+            return parts[0, 0] * last.detail if whole else math.nan, parts[0, 1] * last.detail
+        if node.kind in ("divide", "where", "abs"):
+            kept = parts[1:] if node.kind == "where" else parts[:1]
+            return math.nan if varies else kept[:, 0].max(), kept[:, 1].max()
+        return math.nan if varies else 0, 0
+
+    with_functions, without = degrees(node)
+    return math.ceil(without if math.isnan(with_functions) else with_functions)

@@ -8,9 +8,13 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.graph import factor_degree
 from vem_petsc.forms.lowering import Terms, channel_degree
 from vem_petsc.forms.options import MAX_QUADRATURE_DEGREE, Options
 from vem_petsc.forms.sites import QuadratureSites
+
+# What the rule has to spare, at least, for data that a polynomial multiplies.
+_DATA_DEGREE = 3
 
 
 class Visit:
@@ -60,8 +64,11 @@ class Integral(ABC):
         needed = 0.0
         for key, node in self.terms.items():
             arguments = sum(map(channel_degree, self.elements, filter(None, key)))
-            exact = node.degree + arguments + load - degree
-            needed = max(needed, exact, 0 if node.polynomial else general + self._extra_degree)
+            known = arguments + load - degree
+            needed = max(needed, node.degree + known)
+            if not node.polynomial:
+                with_factor = factor_degree(node) + known + _DATA_DEGREE
+                needed = max(needed, max(general, with_factor) + self._extra_degree)
         return int(min(needed, MAX_QUADRATURE_DEGREE))
 
 

@@ -55,7 +55,7 @@ def _plain(node: Node) -> Terms:
     return {} if node is ZERO else {PLAIN: node}
 
 
-def _add(*summands: Terms) -> Terms:
+def add_terms(*summands: Terms) -> Terms:
     result: Terms = {}
     for terms in summands:
         for key, node in terms.items():
@@ -70,7 +70,7 @@ def _multiply(left: Terms, right: Terms) -> Terms:
             if (test and other_test) or (trial and other_trial):
                 raise InputError("a form must be linear in its test and trial functions")
             products.append({(test or other_test, trial or other_trial): a * b})
-    return _add(*products)
+    return add_terms(*products)
 
 
 class _Lowering:
@@ -105,13 +105,15 @@ class _Lowering:
             return self.terms(operands[0], (), bound | free)
         if isinstance(expr, classes.IndexSum):
             index, values = operands[1][0].count(), range(expr.dimension())
-            return _add(*(self.terms(operands[0], component, bound | {index: v}) for v in values))
+            return add_terms(
+                *(self.terms(operands[0], component, bound | {index: v}) for v in values)
+            )
         if isinstance(expr, classes.ListTensor):
             return self.terms(operands[component[0]], component[1:], bound)
         if isinstance(expr, _TRANSPARENT):
             return self.terms(operands[0], component, bound)
         if isinstance(expr, classes.Sum):
-            return _add(*(self.terms(operand, component, bound) for operand in operands))
+            return add_terms(*(self.terms(operand, component, bound) for operand in operands))
         if isinstance(expr, classes.Product):
             return _multiply(*(self.terms(operand, (), bound) for operand in operands))
         return self._nonlinear(expr, component, bound)

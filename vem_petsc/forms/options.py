@@ -19,13 +19,14 @@ class Options:
         quadrature_degree: Of the rule for coefficients that vary within a cell.
         scheme: "enhanced", or "paper" for the discrete forms as they were first published.
         load_degree: A linear form projects what multiplies its test function on this degree.
-        stabilisation: A factor, or a callable that returns the local matrices.
+        stabilisation: A factor, or a callable that returns the local matrices. None is the
+            factor 1, but 0 in a functional that is no energy.
     """
 
     quadrature_degree: int | None = None
     scheme: str = "enhanced"
     load_degree: int | None = None
-    stabilisation: float | Callable[..., Any] = 1.0
+    stabilisation: float | Callable[..., Any] | None = None
 
     @classmethod
     def of(cls, metadata: Mapping[str, Any]) -> "Options":
@@ -45,7 +46,9 @@ class Options:
                 raise InputError(f"{name} must be an integer from 0 to {limit}, not {value!r}")
         if self.scheme not in ("enhanced", "paper"):
             raise InputError(f"scheme must be 'enhanced' or 'paper', not {self.scheme!r}")
-        if not (callable(self.stabilisation) or isinstance(self.stabilisation, numbers.Real)):
+        if not (
+            callable(self.stabilisation) or isinstance(self.stabilisation, numbers.Real | None)
+        ):
             raise InputError(
                 f"stabilisation must be a number or a callable, not {self.stabilisation!r}"
             )

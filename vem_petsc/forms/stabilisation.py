@@ -1,70 +1,159 @@
-"""Derives the size of the stabilisation from the terms of a form."""
+"""The stabilisation of one integral, on a batch of cells."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.element import FAMILIES
 from vem_petsc.errors import InputError
-from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.derivatives import differentiate
-from vem_petsc.forms.graph import ZERO, Node, leaf, total
-from vem_petsc.forms.lowering import VALUE, Channel, Terms, function_leaf
+from vem_petsc.forms.energies import functions_in, is_distance, is_polynomial_in
+from vem_petsc.forms.graph import ZERO, Node, total
+from vem_petsc.forms.lowering import PLAIN, Channel, Terms, function_leaf
 from vem_petsc.forms.options import Options
+from vem_petsc.forms.sites import QuadratureSites, local_dofs
+from vem_petsc.forms.weights import Coefficients, Relief, Size, Weight, channels, users_matrices
 
 
-class Size(NamedTuple):
-    """The coefficients ν and c of the ν ∇u:∇v + c u·v that a form most resembles."""
+class Stabilisation:
+    """σ S(u, v) in a bilinear form, σ S(w, v) in a residual, and ½ σ S(w, w) in an energy.
 
-    viscosity: Node
-    reaction: Node
+    Args:
+        terms: The integrand.
+        elements: Those of the test and the trial function, as far as the form has them.
+        options: The measure's metadata.
+    """
 
-    def weight(self, degree: int) -> Node:
-        """About the form's value on one shape function."""
-        return self.viscosity + self.reaction * leaf("area") / (leaf("sides") * degree)
+    def __init__(self, terms: Terms, elements: list[Any], options: Options) -> None:
+        self._terms, self._elements, self._options = terms, elements, options
+        self.relief = Relief()
+        self._known_slopes: dict[int, list[tuple[Any, Weight, dict[Channel, Node]]]] = {}
 
+    @cached_property
+    def size(self) -> Size | None:
+        """That of a bilinear form that needs stabilising."""
+        test, trial = self._elements
+        if test != trial or not _is_virtual(test):
+            return None
+        return _size(lambda *key: self._terms.get(key, ZERO), test)
 
-def channels(components: int) -> list[Channel]:
-    return [Channel(c, d) for c in range(components) for d in (VALUE, 0, 1)]
+    def factors(self, sites: QuadratureSites) -> Iterator[tuple[Array, Array]]:
+        """Tables of the test and the trial function, whose products make up the matrix."""
+        for weight in self._bilinear_weights:
+            test, trial = self._tables(sites, self._elements[0], weight)
+            yield test, sites.mean(weight.size)[:, None, None] * trial
 
-
-def bilinear_size(terms: Terms, components: int) -> Size:
-    return _size(lambda test, trial: terms.get((test, trial), ZERO), components)
-
-
-def linear_size(terms: Terms, function: Any) -> Size:
-    """The size of a linear form's derivative by a Function that has the test function's element."""
-    return _size(
-        lambda test, trial: differentiate(
-            terms.get((test, None), ZERO), function_leaf(function, trial)
-        ),
-        function.ufl_element().components,
-    )
-
-
-def _size(coefficient: Callable[[Channel, Channel], Node], components: int) -> Size:
-    diagonal = {channel: coefficient(channel, channel) for channel in channels(components)}
-    trace = total(node for channel, node in diagonal.items() if channel.direction != VALUE)
-    mass = total(node for channel, node in diagonal.items() if channel.direction == VALUE)
-    if components == 1:
-        return Size(trace * 0.5, mass)
-    # The part that acts on the divergence needs no stabilising, and would lock if it had any.
-    stretches = [Channel(0, 0), Channel(1, 1)]
-    volumetric = total(coefficient(a, b) for a in stretches for b in stretches) * 0.5
-    return Size((trace - volumetric) * (1 / 3), mass * 0.5)
-
-
-def unit_stabilisation(batch: Batch, element: Any, options: Options) -> Array:
-    """The local matrices that the size multiplies."""
-    space: Any = batch.space(element)
-    if not callable(options.stabilisation):
-        factor = options.stabilisation
-        return space.stabilisation if factor == 1 else factor * space.stabilisation
-    matrices = np.asarray(options.stabilisation(space.remainder, batch.vertices))
-    if matrices.shape != (len(batch.cells), space.size, space.size):
-        raise InputError(
-            "a stabilisation must return one square matrix for each cell, here of shape "
-            f"{(len(batch.cells), space.size, space.size)}, not {matrices.shape}"
+    def vector(self, sites: QuadratureSites) -> Any:
+        return sum(
+            sites.mean(weight.size)[:, None] * self._applied(sites, function, weight)
+            for function, weight in self._residual_weights
         )
-    return matrices
+
+    def energy(self, sites: QuadratureSites) -> Any:
+        result = 0.0
+        for left, right, weight in self._energy_weights:
+            tables = self._tables(sites, left.ufl_element(), weight)
+            test, trial = (
+                table @ local_dofs(function, sites.batch)[:, :, None]
+                for table, function in zip(tables, (left, right), strict=True)
+            )
+            result = result + sites.mean(weight.size) * (test * trial).sum(axis=(1, 2)) / 2
+        return result
+
+    def changes(
+        self, sites: QuadratureSites, unknown: Any
+    ) -> Iterator[tuple[Array, dict[Channel, Node]]]:
+        """Each S w of a residual whose σ depends on an unknown, and σ's derivatives by that."""
+        if unknown.count() not in self._known_slopes:
+            found = self._known_slopes[unknown.count()] = []
+            own = channels(unknown.ufl_element().components)
+            for function, weight in self._residual_weights:
+                slopes = {c: differentiate(weight.size, function_leaf(unknown, c)) for c in own}
+                if slopes := {c: node for c, node in slopes.items() if node is not ZERO}:
+                    found.append((function, weight, slopes))
+        for function, weight, slopes in self._known_slopes[unknown.count()]:
+            yield self._applied(sites, function, weight), slopes
+
+    @cached_property
+    def _bilinear_weights(self) -> list[Weight]:
+        return self._weights(self.size) if self.size else []
+
+    @cached_property
+    def _residual_weights(self) -> list[tuple[Any, Weight]]:
+        """The Functions that a linear form stabilises, and how."""
+        element = self._elements[0]
+
+        def coefficients(function: Any, test: Channel, trial: Channel) -> Node:
+            node = self._terms.get((test, None), ZERO)
+            return differentiate(node, function_leaf(function, trial))
+
+        weights = [
+            (function, weight)
+            for function in self._virtual_functions()
+            if function.ufl_element() == element
+            for weight in self._weights(_size(partial(coefficients, function), element))
+        ]
+        if weights and self._options.scheme == "paper":
+            raise InputError("the scheme 'paper' is for bilinear forms and loads, not residuals")
+        return weights
+
+    @cached_property
+    def _energy_weights(self) -> list[tuple[Any, Any, Weight]]:
+        integrand, functions = self._terms[PLAIN], self._virtual_functions()
+        if self._options.stabilisation is None and (
+            self._options.scheme == "paper"
+            # The second derivative of a root, or of a modulus, has no bound.
+            or not is_polynomial_in(integrand, {function.count() for function in functions})
+            or is_distance(integrand)
+        ):
+            return []
+
+        def coefficients(left: Any, right: Any, test: Channel, trial: Channel) -> Node:
+            slope = differentiate(integrand, function_leaf(left, test))
+            return differentiate(slope, function_leaf(right, trial))
+
+        return [
+            (left, right, weight)
+            for left in functions
+            for right in functions
+            if (element := left.ufl_element()) == right.ufl_element()
+            for weight in self._weights(_size(partial(coefficients, left, right), element))
+        ]
+
+    def _virtual_functions(self) -> list[Any]:
+        found: list[Any] = [f for _, f in sorted(functions_in(total(self._terms.values())).items())]
+        return [function for function in found if _is_virtual(function.ufl_element())]
+
+    def _weights(self, size: Size) -> list[Weight]:
+        own = self._options.stabilisation
+        plain = callable(own) or self._options.scheme == "paper"
+        factor = 1.0 if own is None or callable(own) else own
+        weights = [Weight(size.plain)] if plain else size.weights(self.relief)
+        weights = [weight._replace(size=weight.size * factor) for weight in weights]
+        return [weight for weight in weights if weight.size is not ZERO]
+
+    def _tables(self, sites: QuadratureSites, element: Any, weight: Weight) -> tuple[Array, Array]:
+        """A and B with S = AᵀB."""
+        if callable(self._options.stabilisation):
+            matrices = users_matrices(sites.shapes, element, self._options)
+            return np.eye(matrices.shape[1])[None], matrices
+        space: Any = sites.shapes.space(element)
+        test, trial = weight.rows(space)
+        return space.remainder[:, test], space.remainder[:, trial]
+
+    def _applied(self, sites: QuadratureSites, function: Any, weight: Weight) -> Array:
+        test, trial = self._tables(sites, function.ufl_element(), weight)
+        remainder = trial @ local_dofs(function, sites.batch)[:, :, None]
+        return (remainder.transpose(0, 2, 1) @ test)[:, 0]
+
+
+def _is_virtual(element: Any) -> bool:
+    return FAMILIES[element.family_name].continuous
+
+
+def _size(coefficients: Coefficients, element: Any) -> Size:
+    componentwise = FAMILIES[element.family_name].componentwise
+    return Size(coefficients, element.degree, element.components, componentwise)

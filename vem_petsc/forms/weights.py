@@ -1,0 +1,231 @@
+"""Derives the weights of the stabilisation from the terms of a form."""
+
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.graph import ONE, ZERO, Node, apply, as_node, leaf, total
+from vem_petsc.forms.lowering import VALUE, Channel, function_leaf
+from vem_petsc.forms.options import Options
+
+# What multiplies a channel of the test function and one of the trial function.
+Coefficients: TypeAlias = Callable[[Channel, Channel], Node]
+
+# Convection at a speed |b| damps what the projections miss like a viscosity of this × |b| √area.
+_UPWIND = 0.1
+# A weight may exceed the diffusion that the solution feels this many times before it locks.
+SLACK = 10.0
+
+
+class Relief:
+    """The factor on the weight where diffusion is strongly anisotropic; 1 outside a solve."""
+
+    def __init__(self) -> None:
+        self.value = np.ones(())
+
+
+class Weight(NamedTuple):
+    """A term σ R_aᵀ R_b, in which R_a and R_b are rows of the remainder's table.
+
+    Attributes:
+        components: Whose rows those are. By default they are all rows.
+        interior: Whether they are instead the rows that belong to no one component.
+    """
+
+    size: Node
+    components: tuple[int, int] | None = None
+    interior: bool = False
+
+    def rows(self, space: Any) -> tuple[slice, slice]:
+        if self.components is None:
+            return (slice(space.boundary_size if self.interior else 0, None),) * 2
+        stop = None if space.componentwise else space.boundary_size
+        test, trial = (slice(c, stop, space.components) for c in self.components)
+        return test, trial
+
+
+class Size:
+    """The ν ∇u:∇v + (b·∇u)·v + c u·v that a form most resembles, and the weights that follow.
+
+    Args:
+        coefficients: The form's.
+        degree: That of its element.
+        components: Their number.
+        componentwise: Whether each is a scalar function of its own, and may have its own equation.
+    """
+
+    def __init__(
+        self, coefficients: Coefficients, degree: int, components: int, componentwise: bool
+    ) -> None:
+        self._coefficients, self._componentwise = coefficients, componentwise
+        self._components = range(components)
+        # About the integral of a shape function's square.
+        self._mass = leaf("area") / (leaf("sides") * degree)
+
+    @property
+    def viscosity(self) -> Node:
+        """|ν|."""
+        return _mean([apply("abs", self._diffusion(c)) for c in self._components])
+
+    @property
+    def stiffness(self) -> Node:
+        """About the form's value on one shape function; not negative."""
+        reaction = self._reaction()
+        sizes = [self._diffusion(c) + reaction[c, c] for c in self._components]
+        return _mean([apply("abs", size) for size in sizes])
+
+    @property
+    def plain(self) -> Node:
+        """One weight for all directions and components: ν + c × mass."""
+        reaction = self._reaction()
+        return _mean([self._diffusion(c) + reaction[c, c] for c in self._components])
+
+    @property
+    def anisotropy(self) -> Node:
+        """Positive where diffusion is strongly anisotropic, and else zero."""
+        return total(apply("where", self._strong(c), ONE, ZERO) for c in self._components)
+
+    def anisotropic_energies(self, function: Any) -> tuple[Node, Node]:
+        """Where diffusion is strongly anisotropic: a Function's energy, and ν |∇w|²."""
+        felt, isotropic = ZERO, ZERO
+        for c in self._components:
+            w = {d: function_leaf(function, Channel(c, d)) for d in (VALUE, 0, 1)}
+            pairs = [(VALUE, VALUE), *product(range(2), repeat=2)]
+            own = total(self._slopes(c, i, c, j) * w[i] * w[j] for i, j in pairs)
+            mean = self._diffusion(c) * (w[0] * w[0] + w[1] * w[1])
+            strong = self._strong(c)
+            felt += apply("where", strong, apply("abs", own), ZERO)
+            isotropic += apply("where", strong, apply("abs", mean), ZERO)
+        return felt, isotropic
+
+    def weights(self, relief: Relief) -> list[Weight]:
+        sizes = self._reaction()
+        drifts = [[self._drift(c, d) for d in range(2)] for c in self._components]
+        if self._componentwise:
+            viscous = [self._relieved(c, relief) for c in self._components]
+            viscous = list(map(_with_convection, viscous, drifts))
+        else:
+            drift = [_mean(list(along)) for along in zip(*drifts, strict=True)]
+            viscous = [
+                _with_convection(_mean(list(map(self._diffusion, self._components))), drift)
+            ] * 2
+        for c, other in sizes:
+            if c == other:
+                sizes[c, c] += viscous[c]
+            elif self._componentwise:
+                sizes[c, other] += self._weakest(c, other)
+        sizes = {pair: size for pair, size in sizes.items() if size is not ZERO}
+        if all(sizes.get((c, c)) is sizes.get((0, 0)) for c in self._components) and all(
+            c == other for c, other in sizes
+        ):
+            return [Weight(sizes[0, 0])] if sizes else []
+        weights = [Weight(size, pair) for pair, size in sizes.items()]
+        if not self._componentwise:
+            a, b, d = (sizes.get(pair, ZERO) for pair in ((0, 0), (0, 1), (1, 1)))
+            weights.append(Weight(_harmonic_mean(a, b, d), interior=True))
+        return weights
+
+    def _slopes(self, c: int, i: int, other: int, j: int) -> Node:
+        return self._coefficients(Channel(c, i), Channel(other, j))
+
+    def _diffusion(self, c: int) -> Node:
+        """The ν of one component's equation."""
+        along, across = self._slopes(c, c, c, c), self._slopes(c, 1 - c, c, 1 - c)
+        if len(self._components) == 1:
+            return _mean([along, across])
+        # The part that acts on the divergence needs no stabilising, and would lock if it had any.
+        volumetric = self._slopes(c, c, 1 - c, 1 - c)
+        if volumetric is ZERO and along is across:
+            return along
+        return (along - volumetric + across * 2) * (1 / 3)
+
+    def _weakest(self, c: int, other: int) -> Node:
+        """Within a factor of 2, the diffusion in the direction that has least."""
+        xx, xy, yx, yy = (self._slopes(c, i, other, j) for i, j in product(range(2), repeat=2))
+        return _harmonic_mean(xx, _mean([xy, yx]), yy)
+
+    def _relieved(self, c: int, relief: Relief) -> Node:
+        viscosity, share = self._diffusion(c), self._weak_share(c)
+        if share is ONE:
+            return viscosity
+        factor = leaf("constant", (), source=relief)
+        return viscosity * _larger(factor, apply("where", apply("lt", share, ONE), share, ONE))
+
+    def _strong(self, c: int) -> Node:
+        share = self._weak_share(c) if self._componentwise else ONE
+        return apply("lt", share, as_node(1 / SLACK))
+
+    def _weak_share(self, c: int) -> Node:
+        """The least factor on ν that is of use: it leaves `SLACK` times the weakest diffusion."""
+        viscosity, weakest = self._diffusion(c), self._weakest(c, c)
+        if weakest is viscosity or viscosity is ZERO:
+            return ONE
+        share = apply("abs", weakest / viscosity) * SLACK
+        return apply("where", apply("eq", viscosity, ZERO), ONE, share)
+
+    def _drift(self, c: int, direction: int) -> Node:
+        """b, whether the derivative stands on the trial function or on the test function."""
+        forwards = self._slopes(c, VALUE, c, direction)
+        backwards = self._slopes(c, direction, c, VALUE)
+        return ZERO if forwards is backwards else forwards - backwards
+
+    def _reaction(self) -> dict[tuple[int, int], Node]:
+        """The matrix c × mass."""
+        pairs = list(product(self._components, repeat=2))
+        matrix = {(c, other): self._slopes(c, VALUE, other, VALUE) for c, other in pairs}
+        leaves = (leaf for node in matrix.values() for leaf in node.leaves)
+        if any(leaf.kind == "function" and leaf.detail.direction != VALUE for leaf in leaves):
+            # Convection's derivative holds ∇u, which has eigenvalues of both signs.
+            mean = _mean([matrix[c, c] for c in self._components])
+            matrix = {(c, other): mean if c == other else ZERO for c, other in pairs}
+        elif not self._componentwise:
+            # The rest is a Coriolis force, which is a gradient.
+            matrix[0, 1] = matrix[1, 0] = _mean([matrix[0, 1], matrix[1, 0]])
+        return {pair: node * self._mass for pair, node in matrix.items()}
+
+
+def _mean(nodes: list[Node]) -> Node:
+    return nodes[0] if all(node is nodes[0] for node in nodes) else total(nodes) * (1 / len(nodes))
+
+
+def _larger(a: Node, b: Node) -> Node:
+    return apply("where", apply("gt", a, b), a, b)
+
+
+def _harmonic_mean(a: Node, b: Node, d: Node) -> Node:
+    """Of the eigenvalues of [[a, b], [b, d]]; zero unless they have one sign."""
+    if a is ZERO or d is ZERO or (a is d and b is ZERO):
+        return ZERO if d is ZERO else a
+    determinant = a * d - b * b
+    return apply("where", apply("gt", determinant, ZERO), determinant * 2 / (a + d), ZERO)
+
+
+def _with_convection(viscosity: Node, drift: list[Node]) -> Node:
+    """ν √(1 + Pe²), for the cell's Péclet number. It is smooth, and near ν on fine cells."""
+    squared = total(b * b for b in drift) * leaf("area") * _UPWIND**2
+    if squared is ZERO or viscosity is ZERO:
+        return viscosity
+    size = apply("sign", viscosity) * apply("sqrt", viscosity * viscosity + squared)
+    return apply("where", apply("eq", viscosity, ZERO), ZERO, size)
+
+
+def channels(components: int) -> list[Channel]:
+    return [Channel(c, d) for c in range(components) for d in (VALUE, 0, 1)]
+
+
+def users_matrices(batch: Batch, element: Any, options: Options) -> Array:
+    """What a callable `stabilisation` gives in place of RᵀR."""
+    space: Any = batch.space(element)
+    assert callable(options.stabilisation)
+    matrices = np.asarray(options.stabilisation(space.remainder, batch.vertices))
+    if matrices.shape != (len(batch.cells), space.size, space.size):
+        raise InputError(
+            "a stabilisation must return one square matrix for each cell, here of shape "
+            f"{(len(batch.cells), space.size, space.size)}, not {matrices.shape}"
+        )
+    return matrices
