@@ -7,7 +7,7 @@ import pytest
 from launch import ROOT
 
 pytestmark = pytest.mark.serial
-ORDER = "_version errors arrays parallel element mesh forms solvers fem io flow dolfinx cli"
+ORDER = "_version errors fixed arrays parallel element mesh forms solvers fem io flow dolfinx cli"
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "vem_petsc").rglob("*.py")

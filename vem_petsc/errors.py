@@ -9,3 +9,7 @@ class InputError(ValueError):
 
 class ConvergenceError(RuntimeError):
     """A linear or nonlinear solve stopped before it met its tolerance."""
+
+
+class UnbalancedError(InputError, ConvergenceError):
+    """A load drives a motion that nothing resists: bad input, and a solve that cannot converge."""

@@ -102,21 +102,21 @@ def test_fluxes_must_balance(comm):
         ({(1, 2): flow.Periodic(), (3, 4): flow.Periodic()}, "move in any direction"),
     ],
 )
-def test_free_translations_are_named_unless_something_holds_them(square, boundary, motion):
+def test_driven_translations_are_named_unless_something_holds_them(square, boundary, motion):
     with pytest.raises(InputError, match=re.escape(motion)):
-        flow.Stokes(square, boundary=boundary).solve()
+        flow.Stokes(square, boundary=boundary, force=(0, 1)).solve()
     with pytest.raises(InputError, match=re.escape(motion)):
-        flow.Brinkman(square, boundary=boundary, permeability=np.inf).solve()
+        flow.Brinkman(square, boundary=boundary, permeability=np.inf, force=(0, 1)).solve()
     porous = flow.Brinkman(square, boundary=boundary, permeability=2, force=(0, 1)).solve()
     assert porous.norms()["velocity_l2"] == pytest.approx(2)
 
 
-def test_a_disc_with_slip_can_rotate(comm):
+def test_a_torque_on_a_disc_with_slip_is_refused(comm):
     angles = np.sort(np.random.default_rng(0).uniform(0, 2 * np.pi, 40))
     points = np.column_stack([np.cos(angles), np.sin(angles)]) + 100
     msh = mesh.from_polygons(comm, points, [range(21), [*range(20, 40), 0]])
     with pytest.raises(InputError, match="can rotate"):
-        flow.Stokes(msh, boundary={"default": flow.Slip()}, stress="symmetric").solve()
+        flow.Stokes(msh, boundary={"default": flow.Slip()}, force=lambda x: (0, x[0])).solve()
 
 
 def test_each_piece_is_checked_and_has_its_own_pressure_constant(comm):
@@ -126,7 +126,9 @@ def test_each_piece_is_checked_and_has_its_own_pressure_constant(comm):
     near = mesh.locate_entities_boundary(msh, 1, lambda x: x[0] < 1.5)
     msh.facet_tags = mesh.meshtags(msh, 1, near, 1)
     with pytest.raises(InputError, match=r"piece near \(2.25, 2.5\)"):
-        flow.Stokes(msh, boundary={1: flow.NoSlip(), "default": flow.Outflow()}).solve()
+        flow.Stokes(
+            msh, boundary={1: flow.NoSlip(), "default": flow.Outflow()}, force=(1, 0)
+        ).solve()
     solution = flow.Stokes(msh, boundary=WALLS, force=(0, -1)).solve()
     assert solution.at([(0.2, 0), (2.2, 2)])[1] == pytest.approx([0.5, 0.5])
     assert solution.errors(pressure=-ufl.SpatialCoordinate(msh)[1])["pressure_l2"] < 1e-9

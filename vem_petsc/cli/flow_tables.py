@@ -15,6 +15,7 @@ EQUATIONS = ("stokes", "brinkman", "navier-stokes")
 
 _PLAIN = ("no-slip", "slip", "outflow")
 _WITH_VALUE = ("velocity", "traction", "pressure", "periodic")
+_OPEN = ("traction", "pressure")
 
 Scalar = Formula | float
 T = TypeVar("T")
@@ -41,6 +42,7 @@ class Condition:
     kind: str
     value: Formula | Vector | None = None
     partner: str | None = None
+    backflow: bool = False
 
 
 def read_flow_table(table: Entry) -> FlowTable:
@@ -94,11 +96,13 @@ def _condition(boundary: str, entry: Entry) -> Condition:
         return Condition(boundary, entry.choice(_PLAIN, "condition"))
     if not isinstance(entry.value, dict):
         entry.expected('"no-slip", "slip", "outflow", or a table such as { velocity = [1, 0] }')
-    kind = entry.only((*_WITH_VALUE, "pressure_drop")).one_of(_WITH_VALUE)
+    kind = entry.only((*_WITH_VALUE, "pressure_drop", "backflow")).one_of(_WITH_VALUE)
+    if entry["backflow"] and kind not in _OPEN:
+        entry["backflow"].refuse(f"this goes with {' or '.join(_OPEN)}, not with {kind}")
     if kind == "periodic":
         drop = entry["pressure_drop"].otherwise(0).formula("t")
         return Condition(boundary, kind, drop, entry[kind].tag())
     if entry["pressure_drop"]:
         entry["pressure_drop"].refuse(f"this goes with periodic, not with {kind}")
     value = entry[kind].formula() if kind == "pressure" else entry[kind].vector()
-    return Condition(boundary, kind, value)
+    return Condition(boundary, kind, value, backflow=entry["backflow"].otherwise(False).boolean())

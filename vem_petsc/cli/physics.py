@@ -57,4 +57,5 @@ def _boundary_entry(condition: Condition) -> tuple[Any, Any]:
         "pressure": flow.Pressure,
     }
     arguments = () if condition.value is None else (as_data(condition.value),)
-    return condition.boundary, kinds[condition.kind](*arguments)
+    choices = {"backflow": True} if condition.backflow else {}
+    return condition.boundary, kinds[condition.kind](*arguments, **choices)

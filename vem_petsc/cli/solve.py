@@ -18,6 +18,7 @@ from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
 from vem_petsc.parallel.failure import on_root
 from vem_petsc.parallel.start import MPI
+from vem_petsc.solvers.unused import complaints, unused
 
 
 def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[str]) -> int:
@@ -62,8 +63,8 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
     if json:
         write_json(comm, json, summary)
     show([*summary_rows(summary), *(("wrote", str(file)) for file in outputs.values() if file)])
-    for name in petsc_options.unused([*case.petsc, *petsc_names]):
-        note(f"the PETSc option -{name} had no effect; is it misspelt, or for another solver?")
+    for complaint in complaints(unused([*case.petsc, *petsc_names])):
+        note(complaint)
     return 0
 
 

@@ -56,6 +56,15 @@ def visits(msh: Mesh, degree: int, label: str) -> Iterator[Visit]:
             progress.advance(len(batch.cells))
 
 
+def finite(values: Array, name: str) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"the {name} is not finite: its data are NaN or infinite in some cells. Within a cell "
+            "a Function is a polynomial, which may leave the range of its nodal values"
+        )
+    return values
+
+
 def assemble_scalar(M: Any) -> float:
     """This rank's share of a functional, as in DOLFINx. `integrate` gives the sum."""
     functional = form_of_rank(M, 0)
@@ -81,7 +90,7 @@ def _shares(functionals: Sequence[Form]) -> Array:
         for i, functional in enumerate(functionals):
             if (values := functional.tensor(visit)) is not None:
                 shares[i] += values.sum()
-    return shares
+    return finite(shares, "functional")
 
 
 def assemble_vector(L: Any) -> Array:
@@ -89,7 +98,9 @@ def assemble_vector(L: Any) -> Array:
     linear = form_of_rank(L, 1)
     if linear is None:
         raise InputError("the form is empty, so its space is unknown")
-    return assemble_vectors([linear], linear.function_spaces, linear.degree)[0]
+    (values,) = assemble_vectors([linear], linear.function_spaces, linear.degree)
+    with collective(linear.mesh.comm):
+        return finite(values, "load")
 
 
 def assemble_vectors(

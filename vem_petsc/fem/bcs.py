@@ -10,11 +10,14 @@ from vem_petsc.fem.coefficients import as_expression
 from vem_petsc.fem.dofmap import Nodes
 from vem_petsc.fem.function import Function
 from vem_petsc.fem.sampling import Sampler
+from vem_petsc.fem.slip import bends
 from vem_petsc.fem.space import Component, FunctionSpace
+from vem_petsc.fixed import fixed
 from vem_petsc.mesh.locate import Marker, mark_points
 from vem_petsc.parallel.failure import collective
 
 
+@fixed("g", "function_space", advice="give a Constant or a Function as the value, and change that")
 class DirichletBC:
     """Values at some DoFs. Make one with `fem.dirichletbc`.
 
@@ -51,6 +54,11 @@ class SlipBC:
             self._corners = corners[np.isin(topology.corner_edges[corners], facets)]
             if len(self._corners) < len(np.unique(facets)):
                 raise InputError("a slip condition can hold only on the boundary")
+
+    def bends(self) -> tuple[Array, Array]:
+        """This rank's edges, and about the angle between each and the wall's curve. Collective."""
+        nodes = _unpack(self.function_space)[1]
+        return nodes.mesh.topology.corner_edges[self._corners], bends(nodes, self._corners)
 
 
 def dirichletbc(value: Any, dofs: Any, V: FunctionSpace | Component | None = None) -> DirichletBC:

@@ -13,6 +13,8 @@ from vem_petsc.parallel.start import MPI
 
 # Data whose net flux is below this share of ∮|g| are taken to balance, and made to.
 _BALANCED = 1e-7
+# Nodal values keep the data's plain flux, but a weighted one only to the error of interpolation.
+_WEIGHTED_BALANCED = 1e-4
 
 
 class ClosedPieces:
@@ -22,10 +24,14 @@ class ClosedPieces:
         msh: The mesh.
         walls: The velocity's constraints.
         leaks: For each cell, whether a constant pressure there does any work.
+        weights: For each cell, what multiplies its outflow in the equations. None if they
+            conserve a weighted flux, as in cylindrical coordinates.
     """
 
-    def __init__(self, msh: Mesh, walls: Constraints, leaks: Array) -> None:
+    def __init__(self, msh: Mesh, walls: Constraints, leaks: Array, weights: Array | None) -> None:
         self._mesh, self._walls = msh, walls
+        self._plain_flux = weights is not None
+        self.weights = np.ones(len(leaks)) if weights is None else weights
         blocked = np.zeros(len(msh._part.vertices), dtype=bool)
         blocked[walls.sealed] = True
         self._count, self._piece = connected_pieces(msh, blocked)
@@ -48,10 +54,10 @@ class ClosedPieces:
         """Shift a value for each cell, in place, to zero mean on each closed piece."""
         values -= (self._sum(values * self._mesh._areas) / self._area * self._closed)[self._piece]
 
-    def remove_sum(self, sources: Array) -> None:
-        """Shift a source for each cell, in place, to zero sum on each closed piece."""
+    def remove_sum(self, sources: Array) -> Array:
+        """A source for each cell, shifted to zero sum on each closed piece."""
         areas = self._mesh._areas
-        sources -= (self._sum(sources) / self._area * self._closed)[self._piece] * areas
+        return sources - (self._sum(sources) / self._area * self._closed)[self._piece] * areas
 
     def balance(
         self, values: Array, outflow: Array, source: Array, stirring: float, driven: float
@@ -73,11 +79,14 @@ class ClosedPieces:
         piece = self._piece[self._mesh._cells_of(corners)]
         speed = np.hypot(*values[sides].T).mean(axis=0) * np.hypot(*along.T)
         sources = self._sum(np.abs(source))
-        size = sources + self._sum(speed, piece)
+        size = sources + (
+            self._sum(speed, piece) if self._plain_flux else self._sum(np.abs(outflow))
+        )
         net = self._sum(outflow - source) * self._closed
         noise = 1e-12 * (self._sum(np.hypot(*along.T), piece) + np.sqrt(self._area))
         # Sources that are all round-off, as g·n of a tangential g, are no measure of themselves.
-        allowed = _BALANCED * size + noise * stirring + 2 * sources * (sources < noise * driven)
+        share = _BALANCED if self._plain_flux else _WEIGHTED_BALANCED
+        allowed = share * size + noise * stirring + 2 * sources * (sources < noise * driven)
         if (np.abs(net) > allowed).any():
             worst = np.argmax(np.abs(net) - allowed)
             where = "the domain" if self._count == 1 else f"a piece of area {self._area[worst]:.6g}"
@@ -88,7 +97,7 @@ class ClosedPieces:
                 "outwards, which no incompressible flow can carry. Balance the inflow and the "
                 f"outflow, or leave one boundary open{hint}"
             )
-        if nodes.degree < 2 or not (np.abs(net) > 1e-15 * size).any():
+        if nodes.degree < 2 or not self._plain_flux or not (np.abs(net) > 1e-15 * size).any():
             return False
         # Edges that carry flux already take the change, in proportion; walls stay tight.
         normals = along[:, ::-1] * [1, -1]

@@ -47,8 +47,14 @@ class CoarseLevel:
         part = self._vertices[batch.corners], lift.T @ matrices @ lift
         self._parts += [part] if self._may_couple else self._uncoupled(*part)
 
-    def finish(self, scale: Array, coupled: bool) -> tuple[PETSc.Mat, PETSc.Mat]:
-        """The interpolation to the fine unknowns, whose factors are `scale`, and the matrix."""
+    def finish(self, scale: Array, coupled: bool, springs: Array) -> tuple[PETSc.Mat, PETSc.Mat]:
+        """The interpolation to the fine unknowns, whose factors are `scale`, and the matrix.
+
+        Args:
+            scale: For each place of the fine level's joint array.
+            coupled: Whether to keep the coupling of the components everywhere.
+            springs: The places, at vertices, that have one more on the fine diagonal.
+        """
         width, constraints, numbers = self._fine.width, self._constraints, self._layout.numbers
         if self._may_couple and not coupled:
             self._parts = [part for whole in self._parts for part in self._uncoupled(*whole)]
@@ -68,6 +74,10 @@ class CoarseLevel:
         weight = scale[self._fine.of_nodes(self._field, self._nodes[held])[:, :1, None]] ** -2
         rows = numbers[held[:, None] * width] // width
         insert(matrix, rows, rows, constraints.projectors[place[held]] * weight)
+        fine = self._fine.of_nodes(self._field, self._nodes[: len(place)]).ravel()
+        sprung = np.flatnonzero(np.isin(fine, springs))
+        rows = numbers[sprung, None]
+        insert(matrix, rows, rows, scale[fine[sprung], None, None] ** -2)
         matrix.assemble()
         return self._interpolation(scale), matrix
 

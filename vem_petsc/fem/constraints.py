@@ -1,20 +1,19 @@
 """The joint effect of a list of boundary conditions on one space."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from vem_petsc.arrays import Array, cross
+from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.fem import traces
 from vem_petsc.fem.bcs import DirichletBC, SlipBC
 from vem_petsc.fem.dofmap import Nodes
+from vem_petsc.fem.slip import Ties, wall_normals
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.forms.batch import Batch
 
-# A slip wall that turns by more than this at a vertex has a corner there.
-_CORNER_ANGLE = np.radians(40)
 _PARALLEL = 1e-6
 
 
@@ -32,17 +31,22 @@ def by_space(bcs: Sequence[Any] | None, spaces: Sequence[FunctionSpace]) -> list
 class Constraints:
     """At each node, the directions in which the value is prescribed.
 
+    With their projectors P, and the ties C on curved slip walls, R = I − P + C makes any nodal
+    values admissible. A system's matrix is RᵀKR, plus a multiple of (I − R)ᵀ(I − R).
+
     Attributes:
         held: The nodes that have any.
         place: For each node, its position in `held`, or −1.
         projectors: For each of those, the orthogonal projector on these directions.
         sealed: The corners through whose side the flux is prescribed.
+        ties: C, or None.
     """
 
     def __init__(self, nodes: Nodes, components: int, bcs: Sequence[Any]) -> None:
         self.nodes, self.components = nodes, components
         slips = [bc._corners for bc in bcs if isinstance(bc, SlipBC)]
-        normals = _wall_normals(nodes, np.unique(np.concatenate(slips))) if slips else None
+        walls = np.unique(np.concatenate(slips)) if slips else None
+        normals = None if walls is None else wall_normals(nodes, walls)
         # A step prescribes one direction at some nodes: condition, component, nodes, direction.
         self._steps: list[tuple[Any, int, Array, Array]] = []
         for bc in bcs:
@@ -63,11 +67,19 @@ class Constraints:
             projector = self.projectors[self.place[nodes.of_corner[corners, -1]]]
             leak = normal - (projector @ normal[:, :, None])[..., 0]
             self.sealed = corners[np.hypot(*leak.T) <= _PARALLEL]
+        self.ties: Ties | None = None
+        if walls is not None and nodes.degree > 1:
+            self.ties = Ties(nodes, walls, self.held, self.projectors) or None
 
     @property
     def aligned(self) -> bool:
         """Whether every prescribed direction is an axis."""
         return not self.projectors[:, 0, 1:].any()
+
+    @property
+    def bend(self) -> float:
+        """About the largest angle between a slip wall's edges and its curve."""
+        return self.ties.bend if self.ties else 0.0
 
     def values(self) -> Array:
         """The prescribed part (nodes, components) of each node's value, from today's data."""
@@ -93,11 +105,44 @@ class Constraints:
         """`place` for the nodes (cells, node) of a batch."""
         return self.place[self.nodes.of_corner[batch.corners]].reshape(len(batch.cells), -1)
 
+    def admissible(self, values: Array) -> Array:
+        """R times the values (held, components), in place."""
+        self._remove_prescribed(values)
+        if self.ties:
+            values += self.ties.forward(values)
+        return values
+
+    def release(self, loads: Array) -> Array:
+        """Rᵀ times the loads (held, components), in place. Collective."""
+        passed_on = self.ties.backward(loads) if self.ties else None
+        self._remove_prescribed(loads)
+        return loads if passed_on is None else np.add(loads, passed_on, out=loads)
+
+    def holding_load(self, prescribed: Array) -> Array:
+        """(I − R)ᵀ times the prescribed values (held, components). Collective."""
+        return prescribed - self.ties.backward(prescribed) if self.ties else prescribed
+
+    def holding_matrices(self) -> Iterator[tuple[Array, Array]]:
+        """This rank's share of (I − R)ᵀ(I − R): groups of nodes, and a matrix for each."""
+        owned = self.held < self.nodes.index_map.size_local
+        yield self.held[owned, None], self.projectors[owned]
+        if self.ties:
+            yield self.ties.sides, self.ties.holding_matrices()
+
+    def release_cells(self, matrices: Array, batch: Batch) -> None:
+        """Rᵀ times the leading rows of a batch's local matrices, in place."""
+        if self.ties:
+            self.ties.add_to_rows(matrices, batch)
+        self.release_rows(matrices, self.places(batch))
+
     def release_rows(self, matrices: Array, places: Array) -> None:
         """Zero the prescribed part of the leading rows, which belong to these nodes. In place."""
         cell, node = np.nonzero(places >= 0)
         rows = cell[:, None], node[:, None] * self.components + np.arange(self.components)
         matrices[rows] -= self.projectors[places[cell, node]] @ matrices[rows]
+
+    def _remove_prescribed(self, values: Array) -> None:
+        values -= (self.projectors @ values[:, :, None])[..., 0]
 
     def _add_slip(self, bc: SlipBC, normals: Array) -> None:
         chosen = np.zeros(self.nodes.count, dtype=bool)
@@ -127,20 +172,3 @@ class Constraints:
         full = np.trace(projectors, axis1=1, axis2=2) > size - 0.5
         projectors[full] = np.eye(size)
         return projectors, values
-
-
-def _wall_normals(nodes: Nodes, corners: Array) -> Array:
-    """A unit normal for each node of a wall; zero at its corners.
-
-    Weighting by length makes what a vertex lets in through one edge leave through the other.
-    """
-    sides, along = nodes.of_sides(corners), nodes.side_vectors(corners)
-    normals = traces.unit_normals(nodes, corners)
-    lengths = cross(normals, along)[:, None]
-    sums = np.zeros((nodes.count, 5))
-    np.add.at(sums, sides, np.column_stack([normals * lengths, normals, lengths > 0])[:, None])
-    nodes.index_map.combine(sums)
-    smooth = np.hypot(*sums[:, 2:4].T) > np.cos(_CORNER_ANGLE / 2) * sums[:, 4]
-    result = np.zeros((nodes.count, 2))
-    result[smooth] = sums[smooth, :2] / np.hypot(*sums[smooth, :2].T)[:, None]
-    return result

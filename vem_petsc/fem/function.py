@@ -1,5 +1,6 @@
 """Members of a function space."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -93,3 +94,14 @@ class Function(ufl.Coefficient):
 
     def _set_cellwise(self, values: Array) -> None:
         self.x.array[self.function_space.dofmap.of_cells[1]] = values
+
+
+def joint_values(functions: Sequence[Function]) -> Array:
+    """Their arrays, one after another."""
+    return np.concatenate([function.x.array for function in functions])
+
+
+def store_values(functions: Sequence[Function], joint: Array) -> None:
+    ends = np.cumsum([len(function.x.array) for function in functions])
+    for function, values in zip(functions, np.split(joint, ends[:-1]), strict=True):
+        function.x.array[:] = values

@@ -1,20 +1,25 @@
 """Linear problems."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.errors import InputError
 from vem_petsc.fem import transfer
-from vem_petsc.fem.assembly import assemble_vectors
-from vem_petsc.fem.problem import Problem
+from vem_petsc.fem.assembly import assemble_vectors, finite
+from vem_petsc.fem.bordering import Bordering
+from vem_petsc.fem.function import joint_values, store_values
+from vem_petsc.fem.problem import ADVICE, Problem
+from vem_petsc.fixed import fixed
 from vem_petsc.forms.batch import keep_batches
+from vem_petsc.parallel.failure import collective
 from vem_petsc.parallel.start import MPI, PETSc
 from vem_petsc.solvers.stages import stage
 
 
+@fixed("solver", advice=ADVICE)
 class LinearProblem(Problem):
     """Finds u with a(u, v) = L(v).
 
@@ -50,6 +55,7 @@ class LinearProblem(Problem):
         self.solver.setOptionsPrefix(petsc_options_prefix or None)
         self._krylov = self._start_krylov(self.solver, nonlinear=False)
         self._assembled_for: list[bytes] | None = None
+        self._bordering: Bordering | None = None
         self._solves = 0
         self._b: PETSc.Vec | None = None
 
@@ -69,6 +75,10 @@ class LinearProblem(Problem):
         Raises:
             ConvergenceError: The solve did not meet its tolerance.
         """
+        self._solve_without_locking(self._solve)
+        return self.u
+
+    def _solve(self) -> None:
         system, seconds = self._system, self.report.seconds
         with stage("VEM assemble", seconds, "assemble"):
             load = self._assemble()
@@ -79,16 +89,29 @@ class LinearProblem(Problem):
             self._krylov.prepare(system)
         with stage("VEM solve", seconds, "solve"):
             x = self.b.duplicate()
-            x.array[:] = transfer.to_unknowns(system, self._joint())
+            x.array[:] = transfer.to_unknowns(system, joint_values(self._functions))
             try:
                 self._krylov.solve(system, self.b, x)
             finally:
                 self._write_report(self._krylov)
+            self._remove_free_motions(x.array, answers)
         with stage("VEM recover", seconds, "solve"):
             joint = transfer.recover(system, x.array, answers)
             x.destroy()
-            self._store(transfer.tidy(system, joint, prescribed))
-        return self.u
+            store_values(self._functions, transfer.tidy(system, joint, prescribed))
+
+    def _remove_free_motions(self, x: Array, answers: Array) -> None:
+        system = self._system
+        if not system.free_motions:
+            return
+        if self._bordering is None or self._bordering.motions is not system.free_motions:
+            self._bordering = Bordering(system, partial(self._krylov.solve_further, system))
+        imbalance = self._bordering.complete(x, transfer.recover(system, x, answers.copy()))
+        if refusal := self._bordering.refusal(imbalance, self.b.array_r, x):
+            raise refusal
+
+    def _forget_matrix(self) -> None:
+        self._assembled_for = None
 
     def _assemble(self) -> Array:
         system = self._system
@@ -104,6 +127,5 @@ class LinearProblem(Problem):
             load = np.concatenate(
                 assemble_vectors(self._loads, system.layout.spaces, system.degree)
             )
-        if not system.comm.allreduce(bool(np.isfinite(load).all()), op=MPI.LAND):
-            raise InputError("the load is not finite: its data are NaN or infinite in some cells")
-        return load
+        with collective(system.comm):
+            return finite(load, "load")

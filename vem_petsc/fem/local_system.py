@@ -57,10 +57,10 @@ def reduce_batch(
         touched |= (place >= 0).any(axis=1)
     held = np.flatnonzero(touched)
     unconstrained = matrices[held]
-    for field, place in places.items() if len(held) else ():
+    for field in places if len(held) else ():
         first = next(piece.joint.start for piece in local.pieces if piece.field == field)
         for view in (matrices, matrices.transpose(0, 2, 1)):
-            constraints[field].release_rows(view[:, first:], place)
+            constraints[field].release_cells(view[:, first:], batch)
     u, p = local.u, local.p
     up, pu, pp = (matrices[:, rows, columns].copy() for rows, columns in ((u, p), (p, u), (p, p)))
     rest = held, unconstrained, up, or_transposed(pu, up), pp

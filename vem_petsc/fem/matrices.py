@@ -8,7 +8,7 @@ import scipy.sparse
 
 from vem_petsc.arrays import Array, Sums
 from vem_petsc.errors import InputError
-from vem_petsc.fem.assembly import assemble_vectors, form_of_rank, visits
+from vem_petsc.fem.assembly import assemble_vectors, finite, form_of_rank, visits
 from vem_petsc.fem.constraints import Constraints
 from vem_petsc.fem.function import Vector
 from vem_petsc.fem.layout import create_matrix
@@ -68,6 +68,8 @@ def assemble_vector(L: Any, kind: str | None = None) -> PETSc.Vec:
         )
     spaces = [form.function_spaces[0] for form in present]
     arrays = assemble_vectors(forms, spaces, max(form.degree for form in present))
+    with collective(spaces[0].mesh.comm):
+        arrays = [finite(values, "load") for values in arrays]
     vectors = []
     for space, values in zip(spaces, arrays, strict=True):
         vectors.append(Vector(space.dofmap.index_map).petsc_vec)
@@ -106,10 +108,12 @@ def set_bc(b: PETSc.Vec, bcs: Sequence[Any]) -> None:
         if space is None:
             raise InputError("set_bc needs a vector from fem.petsc.assemble_vector")
         if constraints := _constraints(space, bcs):
-            owned = constraints.held < constraints.nodes.index_map.size_local
-            dofs, values = space.dofmap.of_nodes(constraints.held[owned]), constraints.values()
-            fixed = times(constraints.projectors[owned], vector.array[dofs])
-            vector.array[dofs] += values[constraints.held[owned]] - fixed
+            dofmap, owned = space.dofmap, len(vector.array)
+            joint, dofs = np.zeros(dofmap.size), dofmap.of_nodes(constraints.held)
+            joint[:owned] = vector.array
+            loads = constraints.release(dofmap.index_map.forward(joint)[dofs])
+            joint[dofs] = loads + constraints.holding_load(constraints.values()[constraints.held])
+            vector.array[:] = joint[:owned]
 
 
 def _blocks_of(b: PETSc.Vec) -> list[PETSc.Vec]:
@@ -126,7 +130,7 @@ def _constraints(space: FunctionSpace, bcs: Sequence[Any] | None) -> Constraints
 def _local_matrices(form: Form) -> Iterator[tuple[Batch, Array]]:
     for visit in visits(form.mesh, form.degree, "assembling"):
         if (matrices := form.tensor(visit)) is not None:
-            yield visit.batch, matrices
+            yield visit.batch, finite(matrices, "matrix")
 
 
 def _block(form: Form, bcs: Sequence[Any] | None, diag: float) -> PETSc.Mat:
@@ -150,11 +154,11 @@ def _block(form: Form, bcs: Sequence[Any] | None, diag: float) -> PETSc.Mat:
                 constraints, (matrices, matrices.transpose(0, 2, 1)), strict=True
             ):
                 if held:
-                    held.release_rows(view, held.places(batch))
+                    held.release_cells(view, batch)
             insert(matrix, rows[test.of_batch(batch)], columns[trial.of_batch(batch)], matrices)
     if (held := constraints[0]) and test is trial:
-        owned = held.held < held.nodes.index_map.size_local
-        dofs = rows[test.of_nodes(held.held[owned])]
-        insert(matrix, dofs, dofs, diag * held.projectors[owned])
+        for nodes, matrices in held.holding_matrices():
+            dofs = rows[test.of_nodes(nodes)].reshape(matrices.shape[:2])
+            insert(matrix, dofs, dofs, diag * matrices)
     matrix.assemble()
     return matrix

@@ -1,26 +1,31 @@
 """What linear and nonlinear problems have in common."""
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import ufl
 
-from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assembly import form_of_rank
 from vem_petsc.fem.function import Function
+from vem_petsc.fem.locking import relief, relieved
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.fem.strategy import choose_recipe
 from vem_petsc.fem.system import BlockSystem
 from vem_petsc.forms.form import Form, arguments_of, common_mesh
+from vem_petsc.forms.lowering import VALUE
 from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel.warning import warn
 from vem_petsc.solvers.krylov import Krylov
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.stages import stage
 
 Table = list[list[Form | None]]
+
+ADVICE = "make a new problem, or change a Constant or a Function that this one holds"
 
 
 @dataclass
@@ -31,6 +36,7 @@ class Report:
         unknowns: The size of the system that was solved.
         iterations: Outer Krylov iterations of the last linear solve.
         residual: Its true relative residual.
+        corrections: The further solves that its solution needed.
         recipe: "direct" or "multigrid"; "monolithic" if neither converged.
         reason: Why that recipe was used.
         closed: Whether some pressure is known only up to a constant, and was given zero mean.
@@ -41,6 +47,7 @@ class Report:
     unknowns: int = 0
     iterations: int = 0
     residual: float = np.nan
+    corrections: int = 0
     recipe: str = ""
     reason: str = ""
     closed: bool = False
@@ -85,7 +92,10 @@ def spaces_of_table(table: Table) -> list[FunctionSpace]:
 
 def as_column(L: Any, spaces: Sequence[FunctionSpace]) -> list[Form | None]:
     if is_mixed(L):
-        L = [*ufl.extract_blocks(L), *[None] * len(spaces)][: len(spaces)]
+        L = ufl.extract_blocks(L)
+    if isinstance(L, list | tuple) and any(map(is_mixed, L)):
+        # `ufl.extract_blocks` ends its list at the last row that has a term.
+        L = [*L, *[None] * (len(spaces) - len(L))]
     forms = [form_of_rank(block, 1) for block in (L if isinstance(L, list | tuple) else [L])]
     if len(forms) != len(spaces):
         raise InputError(f"the system has {len(spaces)} rows, but {len(forms)} linear forms")
@@ -95,7 +105,29 @@ def as_column(L: Any, spaces: Sequence[FunctionSpace]) -> list[Form | None]:
     return forms
 
 
-class Problem:
+def _check_jumps(table: Table, spaces: Sequence[FunctionSpace]) -> None:
+    """The gradient of a DG unknown, or of its test function, misses the jumps between cells."""
+    advice = "For a pressure, integrate by parts: write -p * div(v), not dot(grad(p), v)"
+    for i in (i for i, space in enumerate(spaces) if not space.dofmap.nodes):
+        for side, forms in enumerate((table[i], [row[i] for row in table])):
+            found = [
+                (channel.direction != VALUE, other is not spaces[i])
+                for form, other in zip(forms, spaces, strict=True)
+                for key in (form.keys if form else ())
+                if (channel := key[side])
+            ]
+            if found and all(gradient for gradient, _ in found):
+                raise InputError(
+                    "a DG function enters only by its gradient, which misses its jumps and leaves "
+                    f"its mean on each cell free. {advice}"
+                )
+            if (True, True) in found:
+                warn(
+                    spaces[i].mesh.comm, f"the gradient of a DG function misses its jumps. {advice}"
+                )
+
+
+class Problem(ABC):
     """Forms, their unknown Functions, and the system that is solved for them."""
 
     def __init__(
@@ -115,6 +147,7 @@ class Problem:
         self._several = isinstance(a, list | tuple) or is_mixed(a)
         table = as_table(a)
         spaces = spaces_of_table(table)
+        _check_jumps(table, spaces)
         self._loads = as_column(L, spaces)
         self._functions = _unknowns(u, spaces)
         forms = [form for form in (*self._loads, *(f for row in table for f in row)) if form]
@@ -143,12 +176,27 @@ class Problem:
         self._system.wants_coarse_level = krylov.name == "multigrid"
         return krylov
 
-    def _store(self, joint: Array) -> None:
-        for function, values in zip(self._functions, self._system.layout.parts(joint), strict=True):
-            function.x.array[:] = values
+    def _solve_without_locking(self, solve: Callable[[], None]) -> None:
+        """Solve, and once more with a weaker stabilisation if the solution calls for one."""
+        solve()
+        system = self._system
+        diagonal = [row[i] for i, row in enumerate(system.forms)]
+        factors = [
+            relief(form, function) if system.sizes.anisotropic(i) else 1.0
+            for i, (form, function) in enumerate(zip(diagonal, self._functions, strict=True))
+        ]
+        if min(factors) < 1:
+            with relieved(list(zip(diagonal, self._loads, strict=True)), factors):
+                self._forget_matrix()
+                try:
+                    solve()
+                finally:
+                    self._forget_matrix()
+        self._options.report_unused(system.comm)
 
-    def _joint(self) -> Array:
-        return np.concatenate([function.x.array for function in self._functions])
+    @abstractmethod
+    def _forget_matrix(self) -> None:
+        """Have the next solve assemble it again."""
 
     def _write_report(self, krylov: Krylov) -> None:
         report = self.report
@@ -157,7 +205,7 @@ class Problem:
             self._system.wants_coarse_level = False
         report.unknowns = self._system.matrix.getSize()[0]
         report.iterations = krylov.ksp.getIterationNumber()
-        report.residual = krylov.residual
+        report.residual, report.corrections = krylov.residual, krylov.corrections
         report.closed = bool(self._system.closed)
 
 

@@ -32,7 +32,7 @@ class Sizes:
         ]
         self.pair = pairs[0] if pairs else None
         wanted = [(i, i) for i in fields["u"]] + [*pairs[:1], *(p[::-1] for p in pairs[:1])]
-        self._values = {key: np.zeros((layout.mesh._part.num_cells, 3)) for key in wanted}
+        self._values = {key: np.zeros((layout.mesh._part.num_cells, 4)) for key in wanted}
 
     def measure(self, visit: Visit) -> None:
         for (i, j), values in self._values.items():
@@ -48,6 +48,11 @@ class Sizes:
         """About the size of the field's matrix entries; positive."""
         sizes = np.abs(self._values[field, field][:, 1])
         return np.where(sizes > 0, sizes, 1.0)
+
+    def anisotropic(self, field: int) -> bool:
+        """Whether its diffusion is strongly so in any cell. Collective."""
+        values = self._values.get((field, field))
+        return values is not None and self._layout.mesh.comm.allreduce(bool(values[:, 3].any())) > 0
 
     def turns_freely(self, field: int) -> bool:
         """Whether the field's form has the cross terms of a symmetric stress."""

@@ -8,21 +8,24 @@ import numpy as np
 from vem_petsc.arrays import Array, Sums, all_close
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assembly import Loads, visits
+from vem_petsc.fem.change import Yardstick
 from vem_petsc.fem.closed import ClosedPieces
 from vem_petsc.fem.coarse import CoarseLevel
 from vem_petsc.fem.constraints import Constraints, by_space
+from vem_petsc.fem.free_motions import MotionFinder, Motions
 from vem_petsc.fem.layout import Layout
 from vem_petsc.fem.local_system import SYMMETRY, Blocks, LocalSystem, is_symmetric, reduce_batch
 from vem_petsc.fem.scaling import Scaling, Sizes
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.forms.form import Form
 from vem_petsc.forms.integral import Visit
+from vem_petsc.forms.lowering import VALUE
 from vem_petsc.mesh import quality
 from vem_petsc.parallel.exchange import global_max
 from vem_petsc.parallel.failure import collective
 from vem_petsc.parallel.start import MPI, PETSc
 from vem_petsc.solvers.reduction import SingularInteriorError
-from vem_petsc.solvers.system import Coupling, System, insert, nest
+from vem_petsc.solvers.system import Change, Coupling, System, insert, nest
 
 # A constant pressure that does less work than this, relative to one cell's, counts as free.
 _NO_WORK = 1e-6
@@ -39,6 +42,7 @@ class BlockSystem(System):
     Attributes:
         locals: What reduction and recovery need of each batch.
         closed: The pieces whose pressure has a free constant; None without a pressure.
+        free_motions: Those of the matrix without its springs.
         wants_coarse_level: Whether the next assembly also makes the coarse level of multigrid.
     """
 
@@ -63,6 +67,7 @@ class BlockSystem(System):
         self.sizes = Sizes(forms, self.layout)
         self.locals: list[LocalSystem] = []
         self.closed: ClosedPieces | None = None
+        self.free_motions: list[Motions] = []
         self.revision = 0
         self.wants_coarse_level = False
         self.may_be_symmetric = True
@@ -73,11 +78,17 @@ class BlockSystem(System):
         self,
         loads: Sequence[Form | None],
         amend: Callable[[Visit, Blocks], None] | None = None,
-        rescale: bool = True,
+        afresh: bool = True,
     ) -> Array:
-        """Fill the matrix, and return the joint array of linear forms made in the same pass."""
+        """Fill the matrix, and return the joint array of linear forms made in the same pass.
+
+        Args:
+            loads: Those forms.
+            amend: May change each batch's local matrices.
+            afresh: Whether to find the scaling and the free motions anew.
+        """
         try:
-            return self._assemble(loads, amend, rescale or self.revision == 0)
+            return self._assemble(loads, amend, afresh or self.revision == 0)
         except SingularInteriorError:
             if self.revision:
                 raise InputError("the form has become singular inside some cells") from None
@@ -102,6 +113,25 @@ class BlockSystem(System):
                 local.pp * rows[p][:, :, None] * columns[p][:, None],
                 compliance[local.cells],
             )
+
+    @property
+    def yardstick(self) -> Yardstick:
+        return Yardstick(self.layout, self.scaling.columns, self.sizes.pair, self.closed)
+
+    def change(self, correction: PETSc.Vec, x: PETSc.Vec) -> Change:
+        joint = np.zeros((2, self.layout.size))
+        for row, vector in zip(joint, (correction, x), strict=True):
+            row[self.layout.owned] = vector.array_r
+        joint *= self.scaling.columns
+        return self.yardstick.measure(*joint)
+
+    def make_consistent(self, b: Array) -> None:
+        if self.closed:
+            means, layout = self.pressure_means, self.layout
+            first = self.comm.exscan(len(layout.unknowns["p"])) or 0
+            rows = len(layout.unknowns["u"]) + layout.numbers[means] - first
+            factors = self.scaling.rows[means] * self.closed.weights
+            b[rows] = self.closed.remove_sum(b[rows] / factors) * factors
 
     def viscous_schur(self) -> Array:
         share = self.sizes.viscosity(self._velocity) / self.scaling.stiffness
@@ -163,10 +193,21 @@ class BlockSystem(System):
         return np.arange(self.layout.starts[field], self.layout.starts[field + 1], step)
 
     def release(self, joint: Array) -> Array:
-        """Zero the constrained part of a joint array, in place."""
+        """Take from a joint array of loads what the constraints take up, in place."""
+        return self._on_nodes(Constraints.release, joint)
+
+    def admissible(self, joint: Array) -> Array:
+        """Make a joint array of values meet the constraints, with zero data, in place."""
+        return self._on_nodes(Constraints.admissible, joint)
+
+    def holding_load(self, prescribed: Array) -> Array:
+        """The load with which the constraints' own rows give these values."""
+        return self._on_nodes(Constraints.holding_load, prescribed / self.scaling.columns**2)
+
+    def _on_nodes(self, operation: Callable[[Constraints, Array], Array], joint: Array) -> Array:
         for field, constraints in self.constraints.items():
             places = self.layout.of_nodes(field, constraints.held)
-            joint[places] -= (constraints.projectors @ joint[places][:, :, None])[..., 0]
+            joint[places] = operation(constraints, joint[places])
         return joint
 
     @property
@@ -175,6 +216,7 @@ class BlockSystem(System):
 
     def _create(self) -> None:
         blocks = self.blocks = self.layout.create_blocks()
+        self.motion_finder = MotionFinder(self.layout, self.constraints)
         self.matrix = blocks["uu"]
         if "pp" in blocks:
             rows = [[blocks["uu"], blocks["up"]], [blocks["pu"], blocks["pp"]]]
@@ -187,7 +229,7 @@ class BlockSystem(System):
         self,
         forms: Sequence[Form | None],
         amend: Callable[[Visit, Blocks], None] | None,
-        rescale: bool,
+        afresh: bool,
     ) -> Array:
         layout, uu = self.layout, self.blocks["uu"]
         loads = Loads(forms, layout.spaces)
@@ -224,24 +266,29 @@ class BlockSystem(System):
                 if coarse:
                     coarse.add(visit.batch, matrices)
                 loads.add(visit)
-        if rescale:
+        if afresh:
             self.scaling = Scaling(layout, self.sizes)
         self._finish(symmetric)
+        if afresh:
+            self.free_motions = self.motion_finder.find(self.matrix, self.scaling.columns)
+        springs = self._add_springs()
         if self.revision == 0:
             self.jumps = global_max(self.comm, np.array(self.scaling.jump)) > _STIFF
             self.stiff_bodies = self.jumps and self.sizes.turns_freely(self._velocity)
-        self._coarse = coarse.finish(self.scaling.columns, self.stiff_bodies) if coarse else None
+        factors = self.scaling.columns
+        self._coarse = coarse.finish(factors, self.stiff_bodies, springs) if coarse else None
         self.revision += 1
         return np.concatenate(loads.vectors())
 
     def _finish(self, symmetric: bool) -> None:
         layout, blocks = self.layout, self.blocks
         for field, constraints in self.constraints.items():
-            owned = constraints.held < constraints.nodes.index_map.size_local
-            places = layout.of_nodes(field, constraints.held[owned])
-            weight = self.scaling.columns[places[:, :1, None]] ** -2
-            rows = self._block_rows(places)
-            insert(blocks["uu"], rows, rows, constraints.projectors[owned] * weight)
+            for nodes, matrices in constraints.holding_matrices():
+                places = layout.of_nodes(field, nodes).reshape(matrices.shape[:2])
+                # The nodes within a side have one factor, which is that of its load too.
+                weight = self.scaling.columns[places[:, places.shape[1] // 2, None, None]] ** -2
+                rows = self._block_rows(places)
+                insert(blocks["uu"], rows, rows, matrices * weight)
         blocks["uu"].assemble()
         factors = blocks["uu"].createVecRight()
         factors.array[:] = self.scaling.columns[layout.unknowns["u"]]
@@ -262,7 +309,28 @@ class BlockSystem(System):
         self.incompressible = not self.comm.allreduce(compressible, op=MPI.LOR)
         blocks["uu"].setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
         if self.sizes.pair and (self.revision == 0 or self.may_be_symmetric):
-            self.closed = ClosedPieces(self.mesh, self.constraints[self._velocity], self._leaks())
+            walls, weights = self.constraints[self._velocity], self._flux_weights()
+            self.closed = ClosedPieces(self.mesh, walls, self._leaks(), weights)
+
+    def _add_springs(self) -> Array:
+        """Hold the free motions, and return the places of this rank's springs."""
+        places = np.concatenate([[-1], *(own.springs.ravel() for own in self.free_motions)])
+        places = places[places >= 0]
+        if self.free_motions:
+            rows = self.layout.numbers[places, None]
+            insert(self.blocks["uu"], rows, rows, np.ones((len(rows), 1, 1)))
+            self.blocks["uu"].assemble()
+            self.matrix.assemble()
+        return places
+
+    def _flux_weights(self) -> Array | None:
+        """The β of each cell's β q div u; None if β varies under the divergence, as in div(r u)."""
+        assert self.sizes.pair is not None
+        form = self.forms[self.sizes.pair[1]][self.sizes.pair[0]]
+        terms = (key for part in form.cell_integrals for key in part.terms) if form else ()
+        if any(trial and trial.direction == VALUE for _, trial in terms):
+            return None
+        return self.sizes.coupling(*self.sizes.pair[::-1])
 
     def _leaks(self) -> Array:
         """For each cell, whether a constant pressure does work on any of its unknowns."""

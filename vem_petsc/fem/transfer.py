@@ -23,7 +23,7 @@ def boundary_values(system: BlockSystem, load: Array, state: Array | None = None
         places = layout.of_nodes(field, constraints.held)
         joint[places] = values[constraints.held]
         if system.closed and system.sizes.pair and field == system.sizes.pair[0]:
-            means, coupling = system.pressure_means, system.sizes.coupling(*system.sizes.pair[::-1])
+            means, coupling = system.pressure_means, system.closed.weights
             outflow = _lifted(system, joint)[means] / coupling
             source = load[means] if state is None else load[means] + _outflow(system, state)
             moving = np.zeros(0) if state is None else layout.parts(state)[field]
@@ -45,14 +45,10 @@ def reduce_load(system: BlockSystem, load: Array, prescribed: Array) -> tuple[Ar
             answers[interior], outward = local.reduction.reduce_load(load[interior])
             sums.add(local.layout.kept, outward)
     reduced = system.release(load + layout.combine(sums.total() - _lifted(system, prescribed)))
-    if system.closed and system.sizes.pair:
-        means, coupling = system.pressure_means, system.sizes.coupling(*system.sizes.pair[::-1])
-        sources = reduced[means] / coupling
-        system.closed.remove_sum(sources)
-        reduced[means] = sources * coupling
-    owned = layout.owned
-    scaled = reduced[owned] * system.scaling.rows[owned]
-    return scaled + prescribed[owned] / system.scaling.columns[owned], answers
+    reduced += system.holding_load(prescribed)
+    b = reduced[layout.owned] * system.scaling.rows[layout.owned]
+    system.make_consistent(b)
+    return b, answers
 
 
 def recover(system: BlockSystem, unknowns: Array, joint: Array) -> Array:
@@ -73,7 +69,7 @@ def to_unknowns(system: BlockSystem, joint: Array) -> Array:
 
 def tidy(system: BlockSystem, joint: Array, prescribed: Array) -> Array:
     """Make the boundary values exact, and give free pressures zero mean. In place."""
-    system.release(joint)
+    system.admissible(joint)
     joint += prescribed
     if system.closed:
         means = joint[system.pressure_means]

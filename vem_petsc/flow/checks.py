@@ -1,4 +1,4 @@
-"""Finds problems that have no unique solution, before they are solved."""
+"""Finds data that describe no real flow, and says what to do about them."""
 
 import sys
 from typing import Any
@@ -7,18 +7,20 @@ import numpy as np
 import ufl
 
 from vem_petsc import fem
-from vem_petsc.arrays import Array, cross
+from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.fem.sampling import cell_means
-from vem_petsc.flow.conditions import NoSlip, Slip, Velocity
+from vem_petsc.flow.boundaries import over
+from vem_petsc.flow.conditions import Open
 from vem_petsc.flow.equations import Equations
 from vem_petsc.mesh import Mesh
-from vem_petsc.mesh.pieces import connected_pieces
-from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.mesh.pieces import position_of
+from vem_petsc.parallel.exchange import global_max, global_sum
 from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel.warning import warn
 
-# Walls whose directions differ by less than about its square root count as parallel.
-_SINGULAR = 1e-12
+# A relative difference that is only round-off.
+_UNIFORM = 1e-9
 
 
 def check_coefficients(equations: Equations, wanted: Any) -> None:
@@ -40,38 +42,44 @@ def _check_sign(msh: Mesh, name: str, expression: Any, least: float) -> None:
     if count := msh.comm.allreduce(int(bad.sum())):
         raise InputError(
             f"{name} must be positive, and is not in {count} of {msh.num_cells} cells, "
-            f"such as the one near {_place(msh, bad)}"
+            f"such as the one near {position_of(msh, bad)}"
         )
 
 
-def check_rigid_motions(equations: Equations) -> None:
-    """Refuse a steady problem in which some piece can move without any stress."""
-    msh = equations.mesh
-    count, piece = connected_pieces(msh)
-    edge_piece = edge_pieces(msh, piece)
-    held = pieces_with(msh, count, edge_piece[equations.edges(Velocity | NoSlip)])
-    if equations.resistivity is not None and not held.all():
-        held |= pieces_with(msh, count, piece[cell_means(equations.resistivity, msh) > 0])
-    if held.all():
-        return
-    slip = equations.edges(Slip)
-    work = _work_against_walls(msh, count, edge_piece[slip], slip)
-    slides = np.linalg.eigvalsh(work[:, :2, :2])[:, 0] <= _SINGULAR
-    turns = np.linalg.eigvalsh(work)[:, 0] <= _SINGULAR
-    turns &= equations.symmetric & ~pieces_with(msh, count, edge_piece[msh.topology.joined])
-    for free in np.flatnonzero((slides | turns) & ~held)[:1]:
-        motion = "rotate"
-        if slides[free] and work[free].any():
-            x, y = np.round(np.linalg.eigh(work[free, :2, :2])[1][:, 0], 3)
-            x, y = max((x, y), (-x, -y))
-            motion = f"move along ({x + 0:g}, {y + 0:g})"
-        elif slides[free]:
-            motion = "move in any direction"
-        where = f" in the piece near {_place(msh, piece == free)}" if count > 1 else ""
-        raise InputError(
-            f"the boundary conditions leave a rigid motion free: the fluid{where} can {motion}. "
-            "Give the velocity, or no slip, on some of its boundary"
+def warn_of_varying_viscosity(equations: Equations) -> bool:
+    """Under the gradient stress such a fluid is no real one. Returns whether it is so."""
+    msh, viscosity = equations.mesh, equations.viscosity
+    if equations.strain_rate or isinstance(viscosity, fem.Constant):
+        return False
+    with collective(msh.comm):
+        means = cell_means(ufl.as_vector([viscosity, viscosity**2]), msh)
+    # The mean square shows a viscosity that varies within the cells alone.
+    most = global_max(msh.comm, np.sqrt(means[:, 1]))
+    least = -global_max(msh.comm, -means[:, 0], -np.inf)
+    if varies := most > (1 + _UNIFORM) * least:
+        warn(
+            msh.comm,
+            "the viscosity varies in space, and the gradient stress ν∇u then describes no real "
+            'fluid. Choose stress="symmetric", unless you mean to solve div(ν∇u) = ∇p − f',
         )
+    return varies
+
+
+def backflow_advice(equations: Equations, u: fem.Function) -> str:
+    """For a failed solve: the open ends without `backflow` through which this velocity enters."""
+    msh, speed, names = equations.mesh, ufl.dot(u, equations.normal), []
+    for segment in equations.segments:
+        if isinstance(segment.condition, Open) and not segment.condition.backflow:
+            ds = over(msh, segment.edges)
+            entering, gross = fem.integrate([ufl.max_value(-speed, 0) * ds, abs(speed) * ds])
+            names += [repr(segment.key)] if entering > _UNIFORM * gross else []
+    if not names:
+        return ""
+    return (
+        f". Fluid enters through the open end {', '.join(names)}, and brings energy that nothing "
+        "bounds: give that end backflow=True (in a case file, { pressure = 0, backflow = true }), "
+        "or move it to where the flow leaves"
+    )
 
 
 def edge_pieces(msh: Mesh, piece: Array) -> Array:
@@ -84,29 +92,3 @@ def edge_pieces(msh: Mesh, piece: Array) -> Array:
 def pieces_with(msh: Mesh, count: int, listed: Array) -> Array:
     """Whether any rank lists each piece."""
     return global_sum(msh.comm, np.bincount(listed, minlength=count)) > 0
-
-
-def _work_against_walls(msh: Mesh, count: int, piece: Array, edges: Array) -> Array:
-    """For each piece, the mean over slip edges of products of the three rigid motions' u·n."""
-
-    def means(values: Array) -> Array:
-        sums = np.zeros((count, *values.shape[1:]))
-        np.add.at(sums, piece, (values.T * share).T)
-        return global_sum(msh.comm, sums)
-
-    start, end = msh.geometry.points[msh.topology.edges[edges].T]
-    length = np.linalg.norm(end - start, axis=1)
-    share = length / global_sum(msh.comm, np.bincount(piece, length, count))[piece]
-    normal = (end - start)[:, ::-1] * [1, -1] / length[:, None]
-    arm = (start + end) / 2 - means((start + end) / 2)[piece]
-    radius = np.sqrt(means((arm**2).sum(axis=1) + length**2))
-    motions = np.column_stack([normal, cross(arm, normal) / radius[piece]])
-    return means(motions[:, :, None] * motions[:, None, :])
-
-
-def _place(msh: Mesh, cells: Array) -> str:
-    """The position of one of these cells, the same one on any number of ranks."""
-    own = msh._part.vertex_means()[cells]
-    candidates = msh.comm.allgather(own[np.lexsort(own.T[::-1])[:1]].tolist())
-    x, y = min(point for points in candidates for point in points)
-    return f"({x:.4g}, {y:.4g})"

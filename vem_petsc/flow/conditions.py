@@ -1,11 +1,19 @@
 """What may hold on a boundary."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+
+from vem_petsc.errors import InputError
 
 
 class Condition:
     """A boundary condition. Its values are data as docs/flow.md describes them."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(backflow := getattr(self, "backflow", False), bool | np.bool_):
+            raise InputError(f"backflow must be True or False, not {backflow!r}")
 
 
 @dataclass(frozen=True)
@@ -22,26 +30,34 @@ class NoSlip(Condition):
 
 @dataclass(frozen=True)
 class Slip(Condition):
-    """Nothing crosses the boundary, and the tangential traction is zero."""
+    """Nothing crosses the boundary, and it has no shear stress, whichever `stress` is chosen."""
 
 
 @dataclass(frozen=True)
 class Outflow(Condition):
-    """An open end, ν ∂u/∂n − p n = 0 with either stress, which Poiseuille flow passes unchanged."""
+    """An open end, ν ∂u/∂n − p n = 0 with either stress, which Poiseuille flow passes unchanged.
+
+    Attributes:
+        backflow: Add −½ min(u·n, 0) u·v there, so that fluid which enters brings no energy.
+    """
+
+    backflow: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Pressure(Condition):
-    """An open end at a given pressure: ν ∂u/∂n − p n = −value n."""
+    """An open end at a given pressure: ν ∂u/∂n − p n = −value n. See `Outflow` for `backflow`."""
 
     value: Any
+    backflow: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Traction(Condition):
-    """The force per length that acts on the fluid, σ n, is given."""
+    """The force per length that acts on the fluid, σ n, is given. See `Outflow` for `backflow`."""
 
     value: Any
+    backflow: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from vem_petsc import fem
-from vem_petsc.errors import ConvergenceError
+from vem_petsc.errors import ConvergenceError, UnbalancedError
 from vem_petsc.flow.data import Snapshot
 from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import MPI
@@ -14,9 +14,15 @@ _LEAST_WEIGHT = 1e-5
 
 
 def solve_with_continuation(
-    comm: MPI.Comm, solve: Callable[[], None], weight: fem.Constant, fields: Sequence[fem.Function]
+    comm: MPI.Comm,
+    solve: Callable[[], None],
+    weight: fem.Constant,
+    fields: Sequence[fem.Function],
+    advice: Callable[[], str],
 ) -> None:
     """Solve with `weight` at 1, if need be by raising it from a value at which `solve` succeeds.
+
+    `advice` is asked for the end of the message, while the fields hold the best solution.
 
     Raises:
         ConvergenceError: If that fails too. The fields are then as they were.
@@ -29,13 +35,17 @@ def solve_with_continuation(
                 weight.value = trial
                 try:
                     solve()
+                except UnbalancedError:
+                    start.restore()
+                    raise
                 except ConvergenceError as error:
                     best.restore()
                     ratio = (trial / reached) ** 0.5 if reached else ratio
                     trial = reached * ratio if reached else trial / ratio
                     if ratio < _LEAST_RATIO or trial < _LEAST_WEIGHT:
+                        message = _verdict(reached, error) + advice()
                         start.restore()
-                        raise ConvergenceError(_verdict(reached, error)) from error
+                        raise ConvergenceError(message) from error
                 else:
                     reached, best = trial, Snapshot(fields)
                     trial = min(1.0, reached * ratio)

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 import ufl
-from ufl import curl, div, dot, grad, inner, perp
+from ufl import dot, grad, inner
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.fem.slip import STRAIGHT
 from vem_petsc.flow.boundaries import Segment, anywhere, assign, over
 from vem_petsc.flow.conditions import (
     Condition,
     NoSlip,
+    Open,
     Outflow,
     Periodic,
     Pressure,
@@ -27,12 +29,16 @@ from vem_petsc.forms.options import Options
 from vem_petsc.mesh import Mesh
 
 _STRESSES = ("gradient", "symmetric")
+# On a slip wall that bends by more than this angle, ∂u/∂n is not the shear.
+_CURVED = 1e-5
 
 
 class Equations:
     """The spaces, coefficients and boundary conditions of a flow problem.
 
     Attributes:
+        symmetric: Whether the user chose that stress.
+        strain_rate: Whether the viscous term has it, as a curved slip wall needs in any case.
         resistivity: 1/κ, or None without a porous medium.
         force: The body force, or None.
         loads: For each segment with a natural condition, the traction that its data give, or None.
@@ -73,7 +79,12 @@ class Equations:
         constrained = Velocity | NoSlip | Slip
         natural = (s for s in self.segments if not isinstance(s.condition, constrained))
         self.loads = [(segment, self._load(segment)) for segment in natural]
-        self.bcs = self._constraints()
+        slip = self.edges(Slip)
+        wall = fem.slipbc(slip, self.V) if anywhere(self.mesh, slip) else None
+        self.bcs = [wall, *self._velocities()] if wall else self._velocities()
+        edges, bends = wall.bends() if wall else (slip, np.zeros(0))
+        self._bent_edges = edges[bends > STRAIGHT]
+        self.strain_rate = self.symmetric or anywhere(self.mesh, edges[bends > _CURVED])
 
     def edges(self, kind: Any) -> Array:
         """This rank's edges whose condition is of a class, or of a union of classes."""
@@ -81,7 +92,7 @@ class Equations:
         return np.concatenate([np.zeros(0, dtype=np.int64), *found])
 
     def viscous_stress(self, u: Any) -> Any:
-        return self.viscosity * (2 * ufl.sym(grad(u)) if self.symmetric else grad(u))
+        return self.viscosity * (2 * ufl.sym(grad(u)) if self.strain_rate else grad(u))
 
     def traction(self, u: Any, p: Any) -> Any:
         return dot(self.viscous_stress(u), self.normal) - p * self.normal
@@ -99,20 +110,25 @@ class Equations:
 
     def open_edges(self) -> Array:
         """The edges on which `open_traction` acts."""
-        return self.edges(Outflow | Pressure) if self.symmetric else self.edges(())
+        if not self.strain_rate:
+            return self.edges(())
+        return self.edges(Outflow | Pressure if self.symmetric else Open)
 
-    def convection(self, u: Any, v: Any, weight: Any, edges: Array) -> ufl.Form:
-        """(u·∇)u as ω u⊥ + ∇|u|²/2, with the gradient integrated by parts over these edges.
+    def convection(self, u: Any, v: Any, weight: Any) -> ufl.Form:
+        """(u·∇)u. The stabilisation grows with it, and damps what the projections miss."""
+        return weight * inner(grad(u) * u, v) * self.dx
 
-        The first part is skew-symmetric, and the second meets the exact divergence, so no energy
-        is added but what crosses the boundary. Averaging the usual form with its transpose would
-        do that too, but projects u ⊗ u on degree k − 1, which costs smooth flows accuracy.
-        """
-        energy = inner(u, u) / 2
-        form = weight * (curl(u) * inner(perp(u), v) - energy * div(v)) * self.dx
-        if anywhere(self.mesh, edges):
-            form += weight * energy * dot(v, self.normal) * over(self.mesh, edges)
-        return form
+    def backflow(self, u: Any, weight: Any) -> list[tuple[Array, Any]]:
+        """The open ends that asked for it, and the traction that resists inflow there."""
+        traction = weight * ufl.min_value(dot(u, self.normal), 0) * u / 2
+        ends = (s for s in self.segments if getattr(s.condition, "backflow", False))
+        return [(segment.edges, traction) for segment in ends]
+
+    def wall_pressure(self, p: Any, v: Any) -> Any:
+        """Flow along a curved slip wall crosses its edges. A pressure must not drive it so."""
+        if not anywhere(self.mesh, self._bent_edges):
+            return 0
+        return p * dot(v, self.normal) * over(self.mesh, self._bent_edges)
 
     def _reciprocal(self, permeability: Any) -> Any:
         """Numbers are inverted here, so that infinity may stand for clear fluid."""
@@ -134,9 +150,8 @@ class Equations:
                 return -self.data.convert(value, f"the pressure {place}") * self.normal
         return None
 
-    def _constraints(self) -> list[Any]:
-        slip = self.edges(Slip)
-        bcs: list[Any] = [fem.slipbc(slip, self.V)] if anywhere(self.mesh, slip) else []
+    def _velocities(self) -> list[Any]:
+        bcs = []
         for segment in self.segments:
             if isinstance(segment.condition, Velocity | NoSlip):
                 given = getattr(segment.condition, "value", (0.0, 0.0))

@@ -88,9 +88,10 @@ def _boundary_mark(data: Data, segment: Segment) -> list[Any]:
     corners = np.flatnonzero(np.isin(msh.topology.corner_edges, segment.edges))
     cells = msh._cells_of(corners)
     mark = [type(condition).__name__, _sums(data, cells, np.ones(len(cells)))]
+    mark += ["backflow"] if getattr(condition, "backflow", False) else []
     if isinstance(condition, NoSlip | Slip | Outflow):
         return mark
-    (value,) = vars(condition).values()
+    value = next(iter(vars(condition).values()))
     shape = (2,) if isinstance(condition, Velocity | Traction) else ()
     sampler = Sampler(data.convert(value, "a boundary value", shape), msh)
     with collective(msh.comm):

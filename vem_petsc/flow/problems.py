@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 from vem_petsc import fem
 from vem_petsc.errors import InputError
 from vem_petsc.fem.problem import options_dict
+from vem_petsc.fixed import fixed
 from vem_petsc.flow.boundaries import Tag
-from vem_petsc.flow.checks import check_coefficients, check_rigid_motions
+from vem_petsc.flow.checks import check_coefficients
 from vem_petsc.flow.conditions import Condition
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.probes import Probes, flux_edges, force_edges, tag_list
@@ -16,7 +17,10 @@ from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.system import Inertia, System
 from vem_petsc.mesh import Mesh
 
+_ADVICE = "make a new problem, or give a fem.Constant as the datum and change its value"
 
+
+@fixed("mesh", advice=_ADVICE)
 class Problem:
     """What Stokes, Brinkman and Navier–Stokes flow share.
 
@@ -56,11 +60,10 @@ class Problem:
         does not depend on them, and Newton's method starts from the last solution.
 
         Raises:
-            InputError: If the problem has no unique solution.
+            InputError: If the load drives a rigid motion that nothing resists.
             ConvergenceError: If the solver fails.
         """
         self._equations.data.set_time(0.0)
-        check_rigid_motions(self._equations)
         self._steady.system.solve(0.0)
         return Solution(self._steady, 0.0)
 

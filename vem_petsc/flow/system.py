@@ -12,8 +12,7 @@ from ufl import div, inner
 from vem_petsc import fem
 from vem_petsc.fem import petsc
 from vem_petsc.flow.boundaries import anywhere, over
-from vem_petsc.flow.checks import check_coefficients
-from vem_petsc.flow.conditions import Open, Slip, Velocity
+from vem_petsc.flow.checks import backflow_advice, check_coefficients, warn_of_varying_viscosity
 from vem_petsc.flow.continuation import solve_with_continuation
 from vem_petsc.flow.data import Snapshot
 from vem_petsc.flow.equations import Equations
@@ -32,6 +31,7 @@ class System:
 
     Attributes:
         balance: The momentum residual without any boundary traction, so that it equals ∮ σn·v.
+        backflow: Edges of open ends, and the traction that resists inflow there.
         report: That of the last solve, or None.
         newton_iterations: Of all solves that converged; None if the equations are linear.
     """
@@ -49,6 +49,7 @@ class System:
         self.report: Any = None
         self.newton_iterations = 0 if convection else None
         self._inertia = inertia
+        self._warned = False
         self._weight = fem.Constant(equations.mesh, 1.0)
 
         msh, dx, u, p = equations.mesh, equations.dx, self.u, self.p
@@ -61,20 +62,22 @@ class System:
         loads = [inner(g, v) * over(msh, s.edges) for s, g in equations.loads if g is not None]
 
         self.balance = self._operator(u, v) - p * div(v) * dx - sum(sources)
+        self.backflow: list[tuple[Any, Any]] = []
         self.solver: Any
         if convection:
-            carried = partial(equations.convection, u, v, self._weight)
-            momentum = self.balance + carried(equations.edges(Open)) - self._open_ends(u, v)
-            F = [_merged(momentum - sum(loads)), -q * div(u) * dx]
-            # Test functions vanish where the velocity is given, but those of a force do not.
-            self.balance = _merged(self.balance + carried(equations.edges(Open | Velocity | Slip)))
+            self.balance += equations.convection(u, v, self._weight)
+            self.backflow = equations.backflow(u, self._weight)
+            loads += [inner(g, v) * over(msh, edges) for edges, g in self.backflow]
+            ends = equations.wall_pressure(p, v) - self._open_ends(u, v)
+            F = [self.balance + ends - sum(loads), -q * div(u) * dx]
             self.solver = petsc.NonlinearProblem(
                 F, [u, p], bcs=equations.bcs, petsc_options=petsc_options
             )
         else:
             du, dp = ufl.TrialFunction(equations.V), ufl.TrialFunction(equations.Q)
+            gradient = -dp * div(v) * dx + equations.wall_pressure(dp, v)
             a = [
-                [self._operator(du, v) - self._open_ends(du, v), -dp * div(v) * dx],
+                [self._operator(du, v) - self._open_ends(du, v), gradient],
                 [-q * div(du) * dx, None],
             ]
             L = [sum(sources + loads) or None, None]
@@ -85,11 +88,13 @@ class System:
     def solve(self, t: float) -> None:
         self.equations.data.set_time(t)
         check_coefficients(self.equations, self.equations.data.may_change)
+        self._warned = self._warned or warn_of_varying_viscosity(self.equations)
         if self.newton_iterations is None:
             self._solve_once()
         else:
             comm = self.equations.mesh.comm
-            solve_with_continuation(comm, self._solve_once, self._weight, [self.u, self.p])
+            advice = partial(backflow_advice, self.equations, self.u)
+            solve_with_continuation(comm, self._solve_once, self._weight, [self.u, self.p], advice)
 
     def snapshot(self) -> Snapshot:
         """All that `balance` depends on, but the time."""
@@ -113,10 +118,3 @@ class System:
         if not anywhere(msh, edges):
             return 0
         return inner(self.equations.open_traction(u), v) * over(msh, edges)
-
-
-def _merged(form: ufl.Form) -> ufl.Form:
-    """The form with its plain cell integrals as one, so that they share a quadrature rule."""
-    cells = [i for i in form.integrals_by_type("cell") if not i.metadata()]
-    whole = cells[0].reconstruct(integrand=sum(integral.integrand() for integral in cells))
-    return ufl.Form([whole, *(i for i in form.integrals() if not any(i is c for c in cells))])

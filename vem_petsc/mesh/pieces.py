@@ -31,3 +31,11 @@ def connected_pieces(msh: Mesh, blocked: Array | None = None) -> tuple[int, Arra
     pairs = np.unique(np.column_stack([here, there])[there >= 0], axis=0)
     count, merged = linked_classes(gather_everywhere(msh.comm, pairs), msh.comm.allreduce(count))
     return count, merged[piece]
+
+
+def position_of(msh: Mesh, cells: Array) -> str:
+    """Where one of these cells is, for a message; the same one on any number of ranks."""
+    own = msh._part.vertex_means()[cells]
+    candidates = msh.comm.allgather(own[np.lexsort(own.T[::-1])[:1]].tolist())
+    x, y = min(point for points in candidates for point in points)
+    return f"({x:.4g}, {y:.4g})"

@@ -94,7 +94,7 @@ class DarcySchur:
         velocity.array[:] = x.array_r[:size]
         blocks["pu"].mult(velocity, defect)
         defect.array[:] = (defect.array - b.array_r[size:]) * unit
-        potential = correction(self._pc, defect, "gmres")
+        potential = correction(self._pc, defect, "gmres", 1e-5, 30)[0]
         potential.array *= unit
         blocks["up"].mult(potential, velocity)
         x.array[:size] += self._conductance.array * velocity.array

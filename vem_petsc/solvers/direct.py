@@ -7,12 +7,11 @@ import numpy as np
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.options import Options, prefixed
 from vem_petsc.solvers.packages import FACTORISATIONS, factorisation
-from vem_petsc.solvers.recipe import Recipe, correction, exact_krylov, inexact_krylov
+from vem_petsc.solvers.recipe import Recipe, exact_krylov, inexact_krylov
 from vem_petsc.solvers.system import System, converted, copy_values, insert, nest
 
 # Each Krylov step gains about this factor, until the factorisation's own round-off takes over.
 _PENALTY = 1e-7
-_EASY = 3
 
 
 class Augmented(Recipe):
@@ -20,6 +19,8 @@ class Augmented(Recipe):
 
     The Schur complement A + BᵀM⁻¹B/ε is known exactly, and has the sparsity of A.
     """
+
+    exact = True
 
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
@@ -63,16 +64,6 @@ class Augmented(Recipe):
         copy_values(self.system.blocks["uu"], self._schur)
         self._augment()
 
-    def polish(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        """In a hard problem the divergence can hide in a residual that meets the tolerance."""
-        if ksp.getIterationNumber() <= _EASY:
-            return
-        defect = b.duplicate()
-        self.system.matrix.mult(x, defect)
-        defect.aypx(-1.0, b)
-        defect.array[: self.system.blocks["uu"].getLocalSize()[0]] = 0.0
-        x.axpy(1.0, correction(ksp.getPC(), defect, "fgmres"))
-
     def _augment(self) -> None:
         self._penalised.zeroEntries()
         for coupling in self.system.couplings():
@@ -99,11 +90,13 @@ class Single(Recipe):
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
         self._factor = factorisation(system.comm.size, system.symmetric)
-        self.matrix = for_factorisation(system, self._factor, bool(options.any_of("pc_")))
+        self.matrix = for_factorisation(
+            system, self._factor, bool(options.any_of("pc_", "snes_type"))
+        )
+        self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS
 
     def defaults(self) -> dict[str, Any]:
-        own_method = self.options.given.get("pc_type", "lu") not in FACTORISATIONS
-        return inexact_krylov(self.system) if own_method else exact_krylov() | self._factor
+        return exact_krylov() | self._factor if self.exact else inexact_krylov(self.system)
 
     def update(self) -> None:
         copy_values(self.system.blocks["uu"], self.matrix)

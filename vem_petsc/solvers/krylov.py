@@ -6,22 +6,31 @@ from typing import Any
 
 import numpy as np
 
+from vem_petsc.arrays import Array
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel.memory import release_free_memory
 from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.accuracy import Corrections, round_off
 from vem_petsc.solvers.direct import Augmented, Single
 from vem_petsc.solvers.monolithic import Monolithic
 from vem_petsc.solvers.multigrid import SingleMultigrid
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.packages import FACTORISATIONS
-from vem_petsc.solvers.recipe import Recipe
-from vem_petsc.solvers.system import System
+from vem_petsc.solvers.recipe import Recipe, correction
+from vem_petsc.solvers.system import Change, System, copy_values, joined
 from vem_petsc.solvers.triangular import Triangular
 
 # A recipe that `auto` chose gives way to the next after this many steps.
 _PATIENCE = {"multigrid": 100, "direct": 40}
 # A residual of this size, relative to the solution, is round-off in a scaled system.
 ROUND_OFF = 2e-14
+# A correction whose residual falls by less says nothing of the error.
+_TRUSTED = 1e-5
+
+
+def change_tolerance(rtol: float) -> float:
+    """How much a correction may change a field, where a residual is to fall by `rtol`."""
+    return min(1e3 * rtol, rtol**0.5)
 
 
 def reason_name(kinds: type, reason: int) -> str:
@@ -60,6 +69,8 @@ class Krylov:
         name: "multigrid", "direct", or the last resort, "monolithic".
         may_give_way: Whether a solve that stalls is repeated with the next of those.
         residual: The true relative residual at which the last Krylov solve ended.
+        operator: The system's matrix, or a copy of it that PETSc can save.
+        corrections: How many further solves its solution needed.
     """
 
     def __init__(self, ksp: PETSc.KSP, options: Options) -> None:
@@ -67,8 +78,10 @@ class Krylov:
         self.name = "direct"
         self.may_give_way = False
         self.residual = np.nan
+        self.corrections = 0
         self.extra_defaults: dict[str, Any] = {}
         self.recipe: Recipe | None = None
+        self.operator = PETSc.Mat()
         self._made_for: tuple[Any, ...] = ()
         self._revision = -1
         self._defaults: dict[str, Any] = {}
@@ -83,6 +96,8 @@ class Krylov:
         elif system.revision != self._revision:
             with self.configured():
                 self.recipe.update()
+            if self.operator is not system.matrix:
+                copy_values(joined(system.blocks), self.operator)
         self._made_for, self._revision = wanted, system.revision
 
     @contextmanager
@@ -118,34 +133,93 @@ class Krylov:
         with self.configured():
             ksp.solve(b, x)
         reason = ksp.getConvergedReason()
-        defect = b.duplicate()
-        system.matrix.mult(x, defect)
-        defect.axpy(-1.0, b)
+        defect = defect_of(system, b, x)
         left = defect.norm()
-        defect.destroy()
-        self.residual = left / size if size else left
+        self.residual, self.corrections = left / size if size else left, 0
         rtol, atol = ksp.getTolerances()[:2]
         # The method's own estimate may be in another norm, or (with preonly) absent.
-        allowed = max(1e3 * rtol * size, 1e-7 * size, atol)
-        if reason < 0 or not left <= max(allowed, min(50 * ROUND_OFF * x.norm(), 1e-4 * size)):
+        allowed = max(
+            1e3 * rtol * size, 1e-7 * size, atol, min(50 * ROUND_OFF * x.norm(), 1e-4 * size)
+        )
+        if reason < 0 or not left <= (np.inf if self.recipe.exact else allowed):
             raise ConvergenceError(self._failure(reason))
-        if left > 0:
-            with self.configured():
-                self.recipe.polish(ksp, b, x)
+        with self.configured():
+            if left > atol:
+                self.refine(system, b, x, change_tolerance(rtol), defect)
+            defect.destroy()
+            if left > 0:
+                self.recipe.polish(b, x)
+
+    def refine(
+        self, system: System, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, defect: PETSc.Vec
+    ) -> None:
+        """Correct x, whose residual is `defect`, until no field would change by the tolerance."""
+        assert self.recipe is not None
+        corrections = Corrections(system.comm, tolerance, lambda: self.noise(system, x))
+        while True:
+            system.make_consistent(defect.array)
+            # With a factorisation the correction itself is cheap, and surer than its estimate.
+            if not self.recipe.exact and corrections.small(self.estimate(system, defect, x)):
+                return
+            change = self.correction(defect)
+            x.axpy(1.0, change)
+            if corrections.settled(system.change(change, x)):
+                return
+            self.corrections += 1
+            defect = defect_of(system, b, x)
+
+    def estimate(self, system: System, defect: PETSc.Vec, x: PETSc.Vec) -> Change:
+        """The change that a residual would make, going by the preconditioner alone."""
+        change = defect.duplicate()
+        self.ksp.getPC().apply(defect, change)
+        measured = system.change(change, x)
+        change.destroy()
+        return measured
+
+    def noise(self, system: System, x: PETSc.Vec) -> Change:
+        defect = round_off(system, x)
+        system.make_consistent(defect.array)
+        return self.estimate(system, defect, x)
+
+    def correction(self, defect: PETSc.Vec) -> PETSc.Vec:
+        """A further solve. It has a KSP of its own, so the user's tells of the first one."""
+        rtol, _, _, limit = self.ksp.getTolerances()
+        method = "gmres" if self.ksp.getType() == "gmres" else "fgmres"
+        restart = max(int(self._defaults.get("ksp_gmres_restart", 0)), 30)
+        if self.ksp.getType() == "preonly":
+            limit = restart
+        change, left = correction(self.ksp.getPC(), defect, method, rtol, max(limit, 10), restart)
+        if not left <= max(rtol, _TRUSTED):
+            raise ConvergenceError(
+                "the linear solve did not converge: its residual hides an error, and the solve for "
+                f"that error stopped at a relative residual of {left:.1e}. {self._hint()}"
+            )
+        return change
+
+    def solve_further(self, system: System, rows: Array) -> Array:
+        """Solve for another right-hand side, with the preconditioner as it is."""
+        assert self.recipe is not None
+        b = PETSc.Vec().createWithArray(rows.copy(), (len(rows), PETSc.DECIDE), comm=system.comm)
+        with self.configured():
+            x = self.correction(b)
+            self.recipe.polish(b, x)
+        return x.array.copy()
+
+    def _hint(self) -> str:
+        if self.ksp.getType() == "preonly" and not (self.recipe and self.recipe.exact):
+            return "-ksp_type preonly needs an exact preconditioner, such as -pc_type lu"
+        if "ksp_max_it" in self.options.given:
+            return "Raise -ksp_max_it"
+        if self.name == "multigrid":
+            return "Try -vem_solver direct"
+        return "The problem may be singular: check its boundary conditions"
 
     def _failure(self, reason: int) -> str:
         name = reason_name(PETSc.KSP.ConvergedReason, reason)
-        hint = "The problem may be singular: check its boundary conditions"
-        if self.ksp.getType() == "preonly":
-            hint = "-ksp_type preonly needs an exact preconditioner, such as -pc_type lu"
-        elif "ksp_max_it" in self.options.given:
-            hint = "Raise -ksp_max_it"
-        elif self.name == "multigrid":
-            hint = "Try -vem_solver direct"
         return (
             f"the linear solve did not converge ({name if reason < 0 else 'large true residual'}): "
             f"the relative residual is {self.residual:.1e} after "
-            f"{self.ksp.getIterationNumber()} iterations. {hint}"
+            f"{self.ksp.getIterationNumber()} iterations. {self._hint()}"
         )
 
     def _build(self, system: System) -> None:
@@ -168,12 +242,24 @@ class Krylov:
             del self._defaults["ksp_gmres_restart"]
         if self.may_give_way and (self.name == "multigrid" or isinstance(recipe, Augmented)):
             self._defaults["ksp_max_it"] = _PATIENCE[self.name]
-        ksp.setOperators(system.matrix, recipe.matrix)
+        self.operator = self._viewable(system, recipe)
+        ksp.setOperators(self.operator, recipe.matrix)
         with self.configured():
             ksp.setFromOptions()
             recipe.attach(ksp.getPC())
         self.recipe = recipe
         release_free_memory()
+
+    def _viewable(self, system: System, recipe: Recipe) -> PETSc.Mat:
+        """PETSc shows a nest's structure alone, and writes nothing of it to a file."""
+        given = self.options.given
+        if given.get("ksp_view_pmat") and recipe.matrix.getType() == "nest":
+            raise InputError(
+                "-ksp_view_pmat cannot save a nest of blocks; -ksp_view_mat saves the matrix, and "
+                "-fieldsplit_u_ksp_view_pmat that of the velocity's solver"
+            )
+        wanted = "ksp_view_mat" in given and "pp" in system.blocks
+        return joined(system.blocks) if wanted else system.matrix
 
     def _keep_settings(self) -> None:
         """Tolerances that the user has given the KSP itself take the place of our defaults."""
@@ -194,3 +280,10 @@ class Krylov:
         if multigrid or reshapes_fieldsplit(options):
             return Triangular(system, options, factorise=not multigrid)
         return Augmented(system, options)
+
+
+def defect_of(system: System, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
+    defect = b.duplicate()
+    system.matrix.mult(x, defect)
+    defect.aypx(-1.0, b)
+    return defect

@@ -8,7 +8,7 @@ from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.packages import FACTORISATIONS, factorisation
 from vem_petsc.solvers.recipe import Recipe, exact_krylov, inexact_krylov
-from vem_petsc.solvers.system import System, converted, copy_values, nest
+from vem_petsc.solvers.system import System, copy_values, joined
 
 
 class Monolithic(Recipe):
@@ -17,25 +17,30 @@ class Monolithic(Recipe):
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
         self.matrix = self._joined()
+        self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS
 
     def defaults(self) -> dict[str, Any]:
-        kind = self.options.given.get("pc_type", "lu")
-        if kind not in FACTORISATIONS:
+        if not self.exact:
             return inexact_krylov(self.system)
         factor = factorisation(self.system.comm.size, False)
-        if "pc_factor_mat_ordering_type" in factor:
+        package = self.options.given.get("pc_factor_mat_solver_type")
+        if package == "petsc" or "pc_factor_mat_ordering_type" in factor:
             # PETSc's own LU does not pivot; in this order no zero pivot arises.
             factor["pc_factor_mat_ordering_type"] = "natural"
         # Pivoting around the zero block needs far more workspace than MUMPS foresees.
-        return exact_krylov() | factor | {"mat_mumps_icntl_14": 400}
+        # SuperLU_DIST does not pivot; the corrections make up for the pivots that it replaces.
+        return (
+            exact_krylov()
+            | factor
+            | {"mat_mumps_icntl_14": 400, "mat_superlu_dist_replacetinypivot": True}
+        )
 
     def update(self) -> None:
         copy_values(self._joined(), self.matrix)
 
     def _joined(self) -> PETSc.Mat:
-        blocks = {name: converted(block, "aij") for name, block in self.system.blocks.items()}
-        diagonal = blocks["pp"].getDiagonal()
+        pp = self.system.blocks["pp"].copy()
+        diagonal = pp.getDiagonal()
         np.subtract.at(diagonal.array, self.system.pinned(), 1.0)
-        blocks["pp"].setDiagonal(diagonal)
-        rows = [[blocks["uu"], blocks["up"]], [blocks["pu"], blocks["pp"]]]
-        return converted(nest(rows), "aij")
+        pp.setDiagonal(diagonal)
+        return joined(self.system.blocks | {"pp": pp})

@@ -3,14 +3,23 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from vem_petsc.errors import InputError
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel.start import MPI, PETSc
+from vem_petsc.parallel.warning import warn
+from vem_petsc.solvers.unused import complaints, report_at_exit, unused
 
 _TRUTH = {"": True, "1": True, "true": True, "yes": True, "on": True}
 _TRUTH |= {"0": False, "false": False, "no": False, "off": False}
-_OUR_KEYS = ("vem_solver", "vem_reduce", "vem_reuse_jacobian")
+_OUR_KEYS = {
+    "vem_solver": "<auto>: the recipe (choose one of) auto direct multigrid",
+    "vem_reduce": "<true>: eliminate the unknowns inside each cell before the solve",
+    "vem_reuse_jacobian": "<false>: keep Newton's Jacobian for as long as it serves",
+}
+# PETSc numbers the splits that have no names.
+_SPLITS = {"fieldsplit_0_": "fieldsplit_u_", "fieldsplit_1_": "fieldsplit_p_"}
 
 
 class Options:
@@ -22,16 +31,20 @@ class Options:
 
     def __init__(self, own: Mapping[str, Any] | None, prefix: str | None) -> None:
         self.prefix = prefix or ""
-        self._own = {
+        # PETSc would take "false" for the name of a viewer.
+        own = {
             str(key).lstrip("-").lower(): _text(value)
             for key, value in (own or {}).items()
-            # PETSc would take "false" for the name of a viewer.
             if value is not False or not re.search(r"monitor|view|converged_reason", str(key))
         }
-        self.given = dict(self._own)
-        for key, value in PETSc.Options().getAll().items():
-            if key.startswith(self.prefix):
-                self.given[key.removeprefix(self.prefix).lower()] = _text(value)
+        outer = self._database()
+        self._own = {_named(key): value for key, value in own.items()}
+        self._own |= {_named(key): value for key, value in outer.items() if _named(key) != key}
+        self.given = self._own | {_named(key): value for key, value in outer.items()}
+        # Of the options that are lent, those that nothing has read yet, as the user wrote them.
+        self._unread = {_named(key): key for key in (*own, *outer) if _named(key) in self._own}
+        if "help" in PETSc.Options().getAll():
+            _print_help(self.prefix)
         for key in self.given:
             if key.startswith("vem_") and key not in _OUR_KEYS:
                 raise InputError(f"there is no option -{key}; there are -{', -'.join(_OUR_KEYS)}")
@@ -57,19 +70,54 @@ class Options:
         """Lend options to PETSc's database, so that they reach no other problem."""
         database = PETSc.Options(self.prefix or None)
         wanted = {key: _text(value) for key, value in defaults.items()} | self._own
-        lent = [key for key in wanted if not database.hasName(key)]
+        # Asking for each by name would tell -options_left that it was used.
+        present = self._database()
+        lent = [key for key in wanted if key not in present]
         for key in lent:
             database.setValue(key, wanted[key] or None)
         try:
             yield
         finally:
+            self._note_reads()
             for key in lent:
                 database.delValue(key)
+
+    def report_unused(self, comm: MPI.Comm) -> None:
+        """After a solve, warn of the problem's own options that had no effect on it."""
+        report_at_exit()
+        written = [key for key in self._unread.values() if key not in _OUR_KEYS]
+        for complaint in complaints(self.prefix + key for key in written):
+            warn(comm, complaint)
+        self._unread = {}
+
+    def _note_reads(self) -> None:
+        left = unused(self.prefix + key for key in self._unread) if self._unread else []
+        for key in [key for key in self._unread if self.prefix + key not in left]:
+            PETSc.Options(self.prefix or None).hasName(self._unread.pop(key))
+
+    def _database(self) -> dict[str, str]:
+        return {
+            key[len(self.prefix) :].lower(): _text(value)
+            for key, value in PETSc.Options().getAll().items()
+            if key.lower().startswith(self.prefix.lower())
+        }
 
     def _read(self, key: str, default: str) -> str:
         # Asking the database tells -options_left that the option was used.
         PETSc.Options(self.prefix or None).hasName(key)
         return self.given.get(key, default).lower()
+
+
+def _named(key: str) -> str:
+    number = key[: len("fieldsplit_0_")]
+    return _SPLITS.get(number, number) + key.removeprefix(number)
+
+
+@cache
+def _print_help(prefix: str) -> None:
+    lines = [f"  -{prefix}{key} {meaning}" for key, meaning in _OUR_KEYS.items()]
+    if MPI.COMM_WORLD.rank == 0:
+        PETSc.Sys.Print("\n".join(["vem_petsc options:", *lines]), comm=PETSc.COMM_SELF)
 
 
 def prefixed(prefix: str, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,9 +13,11 @@ class Recipe(ABC):
 
     Attributes:
         matrix: What PETSc builds the preconditioner from.
+        exact: Whether that is a factorisation.
     """
 
     matrix: PETSc.Mat
+    exact = False
 
     def __init__(self, system: System, options: Options) -> None:
         self.system, self.options = system, options
@@ -29,20 +31,28 @@ class Recipe(ABC):
     def update(self) -> None:  # noqa: B027
         """Follow a new assembly of the system."""
 
-    def polish(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:  # noqa: B027
+    def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:  # noqa: B027
         """Improve a solution that has met the tolerance."""
 
 
-def correction(pc: PETSc.PC, defect: PETSc.Vec, method: str) -> PETSc.Vec:
-    """Solve for a small defect, to five digits, with a preconditioner and its own matrix."""
+def correction(
+    pc: PETSc.PC, defect: PETSc.Vec, method: str, rtol: float, limit: int, restart: int = 30
+) -> tuple[PETSc.Vec, float]:
+    """Solve with a preconditioner and its own matrix. Returns the relative residual too."""
     krylov, change = PETSc.KSP().create(pc.comm), defect.duplicate()
     krylov.setPC(pc)
     krylov.setType(method)
     krylov.setPCSide(PETSc.PC.Side.RIGHT)
-    krylov.setTolerances(rtol=1e-5, max_it=30)
-    krylov.solve(defect, change)
+    krylov.setGMRESRestart(restart)
+    krylov.setTolerances(rtol=rtol, atol=0.0, max_it=limit)
+    size = defect.norm()
+    if size > 0:
+        krylov.solve(defect, change)
+    else:
+        change.zeroEntries()
+    left = krylov.getResidualNorm() / size if size else 0.0
     krylov.destroy()
-    return change
+    return change, left
 
 
 def exact_krylov() -> dict[str, Any]:

@@ -25,6 +25,22 @@ class Coupling(NamedTuple):
     compliance: Array
 
 
+class Change(NamedTuple):
+    """How much a correction changes a solution.
+
+    Attributes:
+        fields: Each field's change, relative to that field.
+        absolute: Each field's change, in the scaled unknowns.
+        overall: The relative change of all scaled unknowns.
+        resolved: Whether each field has parts that are far larger than their change.
+    """
+
+    fields: Array
+    absolute: Array
+    overall: float
+    resolved: Array
+
+
 class System(ABC):
     """Blocks [[uu, up], [pu, pp]], scaled so that uu and the Schur complement are near 1.
 
@@ -49,6 +65,13 @@ class System(ABC):
 
     @abstractmethod
     def couplings(self) -> Iterator[Coupling]: ...
+
+    @abstractmethod
+    def change(self, correction: PETSc.Vec, x: PETSc.Vec) -> Change: ...
+
+    @abstractmethod
+    def make_consistent(self, b: Array) -> None:
+        """Remove, in place, the part of a right-hand side that a closed piece cannot meet."""
 
     @abstractmethod
     def viscous_schur(self) -> Array:
@@ -113,3 +136,9 @@ def copy_values(source: PETSc.Mat, target: PETSc.Mat) -> None:
     """Refresh a copy of a matrix, whatever its format."""
     same = source.getType() == target.getType()
     source.copy(target, PETSc.Mat.Structure.SAME if same else PETSc.Mat.Structure.DIFFERENT)
+
+
+def joined(blocks: dict[str, PETSc.Mat]) -> PETSc.Mat:
+    """The four blocks as one AIJ matrix."""
+    plain = {name: converted(block, "aij") for name, block in blocks.items()}
+    return converted(nest([[plain["uu"], plain["up"]], [plain["pu"], plain["pp"]]]), "aij")

@@ -13,6 +13,8 @@ from vem_petsc.solvers.system import System, nest
 _BASIS = 8_000_000
 # With large contrasts a long basis loses its orthogonality, and GMRES stalls near 1e-9.
 _CAREFUL = {"ksp_gmres_cgs_refinement_type": "refine_always"}
+# They need a preconditioner that is symmetric and definite.
+_SYMMETRIC_METHODS = ("minres", "symmlq", "cr")
 
 
 class Triangular(Recipe):
@@ -36,6 +38,7 @@ class Triangular(Recipe):
             self.options.given.get(f"fieldsplit_{name}_ksp_type", "preonly") != "preonly"
             for name in "up"
         )
+        method = self.options.given.get("ksp_type")
         vectors = _BASIS * self.system.comm.size // self.system.matrix.getSize()[0]
         steady = {"ksp_gmres_restart": min(max(vectors, 7), 20)}
         return {
@@ -44,7 +47,7 @@ class Triangular(Recipe):
             **(steady if self._velocity.light and self.system.symmetric else _CAREFUL),
             "pc_type": "fieldsplit",
             "pc_fieldsplit_type": "schur",
-            "pc_fieldsplit_schur_fact_type": "upper",
+            "pc_fieldsplit_schur_fact_type": "diag" if method in _SYMMETRIC_METHODS else "upper",
             "fieldsplit_u_ksp_type": "preonly",
             **prefixed("fieldsplit_u_", self._velocity.defaults),
             "fieldsplit_p_ksp_type": "preonly",
@@ -68,6 +71,6 @@ class Triangular(Recipe):
         self.matrix.assemble()
         self._darcy.prepare(self._velocity_solver)
 
-    def polish(self, ksp: PETSc.KSP, b: PETSc.Vec, x: PETSc.Vec) -> None:
+    def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         if self.system.incompressible:
             self._darcy.correct_fluxes(b, x)

@@ -1,0 +1,114 @@
+"""The state of a nonlinear solve: its fields, and their residual and Jacobian as SNES sees them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import ConvergenceError
+from vem_petsc.fem import transfer
+from vem_petsc.fem.assembly import assemble_vectors
+from vem_petsc.fem.function import Function, joint_values, store_values
+from vem_petsc.fem.local_system import Blocks, NotFiniteError
+from vem_petsc.fem.system import BlockSystem
+from vem_petsc.forms.form import Form
+from vem_petsc.forms.integral import Visit
+from vem_petsc.solvers.stages import stage
+
+
+class Iterate:
+    """Starts at the values that the Functions hold.
+
+    The eliminated unknowns follow the kept ones linearly, from the last *base*.
+
+    Args:
+        system: The Jacobian's blocks.
+        residuals: A linear form for each row.
+        functions: The unknowns.
+        exact: Whether the Jacobian is to include the change of the stabilisation's weight.
+        seconds: Where the time of assembly is added.
+        linearise: Whether to assemble the Jacobian, or to start with the one that there is.
+
+    Attributes:
+        unknowns: The kept ones, scaled.
+        rhs: Minus the residual there, reduced and scaled.
+        fresh: Whether the Jacobian was taken there.
+    """
+
+    def __init__(
+        self,
+        system: BlockSystem,
+        residuals: Sequence[Form | None],
+        functions: Sequence[Function],
+        exact: bool,
+        seconds: dict[str, float],
+        linearise: bool,
+    ) -> None:
+        self._system, self._residuals, self._functions = system, residuals, functions
+        self._exact, self._seconds = exact, seconds
+        self.fresh = linearise
+        # A motion that was free at rest stays so, though convection hides that from the Jacobian.
+        self._load = self._assemble(not system.free_motions) if linearise else self._evaluate()
+        self._prescribed = transfer.boundary_values(system, self._load, joint_values(functions))
+        self.rebase()
+        self.unknowns = self._base_unknowns
+
+    def rebase(self) -> None:
+        self.base = joint_values(self._functions)
+        self._base_unknowns = transfer.to_unknowns(self._system, self.base)
+        self.rhs, self._answers = self._reduce(self._load, self.base)
+
+    def linearise(self) -> None:
+        self._load, self.fresh = self._assemble(afresh=False), True
+        self.rebase()
+
+    def step(self, change: Array) -> Array:
+        """What a change of the unknowns from the base adds to the fields."""
+        return transfer.recover(self._system, change, self._answers.copy())
+
+    def move_to(self, unknowns: Array, anyway: bool = False) -> None:
+        """With `anyway` the interiors take their step even if no kept unknown moves."""
+        if self._system.comm.allreduce(anyway or not np.array_equal(unknowns, self.unknowns)):
+            self.unknowns = unknowns.copy()
+            joint = self.base + self.step(unknowns - self._base_unknowns)
+            store_values(self._functions, joint)
+            self._load, self.fresh = self._evaluate(), False
+            self.rhs = self._reduce(self._load, joint)[0]
+
+    def finish(self, change: Array) -> None:
+        """Take a last step from the base, and make the constraints exact."""
+        joint = transfer.tidy(self._system, self.base + self.step(change), self._prescribed)
+        store_values(self._functions, joint)
+
+    def rhs_at_rest(self) -> Array:
+        """`rhs` if all fields were zero."""
+        joint, zero = joint_values(self._functions), np.zeros(self._system.layout.size)
+        store_values(self._functions, zero)
+        try:
+            return self._reduce(self._evaluate(), zero)[0]
+        finally:
+            store_values(self._functions, joint)
+
+    def _reduce(self, load: Array, joint: Array) -> tuple[Array, Array]:
+        gap = self._prescribed - joint + self._system.admissible(joint.copy())
+        return transfer.reduce_load(self._system, load, gap)
+
+    def _assemble(self, afresh: bool) -> Array:
+        amend = self._follow_stabilisation if self._exact else None
+        with stage("VEM assemble", self._seconds, "assemble"):
+            try:
+                return -self._system.assemble(self._residuals, amend, afresh)
+            except NotFiniteError as error:
+                raise ConvergenceError(f"the nonlinear solve stopped: {error}") from None
+
+    def _evaluate(self) -> Array:
+        spaces, degree = self._system.layout.spaces, self._system.degree
+        with stage("VEM assemble", self._seconds, "assemble"):
+            return -np.concatenate(assemble_vectors(self._residuals, spaces, degree))
+
+    def _follow_stabilisation(self, visit: Visit, blocks: Blocks) -> None:
+        for i, residual in enumerate(self._residuals):
+            for integral in residual.cell_integrals if residual else ():
+                for j, unknown in enumerate(self._functions):
+                    for change in integral.stabilisation_change(visit, unknown):
+                        blocks[i, j] = blocks.get((i, j), 0.0) + change

@@ -1,0 +1,252 @@
+"""One nonlinear solve: SNES, and then corrections until no field would change."""
+
+import weakref
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import ConvergenceError
+from vem_petsc.fem.bordering import Bordering
+from vem_petsc.fem.bounds import BoundedSNES
+from vem_petsc.fem.iterate import Iterate
+from vem_petsc.fem.system import BlockSystem
+from vem_petsc.parallel.progress import Progress
+from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.accuracy import Corrections, round_off
+from vem_petsc.solvers.krylov import ROUND_OFF, Krylov, defect_of, reason_name
+from vem_petsc.solvers.system import Change
+
+_Reason = PETSc.SNES.ConvergedReason
+# With -vem_reuse_jacobian, an old Jacobian stays while a step shrinks the residual this much.
+_CONTRACTION = 0.05
+# A step is corrected, to the second share, if its residual exceeds the first share of a field.
+_DOUBTFUL_STEP, _GOOD_STEP = 1e-4, 1e-3
+# A line search that fails within this factor of the round-off has nothing left to go by.
+_NEAR_FLOOR = 1e3
+_MAX_ROUNDS = 30
+
+
+class Newton:
+    """Drives a SNES over an iterate.
+
+    Args:
+        snes: It has read its options.
+        krylov: Its linear solver.
+        system: The Jacobian.
+        iterate: The start.
+        reuse: Whether to keep the Jacobian while it serves.
+
+    Attributes:
+        history: The residuals before each step, and after the last.
+        stale: Whether the Jacobian no longer serves.
+        linear_failure: Whether a linear solve was what failed.
+    """
+
+    def __init__(
+        self, snes: BoundedSNES, krylov: Krylov, system: BlockSystem, iterate: Iterate, reuse: bool
+    ) -> None:
+        self._snes, self._krylov, self._system, self._iterate = snes, krylov, system, iterate
+        self._reuse = reuse
+        self.history: list[float] = []
+        self.stale = self.linear_failure = False
+        self._error: Exception | None = None
+        self._floor = 0.0
+        self._bordering = None
+        if system.free_motions:
+            self._bordering = Bordering(system, partial(krylov.solve_further, system))
+        self._x = system.create_vector()
+        self._x.array[:] = iterate.unknowns
+        self._progress = Progress(system.comm, "Newton")
+
+    def solve(self) -> None:
+        self._krylov.prepare(self._system)
+        self._wire()
+        with self._krylov.configured(), self._progress:
+            self._run_snes()
+            change = self._settle()
+            if self._bordering and self._holds_motions(self._bordering):
+                self._run_snes()
+                change = self._settle()
+        self.history.append(
+            self._vector(self._rhs()).norm()
+            if not self._snes.bounded
+            else self._snes.getFunctionNorm()
+        )
+        self._iterate.finish(change)
+
+    def _run_snes(self) -> None:
+        snes = self._snes
+        self._set_floor()
+        snes.solve(None, self._x)
+        if self._error:
+            raise self._error
+        reason, last = snes.getConvergedReason(), snes.getFunctionNorm()
+        blind = reason in (_Reason.DIVERGED_LINE_SEARCH, _Reason.DIVERGED_LOCAL_MIN)
+        if reason < 0 and not (blind and last <= _NEAR_FLOOR * self._floor and self._judged):
+            self.linear_failure = reason == _Reason.DIVERGED_LINEAR_SOLVE
+            self.history.append(last)
+            raise ConvergenceError(
+                f"the nonlinear solve did not converge ({reason_name(_Reason, reason)}): the "
+                f"residual went from {self.history[0]:.1e} to {last:.1e} in "
+                f"{len(self.history) - 1} steps"
+            )
+        solved = snes.getIterationNumber() > 0 and self.history[-1] > 0
+        self._krylov.residual = (
+            snes.getKSP().getResidualNorm() / self.history[-1] if solved else 0.0
+        )
+        self._iterate.move_to(self._x.array_r)
+        self._iterate.rebase()
+
+    @property
+    def _judged(self) -> bool:
+        """Whether SNES stopped by a relative test, and not by one that the user has chosen."""
+        reason = self._snes.getConvergedReason()
+        own = reason == _Reason.CONVERGED_FNORM_ABS and self._own_atol
+        return not (own or self._snes.bounded or reason == _Reason.CONVERGED_ITS)
+
+    @property
+    def _own_atol(self) -> bool:
+        return "snes_atol" in self._krylov.options.given
+
+    def _settle(self) -> Array:
+        """Go on until a further step would be small, and return that step."""
+        if not self._judged:
+            return np.zeros(len(self._x.array_r))
+        iterate, rtol = self._iterate, self._snes.getTolerances()[0]
+        noise = partial(self._krylov.noise, self._system, self._x)
+        corrections = Corrections(self._system.comm, min(100 * rtol, rtol**0.5), noise)
+        guided = True
+        for _ in range(_MAX_ROUNDS):
+            step, change = self._next_step()
+            if (corrections.settled if iterate.fresh else corrections.small)(change):
+                return step
+            residual = self._vector(self._rhs()).norm()
+            guided = guided and self._snes.getConvergedReason() > 0 and not iterate.fresh
+            if guided and residual > self._floor:
+                self._run_snes()
+                guided = self._snes.getIterationNumber() > 0
+                continue
+            # The residual is round-off of large terms, so a line search would be blind.
+            self.history.append(residual)
+            self._x.array += step
+            iterate.move_to(self._x.array_r, anyway=True)
+            iterate.rebase()
+            if not corrections.small(self._next_step()[1]):
+                self._linearise()
+        raise ConvergenceError(
+            f"the nonlinear solve did not converge: after {len(self.history)} steps the next would "
+            f"still change the solution by {change.fields.max():.1e} of its size"
+        )
+
+    def _next_step(self) -> tuple[Array, Change]:
+        """With the Jacobian as it is."""
+        iterate = self._iterate
+        step = self._linear(lambda: self._krylov.solve_further(self._system, self._rhs()))
+        if self._bordering:
+            self._bordering.complete(step, iterate.base + iterate.step(step))
+        return step, self._system.yardstick.measure(iterate.step(step), iterate.base)
+
+    def _holds_motions(self, bordering: Bordering) -> bool:
+        """Whether the nonlinear terms hold what the first Jacobian left free."""
+        iterate = self._iterate
+        self._linearise()
+        if bordering.resists():
+            self._system.free_motions, self._bordering = [], None
+            self._linearise()
+            return True
+        at_rest = np.nan_to_num(iterate.rhs_at_rest(), posinf=0.0, neginf=0.0)
+        if refusal := bordering.refusal(bordering.imbalance(iterate.rhs), at_rest, self._x.array_r):
+            raise refusal
+        return False
+
+    def _rhs(self) -> Array:
+        rhs = self._iterate.rhs
+        return self._bordering.balanced(rhs) if self._bordering else rhs
+
+    def _vector(self, values: Array) -> PETSc.Vec:
+        size = len(values), PETSc.DECIDE
+        return PETSc.Vec().createWithArray(values, size, comm=self._system.comm)
+
+    def _linear(self, solve: Callable[[], Array]) -> Array:
+        try:
+            return solve()
+        except ConvergenceError:
+            self.linear_failure = True
+            raise
+
+    def _linearise(self) -> None:
+        self.stale = False
+        self._iterate.linearise()
+        self._krylov.prepare(self._system)
+
+    def _set_floor(self) -> None:
+        """No residual falls below the round-off in its terms."""
+        terms = round_off(self._system, self._x).norm() / np.finfo(float).eps
+        self._floor = ROUND_OFF * max(self._x.norm(), terms / 4)
+        if not self._own_atol:
+            self._snes.setTolerances(atol=max(self._floor, 1e-300))
+
+    def _wire(self) -> None:
+        # SNES must not keep the problem alive, or neither would ever be freed.
+        newton, snes, recipe = weakref.proxy(self), self._snes, self._krylov.recipe
+        assert recipe is not None
+        function = self._system.create_vector()
+        snes.setFunction(lambda _, x, f: newton._guarded(f, newton._function, x, f), function)
+        operator = recipe.matrix if snes.bounded else self._krylov.operator
+        snes.setJacobian(
+            lambda *_: newton._guarded(function, newton._jacobian, function),
+            operator,
+            recipe.matrix,
+        )
+        snes.setUpdate(lambda *_: newton._accept())
+        if snes.bounded:
+            snes.apply_bounds(self._system)
+        else:
+            snes.setLineSearchPreCheck(
+                lambda _, y: newton._guarded(y, newton._correct, function, y)
+            )
+
+    def _guarded(
+        self, result: PETSc.Vec, callback: Callable[..., None], *vectors: PETSc.Vec
+    ) -> bool:
+        """An exception cannot pass through SNES unharmed; a NaN makes it stop."""
+        try:
+            if not self._error:
+                callback(*vectors)
+        except Exception as error:
+            self._error = error
+        if self._error:
+            result.array[:] = np.nan
+        return True
+
+    def _function(self, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        self._iterate.move_to(x.array_r)
+        f.array[:] = -self._rhs()
+
+    def _jacobian(self, f: PETSc.Vec) -> None:
+        if not self._iterate.fresh and (self.stale or not self._reuse):
+            self._linearise()
+            # Newton's step needs the residual as the new Jacobian reduces it.
+            f.array[:] = -self._rhs()
+
+    def _correct(self, f: PETSc.Vec, y: PETSc.Vec) -> None:
+        """Before SNES moves by −y: a step that is mostly a static pressure has a poor velocity."""
+        system, iterate = self._system, self._iterate
+        defect = defect_of(system, f, y)
+        if system.change(defect, y).fields.max() > _DOUBTFUL_STEP:
+            self._linear(lambda: self._krylov.refine(system, f, y, _GOOD_STEP, defect))
+        if self._bordering:
+            step = -y.array_r
+            self._bordering.complete(step, iterate.base + iterate.step(step))
+            y.array[:] = -step
+
+    def _accept(self) -> None:
+        history = self.history
+        history.append(self._snes.getFunctionNorm())
+        self._progress.advance(note=f"residual {history[-1]:.1e}")
+        self._iterate.move_to(self._x.array_r)
+        self.stale = len(history) > 1 and history[-1] > _CONTRACTION * history[-2]
+        self._iterate.rebase()
+        self._set_floor()
