@@ -5,8 +5,13 @@ from functools import cache, cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.element import polynomials, quadrature
+from vem_petsc.element import gram, polynomials, quadrature
 from vem_petsc.element.polynomials import dimension
+from vem_petsc.element.recurrence import Recurrence
+from vem_petsc.errors import InputError
+
+# A bent cell whose polynomials are further from orthonormal than this is refused.
+_MOST_DEFECT = 1e-7
 
 
 class Cells:
@@ -15,14 +20,18 @@ class Cells:
     Monomials in ξ stay well conditioned on thin cells. They are made orthonormal in the mean over
     the cell, in order of degree, so the first one is 1 and a lower degree is a prefix of a higher.
 
+    On a thin cell that is also *bent* they do not, from some degree on. What is said of monomials
+    below is then meaningless for that cell, and its polynomials come from a `Recurrence`.
+
     Attributes:
         vertices: Counter-clockwise, of shape (cells, n, 2).
         jacobian: The matrices J of x = centroid + J ξ.
         radius: The root mean square distance from the centroid.
     """
 
-    def __init__(self, vertices: Array) -> None:
+    def __init__(self, vertices: Array, labels: Array | None = None) -> None:
         self.vertices = vertices
+        self._labels = np.arange(len(vertices)) if labels is None else labels
         self.count, self.sides = vertices.shape[:2]
         self._next = np.roll(np.arange(self.sides), -1)
         # Axes (coordinate, vertex, cell) keep NumPy's inner loops long.
@@ -56,7 +65,10 @@ class Cells:
         self.determinant = width * height
         self.radius = np.sqrt(width**2 + shear**2 + height**2)
         self._means = np.zeros((self.count, 0, 0))
-        self._factors = (self._means, self._means)
+        self._factors = gram.Factors(self._means, self._means, np.full(self.count, -1))
+        self._recurrences: dict[bytes, Recurrence] = {}
+        self._bent_gradients: dict[int, Array] = {}
+        self._checked_degree = 0
 
     @cached_property
     def diameter(self) -> Array:
@@ -67,13 +79,20 @@ class Cells:
     def triangles(self) -> Array:
         return quadrature.triangulate(self.vertices)
 
+    @cached_property
+    def sparse(self) -> Array:
+        """Whether a cell covers little of the ellipse of its inertia, as no convex one does."""
+        return self.area < self.determinant
+
+    def bent(self, degree: int) -> Array:
+        """The cells whose monomials are too nearly dependent at this degree."""
+        if degree < 2:
+            return np.zeros(0, dtype=int)
+        return np.flatnonzero(self._factorise(degree).sound_degree < degree)
+
     def basis(self, degree: int, points: Array) -> Array:
         """The orthonormal polynomials (cells, polynomial, q) at points (2, cells, q)."""
-        x, y = points - self.vertices[:, 0].T[:, :, None] - self._shift[:, :, None]
-        inverse = self.inverse_jacobian[..., None]
-        return self._basis(
-            degree, inverse[:, 0, 0] * x, inverse[:, 1, 0] * x + inverse[:, 1, 1] * y
-        )
+        return self._basis(degree, *self._to_local(points))
 
     def basis_at_nodes(self, degree: int) -> Array:
         """The orthonormal polynomials at the boundary nodes of an element of this degree."""
@@ -91,15 +110,15 @@ class Cells:
     def from_monomials(self, degree: int) -> Array:
         """The triangular T with orthonormal polynomials = T · monomials."""
         size = dimension(degree)
-        return self._factorise(degree)[1][:, :size, :size]
+        return self._factorise(degree).inverse[:, :size, :size]
 
     def monomial_moments(self, row_degree: int, column_degree: int) -> Array:
         """The mean of each monomial times each orthonormal polynomial."""
-        factor = self._factorise(max(column_degree, 0))[0]
-        if dimension(row_degree) <= factor.shape[1]:
-            return factor[:, : dimension(row_degree), : dimension(column_degree)]
+        factors = self._factorise(max(column_degree, 0))
+        if factors.sound_degree.min() >= row_degree:
+            return factors.lower[:, : dimension(row_degree), : dimension(column_degree)]
         products = self.monomial_products(row_degree, column_degree)
-        return products @ self.from_monomials(column_degree).transpose(0, 2, 1)
+        return np.tril(products @ self.from_monomials(column_degree).transpose(0, 2, 1))
 
     def monomial_gradients(self, degree: int) -> Array:
         """`[c, α, d, β]`: the mean of ∂/∂x_d of monomial α times orthonormal polynomial β."""
@@ -113,20 +132,85 @@ class Cells:
     def gradients(self, degree: int) -> Array:
         """`[c, d, α, β]`: the mean of ∂/∂x_d of orthonormal polynomial α times polynomial β."""
         monomial = self.monomial_gradients(degree).transpose(0, 2, 1, 3)
-        return self.from_monomials(degree)[:, None] @ monomial
+        result = self.from_monomials(degree)[:, None] @ monomial
+        if len(bent := self.bent(degree)):
+            if degree not in self._bent_gradients:
+                along_xi = self._recurrence(degree).gradients(degree)
+                along_x = np.einsum("cad,caij->cdij", self.inverse_jacobian[bent], along_xi)
+                self._bent_gradients[degree] = along_x
+            result[bent] = self._bent_gradients[degree]
+        return result
+
+    def gradient_fit(self, degree: int) -> Array:
+        """Takes a vector polynomial to the non-constant coefficients of the nearest potential."""
+        size = dimension(degree) - 1
+        # In monomials a thin cell only scales this system badly, which elimination tolerates.
+        slopes = self.monomial_gradients(degree)[:, 1:].reshape(self.count, size, -1)
+        bent = self.bent(degree)
+        slopes[bent] = np.eye(*slopes.shape[1:])
+        fit = np.linalg.inv(slopes @ slopes.transpose(0, 2, 1)) @ slopes
+        fit = self.monomial_moments(degree, degree)[:, 1:, 1:].transpose(0, 2, 1) @ fit
+        if len(bent):
+            slopes = self.gradients(degree)[bent, :, 1:].transpose(0, 1, 3, 2)
+            q, r = np.linalg.qr(slopes.reshape(len(bent), -1, size))
+            fit[bent] = np.linalg.solve(r, q.transpose(0, 2, 1))
+        return fit
 
     def normal_moments(self, trace_degree: int, degree: int) -> Array:
         """`[d, c, α, node]`: ∮ (the node's trace) n_d (monomial α), over the area."""
         count = (trace_degree + degree) // 2 + 1
         xi, eta = self._along_sides(quadrature.gauss(count)[0])
         values = polynomials.monomials(xi, eta, degree)
-        normals = np.repeat(self._normals / self.area[:, None], count, axis=2)
+        return self._against_traces(values, slice(None), trace_degree)
+
+    def bent_normal_moments(self, trace_degree: int, degree: int) -> Array:
+        """As `normal_moments`, for the orthonormal polynomials of the cells `bent(degree)`."""
+        bent, count = self.bent(degree), (trace_degree + degree) // 2 + 1
+        points = self._along_sides(quadrature.gauss(count)[0])[:, bent]
+        values = self._recurrence(degree).values(degree, points).swapaxes(0, 1)
+        return self._against_traces(values, bent, trace_degree)
+
+    def _against_traces(self, values: Array, rows: Array | slice, trace_degree: int) -> Array:
+        """Takes values (α, cells, q) at equally many Gauss points on every side of some cells."""
+        count = values.shape[2] // self.sides
+        normals = np.repeat(self._normals[:, rows] / self.area[rows, None], count, axis=2)
         weighted = (normals[:, None] * values).reshape(-1, self.sides * count)
         moments = weighted @ _weighted_traces(self.sides, trace_degree, count)
-        return moments.reshape(2, len(values), self.count, -1).transpose(0, 2, 1, 3)
+        return moments.reshape(2, *values.shape[:2], -1).transpose(0, 2, 1, 3)
+
+    def _to_local(self, points: Array) -> tuple[Array, Array]:
+        x, y = points - self.vertices[:, 0].T[:, :, None] - self._shift[:, :, None]
+        inverse = self.inverse_jacobian[..., None]
+        return inverse[:, 0, 0] * x, inverse[:, 1, 0] * x + inverse[:, 1, 1] * y
 
     def _basis(self, degree: int, xi: Array, eta: Array) -> Array:
-        return self.from_monomials(degree) @ polynomials.monomials(xi, eta, degree).swapaxes(0, 1)
+        values = self.from_monomials(degree) @ polynomials.monomials(xi, eta, degree).swapaxes(0, 1)
+        if len(bent := self.bent(degree)):
+            values[bent] = self._recurrence(degree).values(degree, np.array([xi[bent], eta[bent]]))
+        return values
+
+    def _recurrence(self, degree: int) -> Recurrence:
+        """That of the cells `bent(degree)`."""
+        bent = self.bent(degree)
+        if bent.tobytes() not in self._recurrences:
+            corners = np.moveaxis(self.triangles, -1, 0).reshape(2, self.count, -1)
+            triangles = np.stack(self._to_local(corners), axis=-1).reshape(self.triangles.shape)
+            self._recurrences[bent.tobytes()] = Recurrence(self._corners[:, bent], triangles[bent])
+        recurrence = self._recurrences[bent.tobytes()]
+        if degree > self._checked_degree:
+            self.refuse(bent[~(recurrence.defect(degree) < _MOST_DEFECT)], degree)
+            self._checked_degree = degree
+        return recurrence
+
+    def refuse(self, rows: Array, degree: int) -> None:
+        """Raise for the first of these cells, if there are any."""
+        for row in rows[np.argsort(self._labels[rows])[:1]]:
+            x, y = self.vertices[row].mean(axis=0)
+            raise InputError(
+                f"cell {self._labels[row]} (counting from 0, near x = {x:.6g}, y = {y:.6g}) is too "
+                f"thin and bent for polynomials of degree {degree} in double precision: cut it "
+                "into straighter cells, or lower the degree"
+            )
 
     def _along_sides(self, t: Array) -> Array:
         """ξ at the fractions `t` of every side, of shape (2, cells, sides · len(t))."""
@@ -147,22 +231,10 @@ class Cells:
         order = np.arange(degree + 1)
         return along.swapaxes(0, 1) @ across.transpose(1, 2, 0) / (order[:, None] + order + 2)
 
-    def _factorise(self, degree: int) -> tuple[Array, Array]:
-        """The Cholesky factor of the monomials' Gram matrix, and its inverse."""
-        if self._factors[0].shape[1] < dimension(degree):
-            factor = np.linalg.cholesky(self.monomial_products(degree, degree))
-            self._factors = factor, _invert_lower(factor)
+    def _factorise(self, degree: int) -> gram.Factors:
+        if self._factors.lower.shape[1] < dimension(degree):
+            self._factors = gram.factorise(self.monomial_products(degree, degree), degree)
         return self._factors
-
-
-def _invert_lower(factor: Array) -> Array:
-    """Forward substitution, which keeps the inverse exactly triangular."""
-    inverse = np.zeros_like(factor)
-    for row in range(factor.shape[1]):
-        inverse[:, row, row] = 1 / factor[:, row, row]
-        scaled = factor[:, row : row + 1, :row] * -inverse[:, row, row, None, None]
-        inverse[:, row : row + 1, :row] = scaled @ inverse[:, :row, :row]
-    return inverse
 
 
 @cache

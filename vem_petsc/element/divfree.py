@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.element import dg, polynomials, quadrature
+from vem_petsc.element import bent_divfree, dg, polynomials, quadrature
 from vem_petsc.element.base import Field
 from vem_petsc.element.polynomials import dimension
 from vem_petsc.element.virtual import VirtualSpace
@@ -17,6 +17,9 @@ class DivFree(VirtualSpace):
     The interior DoFs, scaled to the size of a velocity, are the "swirls", means of v·x⊥ q for
     orthonormal q up to degree k − 3, and then the means of q div v for non-constant q up to degree
     k − 1. The space is enhanced: higher swirls are those of Π∇v.
+
+    On a cell that is bent at degree k − 2 already, the swirls are taken with vectors that are
+    orthogonal to the gradients instead of with x⊥ q.
     """
 
     min_degree = 2
@@ -51,12 +54,42 @@ class DivFree(VirtualSpace):
         return table
 
     def _low_values(self) -> Array:
-        return self._project(self.degree - 2, self._own_swirls())
+        k, cells = self.degree, self.cells
+        table = self._project(k - 2, self._own_swirls())
+        if len(bent := cells.bent(k - 1)):
+            parts = *self._bent_potentials(k - 1), self._swirl_tests[bent], self._own_swirls()
+            table[bent] = bent_divfree.low_moments(*parts)
+        return table
 
     def _enhanced_values(self, degree: int) -> Array:
+        k, cells = self.degree, self.cells
         swirls = self._projection_swirls(degree - 1)
-        swirls[:, : dimension(self.degree - 3)] = self._own_swirls()
-        return self._project(degree, swirls)
+        swirls[:, : dimension(k - 3)] = self._own_swirls()
+        table = self._project(degree, swirls)
+        if len(bent := cells.bent(degree)):
+            known = self.values(k - 2)[bent], self.energy_projection[bent]
+            among = np.isin(cells.bent(degree + 1), bent)
+            gradients, potentials = (part[among] for part in self._bent_potentials(degree + 1))
+            table[bent] = bent_divfree.enhanced_moments(gradients, potentials, *known, k)
+        return table
+
+    def _bent_potentials(self, degree: int) -> tuple[Array, Array]:
+        """On the cells that are bent at a degree: ∇q for its polynomials, and the means of v·∇q."""
+        bent = self.cells.bent(degree)
+        potentials = np.zeros((len(bent), dimension(degree), self.size))
+        potentials[:, : dimension(self.degree - 1)] = -self.divergence[bent]
+        for c, normal in enumerate(self.cells.bent_normal_moments(self.degree, degree)):
+            potentials[:, :, c : self.boundary_size : 2] += normal
+        return self.cells.gradients(degree)[bent], potentials
+
+    @cached_property
+    def _swirl_tests(self) -> Array:
+        """The vectors (cells, swirl, component · polynomial) that the swirls are taken with."""
+        k, cells = self.degree, self.cells
+        tests = cells.from_monomials(k - 3) @ self._turned_monomials(k - 3, k - 2)
+        if len(bent := cells.bent(k - 2)):
+            tests[bent] = bent_divfree.orthogonal_to_gradients(cells.gradients(k - 2)[bent])
+        return tests
 
     def _project(self, degree: int, swirls: Array) -> Array:
         """Split each test polynomial into ∇q + x⊥ r: ∫ v·∇q = ∮ q v·n − ∫ q div v is exact.
@@ -84,24 +117,37 @@ class DivFree(VirtualSpace):
 
     def _projection_swirls(self, degree: int) -> Array:
         """The swirls of Π∇v, up to a degree."""
+        against = self._turned_monomials(degree, self.degree)
+        projection = self.energy_projection.reshape(self.cells.count, -1, self.size)
+        return self.cells.from_monomials(degree) @ against @ projection
+
+    def _turned_monomials(self, degree: int, table_degree: int) -> Array:
+        """x⊥ times each monomial, as vectors (cells, monomial, component · polynomial)."""
         cells = self.cells
         i, j = polynomials.exponents(degree)
-        moments = cells.monomial_moments(degree + 1, self.degree)
+        moments = cells.monomial_moments(degree + 1, table_degree)
         by_eta = moments[:, polynomials.position(i, j + 1), None]
         by_xi = moments[:, polynomials.position(i + 1, j), None]
         rows = (cells.inverse_jacobian * self._length[:, None, None])[:, None, :, :, None]
-        against = (by_eta * rows[:, :, 0] - by_xi * rows[:, :, 1]).reshape(cells.count, len(i), -1)
-        projection = self.energy_projection.reshape(cells.count, -1, self.size)
-        return cells.from_monomials(degree) @ against @ projection
+        turned = by_eta * rows[:, :, 0] - by_xi * rows[:, :, 1]
+        return turned.reshape(cells.count, len(i), 2 * moments.shape[2])
 
     def _interior_remainder(self) -> Array:
         k, cells = self.degree, self.cells
         slopes = cells.gradients(k).reshape(cells.count, -1, dimension(k - 1)).transpose(0, 2, 1)
         projected = slopes[:, 1:] @ self.energy_projection.reshape(cells.count, -1, self.size)
         divergence = (self.divergence[:, 1:] - projected) * self._length[:, None, None]
+        if len(bent := cells.bent(k)):
+            # A bent cell is far thinner than its inertia says.
+            width = cells.area[bent] / cells.diameter[bent]
+            divergence[bent] *= np.minimum(width / self._length[bent], 1)[:, None, None]
         if k == 2:
             return divergence
         swirls = self._own_swirls() - self._projection_swirls(k - 3)
+        if len(bent := cells.bent(k - 2)):
+            low = self.energy_projection[bent, :, : dimension(k - 2)]
+            projected = self._swirl_tests[bent] @ low.reshape(len(bent), -1, self.size)
+            swirls[bent] = self._own_swirls() - projected
         return np.concatenate([swirls, divergence], axis=1)
 
     def interior_dofs(self, field: Field, quadrature_degree: int) -> Array:
@@ -114,6 +160,10 @@ class DivFree(VirtualSpace):
         swirls = np.einsum("caq,cq->ca", basis[:, : dimension(k - 3)], swirl)
 
         moments = np.einsum("cbq,dcq->cdb", basis[:, : dimension(k - 2)], weighted)
+        if len(bent := cells.bent(k - 2)):
+            swirls[bent] = (self._swirl_tests[bent] @ moments[bent].reshape(len(bent), -1, 1))[
+                ..., 0
+            ]
         inside = np.einsum("cdab,cdb->ca", cells.gradients(k - 1), moments)
         t, weights = quadrature.gauss(quadrature_degree // 2 + 1)
         starts = np.moveaxis(cells.vertices, -1, 0)[..., None]

@@ -53,6 +53,8 @@ class VirtualSpace(LocalSpace):
         slopes = -cells.gradients(k - 1).reshape(cells.count, 1, 2 * size, lower)
         table = (slopes @ self.values(k - 2)).reshape(cells.count, -1, 2, size, self.size)
         boundary = cells.from_monomials(k - 1) @ self._normal_moments[:, :, :size]
+        if len(bent := cells.bent(k - 1)):
+            boundary[:, bent] = cells.bent_normal_moments(k, k - 1)
         for c in range(self.components):
             table[:, c, :, :, c : self.boundary_size : self.components] += boundary.swapaxes(0, 1)
         return table
@@ -66,13 +68,9 @@ class VirtualSpace(LocalSpace):
         """The table of Π∇, the polynomial of degree k that is nearest in the H¹ seminorm."""
         k, cells = self.degree, self.cells
         size = dimension(k)
-        # In monomials a thin cell only scales this system badly, which elimination tolerates.
-        slopes = cells.monomial_gradients(k)[:, 1:].reshape(cells.count, size - 1, -1)
-        fit = np.linalg.inv(slopes @ slopes.transpose(0, 2, 1)) @ slopes
-        fit = cells.monomial_moments(k, k)[:, 1:, 1:].transpose(0, 2, 1) @ fit
         table = np.empty((cells.count, self.components, size, self.size))
         gradient = self.gradient.reshape(cells.count, self.components, -1, self.size)
-        table[:, :, 1:] = fit[:, None] @ gradient
+        table[:, :, 1:] = cells.gradient_fit(k)[:, None] @ gradient
         table[:, :, :1] = self._mean(table[:, :, 1:])
         return table
 
@@ -105,3 +103,9 @@ class VirtualSpace(LocalSpace):
     def stabilisation(self) -> Array:
         """The sum of the products of the remainders' DoFs ("dofi-dofi")."""
         return self.remainder.transpose(0, 2, 1) @ self.remainder
+
+    @cached_property
+    def stiffness(self) -> Array:
+        """The largest entry of each cell's matrix for ∇u:∇v; about 1 on a round cell."""
+        consistent = self.cells.area[:, None] * np.square(self.gradient).sum(axis=(1, 2, 3))
+        return (consistent + np.square(self.remainder).sum(axis=1)).max(axis=1)

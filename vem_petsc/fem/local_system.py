@@ -8,6 +8,7 @@ from vem_petsc.arrays import Array, all_close, or_transposed
 from vem_petsc.errors import InputError
 from vem_petsc.fem.constraints import Constraints
 from vem_petsc.fem.layout import CellLayout, Layout
+from vem_petsc.fem.round_off import check_round_off
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.integral import for_each_cell
 from vem_petsc.solvers.reduction import Reduction, times
@@ -44,6 +45,8 @@ def reduce_batch(
     batch: Batch, blocks: Blocks, layout: Layout, constraints: dict[int, Constraints]
 ) -> tuple[LocalSystem, Array]:
     """The batch's record, and its matrices for the block uu."""
+    for field, own in constraints.items():
+        check_round_off(batch, layout.spaces[field], own)
     local = layout.of_batch(batch)
     matrices = _join(blocks, local)
     reduction = None

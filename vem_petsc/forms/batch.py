@@ -37,7 +37,7 @@ class Batch:
 
     @cached_property
     def geometry(self) -> Cells:
-        return Cells(self.vertices)
+        return Cells(self.vertices, self.mesh._part.cell_labels()[self.cells])
 
     @property
     def template(self) -> "Batch":
@@ -91,6 +91,19 @@ def keep_batches(msh: Mesh, degree: int) -> None:
     """From now on keep the elements' tables, if they are small: they will be used again."""
     if _entries(msh._part.counts, degree).sum() <= _KEPT_ENTRIES:
         msh._cache["batches", degree] = list(batches(msh, degree))
+
+
+class SomeBatches:
+    """The batches of some cells, for many passes. Their tables are kept if they are small."""
+
+    def __init__(self, msh: Mesh, cells: Array, degree: int) -> None:
+        self._grouping = msh, cells, degree
+        self._kept: list[Batch] = []
+        if _entries(msh._part.counts[cells], degree).sum() <= _KEPT_ENTRIES // 10:
+            self._kept = list(self)
+
+    def __iter__(self) -> Iterator[Batch]:
+        return iter(self._kept or (batch for _, batch in group_cells(*self._grouping)))
 
 
 def _entries(sides: Any, degree: int) -> Any:

@@ -4,6 +4,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array, or_transposed
 
+# A bound on the diagonal of the interior times that of its inverse. Ordinary cells have under 10.
+_ILL_CONDITIONED = 100
+
 
 class SingularInteriorError(Exception):
     """The unknowns inside a cell are not determined by those around it."""
@@ -38,7 +41,14 @@ class Reduction:
         self._moved = np.flatnonzero(linked[:, inward.any(axis=0).any(axis=1)].any(axis=1))
         self._felt = np.flatnonzero(linked[outward.any(axis=0).any(axis=0)].any(axis=0))
         self._response = self._inverse[:, self._moved] @ inward
-        self._transfer = or_transposed(outward @ self._inverse[:, :, self._felt], self._response)
+        transfer = outward @ self._inverse[:, :, self._felt]
+        # A product with the inverse squares the condition number's effect; elimination does not.
+        ill = np.einsum("cii,cii->ci", interior, self._inverse).max(axis=1) > _ILL_CONDITIONED
+        if ill.any():
+            self._response[ill] = np.linalg.solve(interior[ill], inward[ill])[:, self._moved]
+            turned = np.linalg.solve(interior[ill].swapaxes(1, 2), outward[ill].swapaxes(1, 2))
+            transfer[ill] = turned[:, self._felt].swapaxes(1, 2)
+        self._transfer = or_transposed(transfer, self._response)
 
     def reduced(self, matrices: Array) -> Array:
         kept = self._response.shape[2]
