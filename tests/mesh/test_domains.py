@@ -162,7 +162,7 @@ def test_random_domains(comm, drawn, cells, smoothing):
         (lambda: Disk((1e9, 0), 1e-9), "round-off"),
         (lambda: Disk((0, 0), 1, 7), "text"),
         (lambda: Polygon([(0, 0), (1, 1), (0, 0)]), "at least 3"),
-        (lambda: Polygon([(0, 0), (1, 0), (1, 0), (0, 1)]), "twice"),
+        (lambda: Polygon([(0, 0), (1, 0), (1, 0), (2, 0)]), "too thin"),
         (lambda: Polygon([(0, 0), (1, 1), (1, 0), (0, 1)]), "crosses"),
         (lambda: SQUARE - Disk((0, 0), 2), "empty"),
         (lambda: Polygon([(np.cos(t), np.sin(t)) for t in np.arange(0, 6, 1e-3)]), "more cells"),

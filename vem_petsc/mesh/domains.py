@@ -1,7 +1,7 @@
 """Plane domains: rectangles, discs and polygons, and their unions and differences."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -48,6 +48,8 @@ class Domain:
 class Polygon(Domain):
     """A simple polygon. Every point becomes a vertex of the mesh.
 
+    Points that differ by round-off are one point, and the outline may touch itself at points.
+
     Args:
         points: The corners in order, either way round.
         name: The name of the whole outline, or one for each side; side `i` leaves point `i`.
@@ -57,21 +59,26 @@ class Polygon(Domain):
     def __init__(self, points: Any, name: str | Sequence[str | None] | None = None) -> None:
         import shapely
 
+        from vem_petsc.mesh.rings import ROUND_OFF, enclosed, mend_ring
+
         super().__init__()
         corners = _coordinates(points, 2, "a polygon needs a list of points (x, y)")
-        if len(corners) > 1 and (corners[0] == corners[-1]).all():
-            corners = corners[:-1]
-        if len(corners) < 3:
-            raise InputError(f"a polygon needs at least 3 points, not {len(corners)}")
-        for twice in corners[(corners == np.roll(corners, 1, axis=0)).all(axis=1)][:1]:
-            raise InputError(f"the polygon has the point {tuple(twice.tolist())} twice in a row")
-        outline = shapely.Polygon(corners)
-        if not outline.is_valid:
-            reason = shapely.is_valid_reason(outline)
-            raise InputError(f"the polygon's outline crosses or touches itself: {reason}")
-        _check_width(outline.area / outline.length, corners, "polygon")
-        self._points = corners
-        self._names = _names(name, len(corners))
+        distinct = len(np.unique(corners, axis=0))
+        if distinct < 3:
+            raise InputError(f"a polygon needs at least 3 points, not {distinct}")
+        tolerance = ROUND_OFF * np.abs(corners).max()
+        self._points, sides = mend_ring(corners, tolerance)
+        _check_width(_width(shapely.multipoints(self._points).convex_hull), corners, "polygon")
+        region = enclosed(self._points)
+        if region is None:
+            reason = shapely.is_valid_reason(shapely.Polygon(self._points))
+            raise InputError(f"the polygon's outline crosses or runs along itself: {reason}")
+        _check_width(_width(region), corners, "polygon")
+        # A last point that repeats the first starts no side, and needs no name.
+        closed = np.hypot(*(corners[-1] - corners[0])) <= tolerance
+        short = closed and not (_is_list(name) and len(name) == len(corners))
+        names = _names(name, len(corners) - int(short))
+        self._names = [names[side] for side in sides]
 
     def _side_names(self, added: bool) -> list[str]:
         return [name or UNNAMED for name in self._names]
@@ -140,13 +147,21 @@ def _coordinates(value: Any, dimensions: int, wanted: str) -> Array:
     return array
 
 
+def _width(region: Any) -> float:
+    return region.area / region.length if region.area else 0.0
+
+
 def _check_width(width: float, points: Array, kind: str) -> None:
     if width <= max(_SMALLEST * abs(points).max(), 1 / _LARGEST):
         raise InputError(f"the {kind} is too thin or small for the round-off of its coordinates")
 
 
+def _is_list(name: Any) -> TypeGuard[Sequence[Any]]:
+    return isinstance(name, list | tuple | np.ndarray)
+
+
 def _names(name: Any, sides: int) -> list[str | None]:
-    names = list(name) if isinstance(name, list | tuple | np.ndarray) else [name] * sides
+    names = list(name) if _is_list(name) else [name] * sides
     if len(names) != sides:
         raise InputError(f"{len(names)} names were given for {sides} sides")
     for one in names:

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.domains import RECTANGLE_SIDES, Disk, Domain, Polygon, Rectangle
 from vem_petsc.mesh.loops import as_complex, as_pairs, dot
+from vem_petsc.mesh.rings import ROUND_OFF, enclosed, first_near, mend_ring
 
 # With this many chords a disc lacks 9.2e-6 of its area. A multiple of 4.
 CHORDS = 848
 _CHORD_ANGLE = 2 * np.pi / CHORDS
-_ROUND_OFF = 1e-13
 
 
 @dataclass(frozen=True)
@@ -122,19 +121,25 @@ def _snapped_polygons(shapes: list[Any]) -> tuple[dict[int, Any], float]:
         for shape, path in zip(shapes, paths, strict=True)
     ]
     everything = np.concatenate(marks)
-    tolerance = _ROUND_OFF * abs(everything).max()
-    tree = cKDTree(everything)
-    for mark in marks:
-        mark[:] = everything[[min(near) for near in tree.query_ball_point(mark, tolerance)]]
-    corners = shapely.points(np.unique(np.concatenate(marks), axis=0))
+    tolerance = ROUND_OFF * abs(everything).max()
+    snapped = everything[first_near(everything, tolerance)]
+    for mark, new in zip(marks, np.split(snapped, np.cumsum(list(map(len, marks)))), strict=False):
+        mark[:] = new
+    corners = shapely.points(np.unique(snapped, axis=0))
     corner_tree = shapely.STRtree(corners)
     polygons = {}
-    for shape, path in zip(shapes, paths, strict=True):
-        polygon = shapely.Polygon(path)
-        if isinstance(shape, Polygon) and len(shapes) > 1:
-            near = corners[corner_tree.query(polygon.exterior, "dwithin", tolerance)]
-            polygon = shapely.snap(polygon, shapely.multipoints(near), tolerance)
-        if not polygon.is_valid:
+    circles: dict[bytes, Array] = {}
+    for shape, path, mark in zip(shapes, paths, marks, strict=True):
+        if isinstance(shape, Disk):
+            # Two circles with the same four marks are one, and need the same chords.
+            path = circles.setdefault(mark.tobytes(), path)
+        elif len(shapes) > 1:
+            ring = shapely.LinearRing(path)
+            near = shapely.multipoints(corners[corner_tree.query(ring, "dwithin", tolerance)])
+            path = shapely.get_coordinates(shapely.snap(ring, near, tolerance))
+            path = mend_ring(path, tolerance)[0]
+        polygon = enclosed(path)
+        if polygon is None:
             raise InputError("a shape is too small beside the others: it is lost in round-off")
         polygons[id(shape)] = polygon
     return polygons, tolerance
