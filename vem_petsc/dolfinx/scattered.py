@@ -3,6 +3,7 @@
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.fem.leeway import Leeway
 from vem_petsc.fem.probing import averages, local_sums
 from vem_petsc.fem.sampling import Sampler
 from vem_petsc.parallel.exchange import Exchange
@@ -22,9 +23,10 @@ def probe_scattered(sampler: Sampler, points: Array) -> Array:
     exchange = Exchange(msh.comm, np.repeat(np.arange(len(boxes)), list(map(len, within))))
     sent = np.concatenate(within)
     asked = exchange.send(points[sent])
+    leeway = Leeway.of(msh)
     with collective(msh.comm):
         pieces = np.array_split(asked, len(asked) // _POINTS_AT_ONCE + 1)
-        answers = np.concatenate([local_sums(sampler, piece) for piece in pieces], axis=1)
+        answers = np.concatenate([local_sums(sampler, piece, leeway) for piece in pieces], axis=1)
     sums = np.zeros((len(points), 2, answers.shape[2]))
     np.add.at(sums, sent, exchange.reply(answers.swapaxes(0, 1)))
     with collective(msh.comm):
