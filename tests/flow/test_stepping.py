@@ -85,18 +85,11 @@ def test_a_steady_solution_stays(square):
 
 
 def test_constant_coefficients_are_assembled_once_a_formula(square):
-    calls = []
-
-    def viscosity(x):
-        calls.append(1)
-        return 1 + x[0]
-
     boundary = {"top": flow.Velocity(lambda x, t: (t, 0)), "default": flow.NoSlip()}
-    stepper = flow.TimeStepper(flow.Stokes(square, boundary=boundary, viscosity=viscosity), 0.1)
-    stepper.run(0.2)
-    calls.clear()
+    problem = flow.Stokes(square, boundary=boundary, viscosity=lambda x: 1 + x[0])
+    stepper = flow.TimeStepper(problem, 0.1)
     stepper.run(0.5)
-    assert not calls
+    assert stepper._probes.system.solver._system.revision == 2
 
 
 def test_a_failed_step_changes_nothing(square):

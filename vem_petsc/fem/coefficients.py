@@ -56,7 +56,7 @@ class Field(ufl.Coefficient):
         self._version = 0
 
     def changed(self) -> None:
-        """Say that the function now returns other values, so that no matrix is reused."""
+        """Have matrices assembled anew. Solves find by themselves that the values have changed."""
         self._version += 1
 
     def _state(self) -> bytes:

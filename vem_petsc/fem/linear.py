@@ -11,6 +11,7 @@ from vem_petsc.fem import transfer
 from vem_petsc.fem.assembly import assemble_vectors
 from vem_petsc.fem.problem import Problem
 from vem_petsc.forms.batch import keep_batches
+from vem_petsc.parallel.failure import collective
 from vem_petsc.parallel.start import MPI, PETSc
 from vem_petsc.solvers.stages import stage
 
@@ -95,7 +96,8 @@ class LinearProblem(Problem):
         self._solves += 1
         if self._solves == 2:
             keep_batches(system.mesh, system.degree)
-        state = [form.state() for row in system.forms for form in row if form]
+        with collective(system.comm):
+            state = [form.state() for row in system.forms for form in row if form]
         if system.comm.allreduce(state != self._assembled_for, op=MPI.LOR):
             self._assembled_for = None
             load = system.assemble(self._loads)

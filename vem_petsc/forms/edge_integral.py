@@ -9,11 +9,32 @@ from vem_petsc.forms.integral import Integral, Visit
 from vem_petsc.forms.sites import EdgeSites
 
 
+def sites_on_sides(batch: Batch, chosen: Array, t: Array) -> tuple[EdgeSites, Array]:
+    """Sites at the fractions `t` of the chosen sides (cells, side), in the cells that have any.
+
+    A cell with fewer such sides than the others repeats its first one. The second result,
+    of shape (those cells, side), is False for the repeats.
+    """
+    rows = np.flatnonzero(chosen.any(axis=1))
+    key = ("edges", rows.tobytes())
+    if key not in batch.remembered:
+        batch.remembered[key] = Batch(batch.mesh, batch.cells[rows])
+    sides = np.argsort(~chosen[rows], axis=1, kind="stable")[:, : chosen.sum(axis=1).max()]
+    real = chosen[rows[:, None], sides]
+    corners = batch.corners[rows[:, None], np.where(real, sides, sides[:, :1])]
+    points = np.repeat(corners, len(t), axis=1), np.tile(t, sides.shape[1])
+    return EdgeSites(batch.remembered[key], *points), real
+
+
 class EdgeIntegral(Integral):
     """A `ds` integral. Each edge adds to the tensor of its cell."""
 
     # Points on edges cost little, and the flux of weak boundary values has to balance.
     _extra_degree = 8
+
+    @property
+    def rule(self) -> tuple[Array, Array]:
+        return quadrature.gauss(self.quadrature_degree // 2 + 1)
 
     def tensor(self, visit: Visit) -> Array | None:
         batch = visit.batch
@@ -22,16 +43,8 @@ class EdgeIntegral(Integral):
         rows = np.flatnonzero(chosen.any(axis=1))
         if len(rows) == 0:
             return None
-        key = ("edges", rows.tobytes())
-        if key not in batch.remembered:
-            batch.remembered[key] = Batch(batch.mesh, batch.cells[rows])
-        # A cell with fewer edges than the others repeats its first one, with no weight.
-        sides = np.argsort(~chosen[rows], axis=1, kind="stable")[:, : chosen.sum(axis=1).max()]
-        real = chosen[rows[:, None], sides]
-        corners = batch.corners[rows[:, None], np.where(real, sides, sides[:, :1])]
-        t, weights = quadrature.gauss(self.quadrature_degree // 2 + 1)
-        points = np.repeat(corners, len(t), axis=1), np.tile(t, sides.shape[1])
-        sites = EdgeSites(batch.remembered[key], *points)
+        t, weights = self.rule
+        sites, real = sites_on_sides(batch, chosen, t)
         weights = (real[:, :, None] * weights).reshape(len(rows), -1) * sites.length
         on_edges = 0.0
         for (test, trial), node in self.terms.items():

@@ -11,6 +11,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.cell_integral import CellIntegral
 from vem_petsc.forms.edge_integral import EdgeIntegral
+from vem_petsc.forms.field_values import field_values
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
 from vem_petsc.forms.lowering import lower
@@ -98,6 +99,8 @@ class Form:
         digest = hashlib.sha1(usedforsecurity=False)
         for source in self._sources:
             digest.update(source._state())
+        for values in field_values(self.mesh, self.degree, self._integrals):
+            digest.update(values.data)
         return digest.digest()
 
 

@@ -1,0 +1,39 @@
+"""What the Python functions in integrals return, at the points where the integrals call them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.forms.batch import batches
+from vem_petsc.forms.edge_integral import EdgeIntegral, sites_on_sides
+from vem_petsc.forms.graph import Node
+from vem_petsc.forms.integral import Integral, Visit
+from vem_petsc.mesh.mesh import Mesh
+
+
+def field_values(msh: Mesh, degree: int, integrals: Sequence[Integral]) -> Iterator[Array]:
+    """This rank's values, always in the same order. No element's table is made for them."""
+    users = [(integral, fields) for integral in integrals if (fields := _fields(integral))]
+    for batch in batches(msh, degree) if users else ():
+        visit = Visit(batch)
+        for integral, fields in users:
+            yield from map(np.ascontiguousarray, _values(visit, integral, fields))
+
+
+def _fields(integral: Integral) -> list[Node]:
+    leaves = frozenset().union(*(node.leaves for node in integral.terms.values()))
+    fields = (leaf for leaf in leaves if leaf.kind == "field")
+    return sorted(fields, key=lambda leaf: (leaf.source.count(), leaf.detail))
+
+
+def _values(visit: Visit, integral: Integral, fields: list[Node]) -> Iterator[Array]:
+    batch, region = visit.batch, integral.region
+    if isinstance(integral, EdgeIntegral):
+        assert region is not None
+        if (chosen := region[batch.corners]).any():
+            yield from map(sites_on_sides(batch, chosen, integral.rule[0])[0].value, fields)
+    elif region is None or region[batch.cells].any():
+        sites = visit.sites(integral.quadrature_degree, energy=False)
+        rows = slice(None) if region is None else region[batch.cells]
+        yield from (sites.value(field)[rows] for field in fields)
