@@ -41,6 +41,13 @@ def boundary_edges(msh: Mesh) -> Array:
     return np.sort(msh.topology.corner_edges[msh.topology.boundary_corners])
 
 
+def sides_on(msh: Mesh, edges: Array) -> Array:
+    """For each corner, whether its side lies on an edge that any rank lists. Collective."""
+    listed = np.zeros(len(msh.topology.edges), dtype=bool)
+    listed[edges] = True
+    return msh.topology.index_map(1).combine(listed, np.logical_or)[msh.topology.corner_edges]
+
+
 def assign(msh: Mesh, boundary: Mapping[Any, Condition]) -> tuple[Mesh, list[Segment]]:
     """The mesh to solve on, which may be a periodic copy, and its segments in the given order."""
     _check_entries(boundary)

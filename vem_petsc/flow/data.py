@@ -40,22 +40,24 @@ class Data:
         self.mesh = msh
         self.inputs: list[Any] = []
         self._clock = time(msh)
-        self._time = 0.0
         self._timed: list[fem.Field] = []
 
     def set_time(self, t: float) -> None:
         self._clock.value = t
-        if t != self._time:
-            self._time = t
-            for field in self._timed:
-                field.changed()
+
+    @contextmanager
+    def at_time(self, t: float) -> Iterator[None]:
+        """Set the mesh's clock for a while."""
+        with Snapshot([self._clock]).in_effect():
+            self.set_time(t)
+            yield
 
     def depends_on_time(self, expression: Any) -> bool:
         moving = [self._clock, *self._timed]
         return any(t is m for t in traverse_unique_terminals(expression) for m in moving)
 
     def may_change(self, expression: Any) -> bool:
-        return self.depends_on_time(expression) or bool(_variables(expression))
+        return calls_function(expression) or bool(_variables(expression))
 
     def convert(self, value: Any, name: str, shape: Shape = ()) -> Any:
         """The UFL expression of a scalar or a vector; `name` is for messages."""
@@ -94,7 +96,7 @@ class Data:
             raise InputError(f"{name} may be a function of x or of (x, t), not of more arguments")
         if len(arguments) < 2:
             return fem.Field(self.mesh, function, shape)
-        self._timed.append(fem.Field(self.mesh, lambda x: function(x, self._time), shape))
+        self._timed.append(fem.Field(self.mesh, lambda x: function(x, float(self._clock)), shape))
         return self._timed[-1]
 
     def _table(self, table: Mapping[Any, Any], name: str, shape: Shape) -> Any:
@@ -133,6 +135,11 @@ class Snapshot:
             yield
         finally:
             present.restore()
+
+
+def calls_function(expression: Any) -> bool:
+    """Whether it holds a Python function, whose values no `Snapshot` can keep."""
+    return any(isinstance(t, fem.Field) for t in traverse_unique_terminals(expression))
 
 
 def is_number(value: Any) -> bool:

@@ -23,8 +23,14 @@ _FRACTION = 0.381966
 
 def fingerprint(stepper: TimeStepper) -> dict[str, Any]:
     """The settings of a run, and sums over samples of its data at the time of the first step."""
+    data = Data(stepper.problem.mesh)
+    with data.at_time(stepper.start + stepper.dt):
+        return _marks(stepper, data)
+
+
+def _marks(stepper: TimeStepper, data: Data) -> dict[str, Any]:
     equations = stepper.problem._equations
-    msh, data = equations.mesh, Data(equations.mesh)
+    msh = equations.mesh
     marks: dict[str, Any] = {
         "convection": stepper.problem._convection,
         "degree": int(equations.degree),
@@ -33,8 +39,6 @@ def fingerprint(stepper: TimeStepper) -> dict[str, Any]:
         "time step": stepper.dt,
         "start time": stepper.start,
     }
-    data.set_time(stepper.start + stepper.dt)
-    equations.data.set_time(stepper.start + stepper.dt)
     points, cells = _inner_points(msh._part), np.arange(msh._part.num_cells)
     for name, expression in (
         ("viscosity", equations.viscosity),
@@ -45,7 +49,6 @@ def fingerprint(stepper: TimeStepper) -> dict[str, Any]:
             values = in_cells(0.0 if expression is None else expression, msh, cells, points)
         marks[name] = _sums(data, cells, values)
     marks["boundary"] = [_boundary_mark(data, segment) for segment in equations.segments]
-    equations.data.set_time(stepper.time)
     return marks
 
 

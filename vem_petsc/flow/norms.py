@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 from ufl import div, grad, inner
-from ufl.corealg.traversal import traverse_unique_terminals
 
 from vem_petsc import fem
 from vem_petsc.element import MAX_DEGREE
 from vem_petsc.fem.sampling import cell_means
-from vem_petsc.flow.checks import edge_pieces, pieces_with
-from vem_petsc.flow.conditions import Open
-from vem_petsc.flow.data import Data
+from vem_petsc.flow.boundaries import sides_on
+from vem_petsc.flow.conditions import NoSlip, Open, Velocity
+from vem_petsc.flow.data import Data, calls_function
 from vem_petsc.flow.equations import Equations
 from vem_petsc.mesh.pieces import connected_pieces
 from vem_petsc.parallel.exchange import global_sum
@@ -24,11 +23,10 @@ def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
 
 
 def errors(
-    equations: Equations, t: float, u: fem.Function, p: fem.Function, velocity: Any, pressure: Any
+    equations: Equations, u: fem.Function, p: fem.Function, velocity: Any, pressure: Any
 ) -> dict[str, float]:
     """The errors of Π∇u and p, for each exact field that is not None."""
     data = Data(equations.mesh)
-    data.set_time(t)
     parts = {}
     if velocity is not None:
         exact = data.convert(velocity, "the exact velocity", (2,))
@@ -48,7 +46,7 @@ def _norms(parts: dict[str, Any], dx: Any) -> dict[str, float]:
 
 def _differentiable(equations: Equations, velocity: Any) -> Any:
     """A callable has no gradient, so polynomials of a higher degree stand in for it."""
-    if not any(isinstance(t, fem.Field) for t in traverse_unique_terminals(velocity)):
+    if not calls_function(velocity):
         return velocity
     element = "DG", min(equations.degree + 2, MAX_DEGREE), (2,)
     fit = fem.Function(fem.functionspace(equations.mesh, element))
@@ -59,9 +57,10 @@ def _differentiable(equations: Equations, velocity: Any) -> Any:
 def _free_constants(equations: Equations, pressure: Any) -> fem.Function:
     """The mean of a pressure on each piece that no boundary opens; zero on the others."""
     msh = equations.mesh
-    count, piece = connected_pieces(msh)
-    opening = equations.edges(Open)
-    closed = ~pieces_with(msh, count, edge_pieces(msh, piece)[opening])
+    # A plate inside the mesh keeps two pieces apart, as it does for the solver.
+    count, piece = connected_pieces(msh, sides_on(msh, equations.edges(Velocity | NoSlip)))
+    opening = msh._cells_of(np.flatnonzero(sides_on(msh, equations.edges(Open))))
+    closed = global_sum(msh.comm, np.bincount(piece[opening], minlength=count)) == 0
     with collective(msh.comm):
         integrals = np.bincount(piece, cell_means(pressure, msh) * msh._areas, count)
     areas = np.bincount(piece, msh._areas, count)

@@ -18,8 +18,14 @@ from vem_petsc.parallel.exchange import global_max, global_sum
 from vem_petsc.parallel.failure import collective
 
 
-def permeability(equations: Equations, u: fem.Function) -> float:
+def permeability(weights: Array, u: fem.Function) -> float:
     """ν U·G / |G|², for the mean velocity U over the cell, solids included, and the drive G."""
+    msh = u.function_space.mesh
+    return float(global_sum(msh.comm, msh._areas @ cell_means(u, msh)) @ weights)
+
+
+def darcy_weights(equations: Equations) -> Array:
+    """ν G / |G|² over the cell's area: all that the permeability needs of the data."""
     msh = equations.mesh
     if not isinstance(msh, PeriodicMesh):
         raise InputError("a permeability is that of a periodic cell, and no boundary is Periodic")
@@ -34,12 +40,12 @@ def permeability(equations: Equations, u: fem.Function) -> float:
         drive += np.linalg.pinv(periods) @ periods @ force
     if not drive.any():
         raise InputError("a permeability needs a pressure drop or a force that drives the flow")
-    viscosity = cell_means(equations.viscosity, msh)
+    with collective(msh.comm):
+        viscosity = cell_means(equations.viscosity, msh)
     most, least = global_max(msh.comm, viscosity), -global_max(msh.comm, -viscosity, -np.inf)
     if most - least > 1e-9 * most:
         raise InputError(f"a permeability needs one viscosity, not {least:g} to {most:g}")
-    total = global_sum(msh.comm, msh._areas @ cell_means(u, msh))
-    return float(most * total @ drive / (drive @ drive) / _cell_area(msh, periods))
+    return most * drive / (drive @ drive) / _cell_area(msh, periods)
 
 
 def _periods(msh: PeriodicMesh) -> Array:

@@ -1,22 +1,22 @@
 """Forces on boundaries, and fluxes through them."""
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
-import ufl
-from ufl import div, dot, inner
+from ufl import div, dot
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import Tag, anywhere, boundary_edges, over
-from vem_petsc.flow.conditions import NoSlip, Slip, Velocity
 from vem_petsc.flow.equations import Equations
+from vem_petsc.flow.forces import WallForces, wall_edges
+from vem_petsc.flow.readings import Readings
 from vem_petsc.flow.system import System
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel.exchange import gather_everywhere, global_sum
+from vem_petsc.parallel.exchange import global_sum
 
 
 def tag_list(tags: Any) -> list[Tag]:
@@ -31,9 +31,7 @@ def flux_edges(msh: Mesh, *tags: Tag) -> Array:
 
 
 def force_edges(equations: Equations, *tags: Tag) -> Array:
-    """Thin plates inside the mesh feel a force too."""
-    walls = np.union1d(boundary_edges(equations.mesh), equations.edges(Velocity | NoSlip))
-    return _tagged(equations.mesh, tags, walls)
+    return _tagged(equations.mesh, tags, wall_edges(equations))
 
 
 def _tagged(msh: Mesh, tags: Sequence[Tag], allowed: Array) -> Array:
@@ -50,16 +48,23 @@ class Probes:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self._forces: dict[tuple[Tag, ...], _Force] = {}
+        self._walls = cache(partial(WallForces, system))
+        self._force_sides: dict[tuple[Tag, ...], Array] = {}
         self._fluxes: dict[tuple[Tag, ...], Any] = {}
+        self._last: tuple[int | None, Any, Readings] | None = None
 
-    def balance(self) -> Array:
-        return fem.assemble_vector(self._balance)
+    def readings(self, time: float, steps: int | None) -> Readings:
+        """Those of the present fields. A time step has one set, made with the data that it had."""
+        last, report = self._last, self.system.report
+        if not (steps and last and last[0] == steps and last[1] is report):
+            last = self._last = steps, report, Readings(self.system, time, self._walls)
+        return last[2]
 
-    def force(self, tags: tuple[Tag, ...], balance: Array) -> Array:
-        if tags not in self._forces:
-            self._forces[tags] = _Force(self.system, force_edges(self.system.equations, *tags))
-        return self._forces[tags].measure(balance)
+    def force(self, tags: tuple[Tag, ...], side_forces: Array) -> Array:
+        equations = self.system.equations
+        if tags not in self._force_sides:
+            self._force_sides[tags] = self._walls().on(force_edges(equations, *tags))
+        return global_sum(equations.mesh.comm, side_forces[self._force_sides[tags]].sum(axis=0))
 
     def flux(self, tags: tuple[Tag, ...]) -> float:
         if tags not in self._fluxes:
@@ -72,69 +77,5 @@ class Probes:
         return abs(fem.integrate(self._divergence)) ** 0.5
 
     @cached_property
-    def _balance(self) -> Any:
-        return fem.form(self.system.balance)
-
-    @cached_property
     def _divergence(self) -> Any:
         return fem.form(div(self.system.u) ** 2 * self.system.equations.dx)
-
-
-class _Force:
-    """Tests the momentum balance with functions that are e_x and e_y on some edges.
-
-    That converges twice as fast as an integral of the computed stress. The test functions reach
-    into the neighbouring boundary edges, whose traction is taken out again.
-    """
-
-    def __init__(self, system: System, edges: Array) -> None:
-        equations = system.equations
-        self._mesh = msh = equations.mesh
-        joined = msh.topology.joined[edges]
-        self._dofs = _component_dofs(equations.V, edges[~joined])
-        self._neighbours = _neighbours(system, edges[~joined])
-        # The tractions on two joined sides cancel in the balance.
-        self._periodic = []
-        if anywhere(msh, edges[joined]):
-            traction, ds = equations.traction(system.u, system.p), over(msh, edges[joined])
-            self._periodic = [fem.form(traction[i] * ds) for i in range(2)]
-
-    def measure(self, balance: Array) -> Array:
-        if self._neighbours is not None:
-            balance = balance - fem.assemble_vector(self._neighbours)
-        on_fluid = global_sum(self._mesh.comm, [balance[dofs].sum() for dofs in self._dofs])
-        if self._periodic:
-            on_fluid += fem.integrate(self._periodic)
-        return -on_fluid
-
-
-def _component_dofs(V: Any, edges: Array) -> list[Array]:
-    """The owned DoFs of each component on these edges."""
-    owned = V.dofmap.index_map.size_local
-    found = (fem.locate_dofs_topological(V.sub(i), 1, edges) for i in range(2))
-    return [dofs[dofs < owned] for dofs in found]
-
-
-def _neighbours(system: System, edges: Array) -> Any:
-    """The form ∫ σn·v over the boundary edges that touch these, or None if there are none."""
-    equations = system.equations
-    msh, normal = equations.mesh, equations.normal
-    ends = msh.topology.vertex_keys[msh.topology.edges]
-    others = np.setdiff1d(boundary_edges(msh), edges)
-    touched = np.isin(ends[others], gather_everywhere(msh.comm, np.unique(ends[edges])))
-    touching = others[touched.any(axis=1)]
-
-    computed = equations.traction(system.u, system.p)
-    tractions = [
-        (equations.edges(Velocity | NoSlip), computed),
-        (equations.edges(Slip), dot(computed, normal) * normal),
-        (equations.open_edges(), equations.open_traction(system.u)),
-        *((segment.edges, load) for segment, load in equations.loads if load is not None),
-    ]
-    v = ufl.TestFunction(equations.V)
-    terms = [
-        inner(traction, v) * over(msh, near)
-        for where, traction in tractions
-        if anywhere(msh, near := np.intersect1d(where, touching))
-    ]
-    return fem.form(sum(terms)) if terms else None

@@ -3,8 +3,7 @@
 import os
 import resource
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +23,7 @@ from vem_petsc.parallel.start import MPI
 class Solution:
     """A velocity and a pressure. Its methods are collective, with one answer on all ranks.
 
-    Later solves of the same problem do not change it.
+    Later solves of the same problem do not change it, nor do changes to the problem's data.
 
     Attributes:
         velocity: A divergence-free Function.
@@ -42,17 +41,16 @@ class Solution:
         self.time = time
         self.report = system.report
         self._probes, self._equations, self._steps = probes, system.equations, steps
-        self._snapshot = system.snapshot()
+        self._readings = probes.readings(time, steps)
         self._newton_iterations = system.newton_iterations
 
     def force(self, *names: Tag) -> Array:
         """The force `[fx, fy]` of the fluid on these boundaries together."""
-        with self._in_effect():
-            return self._probes.force(tuple(tag_list(names)), self._balance)
+        return self._probes.force(tuple(tag_list(names)), self._readings.side_forces())
 
     def flux(self, *names: Tag) -> float:
         """The volume that leaves the fluid through these boundaries in unit time."""
-        with self._in_effect():
+        with self._readings.in_effect():
             return self._probes.flux(tuple(tag_list(names)))
 
     def at(self, points: Any) -> tuple[Array, Array]:
@@ -85,8 +83,7 @@ class Solution:
         U is the mean velocity over the cell, solids included. G is the pressure drop per length,
         plus the mean force.
         """
-        with self._in_effect():
-            return permeability(self._equations, self.velocity)
+        return permeability(self._readings.darcy_weights(), self.velocity)
 
     def norms(self) -> dict[str, float]:
         """`velocity_l2`, the seminorm `velocity_h1`, and `divergence_l2`."""
@@ -97,8 +94,8 @@ class Solution:
 
         Means are removed where the pressure is known only up to a constant.
         """
-        fields = self.velocity, self.pressure
-        return norms.errors(self._equations, self.time, *fields, velocity, pressure)
+        with self._equations.data.at_time(self.time):
+            return norms.errors(self._equations, self.velocity, self.pressure, velocity, pressure)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write velocity, pressure and vorticity for ParaView, as .pvd, .pvtu or .vtu."""
@@ -148,23 +145,12 @@ class Solution:
         result["peak_memory_mb"] = comm.allreduce(_peak_memory_mb(), op=MPI.MAX)
         return result
 
-    @contextmanager
-    def _in_effect(self) -> Iterator[None]:
-        """Give the problem's forms this solution's fields, data and time."""
-        self._equations.data.set_time(self.time)
-        with self._snapshot.in_effect():
-            yield
-
-    @cached_property
-    def _balance(self) -> Array:
-        return self._probes.balance()
-
     @cached_property
     def _stream_function(self) -> fem.Function:
         return stream.stream_function(self.velocity)
 
     def _divergence(self) -> float:
-        with self._in_effect():
+        with self._readings.in_effect():
             return self._probes.divergence()
 
     def _curl(self) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 from vem_petsc import fem, io
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.flow.boundaries import Tag
-from vem_petsc.flow.data import Data, Snapshot, is_number
+from vem_petsc.flow.data import Data, Snapshot, is_number, time
 from vem_petsc.flow.history import History, HistoryFile
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.solution import Solution
@@ -94,7 +94,8 @@ class TimeStepper:
 
     def advance(self) -> Solution:
         """Take one step. If it fails, the state stays that of the last one."""
-        before = Snapshot([*self._fields.values(), self._inertia.rate, self._inertia.target])
+        inertia, clock = self._inertia, time(self.problem.mesh)
+        before = Snapshot([*self._fields.values(), inertia.rate, inertia.target, clock])
         now, previous, older = (u.x.array for u in self._velocities)
         a, b, c = _EXTRAPOLATION[min(self.step, 2)]
         guess = a * now + b * previous + c * older
@@ -160,6 +161,7 @@ class TimeStepper:
         self._history.restore(step, history)
         self.step = int(step)
         self._set_inertia(self.step)
+        time(self.problem.mesh).value = self.time
 
     def _steps_until(self, end: float) -> int:
         if not (is_number(end) and math.isfinite(steps := (end - self.start) / self.dt)):
@@ -175,9 +177,9 @@ class TimeStepper:
 
     def _begin_with(self, initial: Any) -> None:
         data = Data(self.problem.mesh)
-        data.set_time(self.start)
         velocity = initial.velocity if isinstance(initial, Solution) else initial
-        self._velocities[0].interpolate(data.convert(velocity, "the initial velocity", (2,)))
+        with data.at_time(self.start):
+            self._velocities[0].interpolate(data.convert(velocity, "the initial velocity", (2,)))
 
     def _set_inertia(self, step: int) -> None:
         """Write the difference quotient that gives the velocity of a step."""

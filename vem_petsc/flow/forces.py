@@ -1,0 +1,133 @@
+"""Shares the momentum residual among the edges of the walls, as the force on each."""
+
+import numpy as np
+
+from vem_petsc import fem
+from vem_petsc.arrays import Array, Sums
+from vem_petsc.element import quadrature
+from vem_petsc.fem.dofmap import Nodes
+from vem_petsc.fem.sampling import Sampler
+from vem_petsc.fem.traces import unit_normals
+from vem_petsc.flow.boundaries import boundary_edges, sides_on
+from vem_petsc.flow.conditions import NoSlip, Slip, Velocity
+from vem_petsc.flow.equations import Equations
+from vem_petsc.flow.system import System
+from vem_petsc.forms.batch import Batch, SomeBatches
+from vem_petsc.forms.edge_integral import sites_on_sides
+from vem_petsc.forms.integral import Visit
+from vem_petsc.parallel.failure import collective
+
+# Slip edges that meet at less than about twice its square root, in radians, are one smooth wall.
+_SMOOTH = 0.01
+
+
+def wall_edges(equations: Equations) -> Array:
+    """The edges that feel a force: the boundary, and thin plates inside the mesh."""
+    return np.union1d(boundary_edges(equations.mesh), equations.edges(Velocity | NoSlip))
+
+
+class WallForces:
+    """The force of a system's present fields on each cell side that lies on a wall. Collective.
+
+    The residual at a node is ∮ σn·v for the node's shape function, and converges twice as fast as
+    the computed stress. Each side at the node takes its own traction: the given one, or else the
+    computed one. What is left goes to the sides that hold the fluid, in the directions in which
+    they do. So no side takes its neighbour's load, and the parts add up to the whole.
+
+    Attributes:
+        corners: Those whose side lies on a wall; a plate has a side in each of its two cells.
+    """
+
+    def __init__(self, system: System) -> None:
+        equations = system.equations
+        self._mesh = msh = equations.mesh
+        self._dofmap, self._nodes = equations.V.dofmap, Nodes.of(msh, equations.degree)
+        self.corners = np.flatnonzero(sides_on(msh, wall_edges(equations)))
+        self._sides = self._nodes.of_sides(self.corners)
+        self._lengths = np.hypot(*self._nodes.side_vectors(self.corners).T)
+        self._fixed = self.on(equations.edges(Velocity | NoSlip))
+        self._slips = self.on(equations.edges(Slip))
+        self._open = self.on(equations.open_edges())
+        self._joined = msh.topology.joined[msh.topology.corner_edges[self.corners]]
+        normals = unit_normals(self._nodes, self.corners)
+        self._held = normals[:, :, None] * normals[:, None] * self._slips[:, None, None]
+        self._held[self._fixed] = np.eye(2)
+        self._shares = self._find_shares()
+
+        self._balance = fem.form(system.balance)
+        self._traction = Sampler(equations.traction(system.u, system.p), msh)
+        self._open_traction = Sampler(equations.open_traction(system.u), msh)
+        self._loads = [
+            (self.on(segment.edges), Sampler(load, msh))
+            for segment, load in equations.loads
+            if load is not None
+        ]
+        self._t, weights = quadrature.gauss(equations.degree + 5)
+        self._tests = (weights[:, None] * quadrature.lagrange(equations.degree, self._t)).T
+        self._batches = SomeBatches(msh, self._cells_at_walls(), equations.degree)
+
+    def on(self, edges: Array) -> Array:
+        """Whether each of the sides lies on one of these edges."""
+        return sides_on(self._mesh, edges)[self.corners]
+
+    def measure(self) -> Array:
+        """−∫ σn on each of the sides."""
+        residual = Sums(self._dofmap.size)
+        computed, open_ends = np.zeros((2, *self._sides.shape, 2))
+        with collective(self._mesh.comm), np.errstate(invalid="ignore"):
+            for batch in self._batches:
+                if (vectors := self._balance.tensor(Visit(batch))) is not None:
+                    residual.add(self._dofmap.of_batch(batch), vectors)
+                self._test_traction(batch, self._traction, ~self._open, computed)
+                self._test_traction(batch, self._open_traction, self._open, open_ends)
+            # A viscosity may be singular on the wall itself; the residual then decides alone.
+            own = np.where(np.isfinite(computed), computed, 0.0) @ self._held + open_ends
+            for where, load in self._loads:
+                own[where] += self._tested(load.on_sides(self.corners[where], self._t), where)
+        left = self._dofmap.index_map.combine(residual.total())[self._dofmap.of_nodes(self._sides)]
+        left -= self._at_nodes(own)
+        own += (self._shares @ left[..., None])[..., 0]
+        # The tractions on two joined sides cancel in the residual.
+        own[self._joined] = computed[self._joined]
+        return -own.sum(axis=1)
+
+    def _at_nodes(self, values: Array) -> Array:
+        """For each node of each side, the sum of the values that all sides have there."""
+        sums = np.zeros((self._nodes.count, *values.shape[2:]))
+        np.add.at(sums, self._sides, values)
+        return self._nodes.index_map.combine(sums)[self._sides]
+
+    def _find_shares(self) -> Array:
+        """The matrices (side, node, 2, 2) that take a node's residual to a side's part of it."""
+        lengths = self._lengths[:, None]
+        holding = lengths * (self._fixed | self._slips)[:, None]
+        weights = np.where(self._at_nodes(holding) > 0, holding, lengths * ~self._joined[:, None])
+        weights /= np.maximum(self._at_nodes(weights), np.finfo(float).tiny)
+        held = weights[..., None, None] * self._held[:, None]
+        total = self._at_nodes(held)
+        directed = (self._at_nodes(1.0 * self._fixed[:, None]) > 0) | (
+            np.linalg.det(total) > _SMOOTH
+        )
+        shares = weights[..., None, None] * np.eye(2)
+        shares[directed] = held[directed] @ np.linalg.inv(total[directed])
+        return shares
+
+    def _cells_at_walls(self) -> Array:
+        """Only these add to the residual at the walls' nodes."""
+        on_wall = np.zeros(self._nodes.count, dtype=bool)
+        on_wall[self._sides] = True
+        self._nodes.index_map.combine(on_wall, np.logical_or)
+        return np.unique(self._mesh._cells_of(np.flatnonzero(on_wall[self._nodes.of_corner[:, 0]])))
+
+    def _test_traction(self, batch: Batch, traction: Sampler, wanted: Array, into: Array) -> None:
+        """Fill in the rows of the wanted sides that belong to a batch."""
+        chosen = np.isin(batch.corners, self.corners[wanted])
+        if chosen.any():
+            sites, real = sites_on_sides(batch, chosen, self._t)
+            values = traction.at(sites).reshape(*real.shape, len(self._t), 2)[real]
+            rows = np.searchsorted(self.corners, batch.corners[chosen])
+            into[rows] = self._tested(values, rows)
+
+    def _tested(self, values: Array, rows: Array) -> Array:
+        """The integrals of values (side, point, 2) times the shape function of each node."""
+        return self._lengths[rows, None, None] * (self._tests @ values)

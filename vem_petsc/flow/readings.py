@@ -1,0 +1,55 @@
+"""Keeps the results that depend on a solve's data, whatever happens to the data afterwards."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from copy import copy
+from functools import partial
+
+from vem_petsc.arrays import Array
+from vem_petsc.flow.data import calls_function
+from vem_petsc.flow.forces import WallForces
+from vem_petsc.flow.permeability import darcy_weights
+from vem_petsc.flow.system import System
+
+
+class Readings:
+    """The forces and the drive of a system's present state. Collective.
+
+    Constants, Functions and the clock can be put back, so a reading waits until it is asked for.
+    What a Python function returned cannot, so with one among the data all are taken at once.
+    """
+
+    def __init__(self, system: System, time: float, walls: Callable[[], WallForces]) -> None:
+        self._equations = equations = system.equations
+        self._time, self._snapshot, self._walls = time, system.snapshot(), walls
+        self._taken: dict[str, Array | Exception] = {}
+        data = [equations.viscosity, equations.resistivity, equations.force]
+        data += [load for _, load in equations.loads]
+        if any(calls_function(value) for value in data if value is not None):
+            for reading in (self.side_forces, self.darcy_weights):
+                # A reading that does not exist is an error only for those who ask for it.
+                with suppress(Exception):
+                    reading()
+
+    def side_forces(self) -> Array:
+        return self._take("forces", lambda: self._walls().measure())
+
+    def darcy_weights(self) -> Array:
+        return self._take("drive", partial(darcy_weights, self._equations))
+
+    @contextmanager
+    def in_effect(self) -> Iterator[None]:
+        """Give the problem's forms this state's fields, data and time, for a while."""
+        with self._snapshot.in_effect(), self._equations.data.at_time(self._time):
+            yield
+
+    def _take(self, name: str, measure: Callable[[], Array]) -> Array:
+        if name not in self._taken:
+            with self.in_effect():
+                try:
+                    self._taken[name] = measure()
+                except Exception as error:
+                    self._taken[name] = error.with_traceback(None)
+        if isinstance(taken := self._taken[name], Exception):
+            raise copy(taken)
+        return taken
