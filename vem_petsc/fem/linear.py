@@ -118,7 +118,8 @@ class LinearProblem(Problem):
         self._solves += 1
         if self._solves == 2:
             keep_batches(system.mesh, system.degree)
-        state = [form.state() for row in system.forms for form in row if form]
+        with collective(system.comm):
+            state = [form.state() for row in system.forms for form in row if form]
         if system.comm.allreduce(state != self._assembled_for, op=MPI.LOR):
             self._assembled_for = None
             load = system.assemble(self._loads)
