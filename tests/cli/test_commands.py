@@ -5,6 +5,7 @@ from pathlib import Path
 import launch
 import pytest
 
+from vem_petsc import io, mesh
 from vem_petsc.cli.example import examples
 
 # Two squares that touch without sharing vertices; the second is clockwise.
@@ -96,3 +97,19 @@ def test_json_may_go_into_a_pipe(cli, squares):
     cli("mesh", "check", squares, "--json", "pipe")
     assert json.loads(os.read(reader, 10000))["cells"] == 2
     os.close(reader)
+
+
+def test_a_tilde_is_the_home_folder_in_cases_and_arguments(cli, comm, folder, monkeypatch):
+    monkeypatch.setenv("HOME", str(folder / "home"))
+    io.write_mesh(folder / "home/meshes/a.vtu", mesh.create_unit_square(comm, 2, 2))
+    if comm.rank == 0:
+        (folder / "home/case.toml").write_text(
+            'mesh.file = "~/b.vtu"\nflow.viscosity = 1\nboundary.default = "no-slip"\n'
+            'time = { step = 1, end = 1 }\ncheckpoint.file = "~/run.h5"\n'
+            'output = { file = "~/run.pvd", history = "~/run.csv" }\n'
+        )
+    cli("mesh", "convert", "~/meshes/a.vtu", "~/b.vtu")
+    cli("solve", "~/case.toml", "--json=~/run.json")
+    assert "going on from step 1" in cli("solve", "~/case.toml", "--restart").err
+    assert os.listdir() == ["home"]
+    assert {"run.pvd", "run.csv", "run.json"} < set(os.listdir("home"))

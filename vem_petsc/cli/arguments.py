@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from vem_petsc._version import __version__
 from vem_petsc.errors import InputError
+from vem_petsc.io.paths import user_path
 from vem_petsc.parallel.start import MPI
 
 
@@ -26,6 +27,14 @@ class _Parser(argparse.ArgumentParser):
             super()._print_message(message, file)
 
 
+def _path(text: str) -> Path:
+    """The shell leaves the `~` of `--json=~/out.json`, and one in quotes, as it is."""
+    try:
+        return user_path(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="vem-petsc",
@@ -41,18 +50,18 @@ def make_parser() -> argparse.ArgumentParser:
         usage="%(prog)s CASE.toml [--json FILE] [--restart] [PETSc options]",
         epilog="PETSc options, such as -ksp_monitor, follow the case and override its [petsc].",
     )
-    solve.add_argument("case", metavar="CASE.toml", type=Path, help="the case file")
+    solve.add_argument("case", metavar="CASE.toml", type=_path, help="the case file")
     solve.add_argument("--restart", action="store_true", help="go on from the last checkpoint")
 
     mesh = commands.add_parser("mesh", help="check or convert a mesh file")
     actions = mesh.add_subparsers(dest="action", required=True)
     check = actions.add_parser("check", help="read a mesh; show its size, tags and repairs")
-    check.add_argument("file", metavar="FILE", type=Path, help="the mesh file")
+    check.add_argument("file", metavar="FILE", type=_path, help="the mesh file")
     convert = actions.add_parser("convert", help="write a repaired mesh in another format")
-    convert.add_argument("source", metavar="IN", type=Path, help="the mesh file")
-    convert.add_argument("target", metavar="OUT", type=Path, help="its extension gives the format")
+    convert.add_argument("source", metavar="IN", type=_path, help="the mesh file")
+    convert.add_argument("target", metavar="OUT", type=_path, help="its extension gives the format")
     for command in (solve, check):
-        command.add_argument("--json", metavar="FILE", type=Path, help="write the results there")
+        command.add_argument("--json", metavar="FILE", type=_path, help="write the results there")
     for command in (check, convert):
         command.add_argument(
             "--keep-slits",

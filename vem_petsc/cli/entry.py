@@ -11,6 +11,7 @@ from vem_petsc.cli.formula import Formula, Scope
 from vem_petsc.cli.suggest import shortened, unknown
 from vem_petsc.cli.syntax import Node, parse
 from vem_petsc.errors import InputError
+from vem_petsc.io.paths import user_path
 
 Vector = tuple[Formula, ...]
 
@@ -98,7 +99,11 @@ class Entry:
         return word
 
     def path(self, suffixes: Iterable[str] = ()) -> Path:
-        path = Path(self.text("a path").replace("\\", "/"))
+        text = self.text("a path").replace("\\", "/")
+        try:
+            path = user_path(text)
+        except InputError as error:
+            self.refuse(str(error))
         if suffixes and path.suffix.lower() not in suffixes:
             self.refuse(f"{path.name!r} must end in {' or '.join(suffixes)}")
         return path

@@ -15,6 +15,7 @@ from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.probes import tag_list
 from vem_petsc.flow.solution import Solution
 from vem_petsc.io.atomic import atomic_path
+from vem_petsc.io.paths import user_path
 from vem_petsc.parallel.failure import on_root
 from vem_petsc.parallel.start import MPI
 
@@ -59,7 +60,7 @@ class HistoryFile:
 
     def __init__(self, comm: MPI.Comm, path: str | os.PathLike[str], history: History) -> None:
         self._comm = comm
-        self._path = path
+        self._path = user_path(path)
         self._history = history
         self._due = 0.0
 

@@ -5,7 +5,6 @@ import signal
 import threading
 import time
 from functools import cached_property
-from pathlib import Path
 from types import FrameType, TracebackType
 from typing import Any
 
@@ -18,6 +17,7 @@ from vem_petsc.flow.data import is_number
 from vem_petsc.flow.fingerprint import fingerprint, same_mark, same_mesh
 from vem_petsc.flow.stepping import TimeStepper
 from vem_petsc.io.checkpoint import CellData, Checkpoint, read_checkpoint, write_checkpoint
+from vem_petsc.io.paths import user_path
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel.exchange import Exchange
 from vem_petsc.parallel.failure import collective, on_root
@@ -60,7 +60,7 @@ class Checkpoints:
             raise InputError(f"minutes must be a positive number, not {minutes!r}")
         self.stopped = False
         self._stepper, self._comm = stepper, stepper.problem.mesh.comm
-        self._path, self._every, self._seconds = Path(path), every, 60 * minutes
+        self._path, self._every, self._seconds = user_path(path), every, 60 * minutes
         self._restart = restart
         self._problem = fingerprint(stepper)
         self._points = np.array(stepper._history._points, dtype=float)

@@ -7,7 +7,6 @@ library may crash on damaged metadata.
 import glob
 import hashlib
 import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -74,8 +73,6 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
         header = _header(raw)
         raw.seek(0)
         raw.write(header)
-        raw.flush()
-        os.fsync(raw.fileno())
 
 
 def read_checkpoint(path: Path) -> Checkpoint:

@@ -4,10 +4,10 @@ import json
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 from vem_petsc.io.atomic import atomic_path
+from vem_petsc.io.paths import user_path
 from vem_petsc.parallel.failure import on_root
 from vem_petsc.parallel.start import MPI
 
@@ -18,7 +18,8 @@ def write_json(comm: MPI.Comm, path: str | os.PathLike[str], content: Mapping[st
     def write() -> None:
         # JSON has no infinity, and a norm may overflow: it becomes null.
         finite = json.loads(json.dumps(content), parse_constant=lambda name: None)
-        with nullcontext(Path(path)) if is_stream(path) else atomic_path(path) as target:
+        file = user_path(path)
+        with nullcontext(file) if is_stream(file) else atomic_path(file) as target:
             target.write_text(json.dumps(finite, indent=2) + "\n", encoding="utf-8")
 
     on_root(comm, write)

@@ -11,6 +11,7 @@ import numpy as np
 from vem_petsc.errors import InputError
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.formats import gmsh, mat, obj, off, other, typ2, vtk, vtu, xdmf
+from vem_petsc.io.paths import user_path
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.outline import edge_keys, side_lengths, unshared_corners
 from vem_petsc.mesh.partition import scatter_mesh
@@ -83,8 +84,9 @@ def write_mesh(path: str | os.PathLike[str], msh: Mesh) -> None:
 
 def read_polygons(path: str | os.PathLike[str], *, keep_slits: bool = False) -> Polygons:
     """The mended and checked mesh of a file, on this rank alone."""
+    file = user_path(path)
     try:
-        return repair(_read_raw(Path(path)), keep_slits=keep_slits)
+        return repair(_read_raw(file), keep_slits=keep_slits)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
@@ -105,7 +107,7 @@ def write_polygons(path: str | os.PathLike[str], polygons: Polygons) -> tuple[st
             f"cannot write {path}: Gmsh files hold triangles and quadrilaterals, but cell {cell} "
             f"has {polygons.counts[cell]} vertices; a .vtu file holds any polygon"
         )
-    with atomic_path(path) as temporary:
+    with atomic_path(user_path(path)) as temporary:
         module.write(temporary, polygons)
     groups = (*polygons.facet_groups, *polygons.cell_groups)
     if module in _WITH_GROUPS or not groups:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.io.fields import mesh_of
 from vem_petsc.io.figure import Panel, Picture, panel_pixels
+from vem_petsc.io.paths import user_path
 from vem_petsc.io.raster import Camera, Raster
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.parallel.exchange import Exchange
@@ -53,7 +53,8 @@ def plot(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("the file's name comes first: plot(path, field)")
-    if Path(path).suffix.lower() not in _FORMATS:
+    file = user_path(path)
+    if file.suffix.lower() not in _FORMATS:
         raise InputError(f"cannot draw {path}: the extension must be one of {' '.join(_FORMATS)}")
     fields = dict(field) if isinstance(field, Mapping) else {_label(field): field}
     if not fields:
@@ -81,7 +82,7 @@ def plot(
     outline = _segments(msh, boundary, window, _MAX_OUTLINE_EDGES)
     with collective(msh.comm):
         if msh.comm.rank == 0:
-            Picture(raster, panels, inner, outline, lines, levels, title, cmap).save(Path(path))
+            Picture(raster, panels, inner, outline, lines, levels, title, cmap).save(file)
 
 
 def _label(field: Any) -> str:

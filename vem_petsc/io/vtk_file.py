@@ -4,7 +4,6 @@ import itertools
 import math
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from vem_petsc.fem.sampling import cell_means
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.fields import is_continuous, mesh_of
 from vem_petsc.io.formats import vtu_writer
+from vem_petsc.io.paths import user_path
 from vem_petsc.io.series import Series, piece_path, same_time
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.polygons import Polygons
@@ -44,7 +44,7 @@ class VTKFile:
         self, comm: MPI.Comm, filename: str | os.PathLike[str], file_mode: str = "w"
     ) -> None:
         self.comm = comm
-        self._path = Path(filename)
+        self._path = user_path(filename)
         self._suffix = self._path.suffix.lower()
         if self._suffix not in (".pvd", ".pvtu", ".vtu"):
             raise InputError(f"cannot write {filename}: a VTKFile ends in .pvd, .pvtu or .vtu")

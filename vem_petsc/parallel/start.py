@@ -36,7 +36,7 @@ def _require_options_files(words: Sequence[str]) -> None:
     """PETSc opens them on rank 0, and would leave the others waiting if it cannot."""
     for option, path in pairwise([*words, ""]):
         # PETSc itself rewrites names with quotes, variables or a format.
-        if option == "-options_file" and not re.search(r"[\"'$~]|:yaml$", path):
+        if option == "-options_file" and not re.search(r"[\"'$]|:yaml$", path):
             readable = os.access(path, os.R_OK) and not os.path.isdir(path)
             if not MPI.COMM_WORLD.bcast(readable):
                 # This happens on import, where no program can catch an error.
@@ -46,7 +46,10 @@ def _require_options_files(words: Sequence[str]) -> None:
 
 
 def _start_petsc() -> None:
-    arguments = split_arguments(sys.argv[1:])[1]
+    arguments = [
+        os.path.expanduser(word) if before == "-options_file" else word
+        for before, word in pairwise(["", *split_arguments(sys.argv[1:])[1]])
+    ]
     started = "petsc4py.PETSc" in sys.modules
     _require_options_files([*os.environ.get("PETSC_OPTIONS", "").split(), *arguments])
     petsc4py.init([*sys.argv[:1], *arguments])
