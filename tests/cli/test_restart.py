@@ -11,6 +11,7 @@ import pytest
 from pytest import approx
 
 from vem_petsc import flow
+from vem_petsc.io import lock
 
 HERE = Path(__file__).parent
 CASE = """
@@ -159,3 +160,18 @@ def test_sigterm_stops_after_a_checkpoint(solve, comm, monkeypatch):
     assert not Path("summary.json").exists()
     assert "going on from step 3" in solve(LONGER, "--restart").err
     assert history()[:, 0] == approx([0.1, 0.2, 0.3, 0.4, 0.5])
+
+
+def test_a_second_job_stops_before_it_makes_the_mesh(solve, comm, monkeypatch):
+    monkeypatch.setattr(lock, "_WAIT_SECONDS", 0)
+    monkeypatch.setattr("vem_petsc.cli.solve.make_mesh", None)
+    with lock.Lock(Path("out/state.h5")).held(comm):
+        assert "out/state.h5 is in use by another job" in solve(SHORT, status=2).err
+
+
+@pytest.mark.serial
+def test_sigusr1_is_harmless_from_the_import_to_the_end(tmp_path):
+    (tmp_path / "case.toml").write_text(SHORT.replace("every = 2", ""))
+    ended = launch.run(2, HERE / "warned_run.py", "solve", "case.toml", cwd=tmp_path)
+    assert re.findall(r"saved step (\d)", ended.stdout) == ["1", "3"]
+    assert ended.stdout.count("survived") == 2

@@ -1,3 +1,4 @@
+import os
 import random
 from dataclasses import replace
 
@@ -27,6 +28,9 @@ STATE = Checkpoint(
     history_points=np.array([[0.5, 0.25]]),
     problem={"degree": 2},
     case="# é",
+    run="0a1b",
+    finished=True,
+    outputs=("../é.pvd",),
 )
 
 
@@ -69,7 +73,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(path, monkeypatch):
     def full(descriptor):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(checkpoint.os, "fsync", full)
+    monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(InputError, match="No space left"):
         write_checkpoint(path, replace(STATE, step=3))
     assert read_checkpoint(path).step == 2

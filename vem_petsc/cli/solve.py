@@ -3,7 +3,7 @@
 import signal
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from vem_petsc.cli.unsteady import run_steps, saved_mesh
 from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
+from vem_petsc.io.lock import Lock
 from vem_petsc.parallel.failure import on_root
 from vem_petsc.parallel.start import MPI
 
@@ -39,7 +40,9 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
         note(f"the case has no [time] table, so t is 0 in {', '.join(timed)}")
     petsc_options.set_unless_given(case.petsc)
 
-    with _blaming(path):
+    # A second job is to stop at once, not after it has made the mesh.
+    lock = Lock(case.checkpoint.file) if case.checkpoint else None
+    with lock.held(comm) if lock else nullcontext(), _blaming(path):
         before_mesh = time.perf_counter()
         msh = saved_mesh(comm, case) if restart else None
         msh = msh or make_mesh(comm, case.mesh, case.scope)
@@ -48,7 +51,7 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
             note(f"mesh repaired: {repair}")
         problem = make_problem(msh, case)
         problem.check_report(case.report.force, case.report.flux, case.report.points)
-        solution = run_steps(problem, case, restart) if case.time else problem.solve()
+        solution = run_steps(problem, case, restart, lock) if case.time else problem.solve()
         if solution is None:
             return 128 + signal.SIGTERM
         if case.output.file and not case.time:

@@ -11,6 +11,7 @@ from vem_petsc.cli.results import note
 from vem_petsc.errors import InputError
 from vem_petsc.flow.problems import Problem
 from vem_petsc.io.checkpoint import read_checkpoint
+from vem_petsc.io.lock import Lock
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.partition import scatter_mesh
 from vem_petsc.parallel.failure import collective, on_root
@@ -39,7 +40,9 @@ def saved_mesh(comm: MPI.Comm, case: Case) -> Mesh | None:
     return msh
 
 
-def run_steps(problem: Problem, case: Case, restart: bool) -> flow.Solution | None:
+def run_steps(
+    problem: Problem, case: Case, restart: bool, lock: Lock | None
+) -> flow.Solution | None:
     """The solution at the end time, or None if a signal stopped the run."""
     assert case.time is not None
     saving, report, output = case.checkpoint, case.report, case.output
@@ -59,12 +62,12 @@ def run_steps(problem: Problem, case: Case, restart: bool) -> flow.Solution | No
     run = partial(
         stepper.run, case.time.end, output=output.file, every=output.every, history=output.history
     )
-    if saving is None:
+    if saving is None or lock is None:
         return run()
     checkpoints = flow.Checkpoints(
         stepper, saving.file, every=saving.every, minutes=saving.minutes, restart=restart
     )
-    checkpoints._case_text = case.text
+    checkpoints._case_text, checkpoints._lock = case.text, lock
     with checkpoints:
         if stepper.time > case.time.end + case.time.step / 2:
             raise InputError(f"{saving.file} is at t = {stepper.time:.9g}, later than time.end")

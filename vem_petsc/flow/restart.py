@@ -2,9 +2,12 @@
 
 import os
 import signal
+import sys
 import threading
 import time
+from contextlib import ExitStack, suppress
 from functools import cached_property
+from pathlib import Path
 from types import FrameType, TracebackType
 from typing import Any
 
@@ -16,11 +19,14 @@ from vem_petsc.fem import Function
 from vem_petsc.flow.data import is_number
 from vem_petsc.flow.fingerprint import fingerprint, same_mark, same_mesh
 from vem_petsc.flow.stepping import TimeStepper
+from vem_petsc.io import earlier_runs
 from vem_petsc.io.checkpoint import CellData, Checkpoint, read_checkpoint, write_checkpoint
+from vem_petsc.io.lock import Lock
 from vem_petsc.io.paths import user_path
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel.exchange import Exchange
 from vem_petsc.parallel.failure import collective, on_root
+from vem_petsc.parallel.signals import handling, take_held_signals
 from vem_petsc.parallel.start import MPI
 
 
@@ -36,13 +42,15 @@ class Checkpoints:
         every: Write at each multiple of this many steps.
         minutes: Write when the last checkpoint is this old.
         restart: On entering, go on from the file if it exists. Otherwise an existing `run.h5`
-            is renamed to `run.previous.h5`.
+            is renamed to `run.previous.h5`; if its run is unfinished, it is also kept for good,
+            with its series and history, as `run.previous-1.h5`, then -2, and so on.
 
     Attributes:
         stopped: Whether SIGTERM ended the run.
 
     Raises:
-        InputError: On entering, if the file is damaged or from another problem.
+        InputError: On entering, if the file is damaged, from another problem, or in use by
+            another job.
     """
 
     def __init__(
@@ -66,18 +74,30 @@ class Checkpoints:
         self._points = np.array(stepper._history._points, dtype=float)
         self._case_text = ""
         self._signals: list[int] = []
-        self._handlers: dict[int, Any] = {}
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
+        self._first_step, self._saved_as_finished = stepper.step, False
+        self._undo = ExitStack()
+        # These three serve rank 0.
+        self._lock = Lock(self._path)
+        self._outputs: set[str] = set()
+        # The least number under which to keep the files that this run would replace, if any.
+        self._keep_from: int | None = None
 
     def __enter__(self) -> "Checkpoints":
-        if on_root(self._comm, self._path.exists):
-            if self._restart:
-                self._restore()
-            else:
-                on_root(self._comm, self._move_aside)
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGUSR1):
-                self._handlers[number] = signal.signal(number, self._note_signal)
+        with ExitStack() as undo:
+            undo.enter_context(self._lock.held(self._comm))
+            if on_root(self._comm, self._path.exists):
+                if self._restart:
+                    self._restore()
+                else:
+                    on_root(self._comm, self._set_aside)
+            self._stepper._file_watchers.append(self._before_writing)
+            undo.callback(self._stepper._file_watchers.remove, self._before_writing)
+            if threading.current_thread() is threading.main_thread():
+                for number in (signal.SIGTERM, signal.SIGUSR1):
+                    undo.enter_context(handling(number, self._note_signal))
+            self._signals += take_held_signals()
+            self._first_step, self._undo = self._stepper.step, undo.pop_all()
         return self
 
     def __exit__(
@@ -86,33 +106,52 @@ class Checkpoints:
         error: BaseException | None,
         frames: TracebackType | None,
     ) -> None:
-        try:
-            if error is None and self._stepper.step != self._saved_step:
-                self._write()
-        finally:
-            for number, handler in self._handlers.items():
-                # None stands for a handler that Python did not install, and cannot put back.
-                signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        step = self._stepper.step
+        finished = self._stepper._finished and not self.stopped and step != self._first_step
+        with self._undo:
+            if error is None and (finished or step != self._saved_step):
+                self._write(finished)
 
     def after_step(self, stepper: TimeStepper) -> bool:
         """Write the file if it is due. Returns whether the run is to stop."""
+        on_root(self._comm, self._lock.verify)
         received = [self._signals.pop() for _ in range(len(self._signals))]
-        due = bool(received) or time.monotonic() - self._saved_at >= self._seconds
+        old = time.monotonic() - self._saved_at >= self._seconds
+        # The file of a finished run that goes on must not say "finished" any longer.
+        due = bool(received) or old or self._saved_as_finished
         # Clocks differ between ranks, and a signal may reach only some of them.
         urgency = self._comm.allreduce(due + (signal.SIGTERM in received), op=MPI.MAX)
         if urgency or (self._every and stepper.step % self._every == 0):
-            self._write()
+            self._write(finished=False)
         self.stopped = urgency == 2
         return self.stopped
 
     def _note_signal(self, number: int, frame: FrameType | None) -> None:
         self._signals.append(number)
 
-    def _move_aside(self) -> None:
-        try:
-            self._path.replace(self._path.with_suffix(f".previous{self._path.suffix}"))
-        except OSError as error:
-            raise InputError(f"cannot rename {self._path}: {error.strerror}") from error
+    def _set_aside(self) -> None:
+        saved = None
+        with suppress(InputError):
+            saved = read_checkpoint(self._path)
+        if saved is None or not saved.finished:
+            named = [self._from_folder(name) for name in (saved.outputs if saved else ())]
+            outputs = [path for path in named if path.is_file()]
+            number = earlier_runs.free_number([self._path, *outputs])
+            kept = [earlier_runs.keep_output(path, number) for path in outputs]
+            _note_kept([earlier_runs.keep_checkpoint(self._path, number), *kept])
+            # A file that is damaged, moved, or of 0.1.0 does not lead to its outputs.
+            self._keep_from = None if outputs else number
+        earlier_runs.retire_checkpoint(self._path)
+
+    def _before_writing(self, path: Path, continued: bool) -> None:
+        name = os.path.relpath(path.parent.resolve() / path.name, self._path.parent.resolve())
+        if self._keep_from and not continued and name not in self._outputs and path.is_file():
+            number = earlier_runs.free_number([path], self._keep_from)
+            _note_kept([earlier_runs.keep_output(path, number)])
+        self._outputs.add(name)
+
+    def _from_folder(self, name: str) -> Path:
+        return Path(os.path.relpath(self._path.parent.resolve() / name))
 
     @cached_property
     def _mesh(self) -> Any:
@@ -120,7 +159,7 @@ class Checkpoints:
         whole = self._stepper.problem.mesh.gather()
         return whole and whole.select(np.arange(whole.num_cells))
 
-    def _write(self) -> None:
+    def _write(self, finished: bool) -> None:
         stepper, mesh = self._stepper, self._mesh
         fields = {name: _gather(function) for name, function in stepper._fields.items()}
         with collective(self._comm):
@@ -134,9 +173,14 @@ class Checkpoints:
                     history_points=self._points,
                     problem=self._problem,
                     case=self._case_text,
+                    run=stepper._run,
+                    finished=finished,
+                    outputs=tuple(sorted(self._outputs)),
                 )
+                self._lock.verify()
                 write_checkpoint(self._path, state)
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
+        self._saved_as_finished = finished
 
     def _restore(self) -> None:
         stepper, mesh, saved = self._stepper, self._mesh, None
@@ -146,10 +190,11 @@ class Checkpoints:
                 self._refuse_if_foreign(saved, mesh)
         for name, function in stepper._fields.items():
             _scatter(saved.fields[name] if saved else None, function)
-        stepper._restore(
-            *self._comm.bcast((saved.step, self._history_of(saved)) if saved else None)
-        )
-        self._saved_step = stepper.step
+        state = saved and (saved.step, self._history_of(saved), saved.run, saved.finished)
+        step, history, run, self._saved_as_finished = self._comm.bcast(state)
+        stepper._restore(step, history, run)
+        # If a series is not continued, then another run has written it since.
+        self._saved_step, self._keep_from = step, 1
 
     def _refuse_if_foreign(self, saved: Checkpoint, mesh: Polygons) -> None:
         other = [k for k, mark in saved.problem.items() if not same_mark(self._problem[k], mark)]
@@ -167,6 +212,11 @@ class Checkpoints:
                     del columns[f"{field}:{i}"]
         missing = np.full(saved.step, np.nan)
         return {name: columns.get(name, missing) for name in self._stepper.history}
+
+
+def _note_kept(paths: list[Path]) -> None:
+    names = ", ".join(map(str, paths))
+    print(f"vem-petsc: an earlier run is kept as {names}", file=sys.stderr, flush=True)
 
 
 def _to_root(comm: MPI.Comm, count: int) -> Exchange:

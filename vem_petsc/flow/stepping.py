@@ -3,6 +3,8 @@
 import math
 import numbers
 import os
+import pathlib
+import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -15,6 +17,9 @@ from vem_petsc.flow.history import History, HistoryFile
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.system import Inertia
+from vem_petsc.io.paths import user_path
+from vem_petsc.io.series import read_listing
+from vem_petsc.parallel.failure import on_root
 from vem_petsc.parallel.progress import Progress
 
 Path = str | os.PathLike[str]
@@ -62,6 +67,11 @@ class TimeStepper:
         self.dt = float(dt)
         self.start = float(start)
         self.step = 0
+        # The mark by which this run, and a restart of it, tell their series from another run's.
+        self._run: str = problem.mesh.comm.bcast(uuid.uuid4().hex)
+        self._restored = self._finished = False
+        # Rank 0 calls these before `run` writes a file, and says whether it will be continued.
+        self._file_watchers: list[Callable[[pathlib.Path, bool], None]] = []
         self._history = History(force, flux, points)
         problem.check_report(self._history.forces, self._history.fluxes, points)
 
@@ -111,6 +121,7 @@ class TimeStepper:
                 raise type(error)(f"in the step to t = {t:g}: {error}") from error
             raise
         self.step += 1
+        self._finished = False
         return solution
 
     def run(
@@ -126,7 +137,8 @@ class TimeStepper:
 
         Args:
             end: The last time, a whole number of steps after `start`.
-            output: A .pvd file for a ParaView series. It is continued if steps were taken before.
+            output: A .pvd file for a ParaView series. It is continued if this run, or the one
+                whose checkpoint it goes on from, wrote it; another run's is replaced.
             every: The series gets every so many steps, the first state and the last.
             history: A CSV file for `history`, which is kept up to date during the run.
             after_step: Called with this stepper after each step. If it returns True, the run ends.
@@ -138,10 +150,11 @@ class TimeStepper:
         with ExitStack() as stack:
             series = table = None
             if output is not None:
-                series = stack.enter_context(io.VTKFile(comm, output, "a" if self.step else "w"))
+                series = stack.enter_context(self._open_series(user_path(output)))
                 if self.step in (0, last):
                     series.write_function(self.solution._output(), self.time)
             if history is not None:
+                self._announce(user_path(history), continued=self.step > 0)
                 table = stack.enter_context(HistoryFile(comm, history, self._history))
             progress = stack.enter_context(Progress(comm, "time steps", last - self.step))
             while self.step < last:
@@ -153,12 +166,30 @@ class TimeStepper:
                 progress.advance(note=f"t = {self.time:.6g}")
                 if after_step is not None and comm.allreduce(bool(after_step(self))):
                     break
+        self._finished = self.step == last
         return self.solution
 
-    def _restore(self, step: int, history: Mapping[str, Sequence[float]]) -> None:
+    def _open_series(self, path: pathlib.Path) -> io.VTKFile:
+        comm = self.problem.mesh.comm
+        writer = on_root(comm, lambda: listing.run if (listing := read_listing(path)) else None)
+        # A restart is refused, by the mode "a", if what may be its own series cannot be read.
+        continued = self.step > 0 and (self._restored if writer is None else writer == self._run)
+        series = io.VTKFile(comm, path, "a" if continued else "w")
+        series._sign(self._run)
+        self._announce(path, continued)
+        return series
+
+    def _announce(self, path: pathlib.Path, continued: bool) -> None:
+        def tell_watchers() -> None:
+            for watcher in self._file_watchers:
+                watcher(path, continued)
+
+        on_root(self.problem.mesh.comm, tell_watchers)
+
+    def _restore(self, step: int, history: Mapping[str, Sequence[float]], run: str = "") -> None:
         """Go on from a saved state, once the values of `_fields` are back."""
         self._history.restore(step, history)
-        self.step = int(step)
+        self.step, self._run, self._restored = int(step), run, True
         self._set_inertia(self.step)
 
     def _steps_until(self, end: float) -> int:

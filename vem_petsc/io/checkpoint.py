@@ -47,6 +47,9 @@ class Checkpoint:
         history_points: The points whose values it holds.
         problem: What a run must share with this one to continue it, in types that JSON takes.
         case: The text of the case file, if there was one.
+        run: The mark that the run's series bear; "" in files of 0.1.0, whose series have none.
+        finished: Whether the run had reached its end time.
+        outputs: Its series and histories, as paths from this file's folder.
     """
 
     mesh: Polygons
@@ -57,6 +60,9 @@ class Checkpoint:
     history_points: Array
     problem: dict[str, Any]
     case: str = ""
+    run: str = ""
+    finished: bool = False
+    outputs: tuple[str, ...] = ()
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
@@ -115,7 +121,10 @@ def _store(file: Any, checkpoint: Checkpoint) -> None:
         written_by=f"vem_petsc {__version__}",
         step=checkpoint.step,
         time=checkpoint.time,
+        run=checkpoint.run,
+        finished=int(checkpoint.finished),
     )
+    file["outputs"] = json.dumps(checkpoint.outputs)
     file["problem"] = json.dumps(checkpoint.problem)
     file["case"] = checkpoint.case
     mesh = checkpoint.mesh
@@ -152,4 +161,7 @@ def _load(file: Any) -> Checkpoint:
         history_points=file["history/points"][()],
         problem=json.loads(file["problem"][()]),
         case=file["case"][()].decode(),
+        run=file.attrs.get("run", ""),
+        finished=bool(file.attrs.get("finished", 0)),
+        outputs=tuple(json.loads(file["outputs"][()])) if "outputs" in file else (),
     )

@@ -96,6 +96,10 @@ class VTKFile:
                 self._step[name] = field, _in_space(_values(field, msh))
         self._write(msh, time)
 
+    def _sign(self, run: str) -> None:
+        if self._series:
+            self._series.run = run
+
     def _begin(self, msh: Mesh, t: float) -> float:
         time = float(t)
         if self._closed:

@@ -16,6 +16,8 @@ from vem_petsc.io.formats.elements import in_space, one_tag_each
 from vem_petsc.mesh.polygons import Polygons
 
 POINT_LABELS = "vem_petsc_point_labels"
+# The attribute of a series that names the run which wrote it.
+RUN = "vem_petsc_run"
 CELL_TAGS = "cell_tags"
 
 _BLOCK_BYTES = 1 << 20
@@ -72,16 +74,16 @@ def write_pieces(path: Path, sources: Iterable[str], polygons: Polygons, data: D
     _write_file(path, "PUnstructuredGrid", lines)
 
 
-def write_series(path: Path, steps: Iterable[tuple[float, str]]) -> None:
+def write_series(path: Path, steps: Iterable[tuple[float, str]], run: str = "") -> None:
     lines = (f'<DataSet timestep="{t!r}" part="0" file={_quoted(name)}/>' for t, name in steps)
-    _write_file(path, "Collection", lines)
+    _write_file(path, "Collection", lines, f" {RUN}={_quoted(run)}" if run else "")
 
 
-def _write_file(path: Path, kind: str, lines: Iterable[str]) -> None:
+def _write_file(path: Path, kind: str, lines: Iterable[str], attributes: str = "") -> None:
     with path.open("w", encoding="ascii", errors="xmlcharrefreplace") as file:
         file.write(
             f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian"'
-            f' header_type="UInt64" compressor="vtkZLibDataCompressor">\n<{kind}>\n'
+            f' header_type="UInt64" compressor="vtkZLibDataCompressor"{attributes}>\n<{kind}>\n'
         )
         file.writelines(f"{line}\n" for line in lines)
         file.write(f"</{kind}>\n</VTKFile>\n")
