@@ -36,6 +36,27 @@ def test_unknown_partitioner(comm, partitioner):
         mesh.create_unit_square(comm, 40, 40)
 
 
+def test_a_partitioner_that_fails_on_one_rank_leaves_the_curve(
+    comm, partitioner, monkeypatch, recwarn
+):
+    class Failing(PETSc.MatPartitioning):
+        def apply(self, ranks):
+            if comm.rank == comm.size - 1:
+                raise PETSc.Error(76)
+            ranks.createGeneral([0], comm=PETSc.COMM_SELF)
+
+    if comm.size == 1:
+        pytest.skip("one rank needs no partitioner")
+    partitioner("current")
+    curve = mesh.create_unit_square(comm, 20, 20)
+    partitioner("average")
+    monkeypatch.setattr(PETSc, "MatPartitioning", Failing)
+    assert np.array_equal(
+        mesh.create_unit_square(comm, 20, 20).geometry.points, curve.geometry.points
+    )
+    assert sum("average failed" in str(warning.message) for warning in recwarn) == (comm.rank == 0)
+
+
 @pytest.mark.parametrize("n", [1, 15])
 def test_ghosts_are_copies_of_their_owners(comm, n):
     msh = mesh.create_unit_square(comm, n, n, mesh.CellType.triangle)

@@ -16,6 +16,7 @@ import numpy as np
 import petsc4py
 
 from vem_petsc._version import __version__
+from vem_petsc.parallel.installation import wrong_launcher, wrong_numbers
 from vem_petsc.parallel.start import MPI, PETSc
 
 _LIBRARIES = ("numpy", "scipy", "fenics-ufl", "meshio", "h5py", "shapely", "matplotlib")
@@ -30,7 +31,6 @@ _IMPORTS = (
     (rb"libmpi(ch)?(-\w+)?\.so\.12", "MPICH"),
     (rb"MPIUNI_", "no MPI"),
 )
-_LAUNCHED_SIZE = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 
 
 def describe_installation() -> str:
@@ -61,7 +61,7 @@ def describe_installation() -> str:
         "ranks": str(MPI.COMM_WORLD.size),
     }
     problems = mismatches(families, loaded)
-    problems += filter(None, [wrong_launcher(os.environ, MPI.COMM_WORLD.size)])
+    problems += filter(None, [wrong_launcher(os.environ, MPI.COMM_WORLD.size), wrong_numbers()])
     compared = ", ".join(name for name, family in families.items() if family)
     verdict = [f"MISMATCH: {problem}" for problem in problems]
     lines = [f"{name:<14}{text}" for name, text in rows.items()]
@@ -101,18 +101,6 @@ def mismatches(families: Mapping[str, str | None], loaded: Iterable[str]) -> lis
     if len(cores) > 1:
         problems.append(f"this process has loaded several MPIs: {', '.join(sorted(cores))}.")
     return problems
-
-
-def wrong_launcher(environment: Mapping[str, str], size: int) -> str | None:
-    """A complaint if a launcher started several processes and each believes it is alone."""
-    for name in _LAUNCHED_SIZE:
-        started = environment.get(name, "")
-        if size == 1 and started.isdecimal() and int(started) > 1:
-            return (
-                f"mpirun started {started} processes ({name}), but they do not see each other: "
-                "it belongs to another MPI than mpi4py does."
-            )
-    return None
 
 
 def _brief(banner: str) -> str:

@@ -1,5 +1,6 @@
 """Makes the mesh of a case, and tags it by the case's formulas."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,28 @@ from vem_petsc.cli.mesh_table import MeshTable, Shape
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.outline import side_lengths
 from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel.memory import memory_limit
 from vem_petsc.parallel.start import MPI
+
+# Well below what the leanest solve takes, Stokes flow of degree 2 with multigrid.
+_LEAST_BYTES = {"voronoi": 8000, "quadrilateral": 4000, "triangle": 2500}
+
+
+def check_size(comm: MPI.Comm, table: MeshTable) -> None:
+    """Refuse at once a mesh that cannot fit: a cgroup would end the job without a word."""
+    if table.voronoi is not None:
+        key, kind, cells = "voronoi", "voronoi", table.voronoi
+    elif table.grid is not None:
+        key, kind = "grid", table.cell_type
+        cells = math.prod(table.grid) * (2 if kind == "triangle" else 1)
+    else:
+        return
+    limit, cause = memory_limit(comm)
+    if (least := cells * _LEAST_BYTES[kind]) > limit:
+        raise InputError(
+            f"mesh.{key}: {cells:,} cells need more than {least / 1e9:,.1f} GB of memory, "
+            f"and {cause} allows {limit / 1e9:,.1f} GB; use fewer cells, or more memory or nodes"
+        )
 
 
 def make_mesh(comm: MPI.Comm, table: MeshTable, scope: Scope) -> mesh.Mesh:

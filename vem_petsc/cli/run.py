@@ -1,21 +1,26 @@
 """Runs a command, and turns its errors into one message and an exit status."""
 
+import math
 import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
 from vem_petsc.cli import mesh_commands
 from vem_petsc.cli.arguments import make_parser
 from vem_petsc.cli.example import write_example
-from vem_petsc.cli.info import describe_installation, wrong_launcher
+from vem_petsc.cli.info import describe_installation
 from vem_petsc.cli.results import note
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel.failure import exit_status, fail_together, on_root
-from vem_petsc.parallel.start import MPI, split_arguments
+from vem_petsc.parallel.installation import wrong_launcher
+from vem_petsc.parallel.memory import process_limit
+from vem_petsc.parallel.start import MPI, PETSc, split_arguments
+from vem_petsc.solvers.memory import is_out_of_memory
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,15 +31,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _naming_lack_of_memory():
             warnings.showwarning = _show_warning
             return _dispatch(sys.argv[1:] if arguments is None else arguments)
-    except (InputError, ConvergenceError, MemoryError) as error:
+    except (InputError, ConvergenceError, MemoryError, KeyboardInterrupt) as error:
         fail_together(error, _show_error)
         return exit_status(error)
-    except KeyboardInterrupt as error:
-        fail_together(error, _show_error)
-        return 128 + signal.SIGINT
     except BrokenPipeError:
         if MPI.COMM_WORLD.size > 1:
             raise
@@ -51,7 +53,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
     if given.command == "info":
         on_root(comm, lambda: print(describe_installation(), flush=True))
     elif complaint := wrong_launcher(os.environ, comm.size):
-        raise InputError(f"{complaint} `vem-petsc info` shows both.")
+        raise InputError(f"{complaint} `vem-petsc info` shows which MPI is in use.")
     elif given.command == "solve":
         # The solver takes a while to import, and the other commands do without it.
         from vem_petsc.cli.solve import solve
@@ -67,6 +69,20 @@ def _dispatch(arguments: Sequence[str]) -> int:
     return 0
 
 
+@contextmanager
+def _naming_lack_of_memory() -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        if is_out_of_memory(error):
+            raise MemoryError("PETSc cannot allocate a matrix or a vector") from error
+        raise
+    except ImportError as error:
+        if "failed to map segment" in str(error) and process_limit() < math.inf:
+            raise MemoryError(str(error)) from error
+        raise
+
+
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
     note(f"warning: {message}")
 
@@ -74,7 +90,7 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 def _show_error(error: BaseException) -> None:
     text = str(error)
     if isinstance(error, MemoryError):
-        text = f"out of memory; use fewer cells or more nodes. {text}".strip()
+        text = f"out of memory{': ' * bool(text)}{text}. Use fewer cells, or more memory or nodes"
     elif isinstance(error, KeyboardInterrupt):
         text = "interrupted"
     sys.stdout.flush()

@@ -9,7 +9,7 @@ from typing import Any
 
 from vem_petsc.cli import petsc_options
 from vem_petsc.cli.case import Case, parse_case, read_text
-from vem_petsc.cli.meshing import make_mesh
+from vem_petsc.cli.meshing import check_size, make_mesh
 from vem_petsc.cli.physics import as_data, make_problem
 from vem_petsc.cli.results import check_outputs, note, show, summary_rows
 from vem_petsc.cli.unsteady import run_steps, saved_mesh
@@ -18,16 +18,19 @@ from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
 from vem_petsc.io.lock import Lock
 from vem_petsc.parallel.failure import on_root
+from vem_petsc.parallel.installation import prepare_job
 from vem_petsc.parallel.start import MPI
 
 
 def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[str]) -> int:
     """Solve a case, and return the exit status."""
     comm, started = MPI.COMM_WORLD, time.perf_counter()
+    prepare_job(comm)
     with _blaming(path):
         case = parse_case(on_root(comm, lambda: read_text(path)), path.parent)
         if restart and case.checkpoint is None:
             raise InputError("--restart needs a [checkpoint] table")
+        check_size(comm, case.mesh)
     outputs = {
         "output.file": case.output.file,
         "output.plot": case.output.plot,

@@ -1,5 +1,8 @@
 """Shares cells out between ranks, and makes the `Mesh`."""
 
+import ctypes
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +15,7 @@ from vem_petsc.mesh.mesh import Mesh, bounding_box
 from vem_petsc.mesh.migrate import migrate
 from vem_petsc.mesh.neighbours import cells_across
 from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.parallel.installation import prepare_job
 from vem_petsc.parallel.start import MPI, PETSc
 
 # Graph partitioners fail on, or gain nothing from, a handful of cells a rank.
@@ -21,6 +25,7 @@ _SPACE_FILLING_CURVE = "current"
 
 def build_mesh(comm: MPI.Comm, part: Polygons) -> Mesh:
     """A partitioned mesh from valid cells that are spread over the ranks in any way."""
+    prepare_job(comm)
     total = comm.allreduce(part.num_cells)
     if total == 0:
         raise InputError("the mesh has no cells")
@@ -29,7 +34,11 @@ def build_mesh(comm: MPI.Comm, part: Polygons) -> Mesh:
     if comm.size > 1:
         part = migrate(comm, part, split_curve(comm, hilbert_keys(part.vertex_means(), *box)))
         if partitioner != _SPACE_FILLING_CURVE and total >= _MIN_CELLS_A_RANK * comm.size:
-            part = migrate(comm, part, _partition_graph(comm, part, partitioner))
+            if (ranks := _partition_graph(comm, part, partitioner)) is not None:
+                part = migrate(comm, part, ranks)
+            elif comm.rank == 0:
+                loss = f"the partitioner {partitioner} failed; a space-filling curve cuts instead"
+                warnings.warn(loss, stacklevel=2)
     order = np.lexsort((part.cell_labels(), hilbert_keys(part.vertex_means(), *box)))
     return Mesh(comm, part.select(order))
 
@@ -45,12 +54,21 @@ def scatter_mesh(comm: MPI.Comm, polygons: Polygons | None) -> Mesh:
 
 
 def _partitioner() -> str:
-    available = [name for name in ("parmetis", "ptscotch") if PETSc.Sys.hasExternalPackage(name)]
-    default = (*available, _SPACE_FILLING_CURVE)[0]
+    available = filter(PETSc.Sys.hasExternalPackage, ("parmetis", "ptscotch"))
+    default = next(filter(_can_run, available), _SPACE_FILLING_CURVE)
     return PETSc.Options().getString("mat_partitioning_type", default)
 
 
-def _partition_graph(comm: MPI.Comm, part: Polygons, partitioner: str) -> Array:
+def _can_run(partitioner: str) -> bool:
+    """Debian's 64-bit PETSc links a 32-bit Scotch, which would misread the graph."""
+    scotch_bytes = getattr(ctypes.CDLL(PETSc.__file__), "SCOTCH_numSizeof", None)
+    if partitioner != "ptscotch" or scotch_bytes is None:
+        return True
+    return scotch_bytes() == np.dtype(PETSc.IntType).itemsize
+
+
+def _partition_graph(comm: MPI.Comm, part: Polygons, partitioner: str) -> Array | None:
+    """The rank of each cell, or None on all ranks if the partitioner fails on any."""
     first = comm.exscan(part.num_cells) or 0
     total = comm.allreduce(part.num_cells)
     across = cells_across(comm, part, first + np.arange(part.num_cells))
@@ -65,18 +83,27 @@ def _partition_graph(comm: MPI.Comm, part: Polygons, partitioner: str) -> Array:
         (sizes, sizes), csr=(pointers, columns, graph.data), comm=comm
     )
     partitioning = PETSc.MatPartitioning().create(comm)
-    ranks = PETSc.IS()
+    ranks, found = PETSc.IS(), None
     try:
         partitioning.setAdjacency(adjacency)
-        partitioning.setType(partitioner)
-        partitioning.setFromOptions()
-        partitioning.apply(ranks)
-        return ranks.getIndices().astype(np.int64)
-    except PETSc.Error as error:
-        raise InputError(
-            f"-mat_partitioning_type {partitioner} failed; this PETSc may lack it. "
-            f"'{_SPACE_FILLING_CURVE}' keeps the cut along a space-filling curve"
-        ) from error
+        _choose(partitioning, partitioner)
+        if _can_run(partitioner):
+            with suppress(PETSc.Error):
+                partitioning.apply(ranks)
+                found = ranks.getIndices().astype(np.int64)
     finally:
         for made in (ranks, partitioning, adjacency):
             made.destroy()
+    sound = found is not None and ((found >= 0) & (found < comm.size)).all()
+    return found if comm.allreduce(bool(sound), op=MPI.LAND) else None
+
+
+def _choose(partitioning: PETSc.MatPartitioning, partitioner: str) -> None:
+    try:
+        partitioning.setType(partitioner)
+        partitioning.setFromOptions()
+    except PETSc.Error as error:
+        raise InputError(
+            f"this PETSc lacks -mat_partitioning_type {partitioner}, or refuses its options. "
+            f"'{_SPACE_FILLING_CURVE}' keeps the cut along a space-filling curve"
+        ) from error

@@ -1,6 +1,7 @@
 """Makes an error on one rank end all of them, with one message."""
 
 import pickle
+import signal
 import sys
 import time
 import traceback
@@ -60,6 +61,8 @@ def _portable(error: Exception) -> Exception:
 
 
 def exit_status(error: BaseException) -> int:
+    if isinstance(error, KeyboardInterrupt):
+        return 128 + signal.SIGINT
     return 2 if isinstance(error, InputError) else 1
 
 

@@ -1,6 +1,8 @@
 """Keeps the failures and the chatter of other libraries' readers from our users."""
 
+import errno
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
@@ -18,7 +20,13 @@ def reading_as(format_name: str) -> Iterator[None]:
             yield
         except InputError:
             raise
+        except MemoryError as error:
+            raise InputError(
+                "out of memory while reading it: it is too large, or claims a wrong size"
+            ) from error
         except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and (cause := _lock_trouble(error)):
+                raise InputError(f"{format_name}: {cause}") from error
             detail = f"{type(error).__name__}: {error}".removesuffix(": ")
             if isinstance(error, SystemExit):
                 # meshio prints the reason, and then exits.
@@ -27,3 +35,12 @@ def reading_as(format_name: str) -> Iterator[None]:
                 f"the file is truncated, damaged, or in no form of the {format_name} format "
                 f"that can be read ({detail[:200]})"
             ) from error
+
+
+def _lock_trouble(error: OSError) -> str | None:
+    """HDF5 locks the files that it opens, and marks those that are being written."""
+    if not re.search("unable to lock|already open for", str(error)):
+        return None
+    if error.errno in (errno.EAGAIN, None):
+        return "the file is locked by a program that has it open for writing; close it there"
+    return "the file system refuses HDF5's lock on the file; set HDF5_USE_FILE_LOCKING=FALSE"
