@@ -10,6 +10,7 @@ from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel.memory import release_free_memory
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.direct import Augmented, Single
+from vem_petsc.solvers.memory import memory_errors
 from vem_petsc.solvers.monolithic import Monolithic
 from vem_petsc.solvers.multigrid import SingleMultigrid
 from vem_petsc.solvers.options import Options
@@ -22,6 +23,7 @@ from vem_petsc.solvers.triangular import Triangular
 _PATIENCE = {"multigrid": 100, "direct": 40}
 # A residual of this size, relative to the solution, is round-off in a scaled system.
 ROUND_OFF = 2e-14
+_PASSED_ON = (InputError, ConvergenceError, KeyboardInterrupt, MemoryError)
 
 
 def reason_name(kinds: type, reason: int) -> str:
@@ -46,7 +48,7 @@ def petsc_errors() -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
-        if isinstance(error.__cause__ or error.__context__, InputError | ConvergenceError):
+        if isinstance(error.__cause__ or error.__context__, _PASSED_ON):
             raise (error.__cause__ or error.__context__) from None
         lines = [line.split("] ", 1)[-1] for line in str(error).splitlines()[1:]]
         said = " ".join(line for line in lines if "() at " not in line) or str(error)
@@ -87,7 +89,7 @@ class Krylov:
 
     @contextmanager
     def configured(self) -> Iterator[None]:
-        with self.options.applied(self._defaults), petsc_errors():
+        with self.options.applied(self._defaults), petsc_errors(), memory_errors(self.ksp):
             yield
 
     def solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
