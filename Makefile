@@ -4,7 +4,8 @@ DATA ?=
 .PHONY: demo test benchmark setup
 
 demo: setup
-	.venv/bin/mpirun -n 8 .venv/bin/python demos/stokes_voronoi.py
+	$$(command -v .venv/bin/mpirun || command -v .venv/bin/mpiexec || echo srun) -n 8 \
+		.venv/bin/python demos/stokes_voronoi.py
 
 # `make test DOLFINX=no` leaves out the second leg, which installs DOLFINx in .venv-dolfinx.
 test: setup
