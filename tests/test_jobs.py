@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -49,8 +50,8 @@ def test_an_option_file_takes_effect_and_gives_the_same_answer(path, tmp_path, d
     assert summary["norms"]["divergence_l2"] < 1e-11 * summary["norms"]["velocity_h1"]
 
 
-def submit(script, folder):
-    """Run a job of 2 ranks as a scheduler would, with an srun that calls mpirun."""
+def scheduler(folder):
+    """The environment of a job of 2 ranks, with an srun that calls mpirun."""
     for name in ("demos", "benchmarks"):
         (folder / name).symlink_to(ROOT / name)
     (folder / ".venv").symlink_to(sys.prefix)
@@ -61,17 +62,21 @@ def submit(script, folder):
     path = os.pathsep.join([str(folder), str(Path(sys.executable).parent), os.environ["PATH"]])
     slurm = {"SLURM_NTASKS": "2", "SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "1"}
     pbs = {"PBS_JOBID": "7", "PBS_O_WORKDIR": str(folder), "PBS_NODEFILE": str(folder / "nodes")}
+    return launch.environment() | slurm | pbs | {"PATH": path, "CELLS": "300"}
+
+
+def submit(script, folder, *arguments, **variables):
     ended = subprocess.run(
-        ["bash", ROOT / "demos/jobs" / script],
+        ["bash", ROOT / "demos/jobs" / script, *arguments],
         cwd=folder,
-        env=launch.environment() | slurm | pbs | {"PATH": path, "CELLS": "300"},
+        env=scheduler(folder) | variables,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
         timeout=120,
     )
     assert ended.returncode == 0, ended.stdout + ended.stderr
-    return ended.stdout
+    return ended.stdout + ended.stderr
 
 
 @pytest.mark.parametrize("script", ["slurm.sh", "pbs.sh"])
@@ -79,6 +84,33 @@ def test_a_job_solves_on_its_ranks(script, tmp_path):
     submit(script, tmp_path)
     summary = json.loads((tmp_path / "results/stokes-7.json").read_text())
     assert (summary["ranks"], summary["cells"]) == (2, 300)
+
+
+@pytest.mark.parametrize("script", ["slurm.sh", "pbs.sh"])
+def test_a_requeued_job_goes_on_from_its_checkpoint(script, tmp_path):
+    version_1 = ROOT / "tests/cli/version_1"
+    shutil.copy(version_1 / "checkpoint.h5", tmp_path)
+    case = str(version_1 / "case.toml")
+    assert "going on from step 2" in submit(script, tmp_path, case, CASE=case)
+    assert json.loads((tmp_path / "results/case-7.json").read_text())["steps"] == 4
+
+
+@pytest.mark.parametrize(("sent", "requeued"), [("USR1", True), ("TERM", False)])
+def test_a_job_requeues_itself_when_warned_but_not_when_cancelled(tmp_path, sent, requeued):
+    signalled = "kill -TERM $$" if sent == "TERM" else ":"
+    for name, text in {
+        "srun": "trap 'sleep 0.2; touch saved; exit 143' TERM; echo $$ >step\n"
+        f"kill -{sent} $PPID; {signalled}; for i in $(seq 600); do sleep 0.1; done",
+        "scancel": 'test "$*" = "--signal=TERM 7" && kill -TERM "$(cat step)"',
+        "scontrol": 'test -e saved && test "$*" = "requeue 7" && touch requeued',
+    }.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    job = {"PATH": f"{tmp_path}:{os.environ['PATH']}", "SLURM_JOB_ID": "7"}
+    command = ["bash", ROOT / "demos/jobs/slurm.sh", "case.toml"]
+    assert subprocess.run(command, cwd=tmp_path, env=job, timeout=120).returncode == 143
+    assert (tmp_path / "saved").exists()
+    assert (tmp_path / "requeued").exists() == requeued
 
 
 def test_the_scaling_job_measures_and_labels_its_model(tmp_path):
