@@ -148,3 +148,13 @@ def test_a_restart_does_not_continue_the_series_of_a_later_run(job, comm, folder
     job(4, restart=True)
     assert list(frames(folder / "out/a.pvd")) == [3, 4]
     assert frames(folder / "out/a.previous-1.pvd") == later
+
+
+def test_a_restart_drops_the_frames_that_lie_beyond_its_checkpoint(job, cavity, folder):
+    job(4, killed_at=3)
+    stepper = cavity()
+    with flow.Checkpoints(stepper, folder / "run.h5", restart=True):
+        stepper.run(4)
+        stepper.run(5, output=folder / "out/a.pvd")
+        stepper.run(6, output=folder / "out/a.pvd")
+    assert list(frames(folder / "out/a.pvd")) == [0, 1, 2, 5, 6]

@@ -69,7 +69,9 @@ class TimeStepper:
         self.step = 0
         # The mark by which this run, and a restart of it, tell their series from another run's.
         self._run: str = problem.mesh.comm.bcast(uuid.uuid4().hex)
-        self._restored = self._finished = False
+        self._finished = False
+        self._restored_at: float | None = None
+        self._opened: set[pathlib.Path] = set()
         # Rank 0 calls these before `run` writes a file, and says whether it will be continued.
         self._file_watchers: list[Callable[[pathlib.Path, bool], None]] = []
         self._history = History(force, flux, points)
@@ -173,10 +175,16 @@ class TimeStepper:
         comm = self.problem.mesh.comm
         writer = on_root(comm, lambda: listing.run if (listing := read_listing(path)) else None)
         # A restart is refused, by the mode "a", if what may be its own series cannot be read.
-        continued = self.step > 0 and (self._restored if writer is None else writer == self._run)
+        own = self._restored_at is not None if writer is None else writer == self._run
+        continued = self.step > 0 and own
         series = io.VTKFile(comm, path, "a" if continued else "w")
-        series._sign(self._run)
         self._announce(path, continued)
+        # What lies beyond the checkpoint is from another attempt, perhaps with other data.
+        stale_after = (
+            self._restored_at if continued and path.resolve() not in self._opened else None
+        )
+        series._claim(self._run, math.inf if stale_after is None else stale_after)
+        self._opened.add(path.resolve())
         return series
 
     def _announce(self, path: pathlib.Path, continued: bool) -> None:
@@ -189,7 +197,8 @@ class TimeStepper:
     def _restore(self, step: int, history: Mapping[str, Sequence[float]], run: str = "") -> None:
         """Go on from a saved state, once the values of `_fields` are back."""
         self._history.restore(step, history)
-        self.step, self._run, self._restored = int(step), run, True
+        self.step, self._run = int(step), run
+        self._restored_at, self._opened = self.time, set()
         self._set_inertia(self.step)
 
     def _steps_until(self, end: float) -> int:

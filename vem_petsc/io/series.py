@@ -78,6 +78,9 @@ class Series:
             if append:
                 raise InputError(f"cannot continue {path}: {error}") from None
 
+    def drop_after(self, time: float) -> None:
+        self._keep([(t, name) for t, name in self._earlier if t < time or same_time(t, time)])
+
     def begin(self, time: float) -> Path:
         """Drop the steps of an earlier run that this one replaces, and name its file."""
         kept = [(t, n) for t, n in self._earlier if t < time and not same_time(t, time)]

@@ -96,9 +96,15 @@ class VTKFile:
                 self._step[name] = field, _in_space(_values(field, msh))
         self._write(msh, time)
 
-    def _sign(self, run: str) -> None:
-        if self._series:
-            self._series.run = run
+    def _claim(self, run: str, until: float) -> None:
+        """Mark the series as this run's, and drop the steps after a time."""
+
+        def claim() -> None:
+            if self._series:
+                self._series.drop_after(until)
+                self._series.run = run
+
+        on_root(self.comm, claim)
 
     def _begin(self, msh: Mesh, t: float) -> float:
         time = float(t)
