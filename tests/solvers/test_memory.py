@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from vem_petsc import ConvergenceError, flow, mesh
 from vem_petsc.solvers.krylov import Krylov, petsc_errors
-from vem_petsc.solvers.memory import is_out_of_memory, memory_errors
+from vem_petsc.solvers.memory import allocation_errors, memory_errors
 
 LID = {"top": flow.Velocity((1, 0)), "default": flow.NoSlip()}
 needs_mumps = pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="needs MUMPS")
@@ -28,9 +28,8 @@ def test_another_failure_is_not_blamed_on_memory(comm):
     problem = flow.Stokes(mesh.create_unit_square(comm, 8, 8), boundary=LID, petsc_options=options)
     with pytest.raises(ConvergenceError):
         problem.solve()
-    with pytest.raises(PETSc.Error) as caught:
+    with pytest.raises(PETSc.Error), allocation_errors():
         PETSc.KSP().create(PETSc.COMM_SELF).setType("no such type")
-    assert not is_out_of_memory(caught.value)
 
 
 def test_a_failed_allocation_of_petsc_is_a_memory_error():

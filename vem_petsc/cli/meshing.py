@@ -13,7 +13,7 @@ from vem_petsc.cli.mesh_table import MeshTable, Shape
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.outline import side_lengths
 from vem_petsc.parallel.failure import collective
-from vem_petsc.parallel.memory import memory_limit
+from vem_petsc.parallel.memory import require_memory
 from vem_petsc.parallel.start import MPI
 
 # Well below what the leanest solve takes, Stokes flow of degree 2 with multigrid.
@@ -29,12 +29,7 @@ def check_size(comm: MPI.Comm, table: MeshTable) -> None:
         cells = math.prod(table.grid) * (2 if kind == "triangle" else 1)
     else:
         return
-    limit, cause = memory_limit(comm)
-    if (least := cells * _LEAST_BYTES[kind]) > limit:
-        raise InputError(
-            f"mesh.{key}: {cells:,} cells need more than {least / 1e9:,.1f} GB of memory, "
-            f"and {cause} allows {limit / 1e9:,.1f} GB; use fewer cells, or more memory or nodes"
-        )
+    require_memory(comm, cells * _LEAST_BYTES[kind], f"mesh.{key}: {cells:,} cells")
 
 
 def make_mesh(comm: MPI.Comm, table: MeshTable, scope: Scope) -> mesh.Mesh:

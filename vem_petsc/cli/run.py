@@ -19,8 +19,8 @@ from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel.failure import exit_status, fail_together, on_root
 from vem_petsc.parallel.installation import wrong_launcher
 from vem_petsc.parallel.memory import process_limit
-from vem_petsc.parallel.start import MPI, PETSc, split_arguments
-from vem_petsc.solvers.memory import is_out_of_memory
+from vem_petsc.parallel.start import MPI, split_arguments
+from vem_petsc.solvers.memory import allocation_errors
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -72,11 +72,8 @@ def _dispatch(arguments: Sequence[str]) -> int:
 @contextmanager
 def _naming_lack_of_memory() -> Iterator[None]:
     try:
-        yield
-    except PETSc.Error as error:
-        if is_out_of_memory(error):
-            raise MemoryError("PETSc cannot allocate a matrix or a vector") from error
-        raise
+        with allocation_errors():
+            yield
     except ImportError as error:
         if "failed to map segment" in str(error) and process_limit() < math.inf:
             raise MemoryError(str(error)) from error

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from vem_petsc.errors import InputError
 from vem_petsc.parallel.start import MPI, PETSc
 
 _SYSTEM = Path("/")
@@ -24,6 +25,16 @@ def release_free_memory() -> None:
     trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
     if trim is not None:
         trim(0)
+
+
+def require_memory(comm: MPI.Comm, least_bytes: float, cells: str) -> None:
+    """Refuse cells that cannot fit in the ranks' memory. Collective."""
+    limit, cause = memory_limit(comm)
+    if least_bytes > limit:
+        raise InputError(
+            f"{cells} need more than {least_bytes / 1e9:,.1f} GB of memory, and {cause} allows "
+            f"{limit / 1e9:,.1f} GB; use fewer cells, or more memory or nodes"
+        )
 
 
 def memory_limit(comm: MPI.Comm) -> tuple[float, str]:

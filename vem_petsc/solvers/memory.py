@@ -14,7 +14,7 @@ _MUMPS_OUT_OF_MEMORY = (-5, -7, -13, -19)
 _PC_FACTOR_OUTMEMORY = 3
 
 
-def is_out_of_memory(error: PETSc.Error) -> bool:
+def _is_out_of_memory(error: PETSc.Error) -> bool:
     # PETSc 3.18 gives a line number as the code of a failed allocation, so its stack must tell.
     in_malloc = re.search(r"Petsc(Malloc|Realloc)Align\(\)", str(error))
     mumps = re.search(r"INFOG\(1\)=(-\d+)", str(error))
@@ -23,17 +23,24 @@ def is_out_of_memory(error: PETSc.Error) -> bool:
 
 
 @contextmanager
+def allocation_errors() -> Iterator[None]:
+    """Turn PETSc's error for a failed allocation into MemoryError."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if _is_out_of_memory(error):
+            raise MemoryError("PETSc cannot allocate a matrix or a vector") from error
+        raise
+
+
+@contextmanager
 def memory_errors(ksp: PETSc.KSP) -> Iterator[None]:
     """Raise MemoryError if the block, or a factorisation of this KSP in it, ran out of memory.
 
     It is no `ConvergenceError`, so nothing goes on to a larger factorisation.
     """
-    try:
+    with allocation_errors():
         yield
-    except PETSc.Error as error:
-        if is_out_of_memory(error):
-            raise MemoryError("PETSc cannot allocate the solver's matrices or vectors") from error
-        raise
     if ksp.getConvergedReason() < 0 and _lacks_memory(ksp.getPC()):
         ksp.setConvergedReason(PETSc.KSP.ConvergedReason.ITERATING)
         raise MemoryError("the factorisation does not fit (-vem_solver multigrid needs less)")
