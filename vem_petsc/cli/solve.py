@@ -3,20 +3,22 @@
 import signal
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from vem_petsc.cli import petsc_options
 from vem_petsc.cli.case import Case, parse_case, read_text
-from vem_petsc.cli.meshing import make_mesh
+from vem_petsc.cli.meshing import check_size, make_mesh
 from vem_petsc.cli.physics import as_data, make_problem
 from vem_petsc.cli.results import check_outputs, note, show, summary_rows
 from vem_petsc.cli.unsteady import run_steps, saved_mesh
 from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
+from vem_petsc.io.lock import Lock
 from vem_petsc.parallel.failure import on_root
+from vem_petsc.parallel.installation import prepare_job
 from vem_petsc.parallel.start import MPI
 from vem_petsc.solvers.unused import complaints, unused
 
@@ -24,10 +26,12 @@ from vem_petsc.solvers.unused import complaints, unused
 def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[str]) -> int:
     """Solve a case, and return the exit status."""
     comm, started = MPI.COMM_WORLD, time.perf_counter()
+    prepare_job(comm)
     with _blaming(path):
         case = parse_case(on_root(comm, lambda: read_text(path)), path.parent)
         if restart and case.checkpoint is None:
             raise InputError("--restart needs a [checkpoint] table")
+        check_size(comm, case.mesh)
     outputs = {
         "output.file": case.output.file,
         "output.plot": case.output.plot,
@@ -40,7 +44,9 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
         note(f"the case has no [time] table, so t is 0 in {', '.join(timed)}")
     petsc_options.set_unless_given(case.petsc)
 
-    with _blaming(path):
+    # A second job is to stop at once, not after it has made the mesh.
+    lock = Lock(case.checkpoint.file) if case.checkpoint else None
+    with lock.held(comm) if lock else nullcontext(), _blaming(path):
         before_mesh = time.perf_counter()
         msh = saved_mesh(comm, case) if restart else None
         msh = msh or make_mesh(comm, case.mesh, case.scope)
@@ -49,7 +55,7 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
             note(f"mesh repaired: {repair}")
         problem = make_problem(msh, case)
         problem.check_report(case.report.force, case.report.flux, case.report.points)
-        solution = run_steps(problem, case, restart) if case.time else problem.solve()
+        solution = run_steps(problem, case, restart, lock) if case.time else problem.solve()
         if solution is None:
             return 128 + signal.SIGTERM
         if case.output.file and not case.time:
