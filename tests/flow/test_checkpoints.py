@@ -1,7 +1,10 @@
 import os
+import shutil
 import signal
+from pathlib import Path
 
 import pytest
+import ufl
 from mpi4py import MPI
 from pytest import approx
 
@@ -69,3 +72,19 @@ def test_a_file_of_another_problem_is_refused(comm, folder):
     ]:
         with pytest.raises(InputError, match=f"run.h5 is from another case, with another {name}"):
             run(cavity(comm, **change), folder / "run.h5", 0.2, restart=True)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_files_with_a_bent_cell_hold_the_velocity_that_was_saved(comm, folder, version):
+    corners = [(0, 0), (1, 0), (1, 1), (0, 1), (0.08, 0.92)]
+    msh = mesh.from_polygons(comm, corners, [[0, 4, 2, 3], [0, 1, 2, 4]])
+    x, y = ufl.SpatialCoordinate(msh)
+    exact = ufl.as_vector([y**4, x**3])
+    boundary = {"default": flow.Velocity(exact)}
+    problem = flow.Stokes(msh, 6, force=-ufl.div(ufl.grad(exact)), boundary=boundary)
+    stepper = flow.TimeStepper(problem, 0.1)
+    if comm.rank == 0:
+        shutil.copy(Path(__file__).parent / f"stored/bent_version_{version}.h5", folder / "run.h5")
+    with flow.Checkpoints(stepper, folder / "run.h5", restart=True):
+        assert stepper.step == 3
+        assert stepper.solution.errors(exact)["velocity_h1"] < 1e-6

@@ -59,7 +59,7 @@ def test_static_pressure_gravity_and_units(equations, recipe, in_time, seed, lev
 
 
 @pytest.mark.parametrize("equations", [flow.Stokes, flow.NavierStokes])
-@pytest.mark.parametrize(("length", "k"), [(3, 2), (30, 2), (3, 3)])
+@pytest.mark.parametrize(("length", "k"), [(3, 2), (100, 2), (30, 4)])
 def test_a_fracture_on_very_long_cells(comm, equations, length, k):
     width, viscosity = 2e-4, 1e-3
     msh = mesh.create_rectangle(comm, [(0, 0), (length, width)], (9, 5))
@@ -67,6 +67,24 @@ def test_a_fracture_on_very_long_cells(comm, equations, length, k):
     problem = equations(msh, k, viscosity=viscosity, boundary={**ends, "default": flow.NoSlip()})
     speed = problem.solve().at([(0.4 * length, width / 2)])[0][0, 0]
     assert speed == pytest.approx(1e3 * width**2 / (8 * viscosity), rel=1e-4)
+
+
+def test_a_wavy_fracture_obeys_the_cubic_law(comm):
+    grid = mesh.create_unit_square(MPI.COMM_SELF, 16, 3).gather()
+    stations = np.linspace(0, 1, 17)
+    widths = 1e-4 * (1 + 0.3 * np.sin(2 * np.pi * stations))
+    x, y = grid.points.T
+    points = np.column_stack([x, y * np.interp(x, stations, widths)])
+    msh = mesh.from_polygons(comm, points, grid.vertices.reshape(-1, 4))
+    ends = mesh.locate_entities_boundary(msh, 1, lambda x: np.isclose(x[0] * (1 - x[0]), 0))
+    msh.facet_tags = mesh.meshtags(msh, 1, ends, 1)
+    boundary = {1: flow.Pressure(lambda x: 1 - x[0]), "default": flow.NoSlip()}
+    solution = flow.Stokes(msh, viscosity=1e-3, boundary=boundary).solve()
+    resistance = np.mean((widths[1:] + widths[:-1]) / (2 * (widths[1:] * widths[:-1]) ** 2))
+    along = np.linspace(0.1, 0.9, 7)
+    width = np.interp(along, stations, widths)
+    speeds = solution.at(np.column_stack([along, width / 2]))[0][:, 0]
+    assert speeds == pytest.approx(1.5 / (12e-3 * resistance * width), rel=0.02)
 
 
 def plug(comm, permeability, **options):
@@ -84,13 +102,15 @@ def plug(comm, permeability, **options):
 
 @pytest.mark.parametrize("recipe", ["direct", "multigrid"])
 def test_a_nearly_tight_plug(comm, recipe):
-    solution = plug(comm, 1e-11, vem_solver=recipe).solve()
-    found = solution.at([(0.4, 0.3), (1.5, 0.5), (2.6, 0.8)])[0] / (1e-11 * 2e5 / 1e-3)
+    solution = plug(comm, 1e-12, vem_solver=recipe).solve()
+    found = solution.at([(0.4, 0.3), (1.5, 0.5), (2.6, 0.8)])[0] / (1e-12 * 2e5 / 1e-3)
     assert found == pytest.approx(np.tile([1, 0], (3, 1)), abs=1e-4)
 
 
 def test_a_velocity_that_round_off_blurs_gets_a_warning(comm, recwarn):
     flow.Stokes(plug(comm, 1).mesh, boundary={"default": flow.NoSlip()}, force=(0, -1e9)).solve()
     assert not recwarn
-    plug(comm, 1e-18).solve()
-    assert comm.allreduce(sum("round-off" in str(w.message) for w in recwarn)) == 1
+    lid = {"top": flow.Velocity((1e-6, 0)), "default": flow.NoSlip()}
+    flow.Stokes(plug(comm, 1).mesh, boundary=lid, force=(0, -1e9)).solve()
+    plug(comm, 1e-19).solve()
+    assert comm.allreduce(sum("round-off" in str(w.message) for w in recwarn)) == 2

@@ -52,14 +52,13 @@ def test_a_wing_on_coarse_cells(comm):
     assert np.hypot(*solution.at(msh.comm.bcast(msh.geometry.x))[0].T).max() < 1.25
 
 
-def stirred_box(comm, end, viscosity, **options):
+def stirred_box(comm, end, viscosity):
     return flow.NavierStokes(
-        mesh.create_unit_square(comm, 12, 12),
+        mesh.create_unit_square(comm, 16, 16),
         3,
         viscosity=viscosity,
         force=lambda x: (np.sin(x[0]) + np.sin(x[1]), 0),
         boundary={"left": end, "default": flow.NoSlip()},
-        **options,
     )
 
 
@@ -80,9 +79,15 @@ def test_a_failure_with_backflow_names_the_choice(comm):
     resisted = {"left": flow.Pressure(2, backflow=True), **ends}
     solution = flow.NavierStokes(msh, boundary=resisted, **data).solve()
     assert solution.flux("right") == pytest.approx(2, rel=1e-5)
-    few_steps = stirred_box(comm, flow.Outflow(), 1e-4, petsc_options={"snes_max_it": 2})
+    forces = [solution.force(name)[0] for name in ("left", "right", "top")]
+    assert forces == pytest.approx([0, 0, 0], abs=1e-4)
+    corner = {"left": flow.Pressure(1), "top": flow.Outflow(), "default": flow.NoSlip()}
     with pytest.raises(ConvergenceError, match=r"open end 'left'.*backflow=True"):
-        few_steps.solve()
+        flow.NavierStokes(msh, boundary=corner, viscosity=0.01).solve()
+    corner["left"] = flow.Pressure(1, backflow=True)
+    assert (
+        0.3 < flow.NavierStokes(msh, boundary=corner, viscosity=0.01).solve().flux("top") < 2**0.5
+    )
 
 
 def test_continuation_reaches_what_newton_cannot(comm):

@@ -64,7 +64,7 @@ def test_a_free_rotation_is_removed(comm, equations, digits):
     u = equations(msh, 3, boundary={"default": flow.Slip()}, force=buoyancy).solve().velocity
     momentum, energy = fem.integrate([ufl.dot(u, w) * ufl.dx for w in (ufl.perp(x), u)])
     assert abs(momentum) < 1e-8 * energy**0.5
-    assert 1e-2 < energy < 1
+    assert 1e-3 < energy < 1e-2
 
 
 @pytest.mark.parametrize("recipe", ["direct", "multigrid"])

@@ -116,3 +116,12 @@ def test_bad_times(square):
         stepper.run(-1)
     with pytest.raises(InputError, match="has the columns time, but"):
         stepper._restore(1, {"time": [0.25]})
+
+
+@pytest.mark.parametrize("equations", [flow.Stokes, flow.NavierStokes])
+def test_an_impulsive_start_has_its_impulse_in_the_first_step_alone(square, equations):
+    boundary = {"left": flow.Velocity((1, 0)), "right": flow.Outflow(), "default": flow.Slip()}
+    problem = equations(square, viscosity=0.1, boundary=boundary)
+    stepper = flow.TimeStepper(problem, 0.01, force=["left"])
+    stepper.run(0.04)
+    assert stepper.history["force_x:left"] == pytest.approx([-100, 0, 0, 0], abs=1e-7)

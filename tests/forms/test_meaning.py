@@ -140,6 +140,7 @@ def test_assignments_that_would_be_ignored_are_refused(msh):
         (NonlinearProblem(w * v * dx, w), "F J bcs"),
         (bc, "g value"),
         (stokes, "viscosity boundary force degree mesh"),
+        (flow.TimeStepper(stokes, 1), "dt start problem initial"),
     ):
         thing.label = "one's own"
         for name in names.split():

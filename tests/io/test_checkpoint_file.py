@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import random
 from dataclasses import replace
@@ -61,11 +62,9 @@ def test_any_damage_is_refused_by_name(path):
                 read_checkpoint(path)
 
 
-def test_a_newer_format_is_refused(path, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "FORMAT_VERSION", 2)
-        write_checkpoint(path, STATE)
-    with pytest.raises(InputError, match=r"has format version 2.*upgrade"):
+def test_a_newer_format_is_refused(path):
+    write_checkpoint(path, dataclasses.replace(STATE, version=checkpoint.FORMAT_VERSION + 1))
+    with pytest.raises(InputError, match=r"has format version 3.*upgrade"):
         read_checkpoint(path)
 
 

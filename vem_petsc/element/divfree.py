@@ -176,6 +176,22 @@ class DivFree(VirtualSpace):
         divergence = (around - inside)[:, 1:] * self._length[:, None]
         return np.concatenate([swirls, divergence], axis=1)[:, : self.size - self.boundary_size]
 
+    def from_plain_swirls(self, dofs: Array) -> Array:
+        """The DoFs (cells, DoF), given such whose swirls are taken with x⊥ q on bent cells too."""
+        k, cells = self.degree, self.cells
+        points, weights = quadrature.polygon_rule(cells.triangles, 2 * k)
+        basis = cells.basis(k - 2, points)
+        x, y = (points - cells.centroid.T[:, :, None]) / cells.radius[:, None]
+        arms = np.stack([y, -x], axis=1) * weights[:, None]
+        tests = np.einsum("caq,cdq,cbq->cadb", basis[:, : dimension(k - 3)], arms, basis)
+        bent = cells.bent(k - 2)
+        plain = np.einsum("cadb,cdbi->cai", tests[bent], self.values(k - 2)[bent])
+        own = slice(self.boundary_size, self.boundary_size + dimension(k - 3))
+        missing = dofs[bent, own, None] - plain @ dofs[bent, :, None]
+        result = dofs.copy()
+        result[bent, own] += np.linalg.solve(plain[:, :, own], missing)[..., 0]
+        return result
+
     def divergence_dofs(self, divergence: Field, quadrature_degree: int) -> Array:
         """The last interior DoFs of a function, from its divergence."""
         moments = dg.moments(self.cells, self.degree - 1, divergence, quadrature_degree)

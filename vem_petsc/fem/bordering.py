@@ -44,6 +44,7 @@ class Bordering:
                 springs.append(np.isin(layout.owned, places).astype(float))
         self._vectors, self._weights = np.concatenate(vectors), np.concatenate(weights)
         self._springs, self._used = np.array(springs), np.concatenate(used, axis=1)
+        self._forces = np.array([self._admissible_force(vector) for vector in self._vectors])
         self._revision = -1
 
     def imbalance(self, b: Array) -> Array:
@@ -52,7 +53,7 @@ class Bordering:
 
     def balanced(self, b: Array) -> Array:
         """The part of a right-hand side that does none."""
-        return b - self._pieces.combine(self._vectors, self.imbalance(b)[..., None])[0]
+        return b - self._pieces.combine(self._forces, self.imbalance(b)[..., None])[0]
 
     def complete(self, x: Array, joint: Array) -> Array:
         """Turn a solution with the springs into one without, in place, and return λ.
@@ -99,6 +100,13 @@ class Bordering:
         work, gross = (np.array([self._pieces.sum(t) for t in ts]) for ts in (terms, np.abs(terms)))
         return bool((np.abs(work) > np.maximum(gross / 2, 1e-12)).any())
 
+    def _admissible_force(self, vector: Array) -> Array:
+        """A force along a motion that does not pull at the constraints."""
+        layout, factors = self._system.layout, self._system.scaling.columns
+        joint = np.zeros(layout.size)
+        joint[layout.owned] = vector
+        return (self._system.release(layout.forward(joint / factors)) * factors)[layout.owned]
+
     def _momentum_weights(self, motions: Motions) -> Array:
         """For each motion z, the joint array of ∫ z·v, on this rank's own places."""
         layout, space = self._system.layout, self._system.layout.spaces[motions.field]
@@ -117,7 +125,7 @@ class Bordering:
 
     def _prepare(self) -> None:
         system, count = self._system, len(self._vectors)
-        self._responses = np.array([self._solve(load) for load in (*self._vectors, *self._springs)])
+        self._responses = np.array([self._solve(load) for load in (*self._forces, *self._springs)])
         columns = [
             self._conditions(x, transfer.recover(system, x, np.zeros(system.layout.size)))
             for x in self._responses

@@ -40,6 +40,7 @@ class Constraints:
         projectors: For each of those, the orthogonal projector on these directions.
         sealed: The corners through whose side the flux is prescribed.
         ties: C, or None.
+        driven: Whether any of this rank's last `values` was not zero.
     """
 
     def __init__(self, nodes: Nodes, components: int, bcs: Sequence[Any]) -> None:
@@ -67,6 +68,7 @@ class Constraints:
             projector = self.projectors[self.place[nodes.of_corner[corners, -1]]]
             leak = normal - (projector @ normal[:, :, None])[..., 0]
             self.sealed = corners[np.hypot(*leak.T) <= _PARALLEL]
+        self.driven = False
         self.ties: Ties | None = None
         if walls is not None and nodes.degree > 1:
             self.ties = Ties(nodes, walls, self.held, self.projectors) or None
@@ -99,6 +101,7 @@ class Constraints:
         samples[self.held] = self._combine(data)[1]
         values = traces.keep_flux(nodes, samples, self.sealed) if with_flux else samples[:, 0]
         values[self.held] = (self.projectors @ values[self.held, :, None])[..., 0]
+        self.driven = bool(values[self.held].any())
         return values
 
     def places(self, batch: Batch) -> Array:

@@ -1,6 +1,7 @@
 """The state of a nonlinear solve: its fields, and their residual and Jacobian as SNES sees them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from vem_petsc.fem.local_system import Blocks, NotFiniteError
 from vem_petsc.fem.system import BlockSystem
 from vem_petsc.forms.form import Form
 from vem_petsc.forms.integral import Visit
+from vem_petsc.forms.lowering import VALUE
 from vem_petsc.solvers.stages import stage
 
 
@@ -46,6 +48,7 @@ class Iterate:
     ) -> None:
         self._system, self._residuals, self._functions = system, residuals, functions
         self._exact, self._seconds = exact, seconds
+        self._apart = exact and _mean_pressure_is_plain(system)
         self.fresh = linearise
         # A motion that was free at rest stays so, though convection hides that from the Jacobian.
         self._load = self._assemble(not system.free_motions) if linearise else self._evaluate()
@@ -91,11 +94,28 @@ class Iterate:
 
     def _reduce(self, load: Array, joint: Array) -> tuple[Array, Array]:
         gap = self._prescribed - joint + self._system.admissible(joint.copy())
-        return transfer.reduce_load(self._system, load, gap)
+        rhs, answers = transfer.reduce_load(self._system, load, gap)
+        if self._apart:
+            rhs -= self._system.pressure_terms(transfer.to_unknowns(self._system, joint))[0]
+        return rhs, answers
+
+    @contextmanager
+    def _assembling(self) -> Iterator[None]:
+        """Without the mean pressures, if `_reduce` adds their force with less round-off."""
+        means = np.zeros(0)
+        if self._apart and self._system.sizes.pair:
+            pressure = self._functions[self._system.sizes.pair[1]]
+            means = pressure.x.array[:: pressure.function_space.dofmap.interior_size]
+        kept, means[:] = means.copy(), 0.0
+        try:
+            with stage("VEM assemble", self._seconds, "assemble"):
+                yield
+        finally:
+            means[:] = kept
 
     def _assemble(self, afresh: bool) -> Array:
         amend = self._follow_stabilisation if self._exact else None
-        with stage("VEM assemble", self._seconds, "assemble"):
+        with self._assembling():
             try:
                 return -self._system.assemble(self._residuals, amend, afresh)
             except NotFiniteError as error:
@@ -103,7 +123,7 @@ class Iterate:
 
     def _evaluate(self) -> Array:
         spaces, degree = self._system.layout.spaces, self._system.degree
-        with stage("VEM assemble", self._seconds, "assemble"):
+        with self._assembling():
             return -np.concatenate(assemble_vectors(self._residuals, spaces, degree))
 
     def _follow_stabilisation(self, visit: Visit, blocks: Blocks) -> None:
@@ -112,3 +132,15 @@ class Iterate:
                 for j, unknown in enumerate(self._functions):
                     for change in integral.stabilisation_change(visit, unknown):
                         blocks[i, j] = blocks.get((i, j), 0.0) + change
+
+
+def _mean_pressure_is_plain(system: BlockSystem) -> bool:
+    """Whether the pressure enters the residual as a number times p div v or p v·n, and only so."""
+    if system.sizes.pair is None or len(system.layout.fields["p"]) > 1:
+        return False
+    u, p = system.sizes.pair
+    gradient = system.forms[u][p]
+    if gradient is None or sum(row[p] is not None for row in system.forms) > 1:
+        return False
+    inside = (key for integral in gradient.cell_integrals for key in integral.terms)
+    return gradient.is_uniform and all(test and test.direction != VALUE for test, _ in inside)

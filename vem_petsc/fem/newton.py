@@ -14,8 +14,9 @@ from vem_petsc.fem.iterate import Iterate
 from vem_petsc.fem.system import BlockSystem
 from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import PETSc
-from vem_petsc.solvers.accuracy import Corrections, round_off
-from vem_petsc.solvers.krylov import ROUND_OFF, Krylov, defect_of, reason_name
+from vem_petsc.solvers.accuracy import Corrections
+from vem_petsc.solvers.krylov import ROUND_OFF, Krylov, reason_name, residual_norm
+from vem_petsc.solvers.memory import memory_errors
 from vem_petsc.solvers.system import Change
 
 _Reason = PETSc.SNES.ConvergedReason
@@ -25,7 +26,7 @@ _CONTRACTION = 0.05
 _DOUBTFUL_STEP, _GOOD_STEP = 1e-4, 1e-3
 # A line search that fails within this factor of the round-off has nothing left to go by.
 _NEAR_FLOOR = 1e3
-_MAX_ROUNDS = 30
+_MAX_ROUNDS = 60
 
 
 class Newton:
@@ -79,7 +80,8 @@ class Newton:
     def _run_snes(self) -> None:
         snes = self._snes
         self._set_floor()
-        snes.solve(None, self._x)
+        with memory_errors(self._krylov.ksp):
+            snes.solve(None, self._x)
         if self._error:
             raise self._error
         reason, last = snes.getConvergedReason(), snes.getFunctionNorm()
@@ -117,7 +119,7 @@ class Newton:
         iterate, rtol = self._iterate, self._snes.getTolerances()[0]
         noise = partial(self._krylov.noise, self._system, self._x)
         corrections = Corrections(self._system.comm, min(100 * rtol, rtol**0.5), noise)
-        guided = True
+        guided, before = True, np.inf
         for _ in range(_MAX_ROUNDS):
             step, change = self._next_step()
             if (corrections.settled if iterate.fresh else corrections.small)(change):
@@ -128,13 +130,15 @@ class Newton:
                 self._run_snes()
                 guided = self._snes.getIterationNumber() > 0
                 continue
+            if not iterate.fresh and change.fields.max() > _CONTRACTION * before:
+                self._linearise()
+                continue
             # The residual is round-off of large terms, so a line search would be blind.
+            before = change.fields.max()
             self.history.append(residual)
             self._x.array += step
             iterate.move_to(self._x.array_r, anyway=True)
             iterate.rebase()
-            if not corrections.small(self._next_step()[1]):
-                self._linearise()
         raise ConvergenceError(
             f"the nonlinear solve did not converge: after {len(self.history)} steps the next would "
             f"still change the solution by {change.fields.max():.1e} of its size"
@@ -183,7 +187,7 @@ class Newton:
 
     def _set_floor(self) -> None:
         """No residual falls below the round-off in its terms."""
-        terms = round_off(self._system, self._x).norm() / np.finfo(float).eps
+        terms = self._system.round_off(self._x).norm() / np.finfo(float).eps
         self._floor = ROUND_OFF * max(self._x.norm(), terms / 4)
         if not self._own_atol:
             self._snes.setTolerances(atol=max(self._floor, 1e-300))
@@ -234,9 +238,8 @@ class Newton:
     def _correct(self, f: PETSc.Vec, y: PETSc.Vec) -> None:
         """Before SNES moves by −y: a step that is mostly a static pressure has a poor velocity."""
         system, iterate = self._system, self._iterate
-        defect = defect_of(system, f, y)
-        if system.change(defect, y).fields.max() > _DOUBTFUL_STEP:
-            self._linear(lambda: self._krylov.refine(system, f, y, _GOOD_STEP, defect))
+        if residual_norm(system, f, y) > _DOUBTFUL_STEP * system.change(y, y).sizes.min():
+            self._linear(lambda: self._krylov.refine(system, f, y, _GOOD_STEP, final=False))
         if self._bordering:
             step = -y.array_r
             self._bordering.complete(step, iterate.base + iterate.step(step))

@@ -61,6 +61,8 @@ class NonlinearProblem(Problem):
             "snes_rtol": 1e-10,
             "snes_stol": 1e-11,
             "snes_max_it": 50,
+            # PETSc's limit of 1e8 on a step would depend on the units.
+            "snes_linesearch_maxstep": 1e300,
             "ksp_rtol": 1e-6 if self._reuse else 1e-9,
         }
         with self._options.applied(self._krylov.extra_defaults), petsc_errors():

@@ -12,9 +12,10 @@ from vem_petsc.fem.change import Yardstick
 from vem_petsc.fem.closed import ClosedPieces
 from vem_petsc.fem.coarse import CoarseLevel
 from vem_petsc.fem.constraints import Constraints, by_space
-from vem_petsc.fem.free_motions import MotionFinder, Motions
+from vem_petsc.fem.free_motions import MotionFinder, Motions, times
 from vem_petsc.fem.layout import Layout
 from vem_petsc.fem.local_system import SYMMETRY, Blocks, LocalSystem, is_symmetric, reduce_batch
+from vem_petsc.fem.pressure_force import PressureForce
 from vem_petsc.fem.scaling import Scaling, Sizes
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.forms.form import Form
@@ -34,6 +35,8 @@ _NO_PRESSURE_BLOCK = 1e-14
 _STIFF = 20
 # A little more than half a square has. Beyond it, point smoothers begin to fail.
 _ELONGATED = 1.5
+# In a cell this long, a cross flow that is small at the nodes can be large inside.
+_VERY_LONG = 100
 
 
 class BlockSystem(System):
@@ -67,6 +70,8 @@ class BlockSystem(System):
         self.sizes = Sizes(forms, self.layout)
         self.locals: list[LocalSystem] = []
         self.closed: ClosedPieces | None = None
+        self._pressure_force: PressureForce | None = None
+        self._very_long = global_max(self.comm, quality.elongation(self.mesh)) > _VERY_LONG
         self.free_motions: list[Motions] = []
         self.revision = 0
         self.wants_coarse_level = False
@@ -116,22 +121,67 @@ class BlockSystem(System):
 
     @property
     def yardstick(self) -> Yardstick:
-        return Yardstick(self.layout, self.scaling.columns, self.sizes.pair, self.closed)
+        fluxes = self._pressure_force if self._very_long and self.layout.nodal else None
+        factors, pair = self.scaling.columns, self.sizes.pair
+        return Yardstick(self.layout, self.constraints, factors, pair, self.closed, fluxes)
 
     def change(self, correction: PETSc.Vec, x: PETSc.Vec) -> Change:
         joint = np.zeros((2, self.layout.size))
         for row, vector in zip(joint, (correction, x), strict=True):
             row[self.layout.owned] = vector.array_r
+            self.layout.forward(row)
         joint *= self.scaling.columns
         return self.yardstick.measure(*joint)
 
+    def defect(self, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
+        defect = self._times_all_but_means(x.array_r)
+        defect.aypx(-1.0, b)
+        defect.array -= self.pressure_terms(x.array_r)[0]
+        self.make_consistent(defect.array)
+        return defect
+
+    def round_off(self, x: PETSc.Vec) -> PETSc.Vec:
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, x.getLocalSize()))
+        noise = self._times_all_but_means(x.array_r * signs[0])
+        noise.array[:] = np.abs(noise.array) + self.pressure_terms(x.array_r)[1]
+        noise.array *= signs[1] * np.finfo(float).eps
+        self.make_consistent(noise.array)
+        return noise
+
+    def pressure_terms(self, unknowns: Array) -> tuple[Array, Array]:
+        """In the scaled rows: the force of the mean pressures, and the size of its terms."""
+        if self._pressure_force is None:
+            return np.zeros(len(unknowns)), np.zeros(len(unknowns))
+        pressures = unknowns[self._mean_rows] * self.scaling.columns[self.pressure_means]
+        owned, factors = self.layout.owned, self.scaling.rows[self.layout.owned]
+        force, size = self._pressure_force.terms(pressures)
+        return force[owned] * factors, size[owned] * np.abs(factors)
+
     def make_consistent(self, b: Array) -> None:
+        """Remove, in place, the part of a right-hand side that a closed piece cannot meet."""
         if self.closed:
-            means, layout = self.pressure_means, self.layout
-            first = self.comm.exscan(len(layout.unknowns["p"])) or 0
-            rows = len(layout.unknowns["u"]) + layout.numbers[means] - first
-            factors = self.scaling.rows[means] * self.closed.weights
+            rows = self._mean_rows
+            factors = self.scaling.rows[self.pressure_means] * self.closed.weights
             b[rows] = self.closed.remove_sum(b[rows] / factors) * factors
+
+    @property
+    def _mean_rows(self) -> Array:
+        """Where the mean pressures stand among this rank's unknowns."""
+        unknowns = self.layout.unknowns
+        return len(unknowns["u"]) + np.searchsorted(unknowns["p"], self.pressure_means)
+
+    def _times_all_but_means(self, unknowns: Array) -> PETSc.Vec:
+        x, image = self.create_vector(), self.create_vector()
+        x.array[:] = unknowns
+        if self._pressure_force:
+            x.array[self._mean_rows] = 0.0
+        self.matrix.mult(x, image)
+        if not self.incompressible and self._pressure_force:
+            size = len(self.layout.unknowns["u"])
+            means = (unknowns - x.array_r)[None, size:]
+            image.array[size:] += times(self.blocks["pp"], means)[0]
+        x.destroy()
+        return image
 
     def viscous_schur(self) -> Array:
         share = self.sizes.viscosity(self._velocity) / self.scaling.stiffness
@@ -308,6 +358,8 @@ class BlockSystem(System):
         self.symmetric = self.comm.allreduce(symmetric, op=MPI.LAND)
         self.incompressible = not self.comm.allreduce(compressible, op=MPI.LOR)
         blocks["uu"].setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
+        if self.sizes.pair:
+            self._pressure_force = PressureForce(layout, self.locals, self.pressure_means)
         if self.sizes.pair and (self.revision == 0 or self.may_be_symmetric):
             walls, weights = self.constraints[self._velocity], self._flux_weights()
             self.closed = ClosedPieces(self.mesh, walls, self._leaks(), weights)
@@ -334,17 +386,15 @@ class BlockSystem(System):
 
     def _leaks(self) -> Array:
         """For each cell, whether a constant pressure does work on any of its unknowns."""
-        assert self.sizes.pair is not None
-        layout, means = self.layout, self.pressure_means
-        rows, columns = self.scaling.rows, self.scaling.columns
-        work, leaks = Sums(layout.size), np.zeros(len(means), dtype=bool)
+        assert self.sizes.pair is not None and self._pressure_force is not None
+        means, rows, columns = self.pressure_means, self.scaling.rows, self.scaling.columns
+        leaks = np.zeros(len(means), dtype=bool)
         for local in self.locals:
             dofs, own = local.layout.dofs, means[local.cells]
             mean = int(np.argmax(dofs[0, local.layout.p] == own[0]))
-            work.add(dofs[:, local.layout.u], local.up[:, :, mean])
             scaled = local.pp[:, :, mean] * rows[dofs[:, local.layout.p]] * columns[own, None]
             leaks[local.cells] = np.abs(scaled).max(axis=1) > _NO_PRESSURE_BLOCK
-        total = np.abs(layout.combine(work.total()))
+        total = np.abs(self._pressure_force.of_unit)
         usual = np.abs(self.sizes.coupling(*self.sizes.pair)) * np.sqrt(self.mesh._areas)
         for local in self.locals:
             most = total[local.layout.dofs[:, local.layout.u]].max(axis=1)

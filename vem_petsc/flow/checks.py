@@ -7,7 +7,6 @@ import numpy as np
 import ufl
 
 from vem_petsc import fem
-from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.fem.sampling import cell_means
 from vem_petsc.flow.boundaries import over
@@ -15,7 +14,7 @@ from vem_petsc.flow.conditions import Open
 from vem_petsc.flow.equations import Equations
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.pieces import position_of
-from vem_petsc.parallel.exchange import global_max, global_sum
+from vem_petsc.parallel.exchange import global_max
 from vem_petsc.parallel.failure import collective
 from vem_petsc.parallel.warning import warn
 
@@ -80,15 +79,3 @@ def backflow_advice(equations: Equations, u: fem.Function) -> str:
         "bounds: give that end backflow=True (in a case file, { pressure = 0, backflow = true }), "
         "or move it to where the flow leaves"
     )
-
-
-def edge_pieces(msh: Mesh, piece: Array) -> Array:
-    """The piece of each of this rank's edges, given that of each cell."""
-    result = np.zeros(len(msh.topology.edges), dtype=np.int64)
-    result[msh.topology.corner_edges] = piece[msh._part.corner_cells()]
-    return result
-
-
-def pieces_with(msh: Mesh, count: int, listed: Array) -> Array:
-    """Whether any rank lists each piece."""
-    return global_sum(msh.comm, np.bincount(listed, minlength=count)) > 0

@@ -58,8 +58,8 @@ class WallForces:
         self._traction = Sampler(equations.traction(system.u, system.p), msh)
         self._open_traction = Sampler(equations.open_traction(system.u), msh)
         self._loads = [
-            (self.on(segment.edges), Sampler(load, msh))
-            for segment, load in equations.loads
+            (self.on(edges), Sampler(load, msh))
+            for edges, load in (*((s.edges, g) for s, g in equations.loads), *system.backflow)
             if load is not None
         ]
         self._t, weights = quadrature.gauss(equations.degree + 5)

@@ -19,7 +19,7 @@ from vem_petsc.parallel.failure import collective
 
 def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
     parts = {"velocity_l2": u, "velocity_h1": grad(u), "divergence_l2": div(u)}
-    return _norms(parts, equations.dx)
+    return _norms(parts, equations.dx(metadata={"stabilisation": 0}))
 
 
 def errors(

@@ -18,6 +18,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.fem import Function
 from vem_petsc.flow.data import is_number
 from vem_petsc.flow.fingerprint import fingerprint, same_mark, same_mesh
+from vem_petsc.flow.migration import convert_from_version_1, differs_from_version_1
 from vem_petsc.flow.stepping import TimeStepper
 from vem_petsc.io import earlier_runs
 from vem_petsc.io.checkpoint import CellData, Checkpoint, read_checkpoint, write_checkpoint
@@ -72,6 +73,7 @@ class Checkpoints:
         self._restart = restart
         self._problem = fingerprint(stepper)
         self._points = np.array(stepper._history._points, dtype=float)
+        self._version = 2 if differs_from_version_1(stepper._velocities[0].function_space) else 1
         self._case_text = ""
         self._signals: list[int] = []
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
@@ -175,6 +177,7 @@ class Checkpoints:
                     case=self._case_text,
                     run=stepper._run,
                     finished=finished,
+                    version=self._version,
                     outputs=tuple(sorted(self._outputs)),
                 )
                 self._lock.verify()
@@ -190,6 +193,9 @@ class Checkpoints:
                 self._refuse_if_foreign(saved, mesh)
         for name, function in stepper._fields.items():
             _scatter(saved.fields[name] if saved else None, function)
+        if self._comm.bcast(saved and saved.version) < self._version:
+            for velocity in stepper._velocities:
+                convert_from_version_1(velocity)
         state = saved and (saved.step, self._history_of(saved), saved.run, saved.finished)
         step, history, run, self._saved_as_finished = self._comm.bcast(state)
         stepper._restore(step, history, run)

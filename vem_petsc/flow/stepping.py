@@ -9,8 +9,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from vem_petsc import fem, io
 from vem_petsc.errors import ConvergenceError, InputError
+from vem_petsc.fixed import fixed
 from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.data import Data, Snapshot, is_number, time
 from vem_petsc.flow.history import History, HistoryFile
@@ -19,6 +22,7 @@ from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.system import Inertia
 from vem_petsc.io.paths import user_path
 from vem_petsc.io.series import read_listing
+from vem_petsc.parallel.exchange import global_sum
 from vem_petsc.parallel.failure import on_root
 from vem_petsc.parallel.progress import Progress
 
@@ -26,12 +30,16 @@ Path = str | os.PathLike[str]
 
 # Weights of the last three velocities in the first guess, after no, one and more steps.
 _EXTRAPOLATION = ((1, 0, 0), (2, -1, 0), (3, -3, 1))
+# A smooth flow changes about as much in its second step as in its first; less than this is a jump.
+_JUMP = 0.5
 
 
+@fixed(advice="make a new stepper, with initial=stepper.solution and start=stepper.time")
 class TimeStepper:
     """Adds ∂u/∂t to a problem and advances it in equal, fully implicit steps of order 2.
 
-    The first step is backward Euler's, the others are BDF2. All methods are collective.
+    The first step is backward Euler's, and after an impulsive start the second too; the others are
+    BDF2. All methods are collective.
 
     Args:
         problem: A `Stokes`, `Brinkman` or `NavierStokes` problem.
@@ -87,7 +95,7 @@ class TimeStepper:
         self._fields = {**dict(zip(names, self._velocities, strict=True)), "pressure": system.p}
         if initial is not None:
             self._begin_with(initial)
-        self._set_inertia(0)
+        self._set_inertia(0, euler=True)
 
     @property
     def time(self) -> float:
@@ -112,10 +120,13 @@ class TimeStepper:
         a, b, c = _EXTRAPOLATION[min(self.step, 2)]
         guess = a * now + b * previous + c * older
         older[:], previous[:], now[:] = previous.copy(), now.copy(), guess
-        self._set_inertia(self.step + 1)
+        self._set_inertia(self.step + 1, euler=self.step == 0)
         t = self.start + (self.step + 1) * self.dt
         try:
             self._probes.system.solve(t)
+            if self.step == 1 and self._began_with_a_jump():
+                self._set_inertia(2, euler=True)
+                self._probes.system.solve(t)
             solution = Solution(self._probes, t, self.step + 1)
             self._history.record(solution)
         except BaseException as error:
@@ -200,7 +211,7 @@ class TimeStepper:
         self._history.restore(step, history)
         self.step, self._run = int(step), run
         self._restored_at, self._opened = self.time, set()
-        self._set_inertia(self.step)
+        self._set_inertia(step, euler=step < 2 or (step == 2 and self._began_with_a_jump()))
         time(self.problem.mesh).value = self.time
 
     def _steps_until(self, end: float) -> int:
@@ -221,9 +232,16 @@ class TimeStepper:
         with data.at_time(self.start):
             self._velocities[0].interpolate(data.convert(velocity, "the initial velocity", (2,)))
 
-    def _set_inertia(self, step: int) -> None:
+    def _began_with_a_jump(self) -> bool:
+        """After two steps. BDF2 would take the first one's impulse for a trend, and reverse it."""
+        now, previous, older = (u.x.array[: u.x.index_map.size_local] for u in self._velocities)
+        squares = [np.square(change).sum() for change in (now - previous, previous - older)]
+        second, first = np.sqrt(global_sum(self.problem.mesh.comm, squares))
+        return bool(second < _JUMP * first)
+
+    def _set_inertia(self, step: int, euler: bool) -> None:
         """Write the difference quotient that gives the velocity of a step."""
         now, previous, older = (u.x.array for u in self._velocities)
-        self._inertia.rate.value = (1.5 if step > 1 else 1.0) / self.dt
-        target = (4 * previous - older) / 3 if step > 1 else previous if step else now
+        self._inertia.rate.value = (1.0 if euler else 1.5) / self.dt
+        target = (previous if step else now) if euler else (4 * previous - older) / 3
         self._inertia.target.x.array[:] = target

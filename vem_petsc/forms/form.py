@@ -84,6 +84,12 @@ class Form:
         """The pairs of a test and a trial channel that it has terms for."""
         return {key for integral in self._integrals for key in integral.terms}
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether its coefficients hold no data that vary, in space or from solve to solve."""
+        nodes = (node for integral in self._integrals for node in integral.terms.values())
+        return not self._sources and all(node.uniform for node in nodes)
+
     def tensor(self, visit: Visit) -> Array | None:
         """A new array with the value, vector or matrix of each cell; None stands for zeros."""
         tensors = self.compact_tensor(visit)

@@ -96,6 +96,8 @@ class Sites:
                 return self._sources[id(node.source)][node.detail]
             case "diameter":
                 return self.shapes.geometry.diameter[:, None]
+            case "aspect":
+                return (self.shapes.geometry.radius**2 / self.shapes.geometry.determinant)[:, None]
             case "sides":
                 return float(self.batch.corners.shape[1])
             case "area":

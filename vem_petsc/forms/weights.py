@@ -20,6 +20,9 @@ Coefficients: TypeAlias = Callable[[Channel, Channel], Node]
 _UPWIND = 0.1
 # A weight may exceed the diffusion that the solution feels this many times before it locks.
 SLACK = 10.0
+# Beyond this aspect ratio a velocity's weight grows, up to this share of the ratio, as the form's
+# own entries do. Otherwise a cross flow that the projections miss would take up all errors.
+_LONG, _LONG_SHARE = 30.0, 0.1
 
 
 class Relief:
@@ -110,10 +113,10 @@ class Size:
             viscous = [self._relieved(c, relief) for c in self._components]
             viscous = list(map(_with_convection, viscous, drifts))
         else:
+            viscosity = _mean(list(map(self._diffusion, self._components)))
+            viscosity *= _for_long_cells()
             drift = [_mean(list(along)) for along in zip(*drifts, strict=True)]
-            viscous = [
-                _with_convection(_mean(list(map(self._diffusion, self._components))), drift)
-            ] * 2
+            viscous = [_with_convection(viscosity, drift)] * 2
         for c, other in sizes:
             if c == other:
                 sizes[c, c] += viscous[c]
@@ -195,6 +198,12 @@ def _mean(nodes: list[Node]) -> Node:
 
 def _larger(a: Node, b: Node) -> Node:
     return apply("where", apply("gt", a, b), a, b)
+
+
+def _for_long_cells() -> Node:
+    aspect = leaf("aspect")
+    rising, most = aspect * aspect * _LONG**-2, aspect * _LONG_SHARE
+    return _larger(ONE, apply("where", apply("lt", rising, most), rising, most))
 
 
 def _harmonic_mean(a: Node, b: Node, d: Node) -> Node:

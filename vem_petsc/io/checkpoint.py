@@ -19,7 +19,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.mesh.polygons import Group, Polygons
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SIGNATURE = b"vem_petsc checkpoint, sha256 "
 # HDF5 leaves this "user block" at the start of a file to its owner.
@@ -50,6 +50,7 @@ class Checkpoint:
         run: The mark that the run's series bear; "" in files of 0.1.0, whose series have none.
         finished: Whether the run had reached its end time.
         outputs: Its series and histories, as paths from this file's folder.
+        version: The oldest format version that can hold it.
     """
 
     mesh: Polygons
@@ -63,6 +64,7 @@ class Checkpoint:
     run: str = ""
     finished: bool = False
     outputs: tuple[str, ...] = ()
+    version: int = 1
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
@@ -117,7 +119,7 @@ def _header(raw: BinaryIO) -> bytes:
 
 def _store(file: Any, checkpoint: Checkpoint) -> None:
     file.attrs.update(
-        format_version=FORMAT_VERSION,
+        format_version=checkpoint.version,
         written_by=f"vem_petsc {__version__}",
         step=checkpoint.step,
         time=checkpoint.time,
@@ -162,6 +164,7 @@ def _load(file: Any) -> Checkpoint:
         problem=json.loads(file["problem"][()]),
         case=file["case"][()].decode(),
         run=file.attrs.get("run", ""),
+        version=int(file.attrs["format_version"]),
         finished=bool(file.attrs.get("finished", 0)),
         outputs=tuple(json.loads(file["outputs"][()])) if "outputs" in file else (),
     )

@@ -10,7 +10,11 @@ from vem_petsc.errors import InputError
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.partition import build_mesh
 from vem_petsc.mesh.polygons import Group, Polygons
+from vem_petsc.parallel.memory import require_memory
 from vem_petsc.parallel.start import MPI
+
+# Of the finished mesh alone.
+_LEAST_BYTES_A_BOX = 140
 
 
 class CellType(enum.Enum):
@@ -47,6 +51,7 @@ def create_rectangle(
         raise InputError(f"cell_type must be quadrilateral or triangle, not {cell_type!r}")
 
     nx, ny = map(int, n)
+    require_memory(comm, nx * ny * _LEAST_BYTES_A_BOX, f"{nx:,} × {ny:,} cells")
     boxes = np.arange(nx * ny * comm.rank // comm.size, nx * ny * (comm.rank + 1) // comm.size)
     corners = (boxes + boxes // nx)[:, None] + np.array([0, 1, nx + 2, nx + 1])
     if kind == "triangle":

@@ -8,10 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from vem_petsc.arrays import Array
 from vem_petsc.errors import ConvergenceError
-from vem_petsc.parallel.start import MPI, PETSc
+from vem_petsc.parallel.start import MPI
 from vem_petsc.parallel.warning import warn
-from vem_petsc.solvers.system import Change, System
+from vem_petsc.solvers.system import Change
 
 # A change within this many times the estimate of round-off is round-off.
 _LIKE_ROUND_OFF = 10
@@ -25,17 +26,6 @@ _NOTABLE = 1e-4
 _PATIENCE = 3
 
 
-def round_off(system: System, x: PETSc.Vec) -> PETSc.Vec:
-    """A vector like the round-off in a residual at x: each row's terms, added with any signs."""
-    signs = np.random.default_rng(0).integers(0, 2, (2, x.getLocalSize()), dtype=np.int8) * 2 - 1
-    mixed, noise = x.duplicate(), x.duplicate()
-    mixed.array[:] = x.array_r * signs[0]
-    system.matrix.mult(mixed, noise)
-    mixed.destroy()
-    noise.array *= signs[1] * np.finfo(float).eps
-    return noise
-
-
 class Corrections:
     """Follows the corrections of one solution, and says when they are small enough.
 
@@ -43,20 +33,22 @@ class Corrections:
         comm: The ranks.
         tolerance: For each field's relative change.
         noise: Estimates the change that round-off alone makes.
+        final: Whether the user gets this solution, and is to be warned of round-off in it.
     """
 
-    def __init__(self, comm: MPI.Comm, tolerance: float, noise: Callable[[], Change]) -> None:
-        self._comm, self._tolerance, self._estimate_noise = comm, tolerance, noise
+    def __init__(
+        self, comm: MPI.Comm, tolerance: float, noise: Callable[[], Change], final: bool = True
+    ) -> None:
+        self._comm, self._tolerance, self._final = comm, tolerance, final
+        self._estimate_noise = noise
+        self._noise: Change | None = None
         self._least, self._stalls = np.inf, 0
-        self._noise = np.zeros(1)
 
     def small(self, change: Change) -> bool:
         """Whether each field's change meets the tolerance, or is round-off."""
-        if (change.fields <= self._tolerance).all():
-            return True
-        self._noise = self._estimate_noise().fields
-        within = np.maximum(self._tolerance, _LIKE_ROUND_OFF * self._noise)
-        return bool((change.fields <= within).all()) and self._accept_round_off(change)
+        if not (change.fields <= self._tolerance).all():
+            self._noise = self._estimate_noise()
+        return not self._beyond(change, _LIKE_ROUND_OFF).any() and self._accept(change)
 
     def settled(self, change: Change) -> bool:
         """As `small`, for a correction that was made.
@@ -66,28 +58,33 @@ class Corrections:
         """
         if self.small(change):
             return True
-        moving = change.fields > np.maximum(self._tolerance, _LIKE_ROUND_OFF * self._noise)
-        size = float(change.absolute[moving].max(initial=0.0))
+        size = float(change.absolute[self._beyond(change, _LIKE_ROUND_OFF)].max())
         self._stalls = 0 if size < self._least / 2 else self._stalls + 1
         self._least = min(self._least, size)
-        within = np.maximum(max(self._tolerance, _NEGLIGIBLE), _STALLED_ROUND_OFF * self._noise)
-        if self._stalls and (change.fields <= within).all():
-            return self._accept_round_off(change)
+        notable = self._beyond(change, _STALLED_ROUND_OFF) & ~(change.fields <= _NEGLIGIBLE)
+        if self._stalls and not notable.any():
+            return self._accept(change)
         if self._stalls >= _PATIENCE or not np.isfinite(change.fields).all():
             raise _undetermined(change.fields.max())
         return False
 
-    def _accept_round_off(self, change: Change) -> bool:
+    def _beyond(self, change: Change, times_round_off: float) -> Array:
+        noise = self._noise.fields if self._noise else 0.0
+        return ~(change.fields <= np.maximum(self._tolerance, times_round_off * noise))
+
+    def _accept(self, change: Change) -> bool:
+        if self._noise is None:
+            return True
         if not change.overall <= max(_SINGULAR, self._tolerance):
             raise _undetermined(change.overall)
         # A field that is nothing but round-off, as in a fluid at rest, is rightly zero.
-        blurred = change.fields[change.resolved].max(initial=0.0)
-        if blurred > max(_NOTABLE, self._tolerance):
+        blurred = np.maximum(change.fields, self._noise.fields)[self._noise.resolved].max(initial=0)
+        if self._final and blurred > max(_NOTABLE, self._tolerance):
             warn(
                 self._comm,
-                f"round-off changes a field of the solution by about {blurred:.0e} of its size: "
-                "the data are far larger than their effect. Leave out a static or hydrostatic "
-                "pressure, or lessen the contrast of the coefficients",
+                f"round-off changes a field of the solution by about {blurred:.0e} of its size. "
+                "Leave out a static or hydrostatic pressure, lessen the contrast of the "
+                "coefficients, or shorten very long cells",
             )
         return True
 

@@ -10,7 +10,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel.memory import release_free_memory
 from vem_petsc.parallel.start import PETSc
-from vem_petsc.solvers.accuracy import Corrections, round_off
+from vem_petsc.solvers.accuracy import Corrections
 from vem_petsc.solvers.direct import Augmented, Single
 from vem_petsc.solvers.memory import memory_errors
 from vem_petsc.solvers.monolithic import Monolithic
@@ -135,8 +135,7 @@ class Krylov:
         with self.configured():
             ksp.solve(b, x)
         reason = ksp.getConvergedReason()
-        defect = defect_of(system, b, x)
-        left = defect.norm()
+        left = residual_norm(system, b, x)
         self.residual, self.corrections = left / size if size else left, 0
         rtol, atol = ksp.getTolerances()[:2]
         # The method's own estimate may be in another norm, or (with preonly) absent.
@@ -147,19 +146,18 @@ class Krylov:
             raise ConvergenceError(self._failure(reason))
         with self.configured():
             if left > atol:
-                self.refine(system, b, x, change_tolerance(rtol), defect)
-            defect.destroy()
+                self.refine(system, b, x, change_tolerance(rtol))
             if left > 0:
                 self.recipe.polish(b, x)
 
     def refine(
-        self, system: System, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, defect: PETSc.Vec
+        self, system: System, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, final: bool = True
     ) -> None:
-        """Correct x, whose residual is `defect`, until no field would change by the tolerance."""
+        """Correct x until no field would change by more than the tolerance."""
         assert self.recipe is not None
-        corrections = Corrections(system.comm, tolerance, lambda: self.noise(system, x))
+        corrections = Corrections(system.comm, tolerance, lambda: self.noise(system, x), final)
         while True:
-            system.make_consistent(defect.array)
+            defect = system.defect(b, x)
             # With a factorisation the correction itself is cheap, and surer than its estimate.
             if not self.recipe.exact and corrections.small(self.estimate(system, defect, x)):
                 return
@@ -168,7 +166,6 @@ class Krylov:
             if corrections.settled(system.change(change, x)):
                 return
             self.corrections += 1
-            defect = defect_of(system, b, x)
 
     def estimate(self, system: System, defect: PETSc.Vec, x: PETSc.Vec) -> Change:
         """The change that a residual would make, going by the preconditioner alone."""
@@ -179,9 +176,7 @@ class Krylov:
         return measured
 
     def noise(self, system: System, x: PETSc.Vec) -> Change:
-        defect = round_off(system, x)
-        system.make_consistent(defect.array)
-        return self.estimate(system, defect, x)
+        return self.estimate(system, system.round_off(x), x)
 
     def correction(self, defect: PETSc.Vec) -> PETSc.Vec:
         """A further solve. It has a KSP of its own, so the user's tells of the first one."""
@@ -284,8 +279,10 @@ class Krylov:
         return Augmented(system, options)
 
 
-def defect_of(system: System, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
+def residual_norm(system: System, b: PETSc.Vec, x: PETSc.Vec) -> float:
     defect = b.duplicate()
     system.matrix.mult(x, defect)
     defect.aypx(-1.0, b)
-    return defect
+    size = defect.norm()
+    defect.destroy()
+    return size

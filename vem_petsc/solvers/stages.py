@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 
 from vem_petsc.parallel.start import PETSc
+from vem_petsc.solvers.memory import allocation_errors
 
 
 @cache
@@ -19,7 +20,8 @@ def stage(name: str, seconds: dict[str, float], key: str) -> Iterator[None]:
     start = time.perf_counter()
     _registered(name).push()
     try:
-        yield
+        with allocation_errors():
+            yield
     finally:
         _registered(name).pop()
         seconds[key] = seconds.get(key, 0.0) + time.perf_counter() - start

@@ -31,12 +31,14 @@ class Change(NamedTuple):
     Attributes:
         fields: Each field's change, relative to that field.
         absolute: Each field's change, in the scaled unknowns.
+        sizes: Each field's own size, in those.
         overall: The relative change of all scaled unknowns.
         resolved: Whether each field has parts that are far larger than their change.
     """
 
     fields: Array
     absolute: Array
+    sizes: Array
     overall: float
     resolved: Array
 
@@ -70,8 +72,12 @@ class System(ABC):
     def change(self, correction: PETSc.Vec, x: PETSc.Vec) -> Change: ...
 
     @abstractmethod
-    def make_consistent(self, b: Array) -> None:
-        """Remove, in place, the part of a right-hand side that a closed piece cannot meet."""
+    def defect(self, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
+        """b − A x, with the least round-off, and without what a closed piece cannot meet."""
+
+    @abstractmethod
+    def round_off(self, x: PETSc.Vec) -> PETSc.Vec:
+        """A vector like the round-off in that: each row's terms, added with any signs."""
 
     @abstractmethod
     def viscous_schur(self) -> Array:

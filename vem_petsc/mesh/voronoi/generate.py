@@ -17,10 +17,13 @@ from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.partition import build_mesh
 from vem_petsc.parallel.exchange import global_max
 from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel.memory import require_memory
 from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import MPI
 
 # Vertex labels count up to the square of this, in 63 bits.
+# Of the finished mesh alone.
+_LEAST_BYTES_A_CELL = 200
 _MOST_CELLS = 2_000_000_000
 _RELAXATION = 1.8
 _STEPS_A_HALO = 30
@@ -58,6 +61,7 @@ def create_voronoi(
         raise InputError(f"domain must be made of Rectangle, Disk and Polygon, not {domain!r:.200}")
     if size is not None and not callable(size):
         raise InputError(f"size must be a function of x, not {size!r:.200}")
+    require_memory(comm, cells * _LEAST_BYTES_A_CELL, f"{cells:,} cells")
     relative_size = None if size is None else partial(_sizes, size)
     loops, names = _generate(comm, cells, domain, relative_size, seed, smoothing)
     part = loops.to_polygons(names)
