@@ -85,9 +85,8 @@ def test_a_failure_with_backflow_names_the_choice(comm):
     with pytest.raises(ConvergenceError, match=r"open end 'left'.*backflow=True"):
         flow.NavierStokes(msh, boundary=corner, viscosity=0.01).solve()
     corner["left"] = flow.Pressure(1, backflow=True)
-    assert (
-        0.3 < flow.NavierStokes(msh, boundary=corner, viscosity=0.01).solve().flux("top") < 2**0.5
-    )
+    solution = flow.NavierStokes(msh, boundary=corner, viscosity=0.01).solve()
+    assert 0.3 < solution.flux("top") < 2**0.5
 
 
 def test_continuation_reaches_what_newton_cannot(comm):

@@ -150,7 +150,8 @@ class Newton:
         step = self._linear(lambda: self._krylov.solve_further(self._system, self._rhs()))
         if self._bordering:
             self._bordering.complete(step, iterate.base + iterate.step(step))
-        return step, self._system.yardstick.measure(iterate.step(step), iterate.base)
+        change = iterate.step(step)
+        return step, self._system.yardstick.measure(change, iterate.base + change)
 
     def _holds_motions(self, bordering: Bordering) -> bool:
         """Whether the nonlinear terms hold what the first Jacobian left free."""

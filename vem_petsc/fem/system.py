@@ -141,10 +141,10 @@ class BlockSystem(System):
         return defect
 
     def round_off(self, x: PETSc.Vec) -> PETSc.Vec:
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, x.getLocalSize()))
-        noise = self._times_all_but_means(x.array_r * signs[0])
+        shares = np.random.default_rng(self.comm.rank).standard_normal((2, x.getLocalSize()))
+        noise = self._times_all_but_means(x.array_r * shares[0])
         noise.array[:] = np.abs(noise.array) + self.pressure_terms(x.array_r)[1]
-        noise.array *= signs[1] * np.finfo(float).eps
+        noise.array *= shares[1] * np.finfo(float).eps
         self.make_consistent(noise.array)
         return noise
 

@@ -16,9 +16,11 @@ from vem_petsc.solvers.system import Change
 
 # A change within this many times the estimate of round-off is round-off.
 _LIKE_ROUND_OFF = 10
-# So is one that no longer shrinks, if it is within this many times that, or is negligible.
+# So is one that no longer shrinks, if it is within this many times that, or is negligible beside
+# its field, or lies in the last digits of the whole solution.
 _STALLED_ROUND_OFF = 1e4
 _NEGLIGIBLE = 1e-6
+_LAST_DIGITS = 1e-15
 # Round-off that changes the whole scaled solution by more than this means a singular matrix.
 _SINGULAR = 1e-2
 # Round-off that changes a field by more than this is worth a warning.
@@ -62,6 +64,7 @@ class Corrections:
         self._stalls = 0 if size < self._least / 2 else self._stalls + 1
         self._least = min(self._least, size)
         notable = self._beyond(change, _STALLED_ROUND_OFF) & ~(change.fields <= _NEGLIGIBLE)
+        notable &= ~(change.absolute <= _LAST_DIGITS * np.linalg.norm(change.sizes))
         if self._stalls and not notable.any():
             return self._accept(change)
         if self._stalls >= _PATIENCE or not np.isfinite(change.fields).all():

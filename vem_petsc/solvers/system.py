@@ -77,7 +77,7 @@ class System(ABC):
 
     @abstractmethod
     def round_off(self, x: PETSc.Vec) -> PETSc.Vec:
-        """A vector like the round-off in that: each row's terms, added with any signs."""
+        """A vector like the round-off in that: each row's terms, added in random shares."""
 
     @abstractmethod
     def viscous_schur(self) -> Array:
