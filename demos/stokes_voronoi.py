@@ -63,7 +63,7 @@ def norms_and_errors(uh, ph):
     errors["pressure_l2"] = ph - (p - integral / area)
     # As is usual for virtual elements, the error is that of the cell polynomial Π∇uh.
     projected = dx(metadata={"scheme": "paper"})
-    forms = [inner(w, w) * dx for w in norms.values()]
+    forms = [inner(w, w) * dx(metadata={"stabilisation": 0}) for w in norms.values()]
     squares = fem.integrate(forms + [inner(w, w) * projected for w in errors.values()])
     sizes = [math.sqrt(abs(square)) for square in squares]
     return dict(zip(norms, sizes[:3], strict=True)), dict(zip(errors, sizes[3:], strict=True))

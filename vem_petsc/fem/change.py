@@ -1,10 +1,11 @@
 """Measures a correction against the solution, field by field."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, ranges
 from vem_petsc.fem.closed import ClosedPieces
 from vem_petsc.fem.constraints import Constraints
 from vem_petsc.fem.layout import Layout
@@ -18,6 +19,8 @@ _CLEAR = 1e3
 _SHARE_OF_DOFS, _SHARE_OF_NORM = 0.1, 1e-11
 # About this share of a change in the fluxes at a long cell's nodes shows in its polynomial.
 _SHOWN = 0.01
+# This measures when the solver holds most memory.
+_AT_ONCE = 50_000
 _TINY = np.finfo(float).tiny
 
 
@@ -41,18 +44,36 @@ class Yardstick:
     closed: ClosedPieces | None
     fluxes: PressureForce | None
 
-    def measure(self, change: Array, state: Array) -> Change:
+    def of_fields(self, change: Array, state: Array) -> Change:
         """Of two joint arrays. Collective."""
-        comm, fields = self.layout.mesh.comm, range(len(self.layout.spaces))
-        sums = global_sum(comm, [self._sums(field, change, state) for field in fields])
-        moved, own, moved_scaled, own_scaled, clear, clear_dofs, free_dofs, dofs, driven = sums.T
+        layout = self.layout
+        sizes = [space.dofmap.index_map.size_local for space in layout.spaces]
+        places = ranges(layout.starts[:-1], np.array(sizes))
+        return self._measure(places, *((a / self.factors)[places] for a in (change, state)))
+
+    def of_unknowns(self, change: Array, state: Array) -> Change:
+        """Of two arrays of this rank's scaled unknowns. Collective."""
+        return self._measure(self.layout.owned, change, state)
+
+    def _measure(self, places: Array, change: Array, state: Array) -> Change:
+        layout, comm, sums = self.layout, self.layout.mesh.comm, []
+        for field, (start, stop) in enumerate(pairwise(layout.starts)):
+            own = (places >= start) & (places < stop)
+            first = int(own.argmax()) if len(own) else 0
+            rows = slice(first, first + int(own.sum()))
+            sums.append(self._sums(field, places[rows], change[rows], state[rows]))
+        moved, own, moved_scaled, own_scaled, clear, clear_dofs, free_dofs, dofs, driven = (
+            global_sum(comm, sums).T
+        )
         resolved = (clear_dofs > _SHARE_OF_DOFS * free_dofs) & (clear > _SHARE_OF_NORM * own)
         if self.pair:
             # A pressure that is about zero is compared with the viscous stress.
             u, p = self.pair
             own[p] = own_scaled[p] = own[p] + own_scaled[u] / dofs[u]
             if self.fluxes:
-                flux = global_sum(comm, [self.fluxes.flux_norm(a) for a in (change, state)])
+                flux = global_sum(
+                    comm, [self._flux(self.fluxes, places, a) for a in (change, state)]
+                )
                 moved[u] = max(moved[u], own[u] * _SHOWN**2 * flux[0] / flux[1] if flux[1] else 0)
         with np.errstate(over="ignore", invalid="ignore"):
             return Change(
@@ -63,24 +84,31 @@ class Yardstick:
                 resolved=resolved | (driven > 0),
             )
 
-    def _sums(self, field: int, change: Array, state: Array) -> list[float]:
-        (moved, moved_scaled), (own, own_scaled) = (self._owned(field, a) for a in (change, state))
-        free, driven = own != 0, False
-        if constraints := self.constraints.get(field):
-            held = self.layout.spaces[field].dofmap.of_nodes(constraints.held)
-            free[held[held < len(free)]], driven = False, constraints.driven
-        clear = own[free & (np.abs(own) > _CLEAR * np.abs(moved))]
-        squares = [values @ values for values in (moved, own, moved_scaled, own_scaled, clear)]
-        return [*squares, len(clear), free.sum(), len(own), driven]
-
-    def _owned(self, field: int, joint: Array) -> tuple[Array, Array]:
-        """A field's owned values, as the user sees them and as the solver does."""
-        dofmap, start = self.layout.spaces[field].dofmap, self.layout.starts[field]
-        owned = slice(start, start + dofmap.index_map.size_local)
-        values = joint[owned]
+    def _sums(self, field: int, places: Array, moved: Array, own: Array) -> Array:
+        dofmap = self.layout.spaces[field].dofmap
         if self.closed and self.pair and field == self.pair[1]:
-            values = values.copy()
-            self.closed.remove_mean(values[:: dofmap.interior_size])
-        scaled = values / self.factors[owned]
-        # A cell's pressure counts by its area, and against the viscosity there.
-        return values if dofmap.nodes else scaled, scaled
+            moved, own = (self._without_means(self.closed, places, a) for a in (moved, own))
+        free, sums = own != 0, np.zeros(9)
+        if constraints := self.constraints.get(field):
+            held = constraints.held[constraints.held < constraints.nodes.index_map.size_local]
+            free[dofmap.of_nodes(held)], sums[-1] = False, constraints.driven
+        for first in range(0, len(own), _AT_ONCE):
+            part = slice(first, first + _AT_ONCE)
+            scaled = moved[part], own[part]
+            # A cell's pressure counts by its area, and against the viscosity there.
+            seen = [a * self.factors[places[part]] for a in scaled] if dofmap.nodes else scaled
+            clear = seen[1][free[part] & (np.abs(seen[1]) > _CLEAR * np.abs(seen[0]))]
+            squares = [values @ values for values in (*seen, *scaled, clear)]
+            sums[:-1] += [*squares, len(clear), free[part].sum(), len(seen[1])]
+        return sums
+
+    def _without_means(self, closed: ClosedPieces, places: Array, scaled: Array) -> Array:
+        pressure = scaled * self.factors[places]
+        cells = self.layout.mesh.topology.index_map(2).size_local
+        closed.remove_mean(pressure[:: len(places) // cells if cells else 1])
+        return pressure / self.factors[places]
+
+    def _flux(self, fluxes: PressureForce, places: Array, scaled: Array) -> float:
+        joint = np.zeros(self.layout.size)
+        joint[places] = scaled * self.factors[places]
+        return fluxes.flux_norm(self.layout.forward(joint))

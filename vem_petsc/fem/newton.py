@@ -15,7 +15,7 @@ from vem_petsc.fem.system import BlockSystem
 from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.accuracy import Corrections
-from vem_petsc.solvers.krylov import ROUND_OFF, Krylov, reason_name, residual_norm
+from vem_petsc.solvers.krylov import ROUND_OFF, Krylov, plain_defect, reason_name
 from vem_petsc.solvers.memory import memory_errors
 from vem_petsc.solvers.system import Change
 
@@ -53,7 +53,7 @@ class Newton:
         self.history: list[float] = []
         self.stale = self.linear_failure = False
         self._error: Exception | None = None
-        self._floor = 0.0
+        self._floor = self._sized_at = 0.0
         self._bordering = None
         if system.free_motions:
             self._bordering = Bordering(system, partial(krylov.solve_further, system))
@@ -151,7 +151,7 @@ class Newton:
         if self._bordering:
             self._bordering.complete(step, iterate.base + iterate.step(step))
         change = iterate.step(step)
-        return step, self._system.yardstick.measure(change, iterate.base + change)
+        return step, self._system.yardstick.of_fields(change, iterate.base + change)
 
     def _holds_motions(self, bordering: Bordering) -> bool:
         """Whether the nonlinear terms hold what the first Jacobian left free."""
@@ -188,8 +188,10 @@ class Newton:
 
     def _set_floor(self) -> None:
         """No residual falls below the round-off in its terms."""
-        terms = self._system.round_off(self._x).norm() / np.finfo(float).eps
-        self._floor = ROUND_OFF * max(self._x.norm(), terms / 4)
+        size = self._x.norm()
+        if not self._sized_at / 2 < size < 2 * self._sized_at:
+            terms = self._system.round_off(self._x).norm() / np.finfo(float).eps
+            self._floor, self._sized_at = ROUND_OFF * max(size, terms / 4), size
         if not self._own_atol:
             self._snes.setTolerances(atol=max(self._floor, 1e-300))
 
@@ -239,7 +241,7 @@ class Newton:
     def _correct(self, f: PETSc.Vec, y: PETSc.Vec) -> None:
         """Before SNES moves by −y: a step that is mostly a static pressure has a poor velocity."""
         system, iterate = self._system, self._iterate
-        if residual_norm(system, f, y) > _DOUBTFUL_STEP * system.change(y, y).sizes.min():
+        if plain_defect(system, f, y).norm() > _DOUBTFUL_STEP * system.change(y, y).sizes.min():
             self._linear(lambda: self._krylov.refine(system, f, y, _GOOD_STEP, final=False))
         if self._bordering:
             step = -y.array_r

@@ -26,12 +26,20 @@ class PressureForce:
 
     def __init__(self, layout: Layout, batches: Sequence[LocalSystem], means: Array) -> None:
         self._layout, self._batches, self._means = layout, batches, means
-        net, gross = Sums(layout.size), Sums(layout.size)
+        net, usual = Sums(layout.size), np.zeros(layout.size)
         for _, dofs, column in self.columns():
             net.add(dofs, column)
-            gross.add(dofs, np.repeat(np.abs(column).max(axis=1), column.shape[1]))
-        self.of_unit = layout.combine(net.total())
-        self.of_unit[np.abs(self.of_unit) <= _CANCELS * layout.combine(gross.total())] = 0.0
+            usual[dofs] = np.abs(column).max(axis=1, keepdims=True)
+        total = layout.combine(net.total())
+        self._open = np.flatnonzero(np.abs(total) > _CANCELS * layout.combine(usual, np.maximum))
+        self._on_open = total[self._open]
+
+    @property
+    def of_unit(self) -> Array:
+        """The joint array of a uniform pressure's force, which only open boundaries feel."""
+        force = np.zeros(self._layout.size)
+        force[self._open] = self._on_open
+        return force
 
     def columns(self) -> Iterator[tuple[Array, Array, Array]]:
         """For each batch its cells, the places of their velocities, and the forces on those."""

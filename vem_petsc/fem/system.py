@@ -126,12 +126,7 @@ class BlockSystem(System):
         return Yardstick(self.layout, self.constraints, factors, pair, self.closed, fluxes)
 
     def change(self, correction: PETSc.Vec, x: PETSc.Vec) -> Change:
-        joint = np.zeros((2, self.layout.size))
-        for row, vector in zip(joint, (correction, x), strict=True):
-            row[self.layout.owned] = vector.array_r
-            self.layout.forward(row)
-        joint *= self.scaling.columns
-        return self.yardstick.measure(*joint)
+        return self.yardstick.of_unknowns(correction.array_r, x.array_r)
 
     def defect(self, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
         defect = self._times_all_but_means(x.array_r)

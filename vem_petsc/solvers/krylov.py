@@ -135,7 +135,8 @@ class Krylov:
         with self.configured():
             ksp.solve(b, x)
         reason = ksp.getConvergedReason()
-        left = residual_norm(system, b, x)
+        defect = plain_defect(system, b, x)
+        left = defect.norm()
         self.residual, self.corrections = left / size if size else left, 0
         rtol, atol = ksp.getTolerances()[:2]
         # The method's own estimate may be in another norm, or (with preonly) absent.
@@ -145,8 +146,12 @@ class Krylov:
         if reason < 0 or not left <= (np.inf if self.recipe.exact else allowed):
             raise ConvergenceError(self._failure(reason))
         with self.configured():
-            if left > atol:
-                self.refine(system, b, x, change_tolerance(rtol))
+            tolerance, doubtful = change_tolerance(rtol), left > atol
+            if doubtful and not self.recipe.exact:
+                doubtful = not self.estimate(system, defect, x).fields.max() <= tolerance
+            defect.destroy()
+            if doubtful:
+                self.refine(system, b, x, tolerance)
             if left > 0:
                 self.recipe.polish(b, x)
 
@@ -279,10 +284,9 @@ class Krylov:
         return Augmented(system, options)
 
 
-def residual_norm(system: System, b: PETSc.Vec, x: PETSc.Vec) -> float:
+def plain_defect(system: System, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
+    """b − A x, sooner than `System.defect` and in less memory, but with more round-off."""
     defect = b.duplicate()
     system.matrix.mult(x, defect)
     defect.aypx(-1.0, b)
-    size = defect.norm()
-    defect.destroy()
-    return size
+    return defect
