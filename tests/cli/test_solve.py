@@ -217,3 +217,13 @@ def test_the_command_line_overrides_the_case(tmp_path):
     arguments = ["-m", "vem_petsc", "solve", "case.toml", "-ksp_max_it", "77", "--json", "s.json"]
     assert "maximum iterations=77" in launch.run(2, *arguments, cwd=tmp_path).stdout
     assert json.loads((tmp_path / "s.json").read_text())["ranks"] == 2
+
+
+def test_backflow_turns_a_pressure_into_the_total_pressure(solve):
+    case = changed(
+        CHANNEL,
+        ("viscosity = 1", 'equations = "navier-stokes"\nviscosity = 1e-3\npermeability = 1e3'),
+        (INFLOW, "left = { pressure = 2, backflow = true }"),
+        ('"no-slip"', '"slip"'),
+    )
+    assert solve(case + '[report]\nflux = ["right"]').summary["flux"]["right"] == approx(2, 1e-5)

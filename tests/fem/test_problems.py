@@ -130,6 +130,8 @@ def test_newton_is_quadratic_though_the_stabilisation_follows_the_solution(comm)
         {"vem_reuse_jacobian": True},
         {"vem_solver": "multigrid"},
         {"vem_reduce": False},
+        {"snes_type": "newtontr", "ksp_pc_side": "left"},
+        {"snes_ksp_ew": None, "vem_solver": "multigrid"},
         {"snes_lag_jacobian": 2, "snes_linesearch_type": "basic"},
         {"ksp_type": "preonly", "pc_type": "lu"},
     ],

@@ -153,3 +153,19 @@ def test_the_plain_matrix_and_vector_hold_a_curved_slip_wall(comm):
     petsc.apply_lifting(b, [a], bcs)
     petsc.set_bc(b, bcs)
     assert (A * LinearProblem(a, L, bcs=bcs).solve().x.petsc_vec - b).norm() < 1e-11 * b.norm()
+
+
+def test_water_that_is_heated_from_above_rests(comm):
+    V, Q = spaces(mesh.create_voronoi(comm, 60))
+    W, y = fem.functionspace(V.mesh, ("H1", 2)), ufl.SpatialCoordinate(V.mesh)[1]
+    (u, p, T), (v, q, s) = (map(make, (V, Q, W)) for make in (fem.Function, ufl.TestFunction))
+    weight = 9.81 * (1 - 2e-4 * (T - 293))
+    F = [
+        (1e-6 * inner(grad(u), grad(v)) - p * div(v) + weight * v[1]) * dx,
+        -q * div(u) * dx,
+        (1e-7 * dot(grad(T), grad(s)) + dot(u, grad(T)) * s) * dx,
+    ]
+    T.interpolate(293)
+    bcs = [fem.dirichletbc((0, 0), on(V), V), fem.dirichletbc(293 + y, on(W, "top", "bottom"), W)]
+    NonlinearProblem(F, [u, p, T], bcs=bcs).solve()
+    assert norms(u)[0] < 1e-10

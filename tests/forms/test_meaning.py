@@ -49,6 +49,16 @@ def test_anisotropic_diffusion_neither_locks_nor_oscillates(msh, nonlinear):
         assert norms(w - exact)[0] < 2e-3
 
 
+def test_an_anisotropic_viscosity_does_not_lock_a_parallel_flow(msh):
+    V, Q = spaces(msh)
+    u, v, y = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)[1]
+    a, exact = blocks(V, Q), ufl.as_vector([sin(5 * y), 0])
+    a[0][0] = (1e6 * dot(u.dx(0), v.dx(0)) + dot(u.dx(1), v.dx(1))) * dx
+    bcs = [fem.dirichletbc(exact, on(V, "top", "bottom"), V)]
+    uh, _ = LinearProblem(a, [25 * dot(exact, v) * dx, None], bcs=bcs).solve()
+    assert norms(uh - exact)[0] < 3e-3
+
+
 def test_friction_along_one_direction_does_not_lock_the_flow_across_it(msh):
     V, Q = spaces(msh)
     u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)

@@ -92,3 +92,11 @@ def test_the_command_line(tmp_path):
     result = launch.run(2, tmp_path / "cavity.py", *given.split())
     assert result.stdout.count("-vem_reuse_jacobian <false>") == 1
     assert [line.split()[4] for line in result.stderr.splitlines()] == ["-ksp_rtoll"]
+
+
+def test_types_set_on_the_solver_are_kept(square):
+    problem = cavity(square)
+    problem.solver.setType("preonly")
+    problem.solver.getPC().setType("lu")
+    assert norms(problem.solve()[0] - cavity(square).solve()[0])[0] < 1e-10
+    assert (problem.solver.getType(), problem.solver.getPC().getType()) == ("preonly", "lu")

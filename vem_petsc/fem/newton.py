@@ -80,8 +80,12 @@ class Newton:
     def _run_snes(self) -> None:
         snes = self._snes
         self._set_floor()
+        known, first = len(self.history), self._vector(self._rhs()).norm()
         with memory_errors(self._krylov.ksp):
             snes.solve(None, self._x)
+        if len(self.history) == known and snes.getIterationNumber():
+            # Not every type of SNES tells of its steps.
+            self.history.append(first)
         if self._error:
             raise self._error
         reason, last = snes.getConvergedReason(), snes.getFunctionNorm()
@@ -150,8 +154,7 @@ class Newton:
         step = self._linear(lambda: self._krylov.solve_further(self._system, self._rhs()))
         if self._bordering:
             self._bordering.complete(step, iterate.base + iterate.step(step))
-        change = iterate.step(step)
-        return step, self._system.yardstick.of_fields(change, iterate.base + change)
+        return step, self._system.yardstick.of_fields(iterate.step(step), iterate.base)
 
     def _holds_motions(self, bordering: Bordering) -> bool:
         """Whether the nonlinear terms hold what the first Jacobian left free."""

@@ -108,13 +108,12 @@ class Size:
 
     def weights(self, relief: Relief) -> list[Weight]:
         sizes = self._reaction()
+        viscous = [self._relieved(c, relief) for c in self._components]
         drifts = [[self._drift(c, d) for d in range(2)] for c in self._components]
         if self._componentwise:
-            viscous = [self._relieved(c, relief) for c in self._components]
             viscous = list(map(_with_convection, viscous, drifts))
         else:
-            viscosity = _mean(list(map(self._diffusion, self._components)))
-            viscosity *= _for_long_cells()
+            viscosity = _mean(viscous) * _for_long_cells()
             drift = [_mean(list(along)) for along in zip(*drifts, strict=True)]
             viscous = [_with_convection(viscosity, drift)] * 2
         for c, other in sizes:
@@ -160,13 +159,13 @@ class Size:
         return viscosity * _larger(factor, apply("where", apply("lt", share, ONE), share, ONE))
 
     def _strong(self, c: int) -> Node:
-        share = self._weak_share(c) if self._componentwise else ONE
-        return apply("lt", share, as_node(1 / SLACK))
+        return apply("lt", self._weak_share(c), as_node(1 / SLACK))
 
     def _weak_share(self, c: int) -> Node:
         """The least factor on ν that is of use: it leaves `SLACK` times the weakest diffusion."""
         viscosity, weakest = self._diffusion(c), self._weakest(c, c)
-        if weakest is viscosity or viscosity is ZERO:
+        # A nonlinear law's tangent is weak along the gradient, which is no sign of locking.
+        if weakest is viscosity or viscosity is ZERO or _holds_gradient(weakest):
             return ONE
         share = apply("abs", weakest / viscosity) * SLACK
         return apply("where", apply("eq", viscosity, ZERO), ONE, share)
@@ -181,8 +180,7 @@ class Size:
         """The matrix c × mass."""
         pairs = list(product(self._components, repeat=2))
         matrix = {(c, other): self._slopes(c, VALUE, other, VALUE) for c, other in pairs}
-        leaves = (leaf for node in matrix.values() for leaf in node.leaves)
-        if any(leaf.kind == "function" and leaf.detail.direction != VALUE for leaf in leaves):
+        if any(map(_holds_gradient, matrix.values())):
             # Convection's derivative holds ∇u, which has eigenvalues of both signs.
             mean = _mean([matrix[c, c] for c in self._components])
             matrix = {(c, other): mean if c == other else ZERO for c, other in pairs}
@@ -194,6 +192,10 @@ class Size:
 
 def _mean(nodes: list[Node]) -> Node:
     return nodes[0] if all(node is nodes[0] for node in nodes) else total(nodes) * (1 / len(nodes))
+
+
+def _holds_gradient(node: Node) -> bool:
+    return any(leaf.kind == "function" and leaf.detail.direction != VALUE for leaf in node.leaves)
 
 
 def _larger(a: Node, b: Node) -> Node:

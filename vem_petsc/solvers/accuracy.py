@@ -67,7 +67,7 @@ class Corrections:
         notable &= ~(change.absolute <= _LAST_DIGITS * np.linalg.norm(change.sizes))
         if self._stalls and not notable.any():
             return self._accept(change)
-        if self._stalls >= _PATIENCE or not np.isfinite(change.fields).all():
+        if self._stalls >= _PATIENCE or not np.isfinite(change.absolute).all():
             raise _undetermined(change.fields.max())
         return False
 

@@ -28,6 +28,8 @@ ROUND_OFF = 2e-14
 _PASSED_ON = (InputError, ConvergenceError, KeyboardInterrupt, MemoryError)
 # A correction whose residual falls by less says nothing of the error.
 _TRUSTED = 1e-5
+# A correction takes the user's tolerance, within these limits.
+_RTOL_RANGE = 1e-14, 1e-3
 
 
 def change_tolerance(rtol: float) -> float:
@@ -186,6 +188,7 @@ class Krylov:
     def correction(self, defect: PETSc.Vec) -> PETSc.Vec:
         """A further solve. It has a KSP of its own, so the user's tells of the first one."""
         rtol, _, _, limit = self.ksp.getTolerances()
+        rtol = float(np.clip(rtol, *_RTOL_RANGE))
         method = "gmres" if self.ksp.getType() == "gmres" else "fgmres"
         restart = max(int(self._defaults.get("ksp_gmres_restart", 0)), 30)
         if self.ksp.getType() == "preonly":
@@ -237,6 +240,10 @@ class Krylov:
             self._keep_settings()
         recipe = self._choose(system)
         self._defaults = recipe.defaults() | self.extra_defaults
+        # Otherwise -ksp_diagonal_scale would leave the matrix scaled.
+        self._defaults["ksp_diagonal_scale_fix"] = "ksp_diagonal_scale" in self.options.given
+        if self.options.given.get("ksp_pc_side") == "left":
+            self._defaults["ksp_type"] = "gmres"
         if self.options.given.get("ksp_type", self._defaults["ksp_type"]) == "gmres":
             # On the right, the residual that GMRES minimises is the true one.
             self._defaults["ksp_pc_side"] = "right"
@@ -264,7 +271,10 @@ class Krylov:
         return joined(system.blocks) if wanted else system.matrix
 
     def _keep_settings(self) -> None:
-        """Tolerances that the user has given the KSP itself take the place of our defaults."""
+        """What the user has given the KSP itself takes the place of our defaults."""
+        for key, chosen in (("ksp_type", self.ksp), ("pc_type", self.ksp.getPC())):
+            if chosen.getType():
+                self.options.suggest(key, chosen.getType())
         untouched = PETSc.KSP().create(PETSc.COMM_SELF)
         own, usual = self.ksp.getTolerances(), untouched.getTolerances()
         untouched.destroy()

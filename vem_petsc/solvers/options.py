@@ -62,6 +62,11 @@ class Options:
             raise InputError(f"-{key} must be true or false, not {value!r}")
         return _TRUTH[value]
 
+    def suggest(self, key: str, value: str) -> None:
+        """Act as if the problem's own options had this one, unless it is given already."""
+        if key not in self.given:
+            self.given[key] = self._own[key] = value
+
     def any_of(self, *starts: str) -> list[str]:
         return [key for key in self.given if key.startswith(starts)]
 
