@@ -159,3 +159,15 @@ def test_a_scalar_nonlinear_problem_meets_its_exact_solution(comm):
     F = ((1 + u**2) * inner(grad(u), grad(v)) + div((1 + exact**2) * grad(exact)) * v) * dx
     assert petsc.NonlinearProblem(F, u, bcs=[fem.dirichletbc(exact, on(V), V)]).solve() is u
     assert norms(grad(u - exact))[0] < 1e-9
+
+
+def test_a_viscosity_that_switches_with_the_pressure(comm):
+    V, Q = spaces(mesh.create_unit_square(comm, 3, 3))
+    u, p, v, q = fem.Function(V), fem.Function(Q), ufl.TestFunction(V), ufl.TestFunction(Q)
+    x, n = ufl.SpatialCoordinate(V.mesh), ufl.FacetNormal(V.mesh)
+    momentum = ufl.conditional(p > 5, 2, 1) * inner(grad(u), grad(v)) - p * div(v)
+    F = [momentum * dx + (14 - 4 * x[0]) * inner(n, v) * ufl.ds, -q * div(u) * dx]
+    p.interpolate(10)
+    walls = [fem.dirichletbc((0, 0), on(V, "top", "bottom"), V)]
+    petsc.NonlinearProblem(F, [u, p], bcs=walls).solve()
+    assert norms(u[0] - x[1] * (1 - x[1]))[0] < 1e-10

@@ -48,7 +48,7 @@ class Iterate:
     ) -> None:
         self._system, self._residuals, self._functions = system, residuals, functions
         self._exact, self._seconds = exact, seconds
-        self._apart = exact and _mean_pressure_is_plain(system)
+        self._apart = exact and _mean_pressure_is_plain(system, residuals, functions)
         self.fresh = linearise
         # A motion that was free at rest stays so, though convection hides that from the Jacobian.
         self._load = self._assemble(not system.free_motions) if linearise else self._evaluate()
@@ -134,13 +134,18 @@ class Iterate:
                         blocks[i, j] = blocks.get((i, j), 0.0) + change
 
 
-def _mean_pressure_is_plain(system: BlockSystem) -> bool:
+def _mean_pressure_is_plain(
+    system: BlockSystem, residuals: Sequence[Form | None], functions: Sequence[Function]
+) -> bool:
     """Whether the pressure enters the residual as a number times p div v or p v·n, and only so."""
     if system.sizes.pair is None or len(system.layout.fields["p"]) > 1:
         return False
     u, p = system.sizes.pair
     gradient = system.forms[u][p]
     if gradient is None or sum(row[p] is not None for row in system.forms) > 1:
+        return False
+    # A condition on the pressure leaves no trace in the Jacobian.
+    if not all(form.is_polynomial_in(functions[p]) for form in residuals if form):
         return False
     inside = (key for integral in gradient.cell_integrals for key in integral.terms)
     return gradient.is_uniform and all(test and test.direction != VALUE for test, _ in inside)

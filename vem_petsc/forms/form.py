@@ -11,6 +11,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.cell_integral import CellIntegral
 from vem_petsc.forms.edge_integral import EdgeIntegral
+from vem_petsc.forms.energies import is_polynomial_in
 from vem_petsc.forms.field_values import field_values
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
@@ -89,6 +90,10 @@ class Form:
         """Whether its coefficients hold no data that vary, in space or from solve to solve."""
         nodes = (node for integral in self._integrals for node in integral.terms.values())
         return not self._sources and all(node.uniform for node in nodes)
+
+    def is_polynomial_in(self, function: Any) -> bool:
+        nodes = (node for integral in self._integrals for node in integral.terms.values())
+        return all(is_polynomial_in(node, {function.count()}) for node in nodes)
 
     def tensor(self, visit: Visit) -> Array | None:
         """A new array with the value, vector or matrix of each cell; None stands for zeros."""
