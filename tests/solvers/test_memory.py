@@ -5,7 +5,7 @@ from petsc4py import PETSc
 
 from vem_petsc import ConvergenceError, flow, mesh
 from vem_petsc.solvers.krylov import Krylov, petsc_errors
-from vem_petsc.solvers.memory import allocation_errors, memory_errors
+from vem_petsc.solvers.memory import allocation_errors
 
 LID = {"top": flow.Velocity((1, 0)), "default": flow.NoSlip()}
 needs_mumps = pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reason="needs MUMPS")
@@ -33,7 +33,7 @@ def test_another_failure_is_not_blamed_on_memory(comm):
 
 
 def test_a_failed_allocation_of_petsc_is_a_memory_error():
-    with pytest.raises(MemoryError), petsc_errors(), memory_errors(PETSc.KSP()):
+    with pytest.raises(MemoryError), petsc_errors(), allocation_errors():
         PETSc.Mat().createDense((2**27, 2**27), comm=PETSc.COMM_SELF).setUp()
 
 

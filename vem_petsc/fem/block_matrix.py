@@ -203,6 +203,8 @@ class BlockMatrix:
         if afresh:
             self.free_motions = self.motion_finder.find(self.matrix, self.scaling.columns)
         springs = self._add_springs()
+        # PETSc forgets this at each assembly.
+        uu.setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
         if self.revision == 0:
             self.jumps = global_max(self.comm, np.array(self.scaling.jump)) > _STIFF
             self.stiff_bodies = self.jumps and self.sizes.turns_freely(self.velocity)
@@ -238,7 +240,6 @@ class BlockMatrix:
             self.matrix.assemble()
         self.symmetric = self.comm.allreduce(symmetric, op=MPI.LAND)
         self.incompressible = not self.comm.allreduce(compressible, op=MPI.LOR)
-        blocks["uu"].setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
         if self.sizes.pair:
             self.pressure_force = PressureForce(layout, self.locals, self.pressure_means)
         if self.sizes.pair and (self.revision == 0 or self.may_be_symmetric):

@@ -15,7 +15,8 @@ from vem_petsc.fem.system import BlockSystem
 from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.accuracy import Corrections
-from vem_petsc.solvers.krylov import ROUND_OFF, Krylov, plain_defect, reason_name
+from vem_petsc.solvers.corrector import plain_defect
+from vem_petsc.solvers.krylov import ROUND_OFF, Krylov, reason_name
 from vem_petsc.solvers.memory import memory_errors
 from vem_petsc.solvers.system import Change
 
@@ -121,7 +122,7 @@ class Newton:
         if not self._judged:
             return np.zeros(len(self._x.array_r))
         iterate, rtol = self._iterate, self._snes.getTolerances()[0]
-        noise = partial(self._krylov.noise, self._system, self._x)
+        noise = partial(self._krylov.corrector(self._system).noise, self._x)
         corrections = Corrections(self._system.comm, min(100 * rtol, rtol**0.5), noise)
         guided, before = True, np.inf
         for _ in range(_MAX_ROUNDS):
@@ -245,7 +246,9 @@ class Newton:
         """Before SNES moves by −y: a step that is mostly a static pressure has a poor velocity."""
         system, iterate = self._system, self._iterate
         if plain_defect(system, f, y).norm() > _DOUBTFUL_STEP * system.change(y, y).sizes.min():
-            self._linear(lambda: self._krylov.refine(system, f, y, _GOOD_STEP, final=False))
+            self._linear(
+                lambda: self._krylov.corrector(system).refine(f, y, _GOOD_STEP, final=False)
+            )
         if self._bordering:
             step = -y.array_r
             self._bordering.complete(step, iterate.base + iterate.step(step))

@@ -10,15 +10,15 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel.memory import release_free_memory
 from vem_petsc.parallel.start import PETSc
-from vem_petsc.solvers.accuracy import Corrections
+from vem_petsc.solvers.corrector import Corrector, plain_defect
 from vem_petsc.solvers.direct import Augmented, Single
-from vem_petsc.solvers.memory import memory_errors
+from vem_petsc.solvers.memory import allocation_errors, memory_errors
 from vem_petsc.solvers.monolithic import Monolithic
 from vem_petsc.solvers.multigrid import SingleMultigrid
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.packages import FACTORISATIONS
-from vem_petsc.solvers.recipe import Recipe, correction
-from vem_petsc.solvers.system import Change, System, copy_values, joined
+from vem_petsc.solvers.recipe import Recipe
+from vem_petsc.solvers.system import System, copy_values, joined
 from vem_petsc.solvers.triangular import Triangular
 
 # A recipe that `auto` chose gives way to the next after this many steps.
@@ -26,15 +26,6 @@ _PATIENCE = {"multigrid": 100, "direct": 40}
 # A residual of this size, relative to the solution, is round-off in a scaled system.
 ROUND_OFF = 2e-14
 _PASSED_ON = (InputError, ConvergenceError, KeyboardInterrupt, MemoryError)
-# A correction whose residual falls by less says nothing of the error.
-_TRUSTED = 1e-5
-# A correction takes the user's tolerance, within these limits.
-_RTOL_RANGE = 1e-14, 1e-3
-
-
-def change_tolerance(rtol: float) -> float:
-    """How much a correction may change a field, where a residual is to fall by `rtol`."""
-    return min(1e3 * rtol, rtol**0.5)
 
 
 def reason_name(kinds: type, reason: int) -> str:
@@ -106,7 +97,7 @@ class Krylov:
 
     @contextmanager
     def configured(self) -> Iterator[None]:
-        with self.options.applied(self._defaults), petsc_errors(), memory_errors(self.ksp):
+        with self.options.applied(self._defaults), petsc_errors(), allocation_errors():
             yield
 
     def solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
@@ -134,7 +125,7 @@ class Krylov:
         ksp, size = self.ksp, b.norm()
         if not ksp.getInitialGuessNonzero():
             x.zeroEntries()
-        with self.configured():
+        with self.configured(), memory_errors(ksp):
             ksp.solve(b, x)
         reason = ksp.getConvergedReason()
         defect = plain_defect(system, b, x)
@@ -148,65 +139,24 @@ class Krylov:
         if reason < 0 or not left <= (np.inf if self.recipe.exact else allowed):
             raise ConvergenceError(self._failure(reason))
         with self.configured():
-            tolerance, doubtful = change_tolerance(rtol), left > atol
-            if doubtful and not self.recipe.exact:
-                doubtful = not self.estimate(system, defect, x).fields.max() <= tolerance
+            if left > atol:
+                self.corrections = self.corrector(system).improve(b, x, defect)
             defect.destroy()
-            if doubtful:
-                self.refine(system, b, x, tolerance)
             if left > 0:
                 self.recipe.polish(b, x)
 
-    def refine(
-        self, system: System, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, final: bool = True
-    ) -> None:
-        """Correct x until no field would change by more than the tolerance."""
+    def corrector(self, system: System) -> Corrector:
+        """For the preconditioner as it is now. Use it within `configured`."""
         assert self.recipe is not None
-        corrections = Corrections(system.comm, tolerance, lambda: self.noise(system, x), final)
-        while True:
-            defect = system.defect(b, x)
-            # With a factorisation the correction itself is cheap, and surer than its estimate.
-            if not self.recipe.exact and corrections.small(self.estimate(system, defect, x)):
-                return
-            change = self.correction(defect)
-            x.axpy(1.0, change)
-            if corrections.settled(system.change(change, x)):
-                return
-            self.corrections += 1
-
-    def estimate(self, system: System, defect: PETSc.Vec, x: PETSc.Vec) -> Change:
-        """The change that a residual would make, going by the preconditioner alone."""
-        change = defect.duplicate()
-        self.ksp.getPC().apply(defect, change)
-        measured = system.change(change, x)
-        change.destroy()
-        return measured
-
-    def noise(self, system: System, x: PETSc.Vec) -> Change:
-        return self.estimate(system, system.round_off(x), x)
-
-    def correction(self, defect: PETSc.Vec) -> PETSc.Vec:
-        """A further solve. It has a KSP of its own, so the user's tells of the first one."""
-        rtol, _, _, limit = self.ksp.getTolerances()
-        rtol = float(np.clip(rtol, *_RTOL_RANGE))
-        method = "gmres" if self.ksp.getType() == "gmres" else "fgmres"
-        restart = max(int(self._defaults.get("ksp_gmres_restart", 0)), 30)
-        if self.ksp.getType() == "preonly":
-            limit = restart
-        change, left = correction(self.ksp.getPC(), defect, method, rtol, max(limit, 10), restart)
-        if not left <= max(rtol, _TRUSTED):
-            raise ConvergenceError(
-                "the linear solve did not converge: its residual hides an error, and the solve for "
-                f"that error stopped at a relative residual of {left:.1e}. {self._hint()}"
-            )
-        return change
+        restart = int(self._defaults.get("ksp_gmres_restart", 0))
+        return Corrector(system, self.ksp, self.recipe, restart, self._hint())
 
     def solve_further(self, system: System, rows: Array) -> Array:
         """Solve for another right-hand side, with the preconditioner as it is."""
         assert self.recipe is not None
         b = PETSc.Vec().createWithArray(rows.copy(), (len(rows), PETSc.DECIDE), comm=system.comm)
         with self.configured():
-            x = self.correction(b)
+            x = self.corrector(system).solve(b)
             self.recipe.polish(b, x)
         return x.array.copy()
 
@@ -292,11 +242,3 @@ class Krylov:
         if multigrid or reshapes_fieldsplit(options):
             return Triangular(system, options, factorise=not multigrid)
         return Augmented(system, options)
-
-
-def plain_defect(system: System, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
-    """b − A x, sooner than `System.defect` and in less memory, but with more round-off."""
-    defect = b.duplicate()
-    system.matrix.mult(x, defect)
-    defect.aypx(-1.0, b)
-    return defect

@@ -39,10 +39,11 @@ def memory_errors(ksp: PETSc.KSP) -> Iterator[None]:
 
     It is no `ConvergenceError`, so nothing goes on to a larger factorisation.
     """
+    # After an earlier failure the preconditioner may be new, and MUMPS not ready for questions.
+    ksp.setConvergedReason(PETSc.KSP.ConvergedReason.ITERATING)
     with allocation_errors():
         yield
     if ksp.getConvergedReason() < 0 and _lacks_memory(ksp.getPC()):
-        ksp.setConvergedReason(PETSc.KSP.ConvergedReason.ITERATING)
         raise MemoryError("the factorisation does not fit (-vem_solver multigrid needs less)")
 
 
