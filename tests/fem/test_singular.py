@@ -169,3 +169,58 @@ def test_water_that_is_heated_from_above_rests(comm):
     bcs = [fem.dirichletbc((0, 0), on(V), V), fem.dirichletbc(293 + y, on(W, "top", "bottom"), W)]
     NonlinearProblem(F, [u, p, T], bcs=bcs).solve()
     assert norms(u)[0] < 1e-10
+
+
+@pytest.mark.parametrize("contrast", [1e11, 1e12, 1e13, 1e14])
+def test_a_contrast_beyond_double_precision_is_never_silent(comm, recwarn, contrast):
+    V = fem.functionspace(mesh.create_unit_square(comm, 16, 16), ("H1", 2))
+    (u, v), x = arguments(V), ufl.SpatialCoordinate(V.mesh)
+    a = ufl.conditional(x[0] < 0.5, contrast, 1) * dot(grad(u), grad(v)) * dx
+    bcs = [fem.dirichletbc(0, on(V, "right"), V)]
+    try:
+        uh = LinearProblem(a, v * ds(V.mesh.facet_tags["left"]), bcs=bcs).solve()
+    except ConvergenceError:
+        return
+    warned = comm.allreduce(len(recwarn))
+    assert uh.at([(0, 0.5)])[0] == pytest.approx(0.5, rel=1e-3) or warned
+
+
+@pytest.mark.parametrize("nonlinear", [False, True])
+def test_sources_that_add_up_may_still_have_no_solution_under_convection(comm, nonlinear):
+    V = fem.functionspace(mesh.create_voronoi(comm, 30), ("H1", 2))
+    w, v, x = fem.Function(V), ufl.TestFunction(V), ufl.SpatialCoordinate(V.mesh)
+    u = w if nonlinear else ufl.TrialFunction(V)
+    a, L = (dot(grad(u), grad(v)) + 5 * u.dx(0) * v) * dx, cos(pi * x[0]) * v * dx
+    with pytest.raises(InputError, match="constant free"):
+        (NonlinearProblem(a - L, w) if nonlinear else LinearProblem(a, L)).solve()
+
+
+def test_a_load_that_only_quadrature_unbalances_is_solved(comm):
+    V = fem.functionspace(mesh.create_voronoi(comm, 100), ("H1", 2))
+    (u, v), s = arguments(V), ufl.SpatialCoordinate(V.mesh)[0] - 0.5
+    a, L = dot(grad(u), grad(v)) * dx, ufl.sign(s) * v * dx
+    assert norms(LinearProblem(a, L).solve() - s * (1 - abs(s)) / 2)[0] < 3e-3
+    with pytest.raises(InputError, match="constant free"):
+        LinearProblem(a, L + 0.1 * v * dx).solve()
+
+
+def test_radiation_holds_a_temperature_that_starts_at_zero(comm):
+    V = fem.functionspace(mesh.create_voronoi(comm, 10), ("H1", 2))
+    w, v = fem.Function(V), ufl.TestFunction(V)
+    NonlinearProblem(200 * dot(grad(w), grad(v)) * dx + (1e-8 * w**4 - 16) * v * ds, w).solve()
+    assert w.at([(0.5, 0.5)])[0] == pytest.approx(200)
+
+
+def test_a_weak_reaction_still_fixes_the_mean(comm, recwarn):
+    V = fem.functionspace(mesh.create_voronoi(comm, 20), ("H1", 1))
+    u, v = arguments(V)
+    uh = LinearProblem((dot(grad(u), grad(v)) + 1e-11 * u * v) * dx, 1e-11 * v * dx).solve()
+    assert fem.integrate(uh * dx) == pytest.approx(1, rel=1e-2)
+
+
+def test_one_linear_step_of_snes_removes_the_constant(comm):
+    V = fem.functionspace(mesh.create_voronoi(comm, 30), ("H1", 3))
+    w, v, exact = fem.Function(V), ufl.TestFunction(V), cos(pi * ufl.SpatialCoordinate(V.mesh)[0])
+    F = (dot(grad(w), grad(v)) - pi**2 * exact * v) * dx
+    NonlinearProblem(F, w, petsc_options={"snes_type": "ksponly"}).solve()
+    assert norms(w - exact)[0] < 1e-4

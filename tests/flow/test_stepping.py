@@ -125,3 +125,11 @@ def test_an_impulsive_start_has_its_impulse_in_the_first_step_alone(square, equa
     stepper = flow.TimeStepper(problem, 0.01, force=["left"])
     stepper.run(0.04)
     assert stepper.history["force_x:left"] == pytest.approx([-100, 0, 0, 0], abs=1e-7)
+
+
+def test_an_impulsive_start_of_a_flow_that_also_speeds_up(square):
+    inflow = flow.Velocity(lambda x, t: (0.1 + 10 * t, 0))
+    boundary = {"left": inflow, "right": flow.Outflow(), "default": flow.Slip()}
+    stepper = flow.TimeStepper(flow.Stokes(square, boundary=boundary), 0.1, force=["left"])
+    stepper.run(0.3)
+    assert stepper.history["force_x:left"] == pytest.approx([-11, -10, -10])

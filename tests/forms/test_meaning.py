@@ -49,6 +49,14 @@ def test_anisotropic_diffusion_neither_locks_nor_oscillates(msh, nonlinear):
         assert norms(w - exact)[0] < 2e-3
 
 
+def test_anisotropic_diffusion_does_not_lock_in_kelvin(msh):
+    V = fem.functionspace(msh, ("H1", 2))
+    u, v, y = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)[1]
+    exact = 300 + cos(2 * ufl.pi * y)
+    a = (1e6 * u.dx(0) * v.dx(0) + u.dx(1) * v.dx(1) + u * v) * dx
+    assert norms(LinearProblem(a, (exact - exact.dx(1).dx(1)) * v * dx).solve() - exact)[0] < 3e-3
+
+
 def test_an_anisotropic_viscosity_does_not_lock_a_parallel_flow(msh):
     V, Q = spaces(msh)
     u, v, y = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)[1]
@@ -75,6 +83,7 @@ def test_friction_along_one_direction_does_not_lock_the_flow_across_it(msh):
     ("element", "density"),
     [
         (("H1", 1), lambda w, x: dot(grad(w), grad(w)) / 2 - w),
+        (("H1", 1), lambda w, x: ((w.dx(0) - 1) ** 2 + w.dx(1) ** 2) * (2 + x[0])),
         (("H1", 2), lambda w, x: (1 + x[0]) * w.dx(0) ** 2 + w.dx(1) ** 2 + 40 * (w - x[1]) ** 2),
         (("H1", 1, (2,)), lambda w, x: ufl.sym(grad(w)) ** 2 + 7 * div(w) ** 2 + 50 * w[0] ** 2),
         (("DivFree", 3), lambda w, x: grad(w) ** 2 + 90 * w**2 - x[0] * w[1]),
@@ -93,11 +102,12 @@ def test_an_energy_and_its_derivative_belong_together(msh, element, density):
     assert (values[0] - values[1]) / 2 == pytest.approx(msh.comm.allreduce(slope), rel=1e-9)
 
 
-def test_a_distance_is_that_of_the_projections_unless_it_asks(msh):
+def test_what_is_no_quadratic_energy_is_that_of_the_projections_unless_it_asks(msh):
     w, (x, y) = fem.Function(fem.functionspace(msh, ("H1", 1))), ufl.SpatialCoordinate(msh)
     exact = sin(9 * x) * y
     w.interpolate(exact)
-    for error in ((w - exact) ** 2, grad(w - exact) ** 2, ufl.sqrt(grad(w) ** 2)):
+    distances = (w - exact) ** 2, grad(w - exact) ** 2, (w * w - exact**2) ** 2
+    for error in (*distances, ufl.sqrt(grad(w) ** 2), w.dx(0) ** 2, grad(w) ** 2 * w**2):
         plain, without, stabilised = fem.integrate(
             [error * dx(metadata=m) for m in ({}, {"stabilisation": 0}, {"stabilisation": 1})]
         )

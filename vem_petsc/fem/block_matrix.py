@@ -47,6 +47,8 @@ class BlockMatrix:
 
     scaling: Scaling
     matrix: PETSc.Mat
+    jumps: bool
+    stiff_bodies: bool
 
     def __init__(
         self,
@@ -71,7 +73,7 @@ class BlockMatrix:
         self.free_motions: list[Motions] = []
         self.revision = 0
         self.wants_coarse_level = False
-        self.may_be_symmetric = True
+        self.may_be_symmetric = self.may_move_freely = True
         self.coarse_level: tuple[PETSc.Mat, PETSc.Mat] | None = None
         self._create()
 
@@ -200,8 +202,10 @@ class BlockMatrix:
         if afresh:
             self.scaling = Scaling(layout, self.sizes)
         self._finish(symmetric)
-        if afresh:
-            self.free_motions = self.motion_finder.find(self.matrix, self.scaling.columns)
+        if afresh and self.may_move_freely:
+            self.free_motions = self.motion_finder.find(
+                self.matrix, self.scaling.columns, self.sizes
+            )
         springs = self._add_springs()
         # PETSc forgets this at each assembly.
         uu.setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)

@@ -9,6 +9,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.fem.constraints import Constraints
 from vem_petsc.fem.interpolation import interpolate
 from vem_petsc.fem.layout import Layout
+from vem_petsc.fem.scaling import Sizes
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.pieces import connected_pieces
 from vem_petsc.parallel.exchange import global_sum
@@ -98,9 +99,9 @@ class MotionFinder:
         self.pieces = Pieces(layout, self._count, self._of_cell) if self._loose else None
         self._rigid = {field: self._interpolate(field) for field in self._loose}
 
-    def find(self, matrix: PETSc.Mat, factors: Array) -> list[Motions]:
+    def find(self, matrix: PETSc.Mat, factors: Array, sizes: Sizes) -> list[Motions]:
         """Those that a scaled matrix leaves free. Collective."""
-        found = (self._try(field, matrix, factors) for field in self._loose)
+        found = (self._try(field, matrix, factors, sizes.dragged(field)) for field in self._loose)
         return [motions for motions in found if motions is not None]
 
     def _count_anchors(self, constraints: Constraints) -> Array:
@@ -125,9 +126,13 @@ class MotionFinder:
             layout.parts(row)[field][:] = interpolate(motion, layout.spaces[field])
         return joint
 
-    def _try(self, field: int, matrix: PETSc.Mat, factors: Array) -> Motions | None:
+    def _try(self, field: int, matrix: PETSc.Mat, factors: Array, dragged: Array) -> Motions | None:
         layout, pieces = self._layout, self.pieces
         assert pieces is not None
+        loose = self._anchors[field] < self._constraints[field].components
+        loose &= pieces.sum(np.ones(len(dragged)), pieces.of_cell[dragged]) == 0
+        if not loose.any():
+            return None
         rigid = self._rigid[field][:, layout.owned] / factors[layout.owned]
         sizes, axes = np.linalg.eigh(pieces.products(rigid, rigid))
         weights = axes / np.sqrt(np.maximum(sizes, 1e-300))[:, None]
@@ -144,7 +149,7 @@ class MotionFinder:
             slack = 10 * self._crossing(field, vectors[j], factors)
             free[:, j] = force <= (_ROUND_OFF + slack) * usual
             free[:, j] &= np.abs(work) <= (_ROUND_OFF / 10 + slack * (slack + bend)) * usual
-        free &= (self._anchors[field] < self._constraints[field].components)[:, None]
+        free &= loose[:, None]
         if not free.any():
             return None
         vectors *= free[pieces.of_row].T

@@ -46,7 +46,7 @@ class Iterate:
         seconds: dict[str, float],
         linearise: bool,
     ) -> None:
-        self._system, self._residuals, self._functions = system, residuals, functions
+        self._system, self.residuals, self._functions = system, residuals, functions
         self._exact, self._seconds = exact, seconds
         self._apart = exact and _mean_pressure_is_plain(system, residuals, functions)
         self.fresh = linearise
@@ -84,11 +84,11 @@ class Iterate:
         store_values(self._functions, joint)
 
     def rhs_at_rest(self) -> Array:
-        """`rhs` if all fields were zero."""
+        """`rhs` if all fields were zero; zero where it is then undefined."""
         joint, zero = joint_values(self._functions), np.zeros(self._system.layout.size)
         store_values(self._functions, zero)
         try:
-            return self._reduce(self._evaluate(), zero)[0]
+            return np.nan_to_num(self._reduce(self._evaluate(), zero)[0], posinf=0.0, neginf=0.0)
         finally:
             store_values(self._functions, joint)
 
@@ -117,17 +117,17 @@ class Iterate:
         amend = self._follow_stabilisation if self._exact else None
         with self._assembling():
             try:
-                return -self._system.assemble(self._residuals, amend, afresh)
+                return -self._system.assemble(self.residuals, amend, afresh)
             except NotFiniteError as error:
                 raise ConvergenceError(f"the nonlinear solve stopped: {error}") from None
 
     def _evaluate(self) -> Array:
         spaces, degree = self._system.layout.spaces, self._system.degree
         with self._assembling():
-            return -np.concatenate(assemble_vectors(self._residuals, spaces, degree))
+            return -np.concatenate(assemble_vectors(self.residuals, spaces, degree))
 
     def _follow_stabilisation(self, visit: Visit, blocks: Blocks) -> None:
-        for i, residual in enumerate(self._residuals):
+        for i, residual in enumerate(self.residuals):
             for integral in residual.cell_integrals if residual else ():
                 for j, unknown in enumerate(self._functions):
                     for change in integral.stabilisation_change(visit, unknown):
@@ -145,7 +145,7 @@ def _mean_pressure_is_plain(
     if gradient is None or sum(row[p] is not None for row in system.forms) > 1:
         return False
     # A condition on the pressure leaves no trace in the Jacobian.
-    if not all(form.is_polynomial_in(functions[p]) for form in residuals if form):
+    if not all(form.is_linear_in(functions[p]) for form in residuals if form):
         return False
     inside = (key for integral in gradient.cell_integrals for key in integral.terms)
     return gradient.is_uniform and all(test and test.direction != VALUE for test, _ in inside)

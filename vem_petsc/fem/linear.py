@@ -11,6 +11,7 @@ from vem_petsc.fem import transfer
 from vem_petsc.fem.assembly import assemble_vectors, finite
 from vem_petsc.fem.bordering import Bordering
 from vem_petsc.fem.function import joint_values, store_values
+from vem_petsc.fem.imbalance import refusal
 from vem_petsc.fem.problem import ADVICE, Problem
 from vem_petsc.fixed import fixed
 from vem_petsc.forms.batch import keep_batches
@@ -94,21 +95,29 @@ class LinearProblem(Problem):
                 self._krylov.solve(system, self.b, x)
             finally:
                 self._write_report(self._krylov)
-            self._remove_free_motions(x.array, answers)
+            self._remove_free_motions(x.array, answers, prescribed)
         with stage("VEM recover", seconds, "solve"):
             joint = transfer.recover(system, x.array, answers)
             x.destroy()
             store_values(self._functions, transfer.tidy(system, joint, prescribed))
 
-    def _remove_free_motions(self, x: Array, answers: Array) -> None:
+    def _remove_free_motions(self, x: Array, answers: Array, prescribed: Array) -> None:
         system = self._system
         if not system.free_motions:
             return
         if self._bordering is None or self._bordering.motions is not system.free_motions:
             self._bordering = Bordering(system, partial(self._krylov.solve_further, system))
         imbalance = self._bordering.complete(x, transfer.recover(system, x, answers.copy()))
-        if refusal := self._bordering.refusal(imbalance, self.b.array_r, x):
-            raise refusal
+
+        def right_hand_side() -> Array:
+            return transfer.reduce_load(system, self._assemble_load(), prescribed)[0]
+
+        if error := refusal(self._bordering, imbalance, x, self._loads, right_hand_side):
+            raise error
+
+    def _assemble_load(self) -> Array:
+        system = self._system
+        return np.concatenate(assemble_vectors(self._loads, system.layout.spaces, system.degree))
 
     def _forget_matrix(self) -> None:
         self._assembled_for = None
@@ -125,8 +134,6 @@ class LinearProblem(Problem):
             load = system.assemble(self._loads)
             self._assembled_for = state
         else:
-            load = np.concatenate(
-                assemble_vectors(self._loads, system.layout.spaces, system.degree)
-            )
+            load = self._assemble_load()
         with collective(system.comm):
             return finite(load, "load")

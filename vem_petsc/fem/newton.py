@@ -10,8 +10,10 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import ConvergenceError
 from vem_petsc.fem.bordering import Bordering
 from vem_petsc.fem.bounds import BoundedSNES
+from vem_petsc.fem.imbalance import refusal
 from vem_petsc.fem.iterate import Iterate
 from vem_petsc.fem.system import BlockSystem
+from vem_petsc.parallel.exchange import global_max
 from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.accuracy import Corrections
@@ -28,6 +30,8 @@ _DOUBTFUL_STEP, _GOOD_STEP = 1e-4, 1e-3
 # A line search that fails within this factor of the round-off has nothing left to go by.
 _NEAR_FLOOR = 1e3
 _MAX_ROUNDS = 60
+# In the unknown's own units.
+_DISTANCES = np.logspace(-12, 12, 25)
 
 
 class Newton:
@@ -120,10 +124,11 @@ class Newton:
     def _settle(self) -> Array:
         """Go on until a further step would be small, and return that step."""
         if not self._judged:
-            return np.zeros(len(self._x.array_r))
+            # Not every type of SNES has the line search in which the springs are undone.
+            return self._next_step()[0] if self._bordering else np.zeros(len(self._x.array_r))
         iterate, rtol = self._iterate, self._snes.getTolerances()[0]
         noise = partial(self._krylov.corrector(self._system).noise, self._x)
-        corrections = Corrections(self._system.comm, min(100 * rtol, rtol**0.5), noise)
+        corrections = Corrections(self._system, min(100 * rtol, rtol**0.5), noise)
         guided, before = True, np.inf
         for _ in range(_MAX_ROUNDS):
             step, change = self._next_step()
@@ -161,13 +166,31 @@ class Newton:
         """Whether the nonlinear terms hold what the first Jacobian left free."""
         iterate = self._iterate
         self._linearise()
-        if bordering.resists():
-            self._system.free_motions, self._bordering = [], None
-            self._linearise()
-            return True
-        at_rest = np.nan_to_num(iterate.rhs_at_rest(), posinf=0.0, neginf=0.0)
-        if refusal := bordering.refusal(bordering.imbalance(iterate.rhs), at_rest, self._x.array_r):
-            raise refusal
+        if not bordering.resists():
+            imbalance, x = bordering.imbalance(iterate.rhs), self._x.array_r
+            error = refusal(bordering, imbalance, x, iterate.residuals, iterate.rhs_at_rest)
+            if error is None:
+                return False
+            if not (self._move_until_held(bordering, imbalance) and bordering.resists()):
+                raise error
+        self._system.free_motions, self._bordering = [], None
+        self._linearise()
+        return True
+
+    def _move_until_held(self, bordering: Bordering, imbalance: Array) -> bool:
+        """Give way to the load, ever further, until a term such as w⁴ pushes back."""
+        start, scaled = (
+            self._x.array_r.copy(),
+            bordering.pieces.combine(bordering.vectors, imbalance[..., None])[0],
+        )
+        factors = self._system.scaling.columns[self._system.layout.owned]
+        scaled /= global_max(self._system.comm, np.abs(scaled * factors))
+        for distance in _DISTANCES:
+            self._x.array[:] = start + distance * scaled
+            self._iterate.move_to(self._x.array_r)
+            if (bordering.imbalance(self._iterate.rhs) * imbalance).sum() <= 0:
+                self._linearise()
+                return True
         return False
 
     def _rhs(self) -> Array:

@@ -102,6 +102,8 @@ class NonlinearProblem(Problem):
         return self.u
 
     def _solve_or_retry(self) -> None:
+        # Bounds may be what holds the solution.
+        self._system.may_move_freely = not self.solver.bounded
         start, reuse = joint_values(self._functions), self._reuse
         while True:
             linearise, self._stale = self._stale or not reuse, True

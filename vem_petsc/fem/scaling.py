@@ -32,7 +32,7 @@ class Sizes:
         ]
         self.pair = pairs[0] if pairs else None
         wanted = [(i, i) for i in fields["u"]] + [*pairs[:1], *(p[::-1] for p in pairs[:1])]
-        self._values = {key: np.zeros((layout.mesh._part.num_cells, 4)) for key in wanted}
+        self._values = {key: np.zeros((layout.mesh._part.num_cells, 5)) for key in wanted}
 
     def measure(self, visit: Visit) -> None:
         for (i, j), values in self._values.items():
@@ -53,6 +53,10 @@ class Sizes:
         """Whether its diffusion is strongly so in any cell. Collective."""
         values = self._values.get((field, field))
         return values is not None and self._layout.mesh.comm.allreduce(bool(values[:, 3].any())) > 0
+
+    def dragged(self, field: int) -> Array:
+        """The cells on which a mass or drag term acts on a continuous field."""
+        return np.flatnonzero(self._values[field, field][:, 4])
 
     def turns_freely(self, field: int) -> bool:
         """Whether the field's form has the cross terms of a symmetric stress."""

@@ -17,6 +17,8 @@ from vem_petsc.solvers.system import Change, System
 _ELONGATED = 1.5
 # In a cell this long, a cross flow that is small at the nodes can be large inside.
 _VERY_LONG = 100
+# About this share of the entries' round-off has one sign.
+_ALIKE = 0.3
 
 
 class BlockSystem(BlockMatrix, System):
@@ -41,8 +43,11 @@ class BlockSystem(BlockMatrix, System):
     def round_off(self, x: PETSc.Vec) -> PETSc.Vec:
         shares = np.random.default_rng(self.comm.rank).standard_normal((2, x.getLocalSize()))
         noise = self._times_all_but_means(x.array_r * shares[0])
-        noise.array[:] = np.abs(noise.array) + self.pressure_terms(x.array_r)[1]
-        noise.array *= shares[1] * np.finfo(float).eps
+        terms = np.abs(noise.array_r)
+        # Cells that are alike round alike, which acts like a drag.
+        alike = _ALIKE * terms * np.sign(x.array_r)
+        terms += self.pressure_terms(x.array_r)[1]
+        noise.array[:] = (alike + shares[1] * terms) * np.finfo(float).eps
         self.make_consistent(noise.array)
         return noise
 

@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
-
 from vem_petsc import fem, io
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.fixed import fixed
@@ -19,10 +17,10 @@ from vem_petsc.flow.data import Data, Snapshot, is_number, time
 from vem_petsc.flow.history import History, HistoryFile
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.solution import Solution
+from vem_petsc.flow.start import is_impulsive
 from vem_petsc.flow.system import Inertia
 from vem_petsc.io.paths import user_path
 from vem_petsc.io.series import read_listing
-from vem_petsc.parallel.exchange import global_sum
 from vem_petsc.parallel.failure import on_root
 from vem_petsc.parallel.progress import Progress
 
@@ -30,8 +28,6 @@ Path = str | os.PathLike[str]
 
 # Weights of the last three velocities in the first guess, after no, one and more steps.
 _EXTRAPOLATION = ((1, 0, 0), (2, -1, 0), (3, -3, 1))
-# A smooth flow changes about as much in its second step as in its first; less than this is a jump.
-_JUMP = 0.5
 
 
 @fixed(advice="make a new stepper, with initial=stepper.solution and start=stepper.time")
@@ -233,11 +229,7 @@ class TimeStepper:
             self._velocities[0].interpolate(data.convert(velocity, "the initial velocity", (2,)))
 
     def _began_with_a_jump(self) -> bool:
-        """After two steps. BDF2 would take the first one's impulse for a trend, and reverse it."""
-        now, previous, older = (u.x.array[: u.x.index_map.size_local] for u in self._velocities)
-        squares = [np.square(change).sum() for change in (now - previous, previous - older)]
-        second, first = np.sqrt(global_sum(self.problem.mesh.comm, squares))
-        return bool(second < _JUMP * first)
+        return is_impulsive(self.problem._equations, self.start, self._velocities)
 
     def _set_inertia(self, step: int, euler: bool) -> None:
         """Write the difference quotient that gives the velocity of a step."""

@@ -29,7 +29,7 @@ class CellIntegral(Integral):
         return self._restrict(visit, result)
 
     def sizes(self, visit: Visit) -> Array | None:
-        """Of a bilinear form, on each cell: |ν|, its entries' size, β of β p div v, anisotropy."""
+        """Of a bilinear form, on each cell: |ν|, stiffness, β of β p div v, anisotropy, drag."""
         if (sites := self._sites(visit)) is None:
             return None
         means = np.broadcast_arrays(*map(sites.mean, self._size_nodes))
@@ -85,8 +85,8 @@ class CellIntegral(Integral):
         )
         size = self._stabilisation.size
         if size is None:
-            return ZERO, ZERO, coupling, ZERO
-        return size.viscosity, size.stiffness, coupling, size.anisotropy
+            return ZERO, ZERO, coupling, ZERO, ZERO
+        return size.viscosity, size.stiffness, coupling, size.anisotropy, size.drag
 
     def _vector(self, sites: QuadratureSites) -> Array:
         element = self.elements[0]

@@ -1,7 +1,8 @@
 """A UFL form, made ready for assembly."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.cell_integral import CellIntegral
 from vem_petsc.forms.edge_integral import EdgeIntegral
-from vem_petsc.forms.energies import is_polynomial_in
+from vem_petsc.forms.energies import degree_in
 from vem_petsc.forms.field_values import field_values
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
@@ -91,9 +92,20 @@ class Form:
         nodes = (node for integral in self._integrals for node in integral.terms.values())
         return not self._sources and all(node.uniform for node in nodes)
 
-    def is_polynomial_in(self, function: Any) -> bool:
+    def is_linear_in(self, function: Any) -> bool:
         nodes = (node for integral in self._integrals for node in integral.terms.values())
-        return all(is_polynomial_in(node, {function.count()}) for node in nodes)
+        return all(degree_in(node, {function.count()}) <= 1 for node in nodes)
+
+    @contextmanager
+    def finer_quadrature(self, more: int) -> Iterator[None]:
+        """Raise the degree of its rules for a while."""
+        for integral in self._integrals:
+            integral.quadrature_degree += more
+        try:
+            yield
+        finally:
+            for integral in self._integrals:
+                integral.quadrature_degree -= more
 
     def tensor(self, visit: Visit) -> Array | None:
         """A new array with the value, vector or matrix of each cell; None stands for zeros."""

@@ -10,7 +10,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.element import FAMILIES
 from vem_petsc.errors import InputError
 from vem_petsc.forms.derivatives import differentiate
-from vem_petsc.forms.energies import functions_in, is_distance, is_polynomial_in
+from vem_petsc.forms.energies import functions_in, is_distance, quadratic_part
 from vem_petsc.forms.graph import ZERO, Node, total
 from vem_petsc.forms.lowering import PLAIN, Channel, Terms, function_leaf
 from vem_petsc.forms.options import Options
@@ -103,24 +103,28 @@ class Stabilisation:
     @cached_property
     def _energy_weights(self) -> list[tuple[Any, Any, Weight]]:
         integrand, functions = self._terms[PLAIN], self._virtual_functions()
-        if self._options.stabilisation is None and (
-            self._options.scheme == "paper"
-            # The second derivative of a root, or of a modulus, has no bound.
-            or not is_polynomial_in(integrand, {function.count() for function in functions})
-            or is_distance(integrand)
-        ):
+        asked = self._options.stabilisation is not None
+        if not asked and (self._options.scheme == "paper" or is_distance(integrand)):
             return []
 
         def coefficients(left: Any, right: Any, test: Channel, trial: Channel) -> Node:
-            slope = differentiate(integrand, function_leaf(left, test))
+            energy = (
+                integrand if asked else quadratic_part(integrand, {left.count(), right.count()})
+            )
+            slope = differentiate(energy, function_leaf(left, test))
             return differentiate(slope, function_leaf(right, trial))
 
-        return [
-            (left, right, weight)
+        sizes = [
+            (left, right, _size(partial(coefficients, left, right), left.ufl_element()))
             for left in functions
             for right in functions
-            if (element := left.ufl_element()) == right.ufl_element()
-            for weight in self._weights(_size(partial(coefficients, left, right), element))
+            if left.ufl_element() == right.ufl_element()
+        ]
+        return [
+            (left, right, weight)
+            for left, right, size in sizes
+            if asked or not size.is_one_sided
+            for weight in self._weights(size)
         ]
 
     def _virtual_functions(self) -> list[Any]:

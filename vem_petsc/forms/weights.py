@@ -89,16 +89,32 @@ class Size:
         return _mean([self._diffusion(c) + reaction[c, c] for c in self._components])
 
     @property
+    def drag(self) -> Node:
+        """Positive where c acts on every direction, however weakly; else zero."""
+        c = self._reaction()
+        if len(c) == 1:
+            return apply("abs", c[0, 0])
+        diagonal, across = c[0, 0] * c[1, 1], c[0, 1] * c[1, 0]
+        regular = apply("gt", apply("abs", diagonal - across), apply("abs", diagonal) * 1e-12)
+        return apply("where", regular, ONE, ZERO)
+
+    @property
     def anisotropy(self) -> Node:
         """Positive where diffusion is strongly anisotropic, and else zero."""
         return total(apply("where", self._strong(c), ONE, ZERO) for c in self._components)
 
+    @property
+    def is_one_sided(self) -> bool:
+        """Whether it plainly misses some direction, as (∂u/∂x)² or (curl u)² does."""
+        terms = ((self._weakest(c, c), self._reaction()[c, c]) for c in self._components)
+        return all(node is ZERO for pair in terms for node in pair)
+
     def anisotropic_energies(self, function: Any) -> tuple[Node, Node]:
-        """Where diffusion is strongly anisotropic: a Function's energy, and ν |∇w|²."""
+        """Where diffusion is strongly anisotropic: a Function's energy in it, and ν |∇w|²."""
         felt, isotropic = ZERO, ZERO
         for c in self._components:
-            w = {d: function_leaf(function, Channel(c, d)) for d in (VALUE, 0, 1)}
-            pairs = [(VALUE, VALUE), *product(range(2), repeat=2)]
+            w = {d: function_leaf(function, Channel(c, d)) for d in range(2)}
+            pairs = product(range(2), repeat=2)
             own = total(self._slopes(c, i, c, j) * w[i] * w[j] for i, j in pairs)
             mean = self._diffusion(c) * (w[0] * w[0] + w[1] * w[1])
             strong = self._strong(c)

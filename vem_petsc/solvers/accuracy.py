@@ -10,9 +10,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import ConvergenceError
-from vem_petsc.parallel.start import MPI
 from vem_petsc.parallel.warning import warn
-from vem_petsc.solvers.system import Change
+from vem_petsc.solvers.system import Change, System
 
 # A change within this many times the estimate of round-off is round-off.
 _LIKE_ROUND_OFF = 10
@@ -25,6 +24,8 @@ _LAST_DIGITS = 1e-15
 _SINGULAR = 1e-2
 # Round-off that changes a field by more than this is worth a warning.
 _NOTABLE = 1e-4
+# A field with this share of the whole scaled solution is more than the others' round-off.
+_OWN_SIZE = 1e-9
 _PATIENCE = 3
 
 
@@ -32,16 +33,16 @@ class Corrections:
     """Follows the corrections of one solution, and says when they are small enough.
 
     Args:
-        comm: The ranks.
+        system: The problem.
         tolerance: For each field's relative change.
         noise: Estimates the change that round-off alone makes.
         final: Whether the user gets this solution, and is to be warned of round-off in it.
     """
 
     def __init__(
-        self, comm: MPI.Comm, tolerance: float, noise: Callable[[], Change], final: bool = True
+        self, system: System, tolerance: float, noise: Callable[[], Change], final: bool = True
     ) -> None:
-        self._comm, self._tolerance, self._final = comm, tolerance, final
+        self._system, self._tolerance, self._final = system, tolerance, final
         self._estimate_noise = noise
         self._noise: Change | None = None
         self._least, self._stalls = np.inf, 0
@@ -78,13 +79,19 @@ class Corrections:
     def _accept(self, change: Change) -> bool:
         if self._noise is None:
             return True
-        if not change.overall <= max(_SINGULAR, self._tolerance):
-            raise _undetermined(change.overall)
-        # A field that is nothing but round-off, as in a fluid at rest, is rightly zero.
-        blurred = np.maximum(change.fields, self._noise.fields)[self._noise.resolved].max(initial=0)
-        if self._final and blurred > max(_NOTABLE, self._tolerance):
+        noise = self._noise
+        if not (worst := max(change.overall, noise.overall / _LIKE_ROUND_OFF)) <= max(
+            _SINGULAR, self._tolerance
+        ):
+            raise _undetermined(worst)
+        # A field that is nothing but the others' round-off, as in a fluid at rest, is rightly zero.
+        real = noise.resolved | (noise.sizes > _OWN_SIZE * np.linalg.norm(noise.sizes))
+        blurred = np.maximum(change.fields, noise.fields)[real].max(initial=0)
+        unsaid = self._final and not self._system.warned_of_round_off
+        if unsaid and blurred > max(_NOTABLE, self._tolerance):
+            self._system.warned_of_round_off = True
             warn(
-                self._comm,
+                self._system.comm,
                 f"round-off changes a field of the solution by about {blurred:.0e} of its size. "
                 "Leave out a static or hydrostatic pressure, lessen the contrast of the "
                 "coefficients, or shorten very long cells",
@@ -94,6 +101,7 @@ class Corrections:
 
 def _undetermined(change: float) -> ConvergenceError:
     return ConvergenceError(
-        f"the solve did not converge: each correction still changes the solution by {change:.1e} "
-        "of its size. The problem may be singular: check its boundary conditions and coefficients"
+        f"the solve did not converge: each correction, or round-off, changes the solution by "
+        f"{change:.1e} of its size. The problem may be singular: check its boundary conditions, "
+        "and the contrast of its coefficients"
     )

@@ -55,7 +55,7 @@ class Corrector:
             The number of corrections that changed one by more.
         """
         system, count = self._system, 0
-        corrections = Corrections(system.comm, tolerance, lambda: self.noise(x), final)
+        corrections = Corrections(system, tolerance, lambda: self.noise(x), final)
         while True:
             defect = system.defect(b, x)
             # With a factorisation the correction itself is cheap, and surer than its estimate.

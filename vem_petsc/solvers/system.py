@@ -64,6 +64,7 @@ class System(ABC):
     jumps: bool
     stiff_bodies: bool
     revision: int
+    warned_of_round_off = False
 
     @abstractmethod
     def couplings(self) -> Iterator[Coupling]: ...
