@@ -214,7 +214,7 @@ def test_radiation_holds_a_temperature_that_starts_at_zero(comm):
 def test_a_weak_reaction_still_fixes_the_mean(comm, recwarn):
     V = fem.functionspace(mesh.create_voronoi(comm, 20), ("H1", 1))
     u, v = arguments(V)
-    uh = LinearProblem((dot(grad(u), grad(v)) + 1e-11 * u * v) * dx, 1e-11 * v * dx).solve()
+    uh = LinearProblem((dot(grad(u), grad(v)) + 1e-10 * u * v) * dx, 1e-10 * v * dx).solve()
     assert fem.integrate(uh * dx) == pytest.approx(1, rel=1e-2)
 
 

@@ -49,12 +49,13 @@ def test_anisotropic_diffusion_neither_locks_nor_oscillates(msh, nonlinear):
         assert norms(w - exact)[0] < 2e-3
 
 
-def test_anisotropic_diffusion_does_not_lock_in_kelvin(msh):
-    V = fem.functionspace(msh, ("H1", 2))
+@pytest.mark.parametrize(("k", "error"), [(1, 0.2), (2, 3e-3)])
+def test_anisotropic_diffusion_does_not_lock_in_kelvin(msh, k, error):
+    V = fem.functionspace(msh, ("H1", k))
     u, v, y = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)[1]
     exact = 300 + cos(2 * ufl.pi * y)
     a = (1e6 * u.dx(0) * v.dx(0) + u.dx(1) * v.dx(1) + u * v) * dx
-    assert norms(LinearProblem(a, (exact - exact.dx(1).dx(1)) * v * dx).solve() - exact)[0] < 3e-3
+    assert norms(LinearProblem(a, (exact - exact.dx(1).dx(1)) * v * dx).solve() - exact)[0] < error
 
 
 def test_an_anisotropic_viscosity_does_not_lock_a_parallel_flow(msh):

@@ -6,6 +6,7 @@ weak direction's lets any other solution oscillate. So the solution decides.
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,21 +18,47 @@ from vem_petsc.parallel.exchange import global_sum
 from vem_petsc.parallel.failure import collective
 
 _LEAST = 1e-12
+# A stabilisation with more than this share of the energy may have locked the solution altogether.
+_DOMINANT = 0.05
 
 
-def relief(form: Form | None, solution: Function) -> float:
-    """The factor that brings a diagonal block's weight near what its solution feels; else 1."""
-    integrals = form.cell_integrals if form else []
-    energies = [(integral, integral.anisotropic_energies(solution)) for integral in integrals]
-    if form is None or not energies:
-        return 1.0
-    sums = np.zeros(2)
+class Energies(NamedTuple):
+    """Of a solution, in a diagonal block.
+
+    Attributes:
+        felt: That of the diffusion, where it is strongly anisotropic.
+        isotropic: ∫ ν |∇u|² there.
+        stabilisation: That of the stabilisation.
+    """
+
+    felt: float
+    isotropic: float
+    stabilisation: float
+
+    @property
+    def relief(self) -> float:
+        """The factor on the weight that is worth a second solve; else 1."""
+        if self.stabilisation > _DOMINANT * self.felt:
+            return _LEAST
+        weak = SLACK**2 * self.felt < self.isotropic
+        return max(SLACK * self.felt / self.isotropic, _LEAST) if weak else 1.0
+
+    def is_better_than(self, other: "Energies") -> bool:
+        """An oscillation puts its energy into the stabilisation, as a locked solution does."""
+        return self.stabilisation * other.felt <= other.stabilisation * self.felt
+
+
+def energies(form: Form, solution: Function) -> Energies:
+    parts = [
+        (integral, integral.anisotropic_energies(solution)) for integral in form.cell_integrals
+    ]
+    sums = np.zeros(3)
     with collective(form.mesh.comm):
         for visit in visits(form.mesh, form.degree, "integrating"):
-            for integral, nodes in energies:
-                sums += [integral.integral_of(node, visit) for node in nodes]
-    felt, isotropic = global_sum(form.mesh.comm, sums)
-    return max(SLACK * felt / isotropic, _LEAST) if SLACK**2 * felt < isotropic else 1.0
+            for integral, nodes in parts:
+                sums[:2] += [integral.integral_of(node, visit) for node in nodes]
+                sums[2] += integral.stabilisation_energy(solution, visit)
+    return Energies(*global_sum(form.mesh.comm, sums))
 
 
 @contextmanager

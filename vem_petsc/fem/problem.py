@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import ufl
 
-from vem_petsc.errors import InputError
+from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.fem.assembly import form_of_rank
-from vem_petsc.fem.function import Function
-from vem_petsc.fem.locking import relief, relieved
+from vem_petsc.fem.function import Function, joint_values, store_values
+from vem_petsc.fem.locking import energies, relieved
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.fem.strategy import choose_recipe
 from vem_petsc.fem.system import BlockSystem
@@ -181,17 +181,31 @@ class Problem(ABC):
         solve()
         system = self._system
         diagonal = [row[i] for i, row in enumerate(system.forms)]
-        factors = [
-            relief(form, function) if system.sizes.anisotropic(i) else 1.0
-            for i, (form, function) in enumerate(zip(diagonal, self._functions, strict=True))
-        ]
-        if min(factors) < 1:
-            with relieved(list(zip(diagonal, self._loads, strict=True)), factors):
-                self._forget_matrix()
-                try:
+        suspects = {
+            i: form for i, form in enumerate(diagonal) if form and system.sizes.anisotropic(i)
+        }
+        before = {i: energies(form, self._functions[i]) for i, form in suspects.items()}
+        factors = {i: own.relief for i, own in before.items() if own.relief < 1}
+        if factors:
+            first, rows = (
+                joint_values(self._functions),
+                [(diagonal[i], self._loads[i]) for i in factors],
+            )
+            self._forget_matrix()
+            try:
+                with relieved(rows, list(factors.values())):
                     solve()
-                finally:
-                    self._forget_matrix()
+                    after = {i: energies(suspects[i], self._functions[i]) for i in factors}
+                better = all(after[i].is_better_than(before[i]) for i in factors)
+            except ConvergenceError:
+                better = False
+                warn(
+                    system.comm, "anisotropic diffusion may lock here: refine, or raise the degree"
+                )
+            finally:
+                self._forget_matrix()
+            if not better:
+                store_values(self._functions, first)
         self._options.report_unused(system.comm)
 
     @abstractmethod

@@ -10,7 +10,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.forms.graph import ZERO, Node, total
 from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
 from vem_petsc.forms.lowering import PLAIN, VALUE, Channel
-from vem_petsc.forms.sites import QuadratureSites, channel_table
+from vem_petsc.forms.sites import QuadratureSites, channel_table, local_dofs
 from vem_petsc.forms.stabilisation import Stabilisation
 
 
@@ -58,6 +58,18 @@ class CellIntegral(Integral):
             return 0.0
         values = self._restrict(visit, sites.mean(node) * sites.shapes.geometry.area)
         return for_each_cell(values, visit.batch).sum()
+
+    def stabilisation_energy(self, function: Any, visit: Visit) -> float:
+        """|σ S(w, w)| of a bilinear form."""
+        if (sites := self._sites(visit)) is None:
+            return 0.0
+        dofs, energy = (
+            local_dofs(function, visit.batch)[:, :, None],
+            np.zeros(len(visit.batch.cells)),
+        )
+        for test, trial in self._stabilisation.factors(sites):
+            energy += np.abs(((test @ dofs) * (trial @ dofs)).sum(axis=(1, 2)))
+        return self._restrict(visit, energy).sum()
 
     def _sites(self, visit: Visit) -> QuadratureSites | None:
         absent = self.region is not None and not self.region[visit.batch.cells].any()

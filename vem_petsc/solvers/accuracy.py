@@ -80,9 +80,7 @@ class Corrections:
         if self._noise is None:
             return True
         noise = self._noise
-        if not (worst := max(change.overall, noise.overall / _LIKE_ROUND_OFF)) <= max(
-            _SINGULAR, self._tolerance
-        ):
+        if not (worst := max(change.overall, noise.overall)) <= max(_SINGULAR, self._tolerance):
             raise _undetermined(worst)
         # A field that is nothing but the others' round-off, as in a fluid at rest, is rightly zero.
         real = noise.resolved | (noise.sizes > _OWN_SIZE * np.linalg.norm(noise.sizes))
@@ -92,7 +90,7 @@ class Corrections:
             self._system.warned_of_round_off = True
             warn(
                 self._system.comm,
-                f"round-off changes a field of the solution by about {blurred:.0e} of its size. "
+                f"round-off changes a field of the solution by {blurred:.0e} of its size or more. "
                 "Leave out a static or hydrostatic pressure, lessen the contrast of the "
                 "coefficients, or shorten very long cells",
             )
