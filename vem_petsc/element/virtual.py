@@ -100,11 +100,6 @@ class VirtualSpace(LocalSpace):
         return table
 
     @cached_property
-    def stabilisation(self) -> Array:
-        """The sum of the products of the remainders' DoFs ("dofi-dofi")."""
-        return self.remainder.transpose(0, 2, 1) @ self.remainder
-
-    @cached_property
     def stiffness(self) -> Array:
         """The largest entry of each cell's matrix for ∇u:∇v; about 1 on a round cell."""
         consistent = self.cells.area[:, None] * np.square(self.gradient).sum(axis=(1, 2, 3))

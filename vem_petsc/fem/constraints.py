@@ -74,6 +74,11 @@ class Constraints:
             self.ties = Ties(nodes, walls, self.held, self.projectors) or None
 
     @property
+    def fixed(self) -> Array:
+        """The nodes whose whole value is prescribed."""
+        return self.held[_spans_all(self.projectors)]
+
+    @property
     def aligned(self) -> bool:
         """Whether every prescribed direction is an axis."""
         return not self.projectors[:, 0, 1:].any()
@@ -172,6 +177,9 @@ class Constraints:
             gap = given - (old * direction[:, None]).sum(axis=2)
             values[at] = old + gap[:, :, None] * move[:, None]
             projectors[at[new]] += free[new, :, None] * move[new, None]
-        full = np.trace(projectors, axis1=1, axis2=2) > size - 0.5
-        projectors[full] = np.eye(size)
+        projectors[_spans_all(projectors)] = np.eye(size)
         return projectors, values
+
+
+def _spans_all(projectors: Array) -> Array:
+    return np.trace(projectors, axis1=1, axis2=2) > projectors.shape[1] - 0.5

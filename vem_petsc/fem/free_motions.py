@@ -107,9 +107,9 @@ class MotionFinder:
     def _count_anchors(self, constraints: Constraints) -> Array:
         """For each piece, the nodes whose whole value is prescribed."""
         nodes, msh = constraints.nodes, self._layout.mesh
-        full = np.trace(constraints.projectors, axis1=1, axis2=2) > constraints.components - 0.5
+        fixed = constraints.fixed
         anchored = np.zeros(nodes.count, dtype=bool)
-        anchored[constraints.held[full & (constraints.held < nodes.index_map.size_local)]] = True
+        anchored[fixed[fixed < nodes.index_map.size_local]] = True
         corners, position = np.nonzero(anchored[nodes.of_corner])
         first = np.unique(nodes.of_corner[corners, position], return_index=True)[1]
         piece = self._of_cell[msh._cells_of(corners[first])]

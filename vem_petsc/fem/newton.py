@@ -76,16 +76,14 @@ class Newton:
                 self._run_snes()
                 change = self._settle()
         self.history.append(
-            self._vector(self._rhs()).norm()
-            if not self._snes.bounded
-            else self._snes.getFunctionNorm()
+            self._residual_norm() if not self._snes.bounded else self._snes.getFunctionNorm()
         )
         self._iterate.finish(change)
 
     def _run_snes(self) -> None:
         snes = self._snes
         self._set_floor()
-        known, first = len(self.history), self._vector(self._rhs()).norm()
+        known, first = len(self.history), self._residual_norm()
         with memory_errors(self._krylov.ksp):
             snes.solve(None, self._x)
         if len(self.history) == known and snes.getIterationNumber():
@@ -134,7 +132,7 @@ class Newton:
             step, change = self._next_step()
             if (corrections.settled if iterate.fresh else corrections.small)(change):
                 return step
-            residual = self._vector(self._rhs()).norm()
+            residual = self._residual_norm()
             guided = guided and self._snes.getConvergedReason() > 0 and not iterate.fresh
             if guided and residual > self._floor:
                 self._run_snes()
@@ -196,6 +194,9 @@ class Newton:
     def _rhs(self) -> Array:
         rhs = self._iterate.rhs
         return self._bordering.balanced(rhs) if self._bordering else rhs
+
+    def _residual_norm(self) -> float:
+        return self._vector(self._rhs()).norm()
 
     def _vector(self, values: Array) -> PETSc.Vec:
         size = len(values), PETSc.DECIDE

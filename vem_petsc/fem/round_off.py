@@ -32,8 +32,7 @@ def check_round_off(batch: Batch, space: FunctionSpace, constraints: Constraints
 def _held_share(batch: Batch, constraints: Constraints) -> Array:
     """The share of each cell's perimeter on which all components are prescribed."""
     fixed = np.zeros(constraints.nodes.count, dtype=bool)
-    directions = np.trace(constraints.projectors, axis1=1, axis2=2)
-    fixed[constraints.held] = directions > constraints.components - 0.5
+    fixed[constraints.fixed] = True
     corners = batch.corners.ravel()
     lengths = np.hypot(*constraints.nodes.side_vectors(corners).T).reshape(batch.corners.shape)
     held = fixed[constraints.nodes.of_sides(corners)].all(axis=1).reshape(lengths.shape)

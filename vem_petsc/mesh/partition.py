@@ -1,7 +1,6 @@
 """Shares cells out between ranks, and makes the `Mesh`."""
 
 import ctypes
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,6 +16,7 @@ from vem_petsc.mesh.neighbours import cells_across
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel.installation import prepare_job
 from vem_petsc.parallel.start import MPI, PETSc
+from vem_petsc.parallel.warning import warn
 
 # Graph partitioners fail on, or gain nothing from, a handful of cells a rank.
 _MIN_CELLS_A_RANK = 50
@@ -36,9 +36,9 @@ def build_mesh(comm: MPI.Comm, part: Polygons) -> Mesh:
         if partitioner != _SPACE_FILLING_CURVE and total >= _MIN_CELLS_A_RANK * comm.size:
             if (ranks := _partition_graph(comm, part, partitioner)) is not None:
                 part = migrate(comm, part, ranks)
-            elif comm.rank == 0:
+            else:
                 loss = f"the partitioner {partitioner} failed; a space-filling curve cuts instead"
-                warnings.warn(loss, stacklevel=2)
+                warn(comm, loss)
     order = np.lexsort((part.cell_labels(), hilbert_keys(part.vertex_means(), *box)))
     return Mesh(comm, part.select(order))
 

@@ -21,9 +21,9 @@ from vem_petsc.parallel.memory import require_memory
 from vem_petsc.parallel.progress import Progress
 from vem_petsc.parallel.start import MPI
 
-# Vertex labels count up to the square of this, in 63 bits.
 # Of the finished mesh alone.
 _LEAST_BYTES_A_CELL = 200
+# Vertex labels count up to the square of this, in 63 bits.
 _MOST_CELLS = 2_000_000_000
 _RELAXATION = 1.8
 _STEPS_A_HALO = 30
