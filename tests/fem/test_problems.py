@@ -161,6 +161,15 @@ def test_a_scalar_nonlinear_problem_meets_its_exact_solution(comm):
     assert norms(grad(u - exact))[0] < 1e-9
 
 
+def test_newton_takes_a_step_of_any_size_and_leaves_no_option_behind(comm):
+    V = fem.functionspace(mesh.create_voronoi(comm, 10), ("H1", 2))
+    u, v = fem.Function(V), ufl.TestFunction(V)
+    problem = petsc.NonlinearProblem((inner(grad(u), grad(v)) + (u - 1e14) * v) * dx, u)
+    problem.solve()
+    assert norms(u / 1e14 - 1)[0] < 1e-9
+    assert not [name for name in PETSc.Options().getAll() if "snes_linesearch_max" in name]
+
+
 def test_a_viscosity_that_switches_with_the_pressure(comm):
     V, Q = spaces(mesh.create_unit_square(comm, 3, 3))
     u, p, v, q = fem.Function(V), fem.Function(Q), ufl.TestFunction(V), ufl.TestFunction(Q)

@@ -61,10 +61,11 @@ class NonlinearProblem(Problem):
             "snes_rtol": 1e-10,
             "snes_stol": 1e-11,
             "snes_max_it": 50,
-            # PETSc's limit of 1e8 on a step would depend on the units.
-            "snes_linesearch_maxstep": 1e300,
             "ksp_rtol": 1e-6 if self._reuse else 1e-9,
         }
+        if PETSc.Sys.getVersion() < (3, 24):
+            # The limit of 1e8 on a step would depend on the units. Later versions have none.
+            self._krylov.extra_defaults["snes_linesearch_maxstep"] = 1e300
         with self._options.applied(self._krylov.extra_defaults), petsc_errors():
             # SNES also has its KSP read options, before the recipe has given its defaults.
             self.solver.setKSP(PETSc.KSP().create(self._system.comm))
