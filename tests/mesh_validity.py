@@ -31,7 +31,7 @@ def tagged_lengths(polygons):
 def check_valid(msh):
     """Simple counter-clockwise cells that meet edge to edge, with exactly the boundary tagged."""
     polygons = whole(msh)
-    ids = np.concatenate(msh.comm.allgather(msh._part.cell_ids))
+    ids = np.concatenate(msh.comm.allgather(msh.topology.original_cell_index))
     assert np.array_equal(np.sort(ids), np.arange(polygons.num_cells))
     cells = cell_shapes(polygons)
     assert shapely.is_valid(cells).all()

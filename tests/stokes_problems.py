@@ -39,7 +39,7 @@ def standard(msh):
 
 def polynomial(msh, k):
     """A divergence-free velocity of degree k, and a pressure of degree k − 1."""
-    lower, upper = msh._box
+    lower, upper = msh.geometry.box
     x, y = (ufl.SpatialCoordinate(msh) - ufl.as_vector(lower)) / float((upper - lower).max())
     psi = (x + 0.3 * y) ** (k + 1) + (y - 0.5 * x) ** (k + 1) + x * y
     return ufl.as_vector([psi.dx(1), -psi.dx(0)]), psi.dx(0).dx(1)

@@ -7,7 +7,10 @@ import pytest
 from launch import ROOT
 
 pytestmark = pytest.mark.serial
-ORDER = "_version errors fixed arrays parallel element mesh forms solvers fem io flow dolfinx cli"
+ORDER = """
+    _version errors fixed memo arrays graphs parallel geometry element mesh forms assembly solvers
+    fem io flow dolfinx cli
+"""
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "vem_petsc").rglob("*.py")
@@ -39,8 +42,9 @@ def test_no_layer_imports_a_higher_one():
             assert height(imported) <= height(module), f"{module} imports {imported}"
 
 
-def test_elements_know_nothing_of_mpi_petsc_or_ufl():
-    for module in (name for name in SOURCES if name.startswith("vem_petsc.element")):
+@pytest.mark.parametrize("layer", ["geometry", "element"])
+def test_the_lowest_layers_know_nothing_of_mpi_petsc_or_ufl(layer):
+    for module in (name for name in SOURCES if name.startswith(f"vem_petsc.{layer}")):
         assert not any(
             name.startswith(("mpi4py", "petsc4py", "ufl", "vem_petsc.parallel"))
             for name in imports(module)

@@ -23,6 +23,17 @@ MODULES = ["", ".mesh", ".fem", ".fem.petsc", ".io", ".flow", ".dolfinx"]
 PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
 # Functions make these, and their constructors are private.
 TYPES = {"CellType", "DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
+# What the library's other modules use of public classes. It is not documented, and may change.
+INTERNAL = re.compile(
+    r"""mesh\.(Domain|Disk|Polygon|Rectangle)\.(terms|centre|radius|name|points|names)
+    | mesh\.MeshTags\.mesh
+    | fem\.DirichletBC\.constraint
+    | fem\.Field\.(version|values_at\(points\))
+    | fem\.petsc\.\w+Problem\.closed_regions\(\)
+    | flow\.(Stokes|Brinkman|NavierStokes)\.(equations|petsc_options)
+    | flow\.TimeStepper\.(scheme|record)""",
+    re.VERBOSE,
+)
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +98,8 @@ def nested(line):
 
 
 def test_names_and_parameters_are_the_pinned_ones(samples):
-    assert set(surface(samples)) == {line for line in PINNED if not nested(line)}
+    found = {line for line in surface(samples) if not INTERNAL.fullmatch(line)}
+    assert found == {line for line in PINNED if not nested(line)}
 
 
 def test_pinned_parts_of_attributes_exist(samples):

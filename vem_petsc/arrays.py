@@ -1,10 +1,15 @@
 """Array types and small index helpers that NumPy lacks."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 Array: TypeAlias = np.ndarray
+
+
+def as_list(items: object) -> list[Any]:
+    """The entries of a list or a tuple, or else the one item."""
+    return list(items) if isinstance(items, list | tuple) else [items]
 
 
 def offsets_of(counts: Array) -> Array:

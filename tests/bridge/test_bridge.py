@@ -71,7 +71,7 @@ def test_a_mesh_keeps_its_cells_partition_and_tags(comm, cell, ghosts):
     msh = import_mesh(source, *tags_of(source), facet_names={7: "left"}, cell_names={3: "low"})
     owned = np.arange(source.topology.index_map(2).size_local, dtype=np.int32)
     midpoints = dolfinx.mesh.compute_midpoints(source, 2, owned)[:, :2]
-    assert msh._part.vertex_means() == pytest.approx(midpoints)
+    assert msh.geometry.vertex_means() == pytest.approx(midpoints)
     for dim in range(3):
         assert msh.topology.index_map(dim).size_global == source.topology.index_map(dim).size_global
     del source
@@ -110,7 +110,7 @@ def test_refined_meshes_and_parts_of_meshes(comm):
         msh = import_mesh(other)
         assert fem.integrate(1 * dx(msh)) == pytest.approx(area)
         assert fem.integrate(1 * ufl.ds(msh)) == pytest.approx(length)
-        numbers = np.concatenate(comm.allgather(msh._part.cell_labels()))
+        numbers = np.concatenate(comm.allgather(msh.topology.original_cell_index))
         assert sorted(numbers) == list(range(msh.num_cells))
 
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from vem_petsc.cli import main
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel import PETSc
 
 
 @pytest.fixture

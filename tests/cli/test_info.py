@@ -2,7 +2,7 @@ import pytest
 
 from vem_petsc import __version__
 from vem_petsc.cli import info
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel import PETSc
 
 pytestmark = pytest.mark.serial
 

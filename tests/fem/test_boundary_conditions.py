@@ -50,7 +50,7 @@ def test_data_are_read_anew_and_the_matrix_is_kept(comm):
     u, p = (f.copy() for f in problem.solve())
     speed.value = 3
     uh, ph = problem.solve()
-    assert problem._system.revision == 1
+    assert problem._source.last.revision == 1
     assert norms(uh - 3 * u, ph - 3 * p).max() < 1e-9
     viscosity.value = 2
     problem.solve()

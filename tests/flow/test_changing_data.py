@@ -68,10 +68,10 @@ def test_own_forms_follow_their_fields_and_keep_an_unchanged_matrix(square):
 
     def solve(**changes):
         now.update(changes)
-        before = problem._system.revision
+        before = problem._source.last
         value = problem.solve().at([(0, 0.5)]).item()
         assert value == pytest.approx(1 / now["kappa"] + 1 / now["robin"])
-        return problem._system.revision - before
+        return problem._source.last.revision - (before.revision if before else 0)
 
     assemblies = [solve(), solve(), solve(kappa=2), solve(robin=4), solve(elsewhere=7)]
     assert assemblies == [1, 0, 1, 1, 0]

@@ -14,7 +14,7 @@ from pytest import approx
 from vem_petsc import flow, mesh
 from vem_petsc.io import checkpoint
 from vem_petsc.io.checkpoint import read_checkpoint
-from vem_petsc.parallel.failure import on_root
+from vem_petsc.parallel import on_root
 
 
 class Killed(Exception):

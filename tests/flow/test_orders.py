@@ -7,7 +7,7 @@ import pytest
 from launch import ROOT
 
 from vem_petsc import flow
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel import PETSc
 
 CASES = runpy.run_path(str(ROOT / "benchmarks/flow_orders.py"))
 

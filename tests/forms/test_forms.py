@@ -195,7 +195,7 @@ def test_a_grid_gives_the_same_with_one_cell_standing_for_all(comm, monkeypatch)
         return energy(a, w, w), comm.allreduce(load[owned] @ w.x.array[owned])
 
     shared = value()
-    monkeypatch.setattr("vem_petsc.forms.batch._CONGRUENT", -1)
+    monkeypatch.setattr("vem_petsc.geometry.tolerances.CONGRUENT", -1)
     assert shared == pytest.approx(value(), rel=1e-12)
 
 

@@ -41,7 +41,9 @@ def test_every_public_mesh_gives_what_is_expected(data):
 def test_groups_keep_their_names_and_numbers(comm, data, name, tag, length):
     msh = io.read_mesh(comm, data / "meshes" / name)
     edges = msh.facet_tags.find(tag)
-    ends = msh.geometry.x[msh.topology.edges[edges[edges < msh.topology.index_map(1).size_local]]]
+    ends = msh.geometry.x[
+        msh.topology.facet_vertices[edges[edges < msh.topology.index_map(1).size_local]]
+    ]
     assert comm.allreduce(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).sum()) == pytest.approx(
         length
     )

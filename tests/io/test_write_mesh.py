@@ -6,7 +6,7 @@ from shapes import chevrons
 
 from vem_petsc import io, mesh
 from vem_petsc.errors import InputError
-from vem_petsc.parallel.failure import on_root
+from vem_petsc.parallel import on_root
 
 
 def contents(msh):
@@ -60,7 +60,7 @@ def test_a_slit_comes_back(comm, folder):
 def test_losing_tags_warns(folder, tagged):
     with pytest.warns(UserWarning, match="walls.* not written"):
         io.write_mesh(folder / "mesh.off", tagged)
-    assert np.isclose(io.read_mesh(tagged.comm, folder / "mesh.off")._areas.sum(), 3)
+    assert np.isclose(io.read_mesh(tagged.comm, folder / "mesh.off").geometry.areas.sum(), 3)
 
 
 def test_failures_reach_every_rank(comm, folder):

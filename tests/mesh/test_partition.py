@@ -7,8 +7,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from vem_petsc import InputError, mesh
-from vem_petsc.mesh.hilbert import hilbert_keys, split_curve
-from vem_petsc.mesh.partition import build_mesh
+from vem_petsc.mesh.partition.distribute import build_mesh
+from vem_petsc.mesh.partition.hilbert import hilbert_keys, split_curve
 from vem_petsc.mesh.polygons import Group
 
 
@@ -61,7 +61,7 @@ def test_a_partitioner_that_fails_on_one_rank_leaves_the_curve(
 def test_ghosts_are_copies_of_their_owners(comm, n):
     msh = mesh.create_unit_square(comm, n, n, mesh.CellType.triangle)
     points = msh.geometry.points
-    for dim, rows in enumerate([points, points[msh.topology.edges]]):
+    for dim, rows in enumerate([points, points[msh.topology.facet_vertices]]):
         index_map = msh.topology.index_map(dim)
         assert np.array_equal(index_map.forward(rows.copy()), rows)
         owned = np.concatenate(comm.allgather(rows[: index_map.size_local]))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from mpi4py import MPI
 
 from vem_petsc import InputError, mesh
-from vem_petsc.parallel.exchange import gather_everywhere
+from vem_petsc.parallel import gather_everywhere
 
 BOTH = ("left", "right"), ("bottom", "top")
 
@@ -16,11 +16,11 @@ def count(comm, keys):
 
 def euler_characteristic(msh):
     vertices = count(msh.comm, msh.topology.vertex_keys)
-    return vertices - count(msh.comm, msh.topology.edge_keys) + msh.num_cells
+    return vertices - count(msh.comm, msh.topology.facet_keys) + msh.num_cells
 
 
 def length(msh, tag):
-    ends = msh.geometry.points[msh.topology.edges[msh.facet_tags.find(tag)]]
+    ends = msh.geometry.points[msh.topology.facet_vertices[msh.facet_tags.find(tag)]]
     return msh.comm.allreduce(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1).sum())
 
 
@@ -41,12 +41,14 @@ def test_voronoi_square_becomes_a_torus(cells, seed):
     torus = mesh.make_periodic(square, *BOTH)
     assert euler_characteristic(torus) == 0
     assert comm.allreduce(len(mesh.exterior_facet_indices(torus.topology))) == 0
-    assert np.allclose(torus._areas, square._areas, rtol=1e-5)
+    assert np.allclose(torus.geometry.areas, square.geometry.areas, rtol=1e-5)
     assert [length(torus, side) for pair in BOTH for side in pair] == pytest.approx([1] * 4)
 
     topology = torus.topology
-    keys = gather_everywhere(comm, topology.edge_keys[topology.joined])
-    ends = gather_everywhere(comm, torus.geometry.points[topology.edges[topology.joined]])
+    keys = gather_everywhere(comm, topology.facet_keys[topology.periodic_facets])
+    ends = gather_everywhere(
+        comm, torus.geometry.points[topology.facet_vertices[topology.periodic_facets]]
+    )
     ends = ends[np.argsort(keys)].reshape(-1, 2, 2, 2)
     shift = np.abs(ends[:, 1] - ends[:, 0])
     assert np.allclose(np.sort(shift, axis=-1), [0, 1], rtol=0, atol=1e-15)

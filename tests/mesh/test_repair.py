@@ -9,7 +9,7 @@ from vem_petsc.arrays import offsets_of
 from vem_petsc.errors import InputError
 from vem_petsc.io.mesh_files import describe
 from vem_petsc.mesh.polygons import Group, Polygons
-from vem_petsc.mesh.repair import repair
+from vem_petsc.mesh.repair.steps import repair
 
 serial = pytest.mark.serial
 

@@ -6,9 +6,9 @@ from mpi4py import MPI
 
 from vem_petsc import InputError, io, mesh
 from vem_petsc.arrays import cross
-from vem_petsc.mesh.loops import as_complex, as_pairs
-from vem_petsc.mesh.voronoi import seeds, tiles
-from vem_petsc.mesh.voronoi.delaunay import Triangulation
+from vem_petsc.geometry.complex_plane import as_complex, as_pairs
+from vem_petsc.mesh.generation.voronoi import seeds, tiles
+from vem_petsc.mesh.generation.voronoi.delaunay import Triangulation
 
 HEXAGON_INERTIA = 5 / (18 * 3**0.5)
 CHANNEL = mesh.Rectangle((0, 0), (2.2, 0.41)) - mesh.Disk((0.2, 0.2), 0.05, "cylinder")
@@ -87,8 +87,8 @@ def test_raw_cells_are_those_of_another_code(comm, small_tiles, monkeypatch, hal
 
     monkeypatch.setattr(seeds.Layout, "seeds", recorded)
     monkeypatch.setattr(tiles, "_HALO_SPACINGS", halo)
-    monkeypatch.setattr("vem_petsc.mesh.voronoi.generate._SHORT_RAW_EDGE", 0)
-    monkeypatch.setattr("vem_petsc.mesh.voronoi.boxes.MOST_CELLS", 60)
+    monkeypatch.setattr("vem_petsc.mesh.generation.voronoi.generate._SHORT_RAW_EDGE", 0)
+    monkeypatch.setattr("vem_petsc.mesh.generation.voronoi.boxes.MOST_CELLS", 60)
     polygons = check_valid(mesh.create_voronoi(comm, 500, smoothing=0))
     points = np.concatenate([points for part in comm.allgather(laid) for points, _ in part])
     square = shapely.box(0, 0, 1, 1)

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vem_petsc.parallel.exchange import Exchange, gather_everywhere, global_max, global_sum
+from vem_petsc.parallel import Exchange, gather_everywhere, global_max, global_sum
 
 
 @given(

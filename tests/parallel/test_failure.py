@@ -2,7 +2,7 @@ import launch
 import pytest
 
 from vem_petsc import InputError
-from vem_petsc.parallel.failure import collective, on_root
+from vem_petsc.parallel import collective, on_root
 
 
 def test_an_error_on_the_last_rank_reaches_all(comm):

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vem_petsc.parallel.index_map import IndexMap, number_shared
+from vem_petsc.parallel import IndexMap, number_shared
 
 
 def test_ghosts_of_the_next_rank(comm):

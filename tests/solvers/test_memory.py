@@ -14,7 +14,7 @@ needs_mumps = pytest.mark.skipif(not PETSc.Sys.hasExternalPackage("mumps"), reas
 @needs_mumps
 @pytest.mark.parametrize("equations", [flow.Stokes, flow.NavierStokes])
 def test_a_factorisation_that_does_not_fit_is_not_tried_larger(comm, monkeypatch, equations):
-    monkeypatch.setattr(Krylov, "give_way", lambda self: pytest.fail("it tried another recipe"))
+    monkeypatch.setattr(Krylov, "fall_back", lambda self: pytest.fail("it tried another recipe"))
     one_megabyte = {"fieldsplit_u_mat_mumps_icntl_23": 1}
     problem = equations(
         mesh.create_unit_square(comm, 30, 30), boundary=LID, petsc_options=one_megabyte

@@ -11,9 +11,8 @@ from stokes_problems import blocks, cavity, manufactured, norms, on, relative_di
 from ufl import dx
 
 from vem_petsc import ConvergenceError, InputError, fem, mesh
-from vem_petsc.fem import strategy
 from vem_petsc.fem.petsc import LinearProblem
-from vem_petsc.solvers import packages
+from vem_petsc.solvers import packages, strategy
 from vem_petsc.solvers.options import has
 
 MULTIGRID = {"vem_solver": "multigrid"}
@@ -160,7 +159,7 @@ def test_multigrid_in_a_long_channel_of_unequal_cells(comm):
 def test_multigrid_with_stiff_discs(comm):
     msh = mesh.create_voronoi(comm, 900)
     viscosity = fem.Function(fem.functionspace(msh, ("DG", 0)))
-    inside = np.hypot(*((5 * msh._part.vertex_means()) % 1 - 0.5).T) < 0.3
+    inside = np.hypot(*((5 * msh.geometry.vertex_means()) % 1 - 0.5).T) < 0.3
     viscosity.x.array[:] = np.where(inside, 1e6, 1)
     assert iterations(cavity(msh, 2, MULTIGRID, viscosity=viscosity, symmetric=True)) <= 80
 
@@ -205,7 +204,7 @@ def test_each_solve_frees_the_petsc_objects_that_python_has_dropped(reference):
 def test_auto_converges_at_extreme_contrasts(comm, contrast, recipe):
     msh = mesh.create_voronoi(comm, 600)
     viscosity = fem.Function(fem.functionspace(msh, ("DG", 0)))
-    inside = np.hypot(*((5 * msh._part.vertex_means()) % 1 - 0.5).T) < 0.3
+    inside = np.hypot(*((5 * msh.geometry.vertex_means()) % 1 - 0.5).T) < 0.3
     viscosity.x.array[:] = np.where(inside, contrast, 1)
     problem = cavity(msh, viscosity=viscosity, symmetric=True)
     assert relative_divergence(problem.solve()[0]) < 1e-11

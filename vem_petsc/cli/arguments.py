@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from vem_petsc._version import __version__
 from vem_petsc.errors import InputError
 from vem_petsc.io.paths import user_path
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI
 
 
 class _Parser(argparse.ArgumentParser):

@@ -16,8 +16,8 @@ import numpy as np
 import petsc4py
 
 from vem_petsc._version import __version__
+from vem_petsc.parallel import MPI, PETSc
 from vem_petsc.parallel.installation import wrong_launcher, wrong_numbers
-from vem_petsc.parallel.start import MPI, PETSc
 
 _LIBRARIES = ("numpy", "scipy", "fenics-ufl", "meshio", "h5py", "shapely", "matplotlib")
 _PACKAGES = ("hypre", "mumps", "suitesparse", "superlu_dist", "ptscotch", "parmetis")

@@ -5,7 +5,7 @@ from pathlib import Path
 from vem_petsc.cli.results import check_outputs, note, show
 from vem_petsc.io import write_json
 from vem_petsc.io.mesh_files import describe, read_polygons, write_polygons
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI
 
 
 def check(path: Path, json: Path | None, keep_slits: bool) -> None:

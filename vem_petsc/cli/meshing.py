@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from vem_petsc import io, mesh
-from vem_petsc.arrays import Array, cross
+from vem_petsc.arrays import Array
 from vem_petsc.cli.formula import Formula, Scope
 from vem_petsc.cli.mesh_table import MeshTable, Shape
 from vem_petsc.errors import InputError
-from vem_petsc.mesh.outline import side_lengths
-from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel import MPI, collective
 from vem_petsc.parallel.memory import require_memory
-from vem_petsc.parallel.start import MPI
 
 # Well below what the leanest solve takes, Stokes flow of degree 2 with multigrid.
 _LEAST_BYTES = {"voronoi": 8000, "quadrilateral": 4000, "triangle": 2500}
@@ -45,8 +43,10 @@ def make_mesh(comm: MPI.Comm, table: MeshTable, scope: Scope) -> mesh.Mesh:
 
 def near_tolerance(msh: mesh.Mesh) -> float:
     """Wide enough for coordinates of six digits, unless that would span a short edge."""
-    shortest = msh.comm.allreduce(float(side_lengths(msh._part).min(initial=np.inf)), op=MPI.MIN)
-    return float(np.clip(shortest / 20, 1e-8 * msh._diameter, 1e-5 * msh._diameter))
+    shortest = msh.comm.allreduce(
+        float(msh.geometry.sides().lengths.min(initial=np.inf)), op=MPI.MIN
+    )
+    return float(np.clip(shortest / 20, 1e-8 * msh.geometry.diameter, 1e-5 * msh.geometry.diameter))
 
 
 def _untagged(comm: MPI.Comm, table: MeshTable) -> mesh.Mesh:
@@ -88,13 +88,8 @@ def _boundary_edges(msh: mesh.Mesh, condition: Formula) -> Array:
 
 def _cells(msh: mesh.Mesh, condition: Formula) -> Array:
     """The cells whose centroid satisfies the condition."""
-    part = msh._part
-    cells, origins = part.corner_cells(), part.vertex_means()
-    start = part.points[part.vertices] - origins[cells]
-    end = start[part.next_corners()]
-    moments = [np.bincount(cells, m, part.num_cells) for m in (start + end).T * cross(start, end)]
     with collective(msh.comm):
-        return np.flatnonzero(condition(origins.T + np.array(moments) / (6 * msh._areas)))
+        return np.flatnonzero(condition(msh.geometry.centroids().T))
 
 
 def _with_names(
@@ -107,7 +102,7 @@ def _with_names(
     for name, condition in conditions.items():
         found = locate(msh, condition)
         if msh.comm.allreduce(len(found)) == 0:
-            (x0, y0), (x1, y1) = msh._box
+            (x0, y0), (x1, y1) = msh.geometry.box
             what = "both ends of no boundary edge" if tags.dim == 1 else "the centroid of no cell"
             raise InputError(
                 f"{condition.key} holds at {what}; "

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel import PETSc
 
 
 def set_unless_given(options: Mapping[str, str]) -> None:

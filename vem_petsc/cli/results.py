@@ -9,7 +9,7 @@ from typing import Any
 
 from vem_petsc.errors import InputError
 from vem_petsc.io.json_file import is_stream
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI
 
 Rows = Iterable[tuple[str, str]]
 

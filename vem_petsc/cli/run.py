@@ -16,10 +16,11 @@ from vem_petsc.cli.example import write_example
 from vem_petsc.cli.info import describe_installation
 from vem_petsc.cli.results import note
 from vem_petsc.errors import ConvergenceError, InputError
-from vem_petsc.parallel.failure import exit_status, fail_together, on_root
+from vem_petsc.parallel import MPI, on_root
+from vem_petsc.parallel.failure import exit_status, fail_together
 from vem_petsc.parallel.installation import wrong_launcher
 from vem_petsc.parallel.memory import process_limit
-from vem_petsc.parallel.start import MPI, split_arguments
+from vem_petsc.parallel.start import split_arguments
 from vem_petsc.solvers.memory import allocation_errors
 
 

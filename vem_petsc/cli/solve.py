@@ -17,9 +17,8 @@ from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
 from vem_petsc.io.lock import Lock
-from vem_petsc.parallel.failure import on_root
+from vem_petsc.parallel import MPI, on_root
 from vem_petsc.parallel.installation import prepare_job
-from vem_petsc.parallel.start import MPI
 from vem_petsc.solvers.unused import complaints, unused
 
 

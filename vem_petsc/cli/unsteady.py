@@ -10,12 +10,12 @@ from vem_petsc.cli.physics import as_data
 from vem_petsc.cli.results import note
 from vem_petsc.errors import InputError
 from vem_petsc.flow.problems import Problem
+from vem_petsc.flow.restart import CaseCheckpoints
 from vem_petsc.io.checkpoint import read_checkpoint
 from vem_petsc.io.lock import Lock
 from vem_petsc.mesh import Mesh
-from vem_petsc.mesh.partition import scatter_mesh
-from vem_petsc.parallel.failure import collective, on_root
-from vem_petsc.parallel.start import MPI
+from vem_petsc.mesh.partition.distribute import scatter_mesh
+from vem_petsc.parallel import MPI, collective, on_root
 
 
 def saved_mesh(comm: MPI.Comm, case: Case) -> Mesh | None:
@@ -64,10 +64,10 @@ def run_steps(
     )
     if saving is None or lock is None:
         return run()
-    checkpoints = flow.Checkpoints(
-        stepper, saving.file, every=saving.every, minutes=saving.minutes, restart=restart
+    intervals = {"every": saving.every, "minutes": saving.minutes}
+    checkpoints = CaseCheckpoints(
+        stepper, lock, case.text, path=saving.file, restart=restart, **intervals
     )
-    checkpoints._case_text, checkpoints._lock = case.text, lock
     with checkpoints:
         if stepper.time > case.time.end + case.time.step / 2:
             raise InputError(f"{saving.file} is at t = {stepper.time:.9g}, later than time.end")

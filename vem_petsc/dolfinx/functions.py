@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 import ufl
 
-from vem_petsc.arrays import Array, cross
+from vem_petsc.arrays import Array
 from vem_petsc.dolfinx.meshes import check_mesh, same_cells
 from vem_petsc.dolfinx.scattered import probe_scattered
 from vem_petsc.errors import InputError
 from vem_petsc.fem.function import Function
-from vem_petsc.fem.sampling import Sampler
 from vem_petsc.forms.batch import batches
-from vem_petsc.forms.sites import Sites
+from vem_petsc.forms.points import CellPoints
+from vem_petsc.forms.sampling import Sampler
+from vem_petsc.geometry import tolerances
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI
 
 
 def to_function(field: Function, V: Any) -> Any:
@@ -81,15 +82,13 @@ def _in_own_cells(sampler: Sampler, points: Array, with_traces: bool) -> Array:
     values = np.empty((*points.shape[:2], len(sampler.nodes)))
     for batch in batches(sampler.mesh, sampler.degree):
         own = points[batch.cells]
-        found = sampler.at(Sites(batch, np.moveaxis(own, -1, 0)))
+        found = sampler.at(CellPoints(batch, np.moveaxis(own, -1, 0)))
         for side in range(batch.corners.shape[1] if with_traces else 0):
-            start = batch.vertices[:, side, None]
-            along = np.roll(batch.vertices, -1, axis=1)[:, side, None] - start
-            length = np.linalg.norm(along, axis=-1)
+            edge = batch.geometry.edges[:, np.array([side])]
+            t, gap = edge.nearest(own)
             # The second term is the round-off in the coordinates of a mesh far from the origin.
-            tolerance = 1e-9 * batch.geometry.area[:, None] + 2e-15 * length * abs(own).max(axis=-1)
-            on_side = abs(cross(along, own - start)) <= tolerance
-            t = ((own - start) * along).sum(axis=-1) / length**2
+            reach = tolerances.ON_EDGE * batch.geometry.area[:, None] / edge.lengths
+            on_side = gap <= reach + 2 * tolerances.ROUND_OFF * abs(own).max(axis=-1)
             found[on_side] = sampler.on_sides(batch.corners[:, side], t)[on_side]
         values[batch.cells] = found
     return values

@@ -10,7 +10,7 @@ from vem_petsc import fem
 from vem_petsc.dolfinx.functions import mesh_of, to_function
 from vem_petsc.dolfinx.meshes import same_cells
 from vem_petsc.errors import ConvergenceError, InputError
-from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.parallel import global_sum
 
 # A divergence below this fraction of the velocity's gradient is a solver's residual.
 _SOLENOIDAL = 1e-6
@@ -46,7 +46,7 @@ def to_hdiv(velocity: fem.Function, target: Any) -> Any:
 
     msh = mesh_of(velocity, target)
     element = velocity.ufl_element()
-    if not element.family_name.startswith("DivFree"):
+    if not element.family.exact_divergence:
         raise InputError(f"to_hdiv needs a DivFree velocity, not one in {element.family_name}")
     if target.topology.cell_name() != "triangle":
         raise InputError("to_hdiv needs a DOLFINx mesh of triangles")
@@ -54,7 +54,9 @@ def to_hdiv(velocity: fem.Function, target: Any) -> Any:
     if same_cells(msh, target):
         return interpolant
 
-    size = inner(grad(velocity), grad(velocity)) + inner(velocity, velocity) / msh._diameter**2
+    size = (
+        inner(grad(velocity), grad(velocity)) + inner(velocity, velocity) / msh.geometry.diameter**2
+    )
     allowed = _SOLENOIDAL**2 * fem.integrate(size * ufl.dx)
     if fem.integrate(div(velocity) ** 2 * ufl.dx) > allowed:
         raise InputError(f"{velocity.name} is not divergence-free, as it must be on other cells")

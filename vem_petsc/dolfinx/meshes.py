@@ -11,8 +11,7 @@ from vem_petsc.arrays import Array, cross
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.polygons import Group, Polygons
-from vem_petsc.parallel.failure import collective
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI, collective
 
 # DOLFINx numbers a quadrilateral's vertices row by row, not around it.
 _AROUND = {"triangle": [0, 1, 2], "quadrilateral": [0, 1, 3, 2]}
@@ -98,7 +97,7 @@ def cell_nodes(source: Any) -> Array:
 def same_cells(msh: Mesh, source: Any) -> bool:
     """Whether on every rank the two meshes have the same cells, in the same order."""
     corners = source.geometry.x[cell_nodes(source).ravel(), :2]
-    same = np.array_equal(corners, msh._part.points[msh._part.vertices])
+    same = np.array_equal(corners, msh.geometry.points[msh.topology.corners.vertices])
     return msh.comm.allreduce(same, op=MPI.LAND)
 
 
@@ -132,7 +131,7 @@ def _tagged(comm: MPI.Comm, source: Any, tags: Any, dim: int, argument: str) -> 
         raise InputError(f"{argument} must be DOLFINx's MeshTags of dimension {dim}")
     if tags.values.dtype.kind not in "iu":
         raise InputError(f"{argument} must hold whole numbers, not {tags.values.dtype}")
-    if tags.topology is not source.topology._cpp_object:
+    if tags.topology is not source.topology._cpp_object:  # noqa: SLF001  (DOLFINx's tags hold only this)
         raise InputError(f"{argument} belong to another mesh")
     # For each entity: how many ranks tagged it, and the sum of their tags.
     sums = dolfinx.la.vector(source.topology.index_map(dim), 2, dtype=np.int64)

@@ -1,11 +1,14 @@
-"""Elements on batches of polygons, in NumPy: no MPI, PETSc or UFL."""
+"""Elements on batches of polygons, in NumPy: no MPI, PETSc or UFL.
+
+Numbers such as (33) are equations of "the paper": Beirão da Veiga, Lovadina and Vacca, Divergence
+free virtual elements for the Stokes problem on polygonal meshes, in the numbering of its preprint.
+⨍ is a mean over the cell K, and q and r stand for polynomials.
+"""
 
 from vem_petsc.element.base import LocalSpace
 from vem_petsc.element.dg import DG
 from vem_petsc.element.divfree import DivFree, DivFreeReduced
 from vem_petsc.element.h1 import H1
-
-__all__ = ["FAMILIES", "MAX_DEGREE", "DivFree", "LocalSpace"]
 
 FAMILIES: dict[str, type[LocalSpace]] = {
     "DivFree": DivFree,

@@ -1,11 +1,14 @@
-"""What every element offers to the forms."""
+"""The protocol of an element: its DoFs on each entity, and what it can compute from them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar, TypeAlias
 
+import numpy as np
+
 from vem_petsc.arrays import Array
 from vem_petsc.element.cells import Cells
+from vem_petsc.element.traces import Trace
 
 # Takes points (2, cells, q) and returns values (component, cells, q).
 Field: TypeAlias = Callable[[Array], Array]
@@ -14,24 +17,29 @@ Field: TypeAlias = Callable[[Array], Array]
 class LocalSpace(ABC):
     """An element on a batch of cells.
 
-    The local DoFs are the values at the boundary nodes, counter-clockwise from the first vertex
-    with the components together, and then the interior ones. A table takes DoFs to coefficients
-    of the cells' orthonormal polynomials.
+    The local DoFs are those of the trace's nodes, counter-clockwise from the first vertex with the
+    components together, and then the interior ones. A *table* takes DoFs to coefficients of the
+    cells' orthonormal polynomials.
+
+    Attributes:
+        min_degree: The lowest that it has.
+        shapes: The value shapes that it can take, the default first.
+        trace_type: Its DoFs on vertices and edges; None if cells share none. The first interior
+            DoFs must then be the components' means, which condensation keeps.
+        componentwise: Whether each component is a scalar function with DoFs of its own.
+        exact_divergence: Whether the divergence is a polynomial that the DoFs give exactly.
     """
 
     min_degree: ClassVar[int]
-    continuous: ClassVar[bool]
-    # Whether each component is a scalar function with DoFs of its own.
-    componentwise: ClassVar[bool] = True
-    # The value shapes that it can take, the default first.
     shapes: ClassVar[tuple[tuple[int, ...], ...]]
+    trace_type: ClassVar[type[Trace] | None] = None
+    componentwise: ClassVar[bool] = True
+    exact_divergence: ClassVar[bool] = False
 
-    def __init__(self, cells: Cells, degree: int, components: int) -> None:
-        self.cells = cells
-        self.degree = degree
-        self.components = components
-        self.boundary_size = cells.sides * degree * components if self.continuous else 0
-        self.size = self.boundary_size + self.interior_size(degree, components)
+    def __init__(self, cells: Cells, degree: int, components: int, boundary_size: int = 0) -> None:
+        self.cells, self.degree, self.components = cells, degree, components
+        self.boundary_size = boundary_size
+        self.size = boundary_size + self.interior_size(degree, components)
 
     @staticmethod
     @abstractmethod
@@ -39,8 +47,15 @@ class LocalSpace(ABC):
         """The number of DoFs that a cell shares with no other."""
 
     @abstractmethod
+    def interior_dofs(self, field: Field, degree: int, divergence: Field | None = None) -> Array:
+        """The interior DoFs (cells, DoF) of a smooth function, by a rule of this degree.
+
+        An element with `exact_divergence` is also given the function's divergence, if it is known.
+        """
+
+    @abstractmethod
     def values(self, degree: int) -> Array:
-        """The table (cells, component, polynomial, DoF) of the projection on a degree.
+        """The table (cells, component, polynomial, DoF) of Π⁰v, with ⨍ (v − Π⁰v) q = 0.
 
         It has fewer polynomials than the degree does where the rest would be zero.
         """
@@ -48,8 +63,19 @@ class LocalSpace(ABC):
     @property
     @abstractmethod
     def gradient(self) -> Array:
-        """The table (cells, component, direction, polynomial, DoF) of the projected gradient."""
+        """The table (cells, component, direction, polynomial, DoF) of Π⁰∇v, of degree k − 1."""
 
-    @abstractmethod
-    def interior_dofs(self, field: Field, quadrature_degree: int) -> Array:
-        """The interior DoFs (cells, DoF) of a smooth function."""
+    @property
+    def energy_projection(self) -> Array:
+        """The table of Π∇v, which is v itself if that is a polynomial."""
+        return self.values(self.degree)
+
+    @property
+    def energy_gradient(self) -> Array:
+        """The table of ∇Π∇v, shaped like `gradient`."""
+        return self.gradient
+
+    @property
+    def remainder(self) -> Array:
+        """The DoFs of v − Π∇v, of shape (cells, DoF of the remainder, DoF of v)."""
+        return np.zeros((self.cells.count, 0, self.size))

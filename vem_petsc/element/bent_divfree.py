@@ -1,6 +1,6 @@
 """The moments of a divergence-free velocity on bent cells.
 
-There the split of a polynomial into ∇q + x⊥r has two huge parts that nearly cancel. Its split
+There the split of a polynomial into ∇q + x⊥r has two huge parts that nearly cancel. Its split (28)
 into a gradient and a part orthogonal to all gradients has not, so that stands in for it.
 """
 
@@ -12,7 +12,7 @@ from vem_petsc.element.recurrence import orthonormal_rows
 
 
 def orthogonal_to_gradients(gradients: Array) -> Array:
-    """An orthonormal basis (cells, vector, component · polynomial) of those vector polynomials.
+    """An orthonormal basis (cells, vector, component · polynomial) of the paper's G⊥.
 
     Args:
         gradients: As `Cells.gradients` gives them, for the vectors' degree.
@@ -22,26 +22,28 @@ def orthogonal_to_gradients(gradients: Array) -> Array:
     return orthonormal_rows(curl.transpose(0, 2, 1))
 
 
-def low_moments(gradients: Array, potentials: Array, tests: Array, swirls: Array) -> Array:
-    """The table of the projection of v that has these means of v·∇q, and these swirls.
+def low_moments(gradients: Array, potentials: Array, tests: Array, rotational: Array) -> Array:
+    """The table of the Π⁰v that has given ⨍ v·∇q and ⨍ v·g, as below (38).
 
     Args:
         gradients: Of the polynomials q, which have one degree more than the projection.
-        potentials: The means (cells, q, DoF) of v·∇q.
-        tests: The vector polynomials whose products with v are the swirls.
-        swirls: Of shape (swirl, DoF).
+        potentials: The table (cells, q, DoF) of ⨍ v·∇q.
+        tests: The vector polynomials g of D_V3.
+        rotational: The table (g, DoF) of ⨍ v·g.
     """
     q, r = np.linalg.qr(_side_by_side(gradients[:, :, 1:]).transpose(0, 2, 1))
     known = np.linalg.solve(r.transpose(0, 2, 1), potentials[:, 1:])
     matrices = np.concatenate([q.transpose(0, 2, 1), tests], axis=1)
-    given = np.concatenate([known, np.broadcast_to(swirls, (len(q), *swirls.shape))], axis=1)
+    given = np.concatenate(
+        [known, np.broadcast_to(rotational, (len(q), *rotational.shape))], axis=1
+    )
     return np.linalg.solve(matrices, given).reshape(len(q), 2, -1, given.shape[2])
 
 
 def enhanced_moments(
     gradients: Array, potentials: Array, low: Array, energy: Array, k: int
 ) -> Array:
-    """The table nearest to that of Π∇v which has these means of v·∇q, and begins with `low`."""
+    """The table nearest to that of Π∇v which has these ⨍ v·∇q, and begins with `low`."""
     count, _, _, size = gradients.shape
     table = np.zeros((count, 2, size, low.shape[3]))
     table[:, :, : dimension(k)] = energy

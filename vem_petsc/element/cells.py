@@ -1,14 +1,18 @@
 """Geometry and orthonormal polynomials of a batch of polygons with equally many vertices."""
 
+from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, cross
 from vem_petsc.element import gram, polynomials, quadrature
 from vem_petsc.element.polynomials import dimension
 from vem_petsc.element.recurrence import Recurrence
+from vem_petsc.element.traces import Trace
 from vem_petsc.errors import InputError
+from vem_petsc.geometry.edges import Edges
+from vem_petsc.memo import memoised
 
 # A bent cell whose polynomials are further from orthonormal than this is refused.
 _MOST_DEFECT = 1e-7
@@ -25,6 +29,7 @@ class Cells:
 
     Attributes:
         vertices: Counter-clockwise, of shape (cells, n, 2).
+        edges: The sides (cells, n).
         jacobian: The matrices J of x = centroid + J ξ.
         radius: The root mean square distance from the centroid.
     """
@@ -33,23 +38,23 @@ class Cells:
         self.vertices = vertices
         self._labels = np.arange(len(vertices)) if labels is None else labels
         self.count, self.sides = vertices.shape[:2]
-        self._next = np.roll(np.arange(self.sides), -1)
+        following = np.roll(np.arange(self.sides), -1)
         # Axes (coordinate, vertex, cell) keep NumPy's inner loops long.
         corners = np.ascontiguousarray(vertices.transpose(2, 1, 0))
         x, y = corners - corners[:, :1]
-        x1, y1 = x[self._next], y[self._next]
+        x1, y1 = x[following], y[following]
         wedge = x * y1 - x1 * y
         self.area = wedge.sum(axis=0) / 2
         wedge /= 2 * self.area
         self._shift = np.array([(wedge * (x + x1)).sum(axis=0), (wedge * (y + y1)).sum(axis=0)]) / 3
         self.centroid = (corners[:, 0] + self._shift).T
-        self._normals = np.array([y1 - y, x - x1]).transpose(0, 2, 1)
+        self.edges = Edges.around(vertices)
 
         x, y = x - self._shift[0], y - self._shift[1]
-        wedge = (x * y[self._next] - x[self._next] * y) / (24 * self.area)
+        wedge = (x * y[following] - x[following] * y) / (24 * self.area)
 
         def mean_product(a: Array, b: Array) -> Array:
-            a1, b1 = a[self._next], b[self._next]
+            a1, b1 = a[following], b[following]
             return (wedge * (a * (2 * b + b1) + a1 * (b + 2 * b1))).sum(axis=0)
 
         width = np.sqrt(mean_product(x, x))
@@ -57,7 +62,7 @@ class Cells:
         shear = mean_product(xi, y)
         across = y - shear * xi
         height = np.sqrt(mean_product(across, across))
-        self._corners = np.array([xi.T, (across / height).T])
+        self._local_edges = Edges.around(np.stack([xi.T, (across / height).T], axis=-1))
         zero = np.zeros(self.count)
         self.jacobian = np.array([[width, zero], [shear, height]]).transpose(2, 0, 1).copy()
         inverse = [[1 / width, zero], [-shear / (width * height), 1 / height]]
@@ -67,16 +72,17 @@ class Cells:
         self._means = np.zeros((self.count, 0, 0))
         self._factors = gram.Factors(self._means, self._means, np.full(self.count, -1))
         self._recurrences: dict[bytes, Recurrence] = {}
-        self._bent_gradients: dict[int, Array] = {}
         self._checked_degree = 0
 
     @cached_property
     def diameter(self) -> Array:
+        """h_K, the greatest distance between two vertices."""
         gaps = self.vertices[:, :, None] - self.vertices[:, None]
         return np.sqrt((gaps**2).sum(axis=-1).max(axis=(1, 2)))
 
     @cached_property
     def triangles(self) -> Array:
+        """A triangulation (cells, triangle, 3, 2), for `quadrature.polygon_rule`."""
         return quadrature.triangulate(self.vertices)
 
     @cached_property
@@ -94,12 +100,16 @@ class Cells:
         """The orthonormal polynomials (cells, polynomial, q) at points (2, cells, q)."""
         return self._basis(degree, *self._to_local(points))
 
-    def basis_at_nodes(self, degree: int) -> Array:
-        """The orthonormal polynomials at the boundary nodes of an element of this degree."""
-        return self._basis(degree, *self._along_sides(quadrature.lobatto(degree)[0][:-1]))
+    def boundary_dofs(self, trace: Trace, degree: int) -> Array:
+        """The DoFs (cells, polynomial, node) of the orthonormal polynomials on a trace's nodes."""
+        t, functionals = trace.functionals(degree)
+        used = functionals[: trace.per_corner].any(axis=0)
+        values = self._basis(degree, *self._along_sides(t[used]))
+        dofs = values.reshape(-1, used.sum()) @ functionals[: trace.per_corner, used].T
+        return dofs.reshape(*values.shape[:2], -1)
 
     def monomial_products(self, row_degree: int, column_degree: int) -> Array:
-        """The mean of each monomial times each other."""
+        """⨍ m_α m_β for the monomials m in ξ."""
         total = row_degree + column_degree
         if self._means.shape[1] <= total:
             self._means = self._monomial_means(total + total % 2)
@@ -113,7 +123,7 @@ class Cells:
         return self._factorise(degree).inverse[:, :size, :size]
 
     def monomial_moments(self, row_degree: int, column_degree: int) -> Array:
-        """The mean of each monomial times each orthonormal polynomial."""
+        """⨍ m_α q_β for the monomials m and the orthonormal polynomials q."""
         factors = self._factorise(max(column_degree, 0))
         if factors.sound_degree.min() >= row_degree:
             return factors.lower[:, : dimension(row_degree), : dimension(column_degree)]
@@ -134,15 +144,14 @@ class Cells:
         monomial = self.monomial_gradients(degree).transpose(0, 2, 1, 3)
         result = self.from_monomials(degree)[:, None] @ monomial
         if len(bent := self.bent(degree)):
-            if degree not in self._bent_gradients:
-                along_xi = self._recurrence(degree).gradients(degree)
-                along_x = np.einsum("cad,caij->cdij", self.inverse_jacobian[bent], along_xi)
-                self._bent_gradients[degree] = along_x
-            result[bent] = self._bent_gradients[degree]
+            result[bent] = self._bent_gradients(degree)
         return result
 
     def gradient_fit(self, degree: int) -> Array:
-        """Takes a vector polynomial to the non-constant coefficients of the nearest potential."""
+        """Takes a vector polynomial g to the p, less its constant, with ⨍ ∇q·(g − ∇p) = 0.
+
+        That is the first line of (33), for all q of this degree.
+        """
         size = dimension(degree) - 1
         # In monomials a thin cell only scales this system badly, which elimination tolerates.
         slopes = self.monomial_gradients(degree)[:, 1:].reshape(self.count, size, -1)
@@ -156,27 +165,45 @@ class Cells:
             fit[bent] = np.linalg.solve(r, q.transpose(0, 2, 1))
         return fit
 
-    def normal_moments(self, trace_degree: int, degree: int) -> Array:
-        """`[d, c, α, node]`: ∮ (the node's trace) n_d (monomial α), over the area."""
-        count = (trace_degree + degree) // 2 + 1
-        xi, eta = self._along_sides(quadrature.gauss(count)[0])
-        values = polynomials.monomials(xi, eta, degree)
-        return self._against_traces(values, slice(None), trace_degree)
+    def normal_moments(self, trace: Trace, degree: int) -> Array:
+        """`[d, c, α, node]`: ∮ φ n_d m_α / |K|, for the node's shape function φ on the edges."""
+        t = _rule(trace, degree)[0]
+        values = polynomials.monomials(*self._along_sides(t), degree)
+        return self._against_traces(values, slice(None), trace, degree)
 
-    def bent_normal_moments(self, trace_degree: int, degree: int) -> Array:
+    def bent_normal_moments(self, trace: Trace, degree: int) -> Array:
         """As `normal_moments`, for the orthonormal polynomials of the cells `bent(degree)`."""
-        bent, count = self.bent(degree), (trace_degree + degree) // 2 + 1
-        points = self._along_sides(quadrature.gauss(count)[0])[:, bent]
-        values = self._recurrence(degree).values(degree, points).swapaxes(0, 1)
-        return self._against_traces(values, bent, trace_degree)
+        bent, points = self.bent(degree), np.array(self._along_sides(_rule(trace, degree)[0]))
+        values = self._recurrence(degree).values(degree, points[:, bent]).swapaxes(0, 1)
+        return self._against_traces(values, bent, trace, degree)
 
-    def _against_traces(self, values: Array, rows: Array | slice, trace_degree: int) -> Array:
-        """Takes values (α, cells, q) at equally many Gauss points on every side of some cells."""
-        count = values.shape[2] // self.sides
-        normals = np.repeat(self._normals[:, rows] / self.area[rows, None], count, axis=2)
-        weighted = (normals[:, None] * values).reshape(-1, self.sides * count)
-        moments = weighted @ _weighted_traces(self.sides, trace_degree, count)
+    def flux_moments(self, field: Callable[[Array], Array], degree: int, rule: int) -> Array:
+        """∮ q v·n / |K| for the orthonormal q up to a degree, by a rule of the degree `rule`."""
+        t, weights = quadrature.gauss(rule // 2 + 1)
+        points = np.moveaxis(self.edges.points(t), -1, 0).reshape(2, self.count, -1)
+        flux = (field(points) * self._normals(t, weights, slice(None))).sum(axis=0)
+        return np.einsum("caq,cq->ca", self.basis(degree, points), flux)
+
+    def _normals(self, t: Array, weights: Array, rows: Array | slice) -> Array:
+        """n ds / |K| for a rule on every side of some cells, of shape (2, cells, sides · q)."""
+        normals = np.moveaxis(self.edges.scaled_normals(t)[rows], -1, 0)
+        normals = normals / self.area[rows, None, None] * weights
+        return normals.reshape(2, -1, self.sides * len(t))
+
+    def _against_traces(
+        self, values: Array, rows: Array | slice, trace: Trace, degree: int
+    ) -> Array:
+        """Takes values (α, cells, q) at the points of `_rule` on every side of some cells."""
+        normals = self._normals(*_rule(trace, degree), rows)
+        weighted = (normals[:, None] * values).reshape(-1, values.shape[2])
+        moments = weighted @ _shape_functions(self.sides, trace, degree)
         return moments.reshape(2, *values.shape[:2], -1).transpose(0, 2, 1, 3)
+
+    @memoised
+    def _bent_gradients(self, degree: int) -> Array:
+        """∇ = J⁻ᵀ ∇_ξ, on the cells `bent(degree)`."""
+        along_xi = self._recurrence(degree).gradients(degree)
+        return np.einsum("cad,caij->cdij", self.inverse_jacobian[self.bent(degree)], along_xi)
 
     def _to_local(self, points: Array) -> tuple[Array, Array]:
         x, y = points - self.vertices[:, 0].T[:, :, None] - self._shift[:, :, None]
@@ -195,7 +222,7 @@ class Cells:
         if bent.tobytes() not in self._recurrences:
             corners = np.moveaxis(self.triangles, -1, 0).reshape(2, self.count, -1)
             triangles = np.stack(self._to_local(corners), axis=-1).reshape(self.triangles.shape)
-            self._recurrences[bent.tobytes()] = Recurrence(self._corners[:, bent], triangles[bent])
+            self._recurrences[bent.tobytes()] = Recurrence(self._local_edges[bent], triangles[bent])
         recurrence = self._recurrences[bent.tobytes()]
         if degree > self._checked_degree:
             self.refuse(bent[~(recurrence.defect(degree) < _MOST_DEFECT)], degree)
@@ -212,10 +239,10 @@ class Cells:
                 "into straighter cells, or lower the degree"
             )
 
-    def _along_sides(self, t: Array) -> Array:
-        """ξ at the fractions `t` of every side, of shape (2, cells, sides · len(t))."""
-        between = _between_corners(self.sides, tuple(t))
-        return (self._corners.reshape(-1, self.sides) @ between).reshape(2, self.count, -1)
+    def _along_sides(self, t: Array) -> tuple[Array, Array]:
+        """ξ and η at the parameters `t` of every side, each of shape (cells, sides · len(t))."""
+        xi, eta = np.moveaxis(self._local_edges.points(t), -1, 0).reshape(2, self.count, -1)
+        return xi, eta
 
     def _monomial_means(self, degree: int) -> Array:
         """`[c, i, j]`: the mean of ξⁱηʲ for i + j ≤ degree, from the boundary alone.
@@ -223,8 +250,7 @@ class Cells:
         A monomial m of degree d has div(ξ m) = (d + 2) m, and ξ·n is constant on each side.
         """
         t, weights = quadrature.gauss(degree // 2 + 1)
-        xi, eta = self._corners
-        wedge = xi * eta[:, self._next] - xi[:, self._next] * eta
+        wedge = cross(self._local_edges.starts, self._local_edges.ends)
         wedge *= 2 / wedge.sum(axis=1, keepdims=True)
         along, across = (polynomials.powers(axis, degree) for axis in self._along_sides(t))
         along *= (wedge[:, :, None] * weights).reshape(self.count, -1)
@@ -237,18 +263,16 @@ class Cells:
         return self._factors
 
 
-@cache
-def _between_corners(sides: int, fractions: tuple[float, ...]) -> Array:
-    t, same = np.array(fractions), np.eye(sides)
-    return np.kron(same, 1 - t) + np.kron(np.roll(same, 1, axis=0), t)
+def _rule(trace: Trace, degree: int) -> tuple[Array, Array]:
+    """Exact for a trace times a polynomial of a degree."""
+    return quadrature.gauss((trace.degree + degree) // 2 + 1)
 
 
 @cache
-def _weighted_traces(sides: int, degree: int, count: int) -> Array:
-    """Gauss weight times each boundary node's trace, at `count` Gauss points on every side."""
-    t, weights = quadrature.gauss(count)
-    matrix = np.zeros((sides, count, sides * degree))
-    for side in range(sides):
-        nodes = (side * degree + np.arange(degree + 1)) % (sides * degree)
-        matrix[side][:, nodes] = weights[:, None] * quadrature.lagrange(degree, t)
-    return matrix.reshape(sides * count, -1)
+def _shape_functions(sides: int, trace: Trace, degree: int) -> Array:
+    """The value of each boundary node's, at the points of `_rule` on every side."""
+    t = _rule(trace, degree)[0]
+    matrix = np.zeros((sides, len(t), sides * trace.per_corner))
+    nodes = trace.side_nodes(np.arange(sides)[:, None], sides)
+    np.put_along_axis(matrix, nodes, trace.basis(t), axis=2)
+    return matrix.reshape(sides * len(t), -1)

@@ -19,7 +19,7 @@ def moment_table(count: int, degree: int, components: int, first: int, size: int
 
 
 def moments(cells: Cells, degree: int, field: Field, quadrature_degree: int) -> Array:
-    """The coefficients of the L² projection of a function, with the components together."""
+    """⨍ f q for the orthonormal q up to a degree, with the components together."""
     if degree < 0:
         return np.zeros((cells.count, 0))
     points, weights = quadrature.polygon_rule(cells.triangles, quadrature_degree)
@@ -28,27 +28,30 @@ def moments(cells: Cells, degree: int, field: Field, quadrature_degree: int) -> 
 
 
 class DG(LocalSpace):
-    """The DoFs are coefficients of orthonormal polynomials; the first is the mean on the cell."""
+    """The pressure's space (12). The DoFs are the moments D_Q, of which the first is the mean."""
 
     min_degree = 0
-    continuous = False
     shapes = ((), (2,), (2, 2))
 
     @staticmethod
     def interior_size(degree: int, components: int) -> int:
+        """(k + 1) (k + 2) / 2 for each component, as in (17)."""
         return dimension(degree) * components
 
     def values(self, degree: int) -> Array:
+        """v = Σ (⨍ v q) q, so the table only picks DoFs."""
         return moment_table(
             self.cells.count, min(degree, self.degree), self.components, 0, self.size
         )
 
     @cached_property
     def gradient(self) -> Array:
+        """∇v = Σ (⨍ v q) ∇q."""
         if self.degree == 0:
             return np.zeros((self.cells.count, self.components, 2, 1, self.size))
         slopes = self.cells.gradients(self.degree).transpose(0, 1, 3, 2)
         return slopes[:, None] @ self.values(self.degree)[:, :, None]
 
-    def interior_dofs(self, field: Field, quadrature_degree: int) -> Array:
-        return moments(self.cells, self.degree, field, quadrature_degree)
+    def interior_dofs(self, field: Field, degree: int, divergence: Field | None = None) -> Array:
+        """⨍ v q for the orthonormal q up to degree k."""
+        return moments(self.cells, self.degree, field, degree)

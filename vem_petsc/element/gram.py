@@ -25,6 +25,7 @@ class Factors(NamedTuple):
 
 
 def factorise(gram: Array, degree: int) -> Factors:
+    """G = L Lᵀ for G_αβ = ⨍ m_α m_β, so that L⁻¹m are orthonormal. m has this degree."""
     try:
         lower = np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:

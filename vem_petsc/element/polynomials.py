@@ -19,6 +19,7 @@ def position(i: Array, j: Array) -> Array:
 
 @cache
 def exponents(degree: int) -> tuple[Array, Array]:
+    """The i and the j of each xⁱyʲ up to a degree."""
     pairs = [(total - j, j) for total in range(degree + 1) for j in range(total + 1)]
     i, j = np.array(pairs, dtype=int).reshape(-1, 2).T
     return i, j
@@ -36,6 +37,7 @@ def monomials(x: Array, y: Array, degree: int) -> Array:
 
 
 def powers(x: Array, degree: int) -> Array:
+    """1, x, x², ... up to a degree, on a new first axis."""
     values = np.empty((degree + 1, *x.shape))
     values[0] = 1.0
     for power in range(degree):
@@ -55,7 +57,9 @@ def derivatives(degree: int) -> Array:
 
 @cache
 def helmholtz_split(degree: int) -> tuple[Array, Array]:
-    """Write each vector monomial as ∇q + x⊥ r, with x⊥ = (y, −x).
+    """Write each vector monomial as ∇q + x⊥r, with x⊥ = (y, −x), as in (28).
+
+    With d = i + j + 1: d (xⁱyʲ, 0) = ∇(xⁱ⁺¹yʲ) + j xⁱyʲ⁻¹ x⊥, and likewise for (0, xⁱyʲ).
 
     Returns:
         The coefficients of q and of r, each indexed by component, monomial and coefficient.
@@ -65,7 +69,7 @@ def helmholtz_split(degree: int) -> tuple[Array, Array]:
     potential = np.zeros((2, len(i), dimension(degree + 1)))
     potential[0, rows, position(i + 1, j)] = share
     potential[1, rows, position(i, j + 1)] = share
-    swirl = np.zeros((2, len(i), dimension(degree - 1)))
-    swirl[0, rows[j > 0], position(i, j - 1)[j > 0]] = (j * share)[j > 0]
-    swirl[1, rows[i > 0], position(i - 1, j)[i > 0]] = -(i * share)[i > 0]
-    return potential, swirl
+    rotational = np.zeros((2, len(i), dimension(degree - 1)))
+    rotational[0, rows[j > 0], position(i, j - 1)[j > 0]] = (j * share)[j > 0]
+    rotational[1, rows[i > 0], position(i - 1, j)[i > 0]] = -(i * share)[i > 0]
+    return potential, rotational

@@ -8,15 +8,17 @@ from numpy.polynomial import legendre
 from scipy.special import roots_jacobi
 
 from vem_petsc.arrays import Array, cross
+from vem_petsc.geometry import tolerances
 
 _ADAPTIVE_POINTS = 9
 _ADAPTIVE_TOLERANCE = 1e-14
 _MAX_HALVINGS = 48
-_MAX_PIECES_AN_EDGE = 64
+_MAX_INTERVALS_AN_EDGE = 64
 
 
 @cache
 def gauss(count: int) -> tuple[Array, Array]:
+    """Gauss–Legendre points and weights, exact up to the degree 2 `count` − 1."""
     points, weights = legendre.leggauss(count)
     return (points + 1) / 2, weights / 2
 
@@ -28,12 +30,6 @@ def lobatto(degree: int) -> tuple[Array, Array]:
     points = np.concatenate([[-1.0], inner, [1.0]])
     weights = 1 / legendre.Legendre.basis(degree)(points) ** 2
     return (points + 1) / 2, weights / weights.sum()
-
-
-def lagrange(degree: int, t: Array) -> Array:
-    """The Lagrange polynomials of the Lobatto points at `t`, on a new last axis."""
-    at_nodes = legendre.legvander(2 * lobatto(degree)[0] - 1, degree)
-    return legendre.legvander(2 * t - 1, degree) @ np.linalg.inv(at_nodes)
 
 
 @cache
@@ -57,13 +53,13 @@ def triangulate(vertices: Array) -> Array:
     fan = np.arange(1, vertices.shape[1] - 1)
     triangles = vertices[:, np.column_stack([0 * fan, fan, fan + 1])]
     areas = triangle_areas(triangles)
-    folded = np.flatnonzero(areas.min(axis=1) < -1e-14 * areas.sum(axis=1))
+    folded = np.flatnonzero(areas.min(axis=1) < -tolerances.FLAT_TRIANGLE * areas.sum(axis=1))
     if len(folded):
         import shapely
 
         cut = shapely.constrained_delaunay_triangles(shapely.polygons(vertices[folded]))
-        pieces, cell = shapely.get_parts(cut, return_index=True)
-        corners = shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3]
+        parts, cell = shapely.get_parts(cut, return_index=True)
+        corners = shapely.get_coordinates(parts).reshape(-1, 4, 2)[:, :3]
         clockwise = triangle_areas(corners) < 0
         corners[clockwise] = corners[clockwise, ::-1]
         triangles[folded] = vertices[folded, None, :1]
@@ -72,6 +68,7 @@ def triangulate(vertices: Array) -> Array:
 
 
 def triangle_areas(corners: Array) -> Array:
+    """½ (b − a) × (c − a), for corners (..., 3, 2)."""
     origin = corners[..., 0, :]
     return cross(corners[..., 1, :] - origin, corners[..., 2, :] - origin) / 2
 
@@ -80,7 +77,7 @@ def polygon_rule(triangles: Array, degree: int) -> tuple[Array, Array]:
     """Points (2, cells, q), all strictly inside their cells, and weights (cells, q)."""
     areas = triangle_areas(triangles)
     areas /= areas.sum(axis=1, keepdims=True)
-    cell, flat = np.nonzero(areas < 1e-14)
+    cell, flat = np.nonzero(areas < tolerances.FLAT_TRIANGLE)
     if len(cell):
         # A flat triangle lies on the boundary, where data may jump or be undefined.
         triangles = triangles.copy()
@@ -110,7 +107,7 @@ def adaptive_means(function: Callable[[Array, Array], Array], count: int) -> Arr
     for halving in range(_MAX_HALVINGS + 1):
         estimate = width * (weights @ values[:, : len(t)])
         error = np.abs(estimate - width * (check_weights @ values[:, len(t) :])).max(axis=1)
-        crowded = np.bincount(which, minlength=count)[which] > _MAX_PIECES_AN_EDGE
+        crowded = np.bincount(which, minlength=count)[which] > _MAX_INTERVALS_AN_EDGE
         split = (error > _ADAPTIVE_TOLERANCE * size) & ~crowded & (halving < _MAX_HALVINGS)
         np.add.at(means, which[~split], estimate[~split])
         if not split.any():

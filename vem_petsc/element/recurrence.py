@@ -13,6 +13,7 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.element import polynomials, quadrature
 from vem_petsc.element.polynomials import dimension
+from vem_petsc.geometry.edges import Edges
 
 # Monomials can put the polynomials of a degree in order while this share of each is new.
 _ORDERED = 1e-6
@@ -31,12 +32,12 @@ class Recurrence:
     They are those that Gram–Schmidt makes of the monomials, wherever that is well defined.
 
     Args:
-        corners: The cells' vertices, of shape (2, cells, n).
+        edges: The cells' sides, of shape (cells, n).
         triangles: A triangulation, of shape (cells, triangle, 3, 2).
     """
 
-    def __init__(self, corners: Array, triangles: Array) -> None:
-        self._corners, self._triangles = corners, triangles
+    def __init__(self, edges: Edges, triangles: Array) -> None:
+        self._edges, self._triangles = edges, triangles
         self._steps: list[_Step] = []
 
     def values(self, degree: int, points: Array) -> Array:
@@ -71,6 +72,7 @@ class Recurrence:
         return jets
 
     def _next_step(self) -> _Step:
+        """Orthogonalise the products of one more degree against the known ones, then order them."""
         degree = len(self._steps) + 1
         points, weights = quadrature.polygon_rule(self._triangles, 2 * degree)
         root = np.sqrt(weights)[:, None]
@@ -101,9 +103,7 @@ class Recurrence:
     def _boundary_sums(self, degree: int, step: _Step) -> Array:
         """Fixed, irregular sums of boundary values, which single out one basis of a degree."""
         t = quadrature.gauss(degree + 1)[0]
-        starts = self._corners[..., None]
-        points = starts + (np.roll(starts, -1, axis=2) - starts) * t
-        points = points.reshape(2, starts.shape[1], -1)
+        points = np.moveaxis(self._edges.points(t), -1, 0).reshape(2, len(self._triangles), -1)
         known = self.values(degree - 1, points)
         values = step.mix @ _products(degree, known[None], points)[0] - step.lower @ known
         squares = np.arange(1, points.shape[2] + 1) ** 2

@@ -1,7 +1,7 @@
 """Spaces, functions, boundary conditions and assembly, with the names of DOLFINx."""
 
 from vem_petsc.fem import petsc
-from vem_petsc.fem.assembly import assemble_scalar, assemble_vector, form, integrate
+from vem_petsc.fem.assemble import assemble_scalar, assemble_vector, form, integrate
 from vem_petsc.fem.bcs import (
     DirichletBC,
     dirichletbc,

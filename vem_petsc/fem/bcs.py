@@ -1,20 +1,25 @@
 """Essential boundary conditions."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array
+from vem_petsc.assembly.constraints import Constraints, Prescribed, Wall
+from vem_petsc.assembly.dofmap import Space
+from vem_petsc.assembly.nodes import Nodes
+from vem_petsc.assembly.slip import bends
 from vem_petsc.errors import InputError
-from vem_petsc.fem.coefficients import as_expression
-from vem_petsc.fem.dofmap import Nodes
+from vem_petsc.fem.coefficients import Data, as_expression
 from vem_petsc.fem.function import Function
-from vem_petsc.fem.sampling import Sampler
-from vem_petsc.fem.slip import bends
 from vem_petsc.fem.space import Component, FunctionSpace
 from vem_petsc.fixed import fixed
+from vem_petsc.forms.sampling import Sampler
 from vem_petsc.mesh.locate import Marker, mark_points
-from vem_petsc.parallel.failure import collective
+from vem_petsc.mesh.topology import check_dimension
+from vem_petsc.parallel import collective
 
 
 @fixed("g", "function_space", advice="give a Constant or a Function as the value, and change that")
@@ -25,43 +30,72 @@ class DirichletBC:
         g: The value, as a UFL expression.
     """
 
-    def __init__(self, value: Any, dofs: Any, V: FunctionSpace | Component) -> None:
+    def __init__(self, value: Data, dofs: ArrayLike, V: FunctionSpace | Component) -> None:
         self.function_space, nodes, components = _unpack(V)
         space = self.function_space
         shape = () if isinstance(V, Component) else space.ufl_element().reference_value_shape
         self.g = as_expression(value, space.mesh, shape)
-        self._sampler = Sampler(self.g, space.mesh)
-        self._chosen = np.zeros((nodes.count, space.dofmap.components), dtype=bool)
+        sampler = Sampler(self.g, space.mesh)
+        chosen = np.zeros((nodes.count, space.dofmap.components), dtype=bool)
         with collective(space.mesh.comm):
             node, component = space.dofmap.nodes_of(_indices(dofs, space.dofmap.size, "DoFs"))
             if (node < 0).any() or not np.isin(component, components).all():
                 raise InputError("the DoFs are not nodes of this space: use fem.locate_dofs_*")
-            self._chosen[node, component] = True
-        nodes.index_map.combine(self._chosen, np.logical_or)
+            chosen[node, component] = True
+        self.constraint = Prescribed(sampler, nodes.index_map.combine(chosen, np.logical_or))
 
 
 class SlipBC:
     """No flow through some edges. Make one with `fem.slipbc`."""
 
-    def __init__(self, facets: Any, V: FunctionSpace) -> None:
+    def __init__(self, facets: ArrayLike, V: FunctionSpace) -> None:
         self.function_space = _unpack(V)[0]
         if isinstance(V, Component) or V.ufl_element().components != 2:
             raise InputError("a slip condition needs a vector space")
         topology = V.mesh.topology
         with collective(V.mesh.comm):
-            facets = _indices(facets, len(topology.edges), "facets")
+            facets = _indices(facets, len(topology.facet_vertices), "facets")
             corners = topology.boundary_corners
-            self._corners = corners[np.isin(topology.corner_edges[corners], facets)]
-            if len(self._corners) < len(np.unique(facets)):
+            self.constraint = Wall(corners[np.isin(topology.corners.facets[corners], facets)])
+            if len(self.constraint.corners) < len(np.unique(facets)):
                 raise InputError("a slip condition can hold only on the boundary")
 
     def bends(self) -> tuple[Array, Array]:
         """This rank's edges, and about the angle between each and the wall's curve. Collective."""
-        nodes = _unpack(self.function_space)[1]
-        return nodes.mesh.topology.corner_edges[self._corners], bends(nodes, self._corners)
+        nodes, corners = _unpack(self.function_space)[1], self.constraint.corners
+        return nodes.mesh.topology.corners.facets[corners], bends(nodes, corners)
 
 
-def dirichletbc(value: Any, dofs: Any, V: FunctionSpace | Component | None = None) -> DirichletBC:
+Condition: TypeAlias = DirichletBC | SlipBC
+Conditions: TypeAlias = Condition | Sequence[Condition | list[Condition]] | None
+
+
+def as_conditions(bcs: Conditions) -> list[Condition]:
+    """One condition, a list, or a list of lists, as a list."""
+    entries = [bcs] if isinstance(bcs, Condition) else bcs or []
+    flat = [bc for entry in entries for bc in (entry if isinstance(entry, list) else [entry])]
+    for bc in flat:
+        if not isinstance(bc, Condition):
+            raise InputError(f"bcs must come from fem.dirichletbc or fem.slipbc, not be {bc!r}")
+    return flat
+
+
+def constraints_of(bcs: Sequence[Condition], spaces: Sequence[Space]) -> dict[int, Constraints]:
+    """For each space that has nodes, by its position: the effect of the conditions on it."""
+    return {
+        i: Constraints(
+            nodes,
+            space.dofmap.components,
+            [bc.constraint for bc in bcs if bc.function_space is space],
+        )
+        for i, space in enumerate(spaces)
+        if (nodes := space.dofmap.nodes)
+    }
+
+
+def dirichletbc(
+    value: Data, dofs: ArrayLike, V: FunctionSpace | Component | None = None
+) -> DirichletBC:
     """Prescribe values at DoFs. Collective.
 
     The value is evaluated anew at each solve. Each edge carries the value's exact flux, and where
@@ -72,42 +106,41 @@ def dirichletbc(value: Any, dofs: Any, V: FunctionSpace | Component | None = Non
         dofs: From `locate_dofs_topological` or `locate_dofs_geometrical`.
         V: The space, or `V.sub(i)` for one component; by default that of a Function.
     """
-    if V is None and not isinstance(value, Function):
+    if V is not None:
+        return DirichletBC(value, dofs, V)
+    if not isinstance(value, Function):
         raise InputError("dirichletbc needs the space, unless the value is a Function")
-    return DirichletBC(value, dofs, value.function_space if V is None else V)
+    return DirichletBC(value, dofs, value.function_space)
 
 
-def slipbc(facets: Any, V: FunctionSpace) -> SlipBC:
+def slipbc(facets: ArrayLike, V: FunctionSpace) -> SlipBC:
     """Prescribe u·n = 0 on boundary edges, in any direction. Corners are held still."""
     return SlipBC(facets, V)
 
 
-def locate_dofs_topological(V: FunctionSpace | Component, entity_dim: int, entities: Any) -> Array:
+def locate_dofs_topological(
+    V: FunctionSpace | Component, entity_dim: int, entities: ArrayLike
+) -> Array:
     """This rank's DoFs on vertices (0), edges (1) or the outlines of cells (2). Collective."""
     space, nodes, components = _unpack(V)
-    msh = space.mesh
-    if entity_dim not in (0, 1, 2):
-        raise InputError(f"a plane mesh has entities of dimension 0, 1 and 2, not {entity_dim}")
-    wanted = np.zeros(msh.topology.index_map(entity_dim).size_with_ghosts, dtype=bool)
-    with collective(msh.comm):
+    topology, corners = space.mesh.topology, space.mesh.topology.corners
+    check_dimension(entity_dim)
+    wanted = np.zeros(topology.index_map(entity_dim).size_with_ghosts, dtype=bool)
+    with collective(space.mesh.comm):
         wanted[_indices(entities, len(wanted), "entities")] = True
-    chosen = np.zeros(nodes.count, dtype=bool)
     if entity_dim == 0:
-        chosen[nodes.of_corner[wanted[msh._part.vertices], 0]] = True
+        found = nodes.at_vertices[wanted[corners.vertices]]
     else:
-        owner = msh.topology.corner_edges if entity_dim == 1 else msh._part.corner_cells()
-        chosen[nodes.of_sides(np.flatnonzero(wanted[owner]))] = True
-    nodes.index_map.combine(chosen, np.logical_or)
-    return space.dofmap.of_nodes(np.flatnonzero(chosen))[:, components].ravel()
+        entity = corners.facets if entity_dim == 1 else corners.cells()
+        found = nodes.of_sides(np.flatnonzero(wanted[entity]))
+    return space.dofmap.of_nodes(np.flatnonzero(nodes.mask(found)))[:, components].ravel()
 
 
 def locate_dofs_geometrical(V: FunctionSpace | Component, marker: Marker) -> Array:
     """This rank's DoFs at the nodes where `marker(x)` holds. Collective."""
     space, nodes, components = _unpack(V)
-    points = nodes.corner_points()
-    chosen = np.zeros(nodes.count, dtype=bool)
-    chosen[nodes.of_corner.ravel()[mark_points(space.mesh, points.reshape(-1, 2), marker)]] = True
-    nodes.index_map.combine(chosen, np.logical_or)
+    marked = mark_points(space.mesh, nodes.corner_points().reshape(-1, 2), marker)
+    chosen = nodes.mask(nodes.of_corner.ravel()[marked])
     return space.dofmap.of_nodes(np.flatnonzero(chosen))[:, components].ravel()
 
 
@@ -124,7 +157,7 @@ def _unpack(V: FunctionSpace | Component) -> tuple[FunctionSpace, Nodes, list[in
     return space, space.dofmap.nodes, [V.index] if isinstance(V, Component) else every
 
 
-def _indices(given: Any, size: int, what: str) -> Array:
+def _indices(given: ArrayLike, size: int, what: str) -> Array:
     indices = np.asarray(given)
     if indices.ndim == 0:
         way = "fem.locate_dofs_topological" if what == "DoFs" else "msh.facet_tags.find(tag)"

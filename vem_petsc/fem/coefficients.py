@@ -1,23 +1,27 @@
 """Coefficients that have no DoFs."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import ufl
+from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.forms.lowering import FIELD_FAMILY
 from vem_petsc.mesh.locate import padded
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.ufl_types import Element
+from vem_petsc.mesh.ufl_types import UflElement
+
+# Numbers, UFL, a tuple of those for a vector, or a function of the coordinates `x`.
+Data: TypeAlias = ArrayLike | Expr | Sequence[Expr | float] | Callable[[Array], ArrayLike]
 
 
 class Constant(ufl.Constant):
     """A number, vector or matrix whose `value` may change between solves."""
 
-    def __init__(self, msh: Mesh, value: Any) -> None:
+    def __init__(self, msh: Mesh, value: ArrayLike) -> None:
         self._value = _numbers(value)
         super().__init__(msh.ufl_domain(), self._value.shape)
 
@@ -26,7 +30,7 @@ class Constant(ufl.Constant):
         return self._value
 
     @value.setter
-    def value(self, value: Any) -> None:
+    def value(self, value: ArrayLike) -> None:
         new = _numbers(value)
         if new.shape not in ((), self._value.shape):
             raise InputError(f"the Constant has shape {self._value.shape}, not {new.shape}")
@@ -34,9 +38,6 @@ class Constant(ufl.Constant):
 
     def __float__(self) -> float:
         return float(self._value)
-
-    def _state(self) -> bytes:
-        return self._value.tobytes()
 
 
 class Field(ufl.Coefficient):
@@ -49,20 +50,17 @@ class Field(ufl.Coefficient):
     """
 
     def __init__(
-        self, msh: Mesh, function: Callable[[Array], Any], shape: tuple[int, ...] = ()
+        self, msh: Mesh, function: Callable[[Array], ArrayLike], shape: tuple[int, ...] = ()
     ) -> None:
-        super().__init__(ufl.FunctionSpace(msh.ufl_domain(), Element(FIELD_FAMILY, 1, shape)))
+        super().__init__(ufl.FunctionSpace(msh.ufl_domain(), UflElement("Callable", 1, shape)))
         self._function = function
-        self._version = 0
+        self.version = 0
 
     def changed(self) -> None:
         """Have matrices assembled anew. Solves find by themselves that the values have changed."""
-        self._version += 1
+        self.version += 1
 
-    def _state(self) -> bytes:
-        return str(self._version).encode()
-
-    def _call(self, points: Array) -> Array:
+    def values_at(self, points: Array) -> Array:
         """Values (component, cells, q) at points (2, cells, q)."""
         count, components = points[0].size, self.ufl_element().components
         answer = self._function(padded(points.reshape(2, -1).T))
@@ -82,18 +80,18 @@ class Field(ufl.Coefficient):
             ) from None
 
 
-def as_expression(value: Any, msh: Mesh, shape: tuple[int, ...]) -> Any:
+def as_expression(value: Data, msh: Mesh, shape: tuple[int, ...]) -> Expr:
     """Numbers, a callable or UFL, as UFL of this shape."""
-    if isinstance(value, tuple | list) and any(isinstance(v, ufl.core.expr.Expr) for v in value):
+    if isinstance(value, tuple | list) and any(isinstance(v, Expr) for v in value):
         value = ufl.as_tensor(value)
-    if not isinstance(value, ufl.core.expr.Expr):
+    if not isinstance(value, Expr):
         value = Field(msh, value, shape) if callable(value) else Constant(msh, value)
     if value.ufl_shape != shape:
         raise InputError(f"the value has shape {value.ufl_shape}, but the space needs {shape}")
     return value
 
 
-def _numbers(value: Any) -> Array:
+def _numbers(value: ArrayLike) -> Array:
     try:
         numbers = np.array(value, dtype=np.float64)
     except (TypeError, ValueError):

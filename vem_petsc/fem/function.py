@@ -1,20 +1,18 @@
 """Members of a function space."""
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import ufl
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array
+from vem_petsc.assembly.interpolation import interpolate
 from vem_petsc.errors import InputError
-from vem_petsc.fem.coefficients import as_expression
-from vem_petsc.fem.interpolation import interpolate
-from vem_petsc.fem.probing import probe
+from vem_petsc.fem.coefficients import Data, as_expression
 from vem_petsc.fem.space import FunctionSpace
-from vem_petsc.parallel.index_map import IndexMap
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.forms.probing import probe
+from vem_petsc.parallel import IndexMap, PETSc
 
 
 class Vector:
@@ -29,7 +27,7 @@ class Vector:
         return self._array
 
     @array.setter
-    def array(self, values: Any) -> None:
+    def array(self, values: ArrayLike) -> None:
         self._array[:] = values
 
     def scatter_forward(self) -> None:
@@ -59,7 +57,7 @@ class Function(ufl.Coefficient):
         self.name = name or "f"
         self.x = Vector(V.dofmap.index_map)
 
-    def interpolate(self, source: Any) -> None:
+    def interpolate(self, source: Data) -> None:
         """Take the DoFs of a callable, UFL expression, Function or constant. Collective."""
         space = self.function_space
         if isinstance(source, Function) and (
@@ -69,7 +67,7 @@ class Function(ufl.Coefficient):
         else:
             self.x.array[:] = interpolate(as_expression(source, space.mesh, self.ufl_shape), space)
 
-    def at(self, points: Any) -> Array:
+    def at(self, points: ArrayLike) -> Array:
         """The value at each point (x, y). Collective; every rank gets the same answer.
 
         On an edge a continuous function is known exactly; within a cell, by its polynomial.
@@ -83,25 +81,3 @@ class Function(ufl.Coefficient):
 
     def __str__(self) -> str:
         return self.name
-
-    def _state(self) -> Array:
-        return self.x.array
-
-    def _cellwise(self) -> tuple[Array, Array]:
-        """Offsets, and each cell's DoFs: a layout that does not depend on the ranks."""
-        offsets, dofs = self.function_space.dofmap.of_cells
-        return offsets, self.x.array[dofs]
-
-    def _set_cellwise(self, values: Array) -> None:
-        self.x.array[self.function_space.dofmap.of_cells[1]] = values
-
-
-def joint_values(functions: Sequence[Function]) -> Array:
-    """Their arrays, one after another."""
-    return np.concatenate([function.x.array for function in functions])
-
-
-def store_values(functions: Sequence[Function], joint: Array) -> None:
-    ends = np.cumsum([len(function.x.array) for function in functions])
-    for function, values in zip(functions, np.split(joint, ends[:-1]), strict=True):
-        function.x.array[:] = values

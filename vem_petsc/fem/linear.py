@@ -1,22 +1,22 @@
 """Linear problems."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from vem_petsc.arrays import Array
-from vem_petsc.fem import transfer
-from vem_petsc.fem.assembly import assemble_vectors, finite
-from vem_petsc.fem.bordering import Bordering
-from vem_petsc.fem.function import joint_values, store_values
-from vem_petsc.fem.imbalance import refusal
-from vem_petsc.fem.problem import ADVICE, Problem
+from vem_petsc.assembly import transfer
+from vem_petsc.assembly.layout import mixed_values, store_values
+from vem_petsc.assembly.system import System
+from vem_petsc.assembly.vectors import finite
+from vem_petsc.fem.assemble import Forms
+from vem_petsc.fem.bcs import Conditions
+from vem_petsc.fem.problem import ADVICE, Problem, Unknowns
 from vem_petsc.fixed import fixed
 from vem_petsc.forms.batch import keep_batches
-from vem_petsc.parallel.failure import collective
-from vem_petsc.parallel.start import MPI, PETSc
+from vem_petsc.parallel import MPI, PETSc, collective
+from vem_petsc.solvers.bordering import Bordering
+from vem_petsc.solvers.imbalance import refusal
+from vem_petsc.solvers.krylov import Krylov
 from vem_petsc.solvers.stages import stage
 
 
@@ -41,20 +41,20 @@ class LinearProblem(Problem):
 
     def __init__(
         self,
-        a: Any,
-        L: Any,
+        a: Forms,
+        L: Forms,
         *,
-        bcs: Sequence[Any] | None = None,
-        u: Any = None,
-        P: Any = None,
+        bcs: Conditions = None,
+        u: Unknowns | None = None,
+        P: Forms = None,
         kind: str | None = None,
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
         petsc_options_prefix: str = "",
     ) -> None:
-        super().__init__(a, L, u, bcs, petsc_options, petsc_options_prefix, kind)
-        self.solver = PETSc.KSP().create(self._system.comm)
+        super().__init__(a, L, u, bcs, petsc_options, petsc_options_prefix, kind, linear=True)
+        self.solver = PETSc.KSP().create(self._comm)
         self.solver.setOptionsPrefix(petsc_options_prefix or None)
-        self._krylov = self._start_krylov(self.solver, nonlinear=False)
+        self._krylov = Krylov(self.solver, self._options, self._choice, {})
         self._assembled_for: list[bytes] | None = None
         self._bordering: Bordering | None = None
         self._solves = 0
@@ -64,7 +64,7 @@ class LinearProblem(Problem):
     def b(self) -> PETSc.Vec:
         """The right-hand side that goes with `A`."""
         if self._b is None or self._b.getSize() != self.A.getSize()[0]:
-            self._b = self._system.create_vector()
+            self._b = self._source.assembler.layout.create_vector()
         return self._b
 
     def solve(self) -> Any:
@@ -79,10 +79,10 @@ class LinearProblem(Problem):
         self._solve_without_locking(self._solve)
         return self.u
 
-    def _solve(self) -> None:
-        system, seconds = self._system, self.report.seconds
+    def _solve(self) -> System:
+        seconds = self.report.seconds
         with stage("VEM assemble", seconds, "assemble"):
-            load = self._assemble()
+            system, load = self._assemble()
             prescribed = transfer.boundary_values(system, load)
             self.b.array[:], answers = transfer.reduce_load(system, load, prescribed)
             del load
@@ -90,50 +90,48 @@ class LinearProblem(Problem):
             self._krylov.prepare(system)
         with stage("VEM solve", seconds, "solve"):
             x = self.b.duplicate()
-            x.array[:] = transfer.to_unknowns(system, joint_values(self._functions))
+            x.array[:] = transfer.to_unknowns(system, mixed_values(self._functions))
             try:
                 self._krylov.solve(system, self.b, x)
             finally:
                 self._write_report(self._krylov)
-            self._remove_free_motions(x.array, answers, prescribed)
+            if system.free_motions:
+                self._remove_free_motions(system, x.array, answers, prescribed)
         with stage("VEM recover", seconds, "solve"):
-            joint = transfer.recover(system, x.array, answers)
+            mixed = transfer.recover(system, x.array, answers)
             x.destroy()
-            store_values(self._functions, transfer.tidy(system, joint, prescribed))
+            store_values(self._functions, transfer.tidy(system, mixed, prescribed))
+        return system
 
-    def _remove_free_motions(self, x: Array, answers: Array, prescribed: Array) -> None:
-        system = self._system
-        if not system.free_motions:
-            return
+    def _remove_free_motions(
+        self, system: System, x: Array, answers: Array, prescribed: Array
+    ) -> None:
         if self._bordering is None or self._bordering.motions is not system.free_motions:
-            self._bordering = Bordering(system, partial(self._krylov.solve_further, system))
-        imbalance = self._bordering.complete(x, transfer.recover(system, x, answers.copy()))
+            self._bordering = Bordering(system, self._krylov)
+        imbalance = self._bordering.complete(system, x, transfer.recover(system, x, answers.copy()))
 
         def right_hand_side() -> Array:
-            return transfer.reduce_load(system, self._assemble_load(), prescribed)[0]
+            return transfer.reduce_load(system, self._source.assemble_loads(), prescribed)[0]
 
-        if error := refusal(self._bordering, imbalance, x, self._loads, right_hand_side):
+        loads = self._source.loads
+        if error := refusal(system, self._bordering, imbalance, x, loads, right_hand_side):
             raise error
-
-    def _assemble_load(self) -> Array:
-        system = self._system
-        return np.concatenate(assemble_vectors(self._loads, system.layout.spaces, system.degree))
 
     def _forget_matrix(self) -> None:
         self._assembled_for = None
 
-    def _assemble(self) -> Array:
-        system = self._system
+    def _assemble(self) -> tuple[System, Array]:
+        assembler, system = self._source.assembler, self._source.last
         self._solves += 1
         if self._solves == 2:
-            keep_batches(system.mesh, system.degree)
-        with collective(system.comm):
-            state = [form.state() for row in system.forms for form in row if form]
-        if system.comm.allreduce(state != self._assembled_for, op=MPI.LOR):
+            keep_batches(assembler.layout.mesh, assembler.degree)
+        with collective(self._comm):
+            state = [form.state() for row in assembler.forms for form in row if form]
+        if system is None or self._comm.allreduce(state != self._assembled_for, op=MPI.LOR):
             self._assembled_for = None
-            load = system.assemble(self._loads)
+            system, load = self._source.assemble()
             self._assembled_for = state
         else:
-            load = self._assemble_load()
-        with collective(system.comm):
-            return finite(load, "load")
+            load = self._source.assemble_loads()
+        with collective(self._comm):
+            return system, finite(load, "load")

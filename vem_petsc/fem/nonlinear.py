@@ -1,21 +1,28 @@
 """Nonlinear problems, by Newton's method on the reduced unknowns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import ufl
 from ufl.algorithms import expand_derivatives
 
+from vem_petsc.arrays import as_list
+from vem_petsc.assembly.layout import mixed_values, store_values
+from vem_petsc.assembly.system import System
 from vem_petsc.errors import ConvergenceError, InputError
-from vem_petsc.fem.bounds import BoundedSNES
-from vem_petsc.fem.function import Function, joint_values, store_values
-from vem_petsc.fem.iterate import Iterate
-from vem_petsc.fem.newton import Newton
-from vem_petsc.fem.problem import ADVICE, Problem, as_column, is_mixed
+from vem_petsc.fem.assemble import Forms
+from vem_petsc.fem.bcs import Conditions
+from vem_petsc.fem.blocks import as_column, is_mixed
+from vem_petsc.fem.function import Function
+from vem_petsc.fem.problem import ADVICE, Problem, Unknowns
 from vem_petsc.fixed import fixed
 from vem_petsc.forms.batch import keep_batches
-from vem_petsc.parallel.start import PETSc
-from vem_petsc.solvers.krylov import petsc_errors
+from vem_petsc.forms.form import Form
+from vem_petsc.parallel import PETSc
+from vem_petsc.solvers.bounds import BoundedSNES
+from vem_petsc.solvers.iterate import Iterate
+from vem_petsc.solvers.krylov import Krylov, petsc_errors
+from vem_petsc.solvers.newton import Newton
 from vem_petsc.solvers.stages import stage
 
 
@@ -39,25 +46,23 @@ class NonlinearProblem(Problem):
 
     def __init__(
         self,
-        F: Any,
-        u: Any,
+        F: Forms,
+        u: Unknowns,
         *,
-        bcs: Sequence[Any] | None = None,
-        J: Any = None,
+        bcs: Conditions = None,
+        J: Forms = None,
         kind: str | None = None,
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
         petsc_options_prefix: str = "",
     ) -> None:
         # A Jacobian that the user wrote, such as Picard's, is taken as it is.
         self._amend = J is None
         J = _jacobian(F, u) if J is None else J
-        super().__init__(J, F, u, bcs, petsc_options, petsc_options_prefix, kind)
-        self._system.may_be_symmetric = False
+        super().__init__(J, F, u, bcs, petsc_options, petsc_options_prefix, kind, linear=False)
         self._reuse = self._options.flag("vem_reuse_jacobian", False)
-        self.solver = BoundedSNES().create(self._system.comm)
+        self.solver = BoundedSNES().create(self._comm)
         self.solver.setOptionsPrefix(petsc_options_prefix or None)
-        self._krylov = self._start_krylov(self.solver.getKSP(), nonlinear=True)
-        self._krylov.extra_defaults = {
+        defaults = {
             "snes_rtol": 1e-10,
             "snes_stol": 1e-11,
             "snes_max_it": 50,
@@ -65,14 +70,15 @@ class NonlinearProblem(Problem):
         }
         if PETSc.Sys.getVersion() < (3, 24):
             # The limit of 1e8 on a step would depend on the units. Later versions have none.
-            self._krylov.extra_defaults["snes_linesearch_maxstep"] = 1e300
-        with self._options.applied(self._krylov.extra_defaults), petsc_errors():
+            defaults["snes_linesearch_maxstep"] = 1e300
+        self._krylov = Krylov(self.solver.getKSP(), self._options, self._choice, defaults)
+        with self._options.applied(defaults), petsc_errors():
             # SNES also has its KSP read options, before the recipe has given its defaults.
-            self.solver.setKSP(PETSc.KSP().create(self._system.comm))
+            self.solver.setKSP(PETSc.KSP().create(self._comm))
             self.solver.setFromOptions()
             self.solver.setKSP(self._krylov.ksp)
         self._stale = True
-        keep_batches(self._system.mesh, self._system.degree)
+        keep_batches(self._source.assembler.layout.mesh, self._source.assembler.degree)
 
     @property
     def b(self) -> PETSc.Vec:
@@ -88,7 +94,7 @@ class NonlinearProblem(Problem):
         Raises:
             ConvergenceError: The solve did not meet its tolerance.
         """
-        start, seconds = joint_values(self._functions), self.report.seconds
+        start, seconds = mixed_values(self._functions), self.report.seconds
         assembling = seconds["assemble"]
         try:
             with stage("VEM Newton", seconds, "solve"):
@@ -102,41 +108,39 @@ class NonlinearProblem(Problem):
             self._write_report(self._krylov)
         return self.u
 
-    def _solve_or_retry(self) -> None:
-        # Bounds may be what holds the solution.
-        self._system.may_move_freely = not self.solver.bounded
-        start, reuse = joint_values(self._functions), self._reuse
+    def _solve_or_retry(self) -> System:
+        start, reuse = mixed_values(self._functions), self._reuse
         while True:
             linearise, self._stale = self._stale or not reuse, True
-            parts = self._system, self._loads, self._functions
-            iterate = Iterate(*parts, self._amend, self.report.seconds, linearise)
-            newton = Newton(self.solver, self._krylov, self._system, iterate, reuse)
+            parts = self._source, self._functions, self._amend, self.report.seconds
+            iterate = Iterate(*parts, linearise, self.solver.bounded)
+            newton = Newton(self.solver, self._krylov, iterate, reuse)
             self.report.newton_residuals = newton.history
             try:
                 newton.solve()
             except ConvergenceError as error:
                 hopeless = isinstance(error, InputError)
-                if hopeless or not ((newton.linear_failure and self._krylov.give_way()) or reuse):
+                if hopeless or not ((newton.linear_failure and self._krylov.fall_back()) or reuse):
                     raise
                 store_values(self._functions, start)
                 reuse = False
             else:
                 self._stale = newton.stale
-                return
+                return iterate.system
 
     def _forget_matrix(self) -> None:
         self._stale = True
 
 
-def _jacobian(F: Any, u: Any) -> Any:
+def _jacobian(F: Forms, u: Unknowns) -> Forms:
     several = isinstance(u, list | tuple)
-    functions = list(u) if several else [u]
+    functions = as_list(u)
     if not all(isinstance(function, Function) for function in functions):
         raise InputError("the unknown must be a fem.Function, or a list of them")
     spaces = [function.function_space for function in functions]
     mixed = is_mixed(F)
 
-    def block(residual: Any, j: int) -> Any:
+    def block(residual: Form | None, j: int) -> ufl.Form | None:
         if residual is None or functions[j] not in residual.ufl_form.coefficients():
             return None
         trial = ufl.Argument(spaces[j], 1, j if mixed else None)

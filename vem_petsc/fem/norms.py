@@ -1,11 +1,11 @@
 """The discrete norms and error measures of Beirão da Veiga, Lovadina and Vacca."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from vem_petsc.errors import InputError
+from vem_petsc.fem.coefficients import Data
 from vem_petsc.fem.function import Function
 from vem_petsc.forms.batch import batches
 
@@ -21,8 +21,8 @@ def discrete_norm(f: Function) -> float:
     for batch in batches(space.mesh, element.degree):
         dofs = f.x.array[space.dofmap.of_batch(batch)]
         coefficients = dofs
-        if element.family_name != "DG":
-            local: Any = batch.space(element)
+        if element.trace:
+            local = batch.space(element)
             total += np.square(local.remainder @ dofs[:, :, None]).sum()
             coefficients = np.einsum("cidpj,cj->cidp", local.energy_gradient, dofs)
         # The cells' polynomials are orthonormal in the mean.
@@ -30,7 +30,7 @@ def discrete_norm(f: Function) -> float:
     return math.sqrt(space.mesh.comm.allreduce(float(total)))
 
 
-def interpolation_error(f: Function, exact: Any, *, relative: bool = True) -> float:
+def interpolation_error(f: Function, exact: Data, *, relative: bool = True) -> float:
     """The distance, in `discrete_norm`, from a Function to an interpolant in its space. Collective.
 
     With the exact solution this is the paper's δ(u) or δ(p). With `relative=False`, a reduced
@@ -38,7 +38,7 @@ def interpolation_error(f: Function, exact: Any, *, relative: bool = True) -> fl
 
     Args:
         f: A discrete solution.
-        exact: Anything that `Function.interpolate` takes.
+        exact: Datathing that `Function.interpolate` takes.
         relative: Divide by the norm of the interpolant.
     """
     if not isinstance(f, Function):

@@ -1,18 +1,19 @@
 """The paper's post-processing: the full pressure from a reduced solution, cell by cell."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from vem_petsc.assembly.vectors import evaluations
+from vem_petsc.element import DG, DivFree, DivFreeReduced
 from vem_petsc.errors import InputError
-from vem_petsc.fem.assembly import form_of_rank, visits
+from vem_petsc.fem.assemble import FormLike, form_of_rank
 from vem_petsc.fem.function import Function
-from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel import collective
 
 
 def recover_pressure(
-    a: Sequence[Sequence[Any]], L: Sequence[Any], u: Function, p: Function
+    a: Sequence[Sequence[FormLike]], L: Sequence[FormLike], u: Function, p: Function
 ) -> Function:
     """The pressure of degree k − 1 that goes with a solution in the reduced spaces. Collective.
 
@@ -35,8 +36,8 @@ def recover_pressure(
     k = V.ufl_element().degree
     spaces = [*viscous.function_spaces, *(load.function_spaces if load else [V]), V, Q]
     spaces += [u.function_space, p.function_space]
-    found = [(space.ufl_element().family_name, space.ufl_element().degree) for space in spaces]
-    if found != [("DivFree", k)] * 4 + [("DG", k - 1), ("DivFreeReduced", k), ("DG", 0)]:
+    found = [(space.ufl_element().family, space.ufl_element().degree) for space in spaces]
+    if found != [(DivFree, k)] * 4 + [(DG, k - 1), (DivFreeReduced, k), (DG, 0)]:
         raise InputError(
             "the forms must be on ('DivFree', k) and ('DG', k - 1), "
             "and the solution in ('DivFreeReduced', k) and ('DG', 0)"
@@ -46,22 +47,24 @@ def recover_pressure(
 
     pressure = Function(Q, p.name)
     with collective(V.mesh.comm):
-        for visit in visits(V.mesh, k, "recovering the pressure"):
-            velocity = u.x.array[u.function_space.dofmap.of_batch(visit.batch)][:, :, None]
-            mean = p.x.array[visit.batch.cells, None, None]
+        for evaluation in evaluations(V.mesh, k, "recovering the pressure"):
+            velocity = u.x.array[u.function_space.dofmap.of_batch(evaluation.batch)][:, :, None]
+            mean = p.x.array[evaluation.batch.cells, None, None]
             kept = velocity.shape[1]
-            coupling = gradient.tensor(visit)
+            coupling = gradient.tensor(evaluation)
             if coupling is None:
                 raise InputError("the pressure's form must cover every cell")
             residual = -coupling[:, kept:, :1] @ mean
-            if (stiffness := viscous.tensor(visit)) is not None:
+            if (stiffness := viscous.tensor(evaluation)) is not None:
                 residual -= stiffness[:, kept:, :kept] @ velocity
-            if load is not None and (force := load.tensor(visit)) is not None:
+            if load is not None and (force := load.tensor(evaluation)) is not None:
                 residual += force[:, kept:, None]
             variation = np.linalg.solve(coupling[:, kept:, 1:], residual)
-            pressure.x.array[Q.dofmap.of_batch(visit.batch)] = np.hstack([mean, variation])[..., 0]
+            pressure.x.array[Q.dofmap.of_batch(evaluation.batch)] = np.hstack([mean, variation])[
+                ..., 0
+            ]
     return pressure
 
 
-def _is_pair(blocks: Any) -> bool:
+def _is_pair(blocks: object) -> bool:
     return isinstance(blocks, list | tuple) and len(blocks) == 2

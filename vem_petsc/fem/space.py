@@ -2,28 +2,23 @@
 
 import numbers
 from dataclasses import dataclass
-from typing import Any
 
-import ufl
-
+from vem_petsc.assembly.dofmap import Space
 from vem_petsc.element import FAMILIES, MAX_DEGREE
 from vem_petsc.errors import InputError
-from vem_petsc.fem.dofmap import DofMap
+from vem_petsc.forms.elements import Element
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.ufl_types import Element
 
 _LAGRANGE = ("Lagrange", "CG", "P", "Q")
 
 
-class FunctionSpace(ufl.FunctionSpace):
+class FunctionSpace(Space):
     """An element on every cell of a mesh. Make one with `fem.functionspace`."""
 
     def __init__(self, msh: Mesh, element: Element) -> None:
         if not isinstance(element, Element):
             raise InputError("make a space with fem.functionspace, in lower case")
-        super().__init__(msh.ufl_domain(), element)
-        self.mesh = msh
-        self.dofmap = DofMap(msh, element)
+        super().__init__(msh, element)
 
     @property
     def dim(self) -> int:
@@ -43,7 +38,9 @@ class Component:
     index: int
 
 
-def functionspace(msh: Mesh, element: tuple[Any, ...]) -> FunctionSpace:
+def functionspace(
+    msh: Mesh, element: tuple[str, int] | tuple[str, int, tuple[int, ...]]
+) -> FunctionSpace:
     """The space of an element, given as `(family, degree)` or `(family, degree, shape)`.
 
     The families are "DivFree" and "DivFreeReduced" (vectors, degree 2 or more), "H1" (scalars or

@@ -10,9 +10,10 @@ import ufl
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow.conditions import Condition, NoSlip, Periodic, Velocity
+from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh, MeshTags, exterior_facet_indices, make_periodic
 from vem_petsc.mesh.periodic import PeriodicMesh
-from vem_petsc.parallel.exchange import gather_everywhere
+from vem_petsc.parallel import gather_everywhere
 
 Tag = int | str
 
@@ -36,16 +37,11 @@ def anywhere(msh: Mesh, entities: Array) -> bool:
     return msh.comm.allreduce(len(entities)) > 0
 
 
-def boundary_edges(msh: Mesh) -> Array:
-    """The edges with one cell, periodic ones included."""
-    return np.sort(msh.topology.corner_edges[msh.topology.boundary_corners])
-
-
 def sides_on(msh: Mesh, edges: Array) -> Array:
     """For each corner, whether its side lies on an edge that any rank lists. Collective."""
-    listed = np.zeros(len(msh.topology.edges), dtype=bool)
+    listed = np.zeros(len(msh.topology.facet_vertices), dtype=bool)
     listed[edges] = True
-    return msh.topology.index_map(1).combine(listed, np.logical_or)[msh.topology.corner_edges]
+    return msh.topology.index_map(1).combine(listed, np.logical_or)[msh.topology.corners.facets]
 
 
 def assign(msh: Mesh, boundary: Mapping[Any, Condition]) -> tuple[Mesh, list[Segment]]:
@@ -53,7 +49,7 @@ def assign(msh: Mesh, boundary: Mapping[Any, Condition]) -> tuple[Mesh, list[Seg
     _check_entries(boundary)
     msh = _joined(msh, [key for key, value in boundary.items() if isinstance(value, Periodic)])
     exterior = exterior_facet_indices(msh.topology)
-    entry = np.full(len(msh.topology.edges), -1)
+    entry = np.full(len(msh.topology.facet_vertices), -1)
     if "default" in boundary:
         entry[exterior] = list(boundary).index("default")
     for i, (key, condition) in enumerate(boundary.items()):
@@ -86,16 +82,18 @@ def _check_entries(boundary: Any) -> None:
 
 def _joined(msh: Mesh, pairs: list[tuple[Tag, Tag]]) -> Mesh:
     if pairs and not isinstance(msh, PeriodicMesh):
-        # Problems share the copy, so that the solution of one can be the data of another.
-        key = "periodic", msh.facet_tags, msh.cell_tags, *pairs
-        if key not in msh._cache:
-            msh._cache[key] = make_periodic(msh, *pairs)
-        return msh._cache[key]
+        return _periodic_copy(msh, msh.facet_tags, msh.cell_tags, *pairs)
     for pair in pairs:
         first, second = (msh.facet_tags[tag] for tag in pair)
         if not {(first, second), (second, first)} & set(getattr(msh, "translations", ())):
             raise InputError(f"the mesh is periodic already, but does not join {pair!r}")
     return msh
+
+
+@memoised
+def _periodic_copy(msh: Mesh, facets: MeshTags, cells: MeshTags, *pairs: tuple[Tag, Tag]) -> Mesh:
+    """One for each set of tags, so that the solution of a problem can be the data of another."""
+    return make_periodic(msh, *pairs)
 
 
 def _edges_for(msh: Mesh, key: Any, condition: Condition, exterior: Array) -> Array:
@@ -105,7 +103,7 @@ def _edges_for(msh: Mesh, key: Any, condition: Condition, exterior: Array) -> Ar
         edges = msh.facet_tags.find(tag)
         if not anywhere(msh, edges):
             raise InputError(f"the boundary {tag!r} has no edges")
-        edges = edges[~msh.topology.joined[edges]]
+        edges = edges[~msh.topology.periodic_facets[edges]]
         if not anywhere(msh, edges):
             raise InputError(f"the boundary {tag!r} is periodic, and cannot also be {condition}")
         if not isinstance(condition, Velocity | NoSlip):
@@ -122,7 +120,7 @@ def _check_covered(msh: Mesh, bare: Array) -> None:
     tags = msh.facet_tags
     numbers = np.unique(gather_everywhere(msh.comm, tags.values[np.isin(tags.indices, bare)]))
     places = [repr(tags.names[number] or number) for number in numbers.tolist()]
-    untagged = msh.geometry.points[msh.topology.edges[np.setdiff1d(bare, tags.indices)]]
+    untagged = msh.geometry.points[msh.topology.facet_vertices[np.setdiff1d(bare, tags.indices)]]
     if middles := gather_everywhere(msh.comm, untagged.mean(axis=1)).tolist():
         x, y = min(middles)
         places.append(f"{len(middles)} untagged edges, one of them at ({x:.6g}, {y:.6g})")

@@ -8,15 +8,13 @@ import ufl
 
 from vem_petsc import fem
 from vem_petsc.errors import InputError
-from vem_petsc.fem.sampling import cell_means
 from vem_petsc.flow.boundaries import over
 from vem_petsc.flow.conditions import Open
 from vem_petsc.flow.equations import Equations
+from vem_petsc.forms.sampling import cell_means
 from vem_petsc.mesh import Mesh
-from vem_petsc.mesh.pieces import position_of
-from vem_petsc.parallel.exchange import global_max
-from vem_petsc.parallel.failure import collective
-from vem_petsc.parallel.warning import warn
+from vem_petsc.mesh.components import position_of
+from vem_petsc.parallel import collective, global_max, warn
 
 # A relative difference that is only round-off.
 _UNIFORM = 1e-9

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from vem_petsc import fem
 from vem_petsc.errors import ConvergenceError, UnbalancedError
 from vem_petsc.flow.data import Snapshot
-from vem_petsc.parallel.progress import Progress
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI, Progress
 
 _FIRST_RATIO = 4.0
 _LEAST_RATIO = 1.02

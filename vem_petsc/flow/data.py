@@ -13,6 +13,7 @@ from ufl.corealg.traversal import traverse_unique_terminals
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 
 Shape = tuple[int, ...]
@@ -23,10 +24,12 @@ _KINDS = {(): "one number", (2,): "two components"}
 def time(msh: Mesh) -> fem.Constant:
     """The time, for data that are written in UFL. The flow problems on this mesh set it."""
     # A periodic copy shares its parent's domain, and so its clock.
-    owner = msh.ufl_domain().ufl_cargo()
-    if "time" not in owner._cache:
-        owner._cache["time"] = fem.Constant(owner, 0.0)
-    return owner._cache["time"]
+    return _clock(msh.ufl_domain().ufl_cargo())
+
+
+@memoised
+def _clock(msh: Mesh) -> fem.Constant:
+    return fem.Constant(msh, 0.0)
 
 
 class Data:
@@ -184,7 +187,9 @@ def _required_arguments(function: Callable[..., Any]) -> list[str]:
 
 def _entries(msh: Mesh, table: Mapping[Any, Any], name: str) -> Array:
     """The row of the table that holds on each cell. Later rows win; "default" takes the rest."""
-    entry = np.full(msh._part.num_cells, list(table).index("default") if "default" in table else -1)
+    entry = np.full(
+        msh.topology.num_local_cells, list(table).index("default") if "default" in table else -1
+    )
     for i, key in enumerate(table):
         if key != "default":
             entry[msh.cell_tags.find(*(key if isinstance(key, tuple) else (key,)))] = i

@@ -11,7 +11,6 @@ from ufl import dot, grad, inner
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.fem.slip import STRAIGHT
 from vem_petsc.flow.boundaries import Segment, anywhere, assign, over
 from vem_petsc.flow.conditions import (
     Condition,
@@ -26,11 +25,10 @@ from vem_petsc.flow.conditions import (
 )
 from vem_petsc.flow.data import Data, is_number
 from vem_petsc.forms.options import Options
+from vem_petsc.geometry import tolerances
 from vem_petsc.mesh import Mesh
 
 _STRESSES = ("gradient", "symmetric")
-# On a slip wall that bends by more than this angle, ∂u/∂n is not the shear.
-_CURVED = 1e-5
 
 
 class Equations:
@@ -54,13 +52,14 @@ class Equations:
         stress: str,
         permeability: Any,
         load_degree: int | None,
+        has_convection: bool,
     ) -> None:
         if not isinstance(msh, Mesh):
             raise InputError(f"a flow problem needs a mesh, not {type(msh).__name__}")
         if stress not in _STRESSES:
             raise InputError(f"stress must be 'gradient' or 'symmetric', not {stress!r}")
         self.mesh, self.segments = assign(msh, boundary)
-        self.degree = degree
+        self.degree, self.has_convection = degree, has_convection
         self.symmetric = stress == "symmetric"
         self.V = fem.functionspace(self.mesh, ("DivFree", degree))
         self.Q = fem.functionspace(self.mesh, ("DG", degree - 1))
@@ -83,8 +82,8 @@ class Equations:
         wall = fem.slipbc(slip, self.V) if anywhere(self.mesh, slip) else None
         self.bcs = [wall, *self._velocities()] if wall else self._velocities()
         edges, bends = wall.bends() if wall else (slip, np.zeros(0))
-        self._bent_edges = edges[bends > STRAIGHT]
-        self.strain_rate = self.symmetric or anywhere(self.mesh, edges[bends > _CURVED])
+        self._bent_edges = edges[bends > tolerances.STRAIGHT]
+        self.strain_rate = self.symmetric or anywhere(self.mesh, edges[bends > tolerances.CURVED])
 
     def edges(self, kind: Any) -> Array:
         """This rank's edges whose condition is of a class, or of a union of classes."""

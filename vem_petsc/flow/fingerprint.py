@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.fem.sampling import Sampler, in_cells
 from vem_petsc.flow.boundaries import Segment
 from vem_petsc.flow.conditions import NoSlip, Outflow, Slip, Traction, Velocity
 from vem_petsc.flow.data import Data
 from vem_petsc.flow.stepping import TimeStepper
+from vem_petsc.forms.sampling import Sampler, in_cells
+from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.polygons import Group, Polygons
-from vem_petsc.parallel.exchange import global_sum
-from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel import collective, global_sum
 
 # No usual jump in the data lies at this fraction of an edge.
 _FRACTION = 0.381966
@@ -29,17 +29,17 @@ def fingerprint(stepper: TimeStepper) -> dict[str, Any]:
 
 
 def _marks(stepper: TimeStepper, data: Data) -> dict[str, Any]:
-    equations = stepper.problem._equations
+    equations = stepper.problem.equations
     msh = equations.mesh
     marks: dict[str, Any] = {
-        "convection": stepper.problem._convection,
+        "convection": equations.has_convection,
         "degree": int(equations.degree),
         "load degree": None if equations.load_degree is None else int(equations.load_degree),
         "stress": "symmetric" if equations.symmetric else "gradient",
         "time step": stepper.dt,
         "start time": stepper.start,
     }
-    points, cells = _inner_points(msh._part), np.arange(msh._part.num_cells)
+    points, cells = _inner_points(msh), np.arange(msh.topology.num_local_cells)
     for name, expression in (
         ("viscosity", equations.viscosity),
         ("permeability", equations.resistivity),
@@ -78,18 +78,17 @@ def same_mesh(ours: Polygons, theirs: Polygons) -> bool:
     )
 
 
-def _inner_points(part: Polygons) -> Array:
+def _inner_points(msh: Mesh) -> Array:
     """A point just inside the first side of each cell."""
-    start, end = (part.points[part.vertices[part.offsets[:-1] + i]] for i in range(2))
-    side = end - start
-    depth = 1e-3 * np.minimum(1, part.signed_areas() / (side**2).sum(axis=1))
-    return start + _FRACTION * side + depth[:, None] * side[:, ::-1] * [-1, 1]
+    sides = msh.geometry.sides(msh.topology.corners.offsets[:-1])
+    depth = 1e-3 * np.minimum(1, msh.geometry.areas / sides.lengths**2)
+    return sides.points(_FRACTION) - depth[:, None] * sides.scaled_normals(_FRACTION)
 
 
 def _boundary_mark(data: Data, segment: Segment) -> list[Any]:
     msh, condition = data.mesh, segment.condition
-    corners = np.flatnonzero(np.isin(msh.topology.corner_edges, segment.edges))
-    cells = msh._cells_of(corners)
+    corners = np.flatnonzero(np.isin(msh.topology.corners.facets, segment.edges))
+    cells = msh.topology.corners.cells(corners)
     mark = [type(condition).__name__, _sums(data, cells, np.ones(len(cells)))]
     mark += ["backflow"] if getattr(condition, "backflow", False) else []
     if isinstance(condition, NoSlip | Slip | Outflow):
@@ -105,6 +104,8 @@ def _boundary_mark(data: Data, segment: Segment) -> list[Any]:
 def _sums(data: Data, cells: Array, values: Array) -> dict[str, float]:
     """The size of samples from these cells, and a sum that depends on where each one is."""
     values = np.column_stack([values])
-    weights = np.cos(data.mesh._part.cell_labels()[cells, None] + 0.5 * np.arange(values.shape[1]))
+    weights = np.cos(
+        data.mesh.topology.original_cell_index[cells, None] + 0.5 * np.arange(values.shape[1])
+    )
     size, mixed = global_sum(data.mesh.comm, [np.abs(values).sum(), (weights * values).sum()])
     return {"size": float(size), "mixed": float(mixed)}

@@ -4,18 +4,17 @@ import numpy as np
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array, Sums
+from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.element import quadrature
-from vem_petsc.fem.dofmap import Nodes
-from vem_petsc.fem.sampling import Sampler
-from vem_petsc.fem.traces import unit_normals
-from vem_petsc.flow.boundaries import boundary_edges, sides_on
+from vem_petsc.flow.boundaries import sides_on
 from vem_petsc.flow.conditions import NoSlip, Slip, Velocity
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.system import System
 from vem_petsc.forms.batch import Batch, SomeBatches
-from vem_petsc.forms.edge_integral import sites_on_sides
-from vem_petsc.forms.integral import Visit
-from vem_petsc.parallel.failure import collective
+from vem_petsc.forms.facet_integral import points_on_sides
+from vem_petsc.forms.integral import Evaluation
+from vem_petsc.forms.sampling import Sampler
+from vem_petsc.parallel import collective
 
 # Slip edges that meet at less than about twice its square root, in radians, are one smooth wall.
 _SMOOTH = 0.01
@@ -23,7 +22,7 @@ _SMOOTH = 0.01
 
 def wall_edges(equations: Equations) -> Array:
     """The edges that feel a force: the boundary, and thin plates inside the mesh."""
-    return np.union1d(boundary_edges(equations.mesh), equations.edges(Velocity | NoSlip))
+    return np.union1d(equations.mesh.topology.boundary_facets, equations.edges(Velocity | NoSlip))
 
 
 class WallForces:
@@ -31,7 +30,7 @@ class WallForces:
 
     The residual at a node is ∮ σn·v for the node's shape function, and converges twice as fast as
     the computed stress. Each side at the node takes its own traction: the given one, or else the
-    computed one. What is left goes to the sides that hold the fluid, in the directions in which
+    computed one. The rest goes to the sides that constrain the fluid, in the directions in which
     they do. So no side takes its neighbour's load, and the parts add up to the whole.
 
     Attributes:
@@ -41,17 +40,20 @@ class WallForces:
     def __init__(self, system: System) -> None:
         equations = system.equations
         self._mesh = msh = equations.mesh
-        self._dofmap, self._nodes = equations.V.dofmap, Nodes.of(msh, equations.degree)
+        self._dofmap, self._nodes = (
+            equations.V.dofmap,
+            shared_nodes(msh, equations.V.ufl_element().trace),
+        )
         self.corners = np.flatnonzero(sides_on(msh, wall_edges(equations)))
         self._sides = self._nodes.of_sides(self.corners)
-        self._lengths = np.hypot(*self._nodes.side_vectors(self.corners).T)
+        self._edges = msh.geometry.sides(self.corners)
         self._fixed = self.on(equations.edges(Velocity | NoSlip))
         self._slips = self.on(equations.edges(Slip))
         self._open = self.on(equations.open_edges())
-        self._joined = msh.topology.joined[msh.topology.corner_edges[self.corners]]
-        normals = unit_normals(self._nodes, self.corners)
-        self._held = normals[:, :, None] * normals[:, None] * self._slips[:, None, None]
-        self._held[self._fixed] = np.eye(2)
+        self._periodic = msh.topology.periodic_facets[msh.topology.corners.facets[self.corners]]
+        normals = self._edges.normals(0.5)
+        self._projectors = normals[:, :, None] * normals[:, None] * self._slips[:, None, None]
+        self._projectors[self._fixed] = np.eye(2)
         self._shares = self._find_shares()
 
         self._balance = fem.form(system.balance)
@@ -63,7 +65,8 @@ class WallForces:
             if load is not None
         ]
         self._t, weights = quadrature.gauss(equations.degree + 5)
-        self._tests = (weights[:, None] * quadrature.lagrange(equations.degree, self._t)).T
+        self._tests = self._nodes.trace.basis(self._t).T
+        self._weights = self._edges.weights(self._t, weights)
         self._batches = SomeBatches(msh, self._cells_at_walls(), equations.degree)
 
     def on(self, edges: Array) -> Array:
@@ -76,19 +79,19 @@ class WallForces:
         computed, open_ends = np.zeros((2, *self._sides.shape, 2))
         with collective(self._mesh.comm), np.errstate(invalid="ignore"):
             for batch in self._batches:
-                if (vectors := self._balance.tensor(Visit(batch))) is not None:
+                if (vectors := self._balance.tensor(Evaluation(batch))) is not None:
                     residual.add(self._dofmap.of_batch(batch), vectors)
                 self._test_traction(batch, self._traction, ~self._open, computed)
                 self._test_traction(batch, self._open_traction, self._open, open_ends)
             # A viscosity may be singular on the wall itself; the residual then decides alone.
-            own = np.where(np.isfinite(computed), computed, 0.0) @ self._held + open_ends
+            own = np.where(np.isfinite(computed), computed, 0.0) @ self._projectors + open_ends
             for where, load in self._loads:
                 own[where] += self._tested(load.on_sides(self.corners[where], self._t), where)
         left = self._dofmap.index_map.combine(residual.total())[self._dofmap.of_nodes(self._sides)]
         left -= self._at_nodes(own)
         own += (self._shares @ left[..., None])[..., 0]
         # The tractions on two joined sides cancel in the residual.
-        own[self._joined] = computed[self._joined]
+        own[self._periodic] = computed[self._periodic]
         return -own.sum(axis=1)
 
     def _at_nodes(self, values: Array) -> Array:
@@ -99,35 +102,35 @@ class WallForces:
 
     def _find_shares(self) -> Array:
         """The matrices (side, node, 2, 2) that take a node's residual to a side's part of it."""
-        lengths = self._lengths[:, None]
-        holding = lengths * (self._fixed | self._slips)[:, None]
-        weights = np.where(self._at_nodes(holding) > 0, holding, lengths * ~self._joined[:, None])
+        lengths = self._edges.lengths[:, None]
+        constraining = lengths * (self._fixed | self._slips)[:, None]
+        weights = np.where(
+            self._at_nodes(constraining) > 0, constraining, lengths * ~self._periodic[:, None]
+        )
         weights /= np.maximum(self._at_nodes(weights), np.finfo(float).tiny)
-        held = weights[..., None, None] * self._held[:, None]
-        total = self._at_nodes(held)
+        constrained = weights[..., None, None] * self._projectors[:, None]
+        total = self._at_nodes(constrained)
         directed = (self._at_nodes(1.0 * self._fixed[:, None]) > 0) | (
             np.linalg.det(total) > _SMOOTH
         )
         shares = weights[..., None, None] * np.eye(2)
-        shares[directed] = held[directed] @ np.linalg.inv(total[directed])
+        shares[directed] = constrained[directed] @ np.linalg.inv(total[directed])
         return shares
 
     def _cells_at_walls(self) -> Array:
         """Only these add to the residual at the walls' nodes."""
-        on_wall = np.zeros(self._nodes.count, dtype=bool)
-        on_wall[self._sides] = True
-        self._nodes.index_map.combine(on_wall, np.logical_or)
-        return np.unique(self._mesh._cells_of(np.flatnonzero(on_wall[self._nodes.of_corner[:, 0]])))
+        on_wall = self._nodes.mask(self._sides)[self._nodes.at_vertices[:, 0]]
+        return np.unique(self._mesh.topology.corners.cells(np.flatnonzero(on_wall)))
 
     def _test_traction(self, batch: Batch, traction: Sampler, wanted: Array, into: Array) -> None:
         """Fill in the rows of the wanted sides that belong to a batch."""
         chosen = np.isin(batch.corners, self.corners[wanted])
         if chosen.any():
-            sites, real = sites_on_sides(batch, chosen, self._t)
-            values = traction.at(sites).reshape(*real.shape, len(self._t), 2)[real]
+            points, real = points_on_sides(batch, chosen, self._t)
+            values = traction.at(points).reshape(*real.shape, len(self._t), 2)[real]
             rows = np.searchsorted(self.corners, batch.corners[chosen])
             into[rows] = self._tested(values, rows)
 
     def _tested(self, values: Array, rows: Array) -> Array:
         """The integrals of values (side, point, 2) times the shape function of each node."""
-        return self._lengths[rows, None, None] * (self._tests @ values)
+        return self._tests @ (self._weights[rows, :, None] * values)

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.errors import InputError
-from vem_petsc.fem.probing import as_points
 from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.probes import tag_list
 from vem_petsc.flow.solution import Solution
+from vem_petsc.forms.probing import as_points
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.paths import user_path
-from vem_petsc.parallel.failure import on_root
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI, on_root
 
 _REFRESH_SECONDS = 5.0
 
@@ -28,19 +27,19 @@ class History:
     def __init__(self, force: Iterable[Tag], flux: Iterable[Tag], points: Any) -> None:
         self.forces = list({str(name): name for name in tag_list(force)}.values())
         self.fluxes = list({str(name): name for name in tag_list(flux)}.values())
-        self._points = as_points(points)
+        self.points = as_points(points)
         names = ["time", "divergence_l2"]
         names += [f"force_{axis}:{name}" for name in self.forces for axis in "xy"]
         names += [f"flux:{name}" for name in self.fluxes]
-        names += [f"{field}:{i}" for i in range(len(self._points)) for field in "uvp"]
+        names += [f"{field}:{i}" for i in range(len(self.points)) for field in "uvp"]
         self.columns: dict[str, list[float]] = {name: [] for name in names}
 
-    def record(self, solution: Solution) -> None:
-        row = [solution.time, solution._divergence()]
+    def add_row(self, solution: Solution, divergence: float) -> None:
+        row = [solution.time, divergence]
         row += [part for name in self.forces for part in solution.force(name)]
         row += [solution.flux(name) for name in self.fluxes]
-        if len(self._points):
-            row += list(np.column_stack(solution.at(self._points)).ravel())
+        if len(self.points):
+            row += list(np.column_stack(solution.at(self.points)).ravel())
         for column, value in zip(self.columns.values(), row, strict=True):
             column.append(float(value))
 

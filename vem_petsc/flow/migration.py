@@ -1,6 +1,6 @@
 """Reads the velocities of a checkpoint of format version 1.
 
-There the swirls of every cell are means of v·x⊥q. A bent cell now takes them with other vectors.
+There the moments D_V3 of every cell are means of v·x⊥q. A bent cell now takes other vectors.
 """
 
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from vem_petsc import fem
 from vem_petsc.element import DivFree
 from vem_petsc.forms.batch import Batch, batches
-from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel import collective
 
 
 def differs_from_version_1(V: fem.FunctionSpace) -> bool:
@@ -24,7 +24,7 @@ def convert_from_version_1(u: fem.Function) -> None:
     with collective(V.mesh.comm):
         for batch, space in _bent_batches(V):
             dofs = V.dofmap.of_batch(batch)
-            u.x.array[dofs] = space.from_plain_swirls(u.x.array[dofs])
+            u.x.array[dofs] = space.from_plain_moments(u.x.array[dofs])
 
 
 def _bent_batches(V: fem.FunctionSpace) -> Iterator[tuple[Batch, DivFree]]:

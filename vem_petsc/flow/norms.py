@@ -2,19 +2,16 @@
 
 from typing import Any
 
-import numpy as np
 from ufl import div, grad, inner
+from ufl.core.expr import Expr
 
 from vem_petsc import fem
 from vem_petsc.element import MAX_DEGREE
-from vem_petsc.fem.sampling import cell_means
-from vem_petsc.flow.boundaries import sides_on
-from vem_petsc.flow.conditions import NoSlip, Open, Velocity
 from vem_petsc.flow.data import Data, calls_function
 from vem_petsc.flow.equations import Equations
-from vem_petsc.mesh.pieces import connected_pieces
-from vem_petsc.parallel.exchange import global_sum
-from vem_petsc.parallel.failure import collective
+from vem_petsc.flow.system import System
+from vem_petsc.forms.sampling import cell_means
+from vem_petsc.parallel import collective
 
 
 def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
@@ -23,10 +20,10 @@ def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
 
 
 def errors(
-    equations: Equations, u: fem.Function, p: fem.Function, velocity: Any, pressure: Any
+    system: System, u: fem.Function, p: fem.Function, velocity: Any, pressure: Any
 ) -> dict[str, float]:
     """The errors of Π∇u and p, for each exact field that is not None."""
-    data = Data(equations.mesh)
+    equations, data = system.equations, Data(system.equations.mesh)
     parts = {}
     if velocity is not None:
         exact = data.convert(velocity, "the exact velocity", (2,))
@@ -34,7 +31,7 @@ def errors(
         parts["velocity_h1"] = grad(u) - grad(_differentiable(equations, exact))
     if pressure is not None:
         error = p - data.convert(pressure, "the exact pressure")
-        parts["pressure_l2"] = error - _free_constants(equations, error)
+        parts["pressure_l2"] = error - _free_constants(system, error)
     metadata = {"scheme": "paper", "quadrature_degree": 2 * equations.degree + 4}
     return _norms(parts, equations.dx(metadata=metadata))
 
@@ -54,17 +51,12 @@ def _differentiable(equations: Equations, velocity: Any) -> Any:
     return fit
 
 
-def _free_constants(equations: Equations, pressure: Any) -> fem.Function:
-    """The mean of a pressure on each piece that no boundary opens; zero on the others."""
-    msh = equations.mesh
-    # A plate inside the mesh keeps two pieces apart, as it does for the solver.
-    count, piece = connected_pieces(msh, sides_on(msh, equations.edges(Velocity | NoSlip)))
-    opening = msh._cells_of(np.flatnonzero(sides_on(msh, equations.edges(Open))))
-    closed = global_sum(msh.comm, np.bincount(piece[opening], minlength=count)) == 0
-    with collective(msh.comm):
-        integrals = np.bincount(piece, cell_means(pressure, msh) * msh._areas, count)
-    areas = np.bincount(piece, msh._areas, count)
-    means = global_sum(msh.comm, integrals) / global_sum(msh.comm, areas)
+def _free_constants(system: System, pressure: Expr) -> fem.Function:
+    """The mean of a pressure on each closed region; zero on the others."""
+    msh = system.equations.mesh
     constants = fem.Function(fem.functionspace(msh, ("DG", 0)))
-    constants.x.array[:] = (means * closed)[piece]
+    if closed := system.solver.closed_regions():
+        with collective(msh.comm):
+            means = cell_means(pressure, msh)
+        constants.x.array[:] = closed.means(means)
     return constants

@@ -9,19 +9,18 @@ from vem_petsc import fem
 from vem_petsc.arrays import Array, cross
 from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
-from vem_petsc.fem.sampling import Sampler, cell_means
 from vem_petsc.flow.conditions import Periodic
 from vem_petsc.flow.equations import Equations
+from vem_petsc.forms.sampling import Sampler, cell_means
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.periodic import PeriodicMesh
-from vem_petsc.parallel.exchange import global_max, global_sum
-from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel import collective, global_max, global_sum
 
 
 def permeability(weights: Array, u: fem.Function) -> float:
     """ν U·G / |G|², for the mean velocity U over the cell, solids included, and the drive G."""
     msh = u.function_space.mesh
-    return float(global_sum(msh.comm, msh._areas @ cell_means(u, msh)) @ weights)
+    return float(global_sum(msh.comm, msh.geometry.areas @ cell_means(u, msh)) @ weights)
 
 
 def darcy_weights(equations: Equations) -> Array:
@@ -34,8 +33,8 @@ def darcy_weights(equations: Equations) -> Array:
     if equations.force is not None:
         with collective(msh.comm):
             means = cell_means(equations.force, msh)
-        force = global_sum(msh.comm, msh._areas @ means)
-        force /= global_sum(msh.comm, msh._areas.sum())
+        force = global_sum(msh.comm, msh.geometry.areas @ means)
+        force /= global_sum(msh.comm, msh.geometry.areas.sum())
         # Across a channel, the pressure balances the force.
         drive += np.linalg.pinv(periods) @ periods @ force
     if not drive.any():
@@ -82,11 +81,10 @@ def _pressure_gradient(equations: Equations, msh: PeriodicMesh) -> Array:
 
 
 def _mean_on(msh: Mesh, edges: Array, expression: Any) -> float:
-    topology, part = msh.topology, msh._part
-    corners = np.flatnonzero(np.isin(topology.corner_edges, edges))
-    lengths = np.linalg.norm(np.diff(part.points[part.sides()[corners]], axis=1)[:, 0], axis=1)
+    corners = np.flatnonzero(np.isin(msh.topology.corners.facets, edges))
     t, weights = quadrature.gauss(3)
+    weights = msh.geometry.sides(corners).weights(t, weights)
     with collective(msh.comm):
-        means = Sampler(expression, msh).on_sides(corners, t)[:, :, 0] @ weights
-    integral, length = global_sum(msh.comm, [means @ lengths, lengths.sum()])
+        values = Sampler(expression, msh).on_sides(corners, t)[:, :, 0]
+    integral, length = global_sum(msh.comm, [(values * weights).sum(), weights.sum()])
     return integral / length

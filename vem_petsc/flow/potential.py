@@ -5,18 +5,18 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
 
 from vem_petsc.arrays import Array, unique_rows
+from vem_petsc.graphs import linked_classes
 from vem_petsc.mesh import Mesh
-from vem_petsc.mesh.links import linked_classes
-from vem_petsc.parallel.exchange import gather_everywhere
+from vem_petsc.parallel import gather_everywhere
 
 
 def vertex_potential(msh: Mesh, rises: Array) -> Array:
-    """Values that rise by so much along each of `topology.edges`, if any do.
+    """Values that rise by so much along each of `topology.facet_vertices`, if any do.
 
     In each connected part they are zero at the leftmost of its lowest vertices.
     """
     comm, vertices = msh.comm, msh.topology.index_map(0)
-    values, part = _integrate(vertices.size_with_ghosts, msh.topology.edges, rises)
+    values, part = _integrate(vertices.size_with_ghosts, msh.topology.facet_vertices, rises)
     part = part + (comm.exscan(int(part.max(initial=-1)) + 1) or 0)
     count = comm.allreduce(len(np.unique(part)))
 
@@ -30,7 +30,9 @@ def vertex_potential(msh: Mesh, rises: Array) -> Array:
     values, part = values + shifts[part], merged[part]
 
     # Rounding lets the vertices of a flat bottom count as equally low.
-    height = np.round((msh.geometry.points[:, 1] - msh._box[0][1]) / msh._diameter, 7)
+    height = np.round(
+        (msh.geometry.points[:, 1] - msh.geometry.box[0][1]) / msh.geometry.diameter, 7
+    )
     rows = np.column_stack([part, height, msh.geometry.points[:, 0], values])
     origins = _first_of_each(gather_everywhere(comm, _first_of_each(rows)))
     return vertices.forward(values - origins[part, 3])

@@ -10,13 +10,13 @@ from ufl import div, dot
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.flow.boundaries import Tag, anywhere, boundary_edges, over
+from vem_petsc.flow.boundaries import Tag, anywhere, over
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.forces import WallForces, wall_edges
 from vem_petsc.flow.readings import Readings
 from vem_petsc.flow.system import System
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel.exchange import global_sum
+from vem_petsc.parallel import global_sum
 
 
 def tag_list(tags: Any) -> list[Tag]:
@@ -27,7 +27,7 @@ def tag_list(tags: Any) -> list[Tag]:
 
 
 def flux_edges(msh: Mesh, *tags: Tag) -> Array:
-    return _tagged(msh, tags, boundary_edges(msh))
+    return _tagged(msh, tags, msh.topology.boundary_facets)
 
 
 def force_edges(equations: Equations, *tags: Tag) -> Array:

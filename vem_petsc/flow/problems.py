@@ -14,13 +14,13 @@ from vem_petsc.flow.conditions import Condition
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.probes import Probes, flux_edges, force_edges, tag_list
 from vem_petsc.flow.solution import Solution
-from vem_petsc.flow.system import Inertia, System
+from vem_petsc.flow.system import System
 from vem_petsc.mesh import Mesh
 
 _ADVICE = "make a new problem, or give a fem.Constant as the datum and change its value"
 
 
-@fixed("mesh", advice=_ADVICE)
+@fixed("mesh", "equations", advice=_ADVICE)
 class Problem:
     """What Stokes, Brinkman and Navier–Stokes flow share.
 
@@ -45,13 +45,21 @@ class Problem:
         petsc_options: Mapping[str, Any] | None = None,
     ) -> None:
         equations = Equations(
-            msh, degree, boundary, viscosity, force, stress, permeability, load_degree
+            msh,
+            degree,
+            boundary,
+            viscosity,
+            force,
+            stress,
+            permeability,
+            load_degree,
+            self._convection,
         )
         check_coefficients(equations, lambda value: not equations.data.depends_on_time(value))
         self.mesh = equations.mesh
         self.degree = degree
-        self._equations = equations
-        self._options = options_dict(petsc_options)
+        self.equations = equations
+        self.petsc_options = options_dict(petsc_options)
 
     def solve(self) -> Solution:
         """The steady flow, with the data at t = 0. Collective.
@@ -63,7 +71,7 @@ class Problem:
             InputError: If the load drives a rigid motion that nothing resists.
             ConvergenceError: If the solver fails.
         """
-        self._equations.data.set_time(0.0)
+        self.equations.data.set_time(0.0)
         self._steady.system.solve(0.0)
         return Solution(self._steady, 0.0)
 
@@ -72,19 +80,16 @@ class Problem:
     ) -> None:
         """Raise now, not after a long solve, what `Solution.summary` would for these arguments."""
         for name in tag_list(force):
-            force_edges(self._equations, name)
+            force_edges(self.equations, name)
         for name in tag_list(flux):
             flux_edges(self.mesh, name)
-        fem.Function(self._equations.Q).at(points)
+        fem.Function(self.equations.Q).at(points)
 
     @cached_property
     def _steady(self) -> Probes:
         # A Newton iteration that needs more steps is slower than continuation.
-        return self._system({"snes_max_it": 12} if self._convection else {})
-
-    def _system(self, defaults: Mapping[str, Any], inertia: Inertia | None = None) -> Probes:
-        options = {**defaults, **self._options}
-        return Probes(System(self._equations, self._convection, options, inertia))
+        defaults = {"snes_max_it": 12} if self._convection else {}
+        return Probes(System(self.equations, defaults | self.petsc_options))
 
 
 class Stokes(Problem):

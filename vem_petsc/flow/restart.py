@@ -25,10 +25,8 @@ from vem_petsc.io.checkpoint import CellData, Checkpoint, read_checkpoint, write
 from vem_petsc.io.lock import Lock
 from vem_petsc.io.paths import user_path
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel.exchange import Exchange
-from vem_petsc.parallel.failure import collective, on_root
+from vem_petsc.parallel import MPI, Exchange, collective, on_root
 from vem_petsc.parallel.signals import handling, take_held_signals
-from vem_petsc.parallel.start import MPI
 
 
 class Checkpoints:
@@ -72,8 +70,10 @@ class Checkpoints:
         self._path, self._every, self._seconds = user_path(path), every, 60 * minutes
         self._restart = restart
         self._problem = fingerprint(stepper)
-        self._points = np.array(stepper._history._points, dtype=float)
-        self._version = 2 if differs_from_version_1(stepper._velocities[0].function_space) else 1
+        self._points = np.array(stepper.record.history.points, dtype=float)
+        self._version = (
+            2 if differs_from_version_1(stepper.scheme.velocities[0].function_space) else 1
+        )
         self._case_text = ""
         self._signals: list[int] = []
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
@@ -93,8 +93,8 @@ class Checkpoints:
                     self._restore()
                 else:
                     on_root(self._comm, self._set_aside)
-            self._stepper._file_watchers.append(self._before_writing)
-            undo.callback(self._stepper._file_watchers.remove, self._before_writing)
+            self._stepper.record.file_watchers.append(self._before_writing)
+            undo.callback(self._stepper.record.file_watchers.remove, self._before_writing)
             if threading.current_thread() is threading.main_thread():
                 for number in (signal.SIGTERM, signal.SIGUSR1):
                     undo.enter_context(handling(number, self._note_signal))
@@ -109,7 +109,7 @@ class Checkpoints:
         frames: TracebackType | None,
     ) -> None:
         step = self._stepper.step
-        finished = self._stepper._finished and not self.stopped and step != self._first_step
+        finished = self._stepper.record.finished and not self.stopped and step != self._first_step
         with self._undo:
             if error is None and (finished or step != self._saved_step):
                 self._write(finished)
@@ -163,7 +163,7 @@ class Checkpoints:
 
     def _write(self, finished: bool) -> None:
         stepper, mesh = self._stepper, self._mesh
-        fields = {name: _gather(function) for name, function in stepper._fields.items()}
+        fields = {name: _gather(function) for name, function in stepper.scheme.fields.items()}
         with collective(self._comm):
             if self._comm.rank == 0:
                 state = Checkpoint(
@@ -175,7 +175,7 @@ class Checkpoints:
                     history_points=self._points,
                     problem=self._problem,
                     case=self._case_text,
-                    run=stepper._run,
+                    run=stepper.record.run,
                     finished=finished,
                     version=self._version,
                     outputs=tuple(sorted(self._outputs)),
@@ -191,14 +191,16 @@ class Checkpoints:
             if self._comm.rank == 0:
                 saved = read_checkpoint(self._path)
                 self._refuse_if_foreign(saved, mesh)
-        for name, function in stepper._fields.items():
+        for name, function in stepper.scheme.fields.items():
             _scatter(saved.fields[name] if saved else None, function)
         if self._comm.bcast(saved and saved.version) < self._version:
-            for velocity in stepper._velocities:
+            for velocity in stepper.scheme.velocities:
                 convert_from_version_1(velocity)
         state = saved and (saved.step, self._history_of(saved), saved.run, saved.finished)
         step, history, run, self._saved_as_finished = self._comm.bcast(state)
-        stepper._restore(step, history, run)
+        stepper.step = int(step)
+        stepper.record.resume(step, stepper.time, history, run)
+        stepper.scheme.resume(step)
         # If a series is not continued, then another run has written it since.
         self._saved_step, self._keep_from = step, 1
 
@@ -220,6 +222,14 @@ class Checkpoints:
         return {name: columns.get(name, missing) for name in self._stepper.history}
 
 
+class CaseCheckpoints(Checkpoints):
+    """Those of a case file: they store its text, and share a lock that the job has taken."""
+
+    def __init__(self, stepper: TimeStepper, lock: Lock, text: str, **options: Any) -> None:
+        super().__init__(stepper, **options)
+        self._lock, self._case_text = lock, text
+
+
 def _note_kept(paths: list[Path]) -> None:
     names = ", ".join(map(str, paths))
     print(f"vem-petsc: an earlier run is kept as {names}", file=sys.stderr, flush=True)
@@ -232,11 +242,11 @@ def _to_root(comm: MPI.Comm, count: int) -> Exchange:
 def _gather(function: Function) -> CellData:
     """On rank 0 the values of all cells, in the mesh's original order."""
     msh = function.function_space.mesh
-    offsets, values = function._cellwise()
+    offsets, dofs = function.function_space.dofmap.of_cells
     cells = _to_root(msh.comm, len(offsets) - 1)
-    order = np.argsort(cells.send(msh._part.cell_labels()))
+    order = np.argsort(cells.send(msh.topology.original_cell_index))
     counts = cells.send(np.diff(offsets))
-    values = _to_root(msh.comm, len(values)).send(values)
+    values = _to_root(msh.comm, len(dofs)).send(function.x.array[dofs])
     chosen = ranges(offsets_of(counts)[order], counts[order])
     return CellData(offsets_of(counts[order]), values[chosen])
 
@@ -244,8 +254,9 @@ def _gather(function: Function) -> CellData:
 def _scatter(data: CellData | None, function: Function) -> None:
     msh = function.function_space.mesh
     data = data or CellData(np.zeros(1, dtype=np.int64), np.zeros(0))
-    counts = np.diff(function._cellwise()[0])
+    offsets, dofs = function.function_space.dofmap.of_cells
+    counts = np.diff(offsets)
     cells = _to_root(msh.comm, len(counts))
-    starts = cells.reply(data.offsets[cells.send(msh._part.cell_labels())])
+    starts = cells.reply(data.offsets[cells.send(msh.topology.original_cell_index)])
     entries = _to_root(msh.comm, counts.sum())
-    function._set_cellwise(entries.reply(data.values[entries.send(ranges(starts, counts))]))
+    function.x.array[dofs] = entries.reply(data.values[entries.send(ranges(starts, counts))])

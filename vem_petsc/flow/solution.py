@@ -8,16 +8,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from ufl.core.expr import Expr
 
 from vem_petsc import fem, io
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.fem.probing import as_points
 from vem_petsc.flow import norms, stream
 from vem_petsc.flow.boundaries import Tag
 from vem_petsc.flow.permeability import permeability
 from vem_petsc.flow.probes import Probes, tag_list
-from vem_petsc.parallel.start import MPI
+from vem_petsc.forms.probing import as_points
+from vem_petsc.parallel import MPI
 
 
 class Solution:
@@ -27,7 +28,7 @@ class Solution:
 
     Attributes:
         velocity: A divergence-free Function.
-        pressure: A discontinuous one, with mean zero on each piece that no boundary opens.
+        pressure: A discontinuous one, with mean zero on each region that no boundary opens.
         mesh: Where they live.
         time: When they hold.
         report: The solver's account of the last solve; None if there was none.
@@ -60,7 +61,7 @@ class Solution:
     def vorticity(self) -> fem.Function:
         """∂v/∂x − ∂u/∂y, as a discontinuous Function."""
         result = fem.Function(self._equations.Q, name="vorticity")
-        result.interpolate(self._curl())
+        result.interpolate(_curl(self.velocity))
         return result
 
     def stream_function(self) -> fem.Function:
@@ -95,16 +96,21 @@ class Solution:
         Means are removed where the pressure is known only up to a constant.
         """
         with self._equations.data.at_time(self.time):
-            return norms.errors(self._equations, self.velocity, self.pressure, velocity, pressure)
+            fields = self.velocity, self.pressure
+            return norms.errors(self._probes.system, *fields, velocity, pressure)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write velocity, pressure and vorticity for ParaView, as .pvd, .pvtu or .vtu."""
         with io.VTKFile(self.mesh.comm, path, "w") as file:
-            file.write_function(self._output(), self.time)
+            file.write_function(output_fields(self), self.time)
 
     def plot(self, path: str | os.PathLike[str], field: str = "speed", **options: Any) -> None:
         """Draw the "speed", "pressure" or "vorticity" with streamlines; `io.plot` takes options."""
-        fields = {"speed": self.velocity, "pressure": self.pressure, "vorticity": self._curl()}
+        fields = {
+            "speed": self.velocity,
+            "pressure": self.pressure,
+            "vorticity": _curl(self.velocity),
+        }
         if field not in fields:
             raise InputError(f"a plot shows 'speed', 'pressure' or 'vorticity', not {field!r}")
         io.plot(path, {field: fields[field]}, **{"streamlines": self.velocity, **options})
@@ -149,15 +155,15 @@ class Solution:
     def _stream_function(self) -> fem.Function:
         return stream.stream_function(self.velocity)
 
-    def _divergence(self) -> float:
-        with self._readings.in_effect():
-            return self._probes.divergence()
 
-    def _curl(self) -> Any:
-        return self.velocity[1].dx(0) - self.velocity[0].dx(1)
+def output_fields(solution: Solution) -> dict[str, Expr]:
+    """What files for ParaView hold."""
+    u = solution.velocity
+    return {"velocity": u, "pressure": solution.pressure, "vorticity": _curl(u)}
 
-    def _output(self) -> dict[str, Any]:
-        return {"velocity": self.velocity, "pressure": self.pressure, "vorticity": self._curl()}
+
+def _curl(u: fem.Function) -> Expr:
+    return u[1].dx(0) - u[0].dx(1)
 
 
 def _peak_memory_mb() -> float:

@@ -7,10 +7,9 @@ from ufl import div, grad
 
 from vem_petsc import fem
 from vem_petsc.errors import InputError
-from vem_petsc.fem.constraints import Constraints
-from vem_petsc.fem.dofmap import Nodes
+from vem_petsc.fem.bcs import constraints_of
 from vem_petsc.flow.equations import Equations
-from vem_petsc.parallel.exchange import global_max, global_sum
+from vem_petsc.parallel import global_max, global_sum
 
 # A smooth flow changes about as much in its second step as in its first; less than this is a jump.
 _JUMP = 0.5
@@ -32,15 +31,14 @@ def is_impulsive(equations: Equations, start: float, velocities: Sequence[fem.Fu
 
 
 def _misses_boundary_values(equations: Equations, time: float, u: fem.Function) -> bool:
-    comm, nodes = equations.mesh.comm, Nodes.of(equations.mesh, equations.degree)
-    constraints = Constraints(nodes, 2, equations.bcs)
+    comm, constraints = equations.mesh.comm, constraints_of(equations.bcs, [equations.V])[0]
     try:
         with equations.data.at_time(time):
-            given = constraints.values()[constraints.held]
+            given = constraints.values()[constraints.constrained]
     except InputError:
         # Data that are singular at the start, which no step has asked for.
         return True
-    values = u.x.array[u.function_space.dofmap.of_nodes(constraints.held)]
+    values = u.x.array[u.function_space.dofmap.of_nodes(constraints.constrained)]
     misfit = values - constraints.admissible(values.copy()) - given
     size = max(global_max(comm, np.abs(a)) for a in (given, u.x.array))
     return global_max(comm, np.abs(misfit)) > _MISFIT * size

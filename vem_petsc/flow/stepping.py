@@ -1,33 +1,25 @@
-"""Time stepping by the backward differentiation formula of order 2."""
+"""Runs a flow problem in time."""
 
 import math
 import numbers
 import os
-import pathlib
-import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any
 
-from vem_petsc import fem, io
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.fixed import fixed
+from vem_petsc.flow.bdf2 import BDF2
 from vem_petsc.flow.boundaries import Tag
-from vem_petsc.flow.data import Data, Snapshot, is_number, time
+from vem_petsc.flow.data import Data, is_number
 from vem_petsc.flow.history import History, HistoryFile
 from vem_petsc.flow.problems import Problem
-from vem_petsc.flow.solution import Solution
-from vem_petsc.flow.start import is_impulsive
-from vem_petsc.flow.system import Inertia
+from vem_petsc.flow.record import Record
+from vem_petsc.flow.solution import Solution, output_fields
 from vem_petsc.io.paths import user_path
-from vem_petsc.io.series import read_listing
-from vem_petsc.parallel.failure import on_root
-from vem_petsc.parallel.progress import Progress
+from vem_petsc.parallel import Progress
 
 Path = str | os.PathLike[str]
-
-# Weights of the last three velocities in the first guess, after no, one and more steps.
-_EXTRAPOLATION = ((1, 0, 0), (2, -1, 0), (3, -3, 1))
 
 
 @fixed(advice="make a new stepper, with initial=stepper.solution and start=stepper.time")
@@ -71,27 +63,12 @@ class TimeStepper:
         self.dt = float(dt)
         self.start = float(start)
         self.step = 0
-        # The mark by which this run, and a restart of it, tell their series from another run's.
-        self._run: str = problem.mesh.comm.bcast(uuid.uuid4().hex)
-        self._finished = False
-        self._restored_at: float | None = None
-        self._opened: set[pathlib.Path] = set()
-        # Rank 0 calls these before `run` writes a file, and says whether it will be continued.
-        self._file_watchers: list[Callable[[pathlib.Path, bool], None]] = []
-        self._history = History(force, flux, points)
-        problem.check_report(self._history.forces, self._history.fluxes, points)
-
-        V = problem._equations.V
-        self._inertia = Inertia(fem.Constant(problem.mesh, 1 / dt), fem.Function(V))
-        defaults = {"vem_reuse_jacobian": True} if problem._convection else {}
-        self._probes = problem._system(defaults, self._inertia)
-        system = self._probes.system
-        self._velocities = [system.u, fem.Function(V), fem.Function(V)]
-        names = ("velocity", "previous_velocity", "older_velocity")
-        self._fields = {**dict(zip(names, self._velocities, strict=True)), "pressure": system.p}
-        if initial is not None:
-            self._begin_with(initial)
-        self._set_inertia(0, euler=True)
+        self.record = Record(problem.mesh.comm, History(force, flux, points))
+        problem.check_report(self.record.history.forces, self.record.history.fluxes, points)
+        velocity = initial.velocity if isinstance(initial, Solution) else initial
+        if velocity is not None:
+            velocity = Data(problem.mesh).convert(velocity, "the initial velocity", (2,))
+        self.scheme = BDF2(problem, self.dt, self.start, velocity)
 
     @property
     def time(self) -> float:
@@ -101,37 +78,27 @@ class TimeStepper:
     @property
     def solution(self) -> Solution:
         """A copy of the present flow. The pressure is zero until the first step."""
-        return Solution(self._probes, self.time, self.step)
+        return Solution(self.scheme.probes, self.time, self.step)
 
     @property
     def history(self) -> dict[str, list[float]]:
         """A value for each step under "time", "divergence_l2" and the chosen results."""
-        return self._history.columns
+        return self.record.history.columns
 
     def advance(self) -> Solution:
         """Take one step. If it fails, the state stays that of the last one."""
-        inertia, clock = self._inertia, time(self.problem.mesh)
-        before = Snapshot([*self._fields.values(), inertia.rate, inertia.target, clock])
-        now, previous, older = (u.x.array for u in self._velocities)
-        a, b, c = _EXTRAPOLATION[min(self.step, 2)]
-        guess = a * now + b * previous + c * older
-        older[:], previous[:], now[:] = previous.copy(), now.copy(), guess
-        self._set_inertia(self.step + 1, euler=self.step == 0)
-        t = self.start + (self.step + 1) * self.dt
+        before, t = self.scheme.snapshot(), self.start + (self.step + 1) * self.dt
         try:
-            self._probes.system.solve(t)
-            if self.step == 1 and self._began_with_a_jump():
-                self._set_inertia(2, euler=True)
-                self._probes.system.solve(t)
-            solution = Solution(self._probes, t, self.step + 1)
-            self._history.record(solution)
+            self.scheme.solve(self.step + 1)
+            solution = Solution(self.scheme.probes, t, self.step + 1)
+            self.record.history.add_row(solution, self.scheme.probes.divergence())
         except BaseException as error:
             before.restore()
             if isinstance(error, InputError | ConvergenceError):
                 raise type(error)(f"in the step to t = {t:g}: {error}") from error
             raise
         self.step += 1
-        self._finished = False
+        self.record.finished = False
         return solution
 
     def run(
@@ -160,55 +127,24 @@ class TimeStepper:
         with ExitStack() as stack:
             series = table = None
             if output is not None:
-                series = stack.enter_context(self._open_series(user_path(output)))
+                series = stack.enter_context(self.record.open_series(user_path(output), self.step))
                 if self.step in (0, last):
-                    series.write_function(self.solution._output(), self.time)
+                    series.write_function(output_fields(self.solution), self.time)
             if history is not None:
-                self._announce(user_path(history), continued=self.step > 0)
-                table = stack.enter_context(HistoryFile(comm, history, self._history))
+                self.record.announce(user_path(history), continued=self.step > 0)
+                table = stack.enter_context(HistoryFile(comm, history, self.record.history))
             progress = stack.enter_context(Progress(comm, "time steps", last - self.step))
             while self.step < last:
                 solution = self.advance()
                 if series is not None and (self.step % every == 0 or self.step == last):
-                    series.write_function(solution._output(), self.time)
+                    series.write_function(output_fields(solution), self.time)
                 if table is not None:
                     table.refresh()
                 progress.advance(note=f"t = {self.time:.6g}")
                 if after_step is not None and comm.allreduce(bool(after_step(self))):
                     break
-        self._finished = self.step == last
+        self.record.finished = self.step == last
         return self.solution
-
-    def _open_series(self, path: pathlib.Path) -> io.VTKFile:
-        comm = self.problem.mesh.comm
-        writer = on_root(comm, lambda: listing.run if (listing := read_listing(path)) else None)
-        # A restart is refused, by the mode "a", if what may be its own series cannot be read.
-        own = self._restored_at is not None if writer is None else writer == self._run
-        continued = self.step > 0 and own
-        series = io.VTKFile(comm, path, "a" if continued else "w")
-        self._announce(path, continued)
-        # What lies beyond the checkpoint is from another attempt, perhaps with other data.
-        stale_after = (
-            self._restored_at if continued and path.resolve() not in self._opened else None
-        )
-        series._claim(self._run, math.inf if stale_after is None else stale_after)
-        self._opened.add(path.resolve())
-        return series
-
-    def _announce(self, path: pathlib.Path, continued: bool) -> None:
-        def tell_watchers() -> None:
-            for watcher in self._file_watchers:
-                watcher(path, continued)
-
-        on_root(self.problem.mesh.comm, tell_watchers)
-
-    def _restore(self, step: int, history: Mapping[str, Sequence[float]], run: str = "") -> None:
-        """Go on from a saved state, once the values of `_fields` are back."""
-        self._history.restore(step, history)
-        self.step, self._run = int(step), run
-        self._restored_at, self._opened = self.time, set()
-        self._set_inertia(step, euler=step < 2 or (step == 2 and self._began_with_a_jump()))
-        time(self.problem.mesh).value = self.time
 
     def _steps_until(self, end: float) -> int:
         if not (is_number(end) and math.isfinite(steps := (end - self.start) / self.dt)):
@@ -221,19 +157,3 @@ class TimeStepper:
         if round(steps) < self.step:
             raise InputError(f"the end time {end:g} lies before the present one, {self.time:g}")
         return round(steps)
-
-    def _begin_with(self, initial: Any) -> None:
-        data = Data(self.problem.mesh)
-        velocity = initial.velocity if isinstance(initial, Solution) else initial
-        with data.at_time(self.start):
-            self._velocities[0].interpolate(data.convert(velocity, "the initial velocity", (2,)))
-
-    def _began_with_a_jump(self) -> bool:
-        return is_impulsive(self.problem._equations, self.start, self._velocities)
-
-    def _set_inertia(self, step: int, euler: bool) -> None:
-        """Write the difference quotient that gives the velocity of a step."""
-        now, previous, older = (u.x.array for u in self._velocities)
-        self._inertia.rate.value = (1.0 if euler else 1.5) / self.dt
-        target = (previous if step else now) if euler else (4 * previous - older) / 3
-        self._inertia.target.x.array[:] = target

@@ -4,18 +4,20 @@ import numpy as np
 import ufl
 
 from vem_petsc import fem
-from vem_petsc.arrays import Array, cross, ranges
+from vem_petsc.arrays import Array
+from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.element import MAX_DEGREE, quadrature
 from vem_petsc.errors import InputError
 from vem_petsc.fem.petsc import LinearProblem
-from vem_petsc.fem.probing import place_in_cells
-from vem_petsc.fem.sampling import Sampler, at_corners
 from vem_petsc.flow.potential import vertex_potential
 from vem_petsc.forms.batch import group_cells
-from vem_petsc.forms.sites import Sites
+from vem_petsc.forms.points import CellPoints
+from vem_petsc.forms.sampling import Sampler, at_corners
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.periodic import PeriodicMesh
-from vem_petsc.parallel.exchange import gather_everywhere, global_max, global_sum
+from vem_petsc.mesh.point_location import place_in_cells
+from vem_petsc.parallel import gather_everywhere, global_max, global_sum
 
 _CANDIDATES = 16
 _ZOOMS = 20
@@ -27,9 +29,10 @@ def stream_function(u: fem.Function) -> fem.Function:
     msh = u.function_space.mesh
     if not isinstance(msh, PeriodicMesh):
         return _continuous(u)
-    unjoined = Mesh(msh.comm, msh._tagged_part(), domain=msh.ufl_domain())
+    unjoined = Mesh(msh.comm, local_polygons(msh), domain=msh.ufl_domain())
     copy = fem.Function(fem.functionspace(unjoined, ("DivFree", u.ufl_element().degree)))
-    copy._set_cellwise(u._cellwise()[1])
+    ours, theirs = (f.function_space.dofmap.of_cells[1] for f in (copy, u))
+    copy.x.array[ours] = u.x.array[theirs]
     psi = _continuous(copy)
     element = "DG", psi.ufl_element().degree
     there, here = (fem.Function(fem.functionspace(m, element), psi.name) for m in (unjoined, msh))
@@ -41,22 +44,18 @@ def stream_function(u: fem.Function) -> fem.Function:
 def _continuous(u: fem.Function) -> fem.Function:
     """Along an edge ψ is the exact integral of the flux, so it is constant on walls."""
     msh, degree = u.function_space.mesh, min(u.ufl_element().degree + 1, MAX_DEGREE)
-    topology, starts = msh.topology, msh._part.vertices
+    topology, starts = msh.topology, msh.topology.corners.vertices
     fluxes = _running_fluxes(u, quadrature.lobatto(degree)[0])
-    rises = np.zeros(len(topology.edges))
-    forwards = topology.edges[topology.corner_edges, 0] == starts
-    rises[topology.corner_edges] = np.where(forwards, 1, -1) * fluxes[:, -1]
+    rises = np.zeros(len(topology.facet_vertices))
+    rises[topology.corners.facets] = np.where(topology.forwards, 1, -1) * fluxes[:, -1]
     at_vertices = vertex_potential(msh, rises)
     _check_single_valued(msh, at_vertices, rises, fluxes[:, -1])
 
     W = fem.functionspace(msh, ("H1", degree))
     on_edges = fem.Function(W)
-    offsets, values = on_edges._cellwise()
-    values[ranges(offsets[:-1], msh._part.counts * degree)] = np.ravel(
-        at_vertices[starts, None] + fluxes[:, :-1]
-    )
-    on_edges._set_cellwise(values)
-    skeleton = fem.locate_dofs_topological(W, 1, np.arange(len(topology.edges)))
+    nodes = shared_nodes(msh, W.ufl_element().trace).of_corner
+    on_edges.x.array[W.dofmap.of_nodes(nodes)[..., 0]] = at_vertices[starts, None] + fluxes[:, :-1]
+    skeleton = fem.locate_dofs_topological(W, 1, np.arange(len(topology.facet_vertices)))
     psi, phi = ufl.TrialFunction(W), ufl.TestFunction(W)
     result = fem.Function(W, name="stream_function")
     LinearProblem(
@@ -71,20 +70,22 @@ def _continuous(u: fem.Function) -> fem.Function:
 
 
 def _running_fluxes(u: fem.Function, ends: Array) -> Array:
-    """For each cell side, the outward flux between its start and each of these fractions of it."""
-    part, degree = u.function_space.mesh._part, u.function_space.ufl_element().degree
-    offsets, values = u._cellwise()
-    nodal = values[ranges(offsets[:-1], 2 * degree * part.counts)].reshape(-1, degree, 2)
-    nodal = np.concatenate([nodal, nodal[part.next_corners(), :1]], axis=1)
-    along = np.diff(part.points[part.sides()], axis=1)
-    t, weights = quadrature.gauss(degree)
-    integrals = ends[:, None] * (weights @ quadrature.lagrange(degree, ends[:, None] * t))
-    return cross(nodal, along) @ integrals.T
+    """For each cell side, the outward flux between its start and each of these parameters."""
+    space, trace = u.function_space, u.ufl_element().trace
+    nodes = shared_nodes(space.mesh, trace).of_sides(np.arange(len(space.mesh.topology.corners)))
+    nodal, sides = u.x.array[space.dofmap.of_nodes(nodes)], space.mesh.geometry.sides()
+    t, weights = quadrature.gauss(trace.degree)
+    fluxes = (
+        (trace.basis(end * t) @ nodal * sides.scaled_normals(end * t)).sum(axis=2) for end in ends
+    )
+    return np.column_stack([flux @ weights for flux in fluxes]) * ends
 
 
 def _check_single_valued(msh: Mesh, at_vertices: Array, rises: Array, fluxes: Array) -> None:
-    jump = global_max(msh.comm, np.abs(np.diff(at_vertices[msh.topology.edges])[:, 0] - rises))
-    leaks = np.abs(np.bincount(msh._part.corner_cells(), fluxes)).sum()
+    jump = global_max(
+        msh.comm, np.abs(np.diff(at_vertices[msh.topology.facet_vertices])[:, 0] - rises)
+    )
+    leaks = np.abs(np.bincount(msh.topology.corners.cells(), fluxes)).sum()
     explained = 2 * global_sum(msh.comm, leaks) + 1e-9 * global_max(msh.comm, np.abs(at_vertices))
     if jump > explained:
         raise InputError(
@@ -95,21 +96,19 @@ def _check_single_valued(msh: Mesh, at_vertices: Array, rises: Array, fluxes: Ar
 def extremum(psi: fem.Function, sign: float) -> tuple[float, Array]:
     """ψ where sign × ψ is least, and that place. Each rank zooms in on its best cells."""
     msh = psi.function_space.mesh
-    part = msh._part
+    corners, sides = msh.topology.corners, msh.geometry.sides()
     nodal = sign * at_corners(psi, msh)
-    best = np.lexsort((nodal, part.corner_cells()))[part.offsets[:-1]]
+    best = np.lexsort((nodal, corners.cells()))[corners.offsets[:-1]]
     cells = np.argsort(nodal[best])[:_CANDIDATES]
-    values, points = nodal[best[cells]], part.points[part.vertices[best[cells]]]
-    lengths = np.linalg.norm(np.diff(part.points[part.sides()], axis=1)[:, 0], axis=1)
-    reach = np.bincount(part.corner_cells(), lengths)[cells, None, None] / 2
+    values, points = nodal[best[cells]], sides.starts[best[cells]]
+    reach = np.bincount(corners.cells(), sides.lengths)[cells, None, None] / 2
     sampler = Sampler(sign * psi, msh)
     for group, batch in group_cells(msh, cells, sampler.degree):
         for zoom in range(_ZOOMS):
             grid = points[group, None] + reach[group] / 2**zoom * _GRID
-            inside = place_in_cells(msh, np.repeat(cells[group], len(_GRID)), grid.reshape(-1, 2))[
-                0
-            ]
-            tried = sampler.at(Sites(batch, grid.transpose(2, 0, 1)))[..., 0]
+            repeated = np.repeat(cells[group], len(_GRID))
+            inside = place_in_cells(msh, repeated, grid.reshape(-1, 2))[0]
+            tried = sampler.at(CellPoints(batch, grid.transpose(2, 0, 1)))[..., 0]
             tried[~inside.reshape(tried.shape)] = np.inf
             rows = np.flatnonzero(tried.min(axis=1) < values[group])
             least = tried[rows].argmin(axis=1)

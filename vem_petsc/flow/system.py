@@ -39,7 +39,6 @@ class System:
     def __init__(
         self,
         equations: Equations,
-        convection: bool,
         petsc_options: Mapping[str, Any],
         inertia: Inertia | None = None,
     ) -> None:
@@ -47,7 +46,7 @@ class System:
         self.u = fem.Function(equations.V, name="velocity")
         self.p = fem.Function(equations.Q, name="pressure")
         self.report: Any = None
-        self.newton_iterations = 0 if convection else None
+        self.newton_iterations = 0 if equations.has_convection else None
         self._inertia = inertia
         self._warned = False
         self._weight = fem.Constant(equations.mesh, 1.0)
@@ -64,7 +63,7 @@ class System:
         self.balance = self._operator(u, v) - p * div(v) * dx - sum(sources)
         self.backflow: list[tuple[Any, Any]] = []
         self.solver: Any
-        if convection:
+        if equations.has_convection:
             self.balance += equations.convection(u, v, self._weight)
             self.backflow = equations.backflow(u, self._weight)
             loads += [inner(g, v) * over(msh, edges) for edges, g in self.backflow]

@@ -7,43 +7,47 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import ZERO, Node, total
-from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
+from vem_petsc.forms.integral import Evaluation, Integral, add_up, for_each_cell
 from vem_petsc.forms.lowering import PLAIN, VALUE, Channel
-from vem_petsc.forms.sites import QuadratureSites, channel_table, local_dofs
+from vem_petsc.forms.points import QuadraturePoints, channel_table, local_dofs
+from vem_petsc.forms.protocols import DiscreteFunction
 from vem_petsc.forms.stabilisation import Stabilisation
 
 
 class CellIntegral(Integral):
     """A `dx` integral, with its stabilisation."""
 
-    def tensor(self, visit: Visit) -> Array | None:
-        sites = self._sites(visit)
-        if sites is None:
+    def tensor(self, evaluation: Evaluation) -> Array | None:
+        points = self._points(evaluation)
+        if points is None:
             return None
         if not self.elements:
-            result = sites.mean(self.terms[PLAIN]) * sites.shapes.geometry.area
-            result = result + self._stabilisation.energy(sites)
+            result = points.mean(self.terms[PLAIN]) * points.template.geometry.area
+            result = result + self._stabilisation.energy(points)
         else:
-            result = self._vector(sites) if len(self.elements) == 1 else self._matrix(sites)
-        return self._restrict(visit, result)
+            result = self._vector(points) if len(self.elements) == 1 else self._matrix(points)
+        return self._restrict(evaluation, result)
 
-    def sizes(self, visit: Visit) -> Array | None:
+    def sizes(self, evaluation: Evaluation) -> Array | None:
         """Of a bilinear form, on each cell: |ν|, stiffness, β of β p div v, anisotropy, drag."""
-        if (sites := self._sites(visit)) is None:
+        if (points := self._points(evaluation)) is None:
             return None
-        means = np.broadcast_arrays(*map(sites.mean, self._size_nodes))
-        return self._restrict(visit, np.stack(means, axis=1))
+        means = np.broadcast_arrays(*map(points.mean, self._size_nodes))
+        return self._restrict(evaluation, np.stack(means, axis=1))
 
-    def stabilisation_change(self, visit: Visit, unknown: Any) -> Iterator[Array]:
+    def stabilisation_change(
+        self, evaluation: Evaluation, unknown: DiscreteFunction
+    ) -> Iterator[Array]:
         """What a linear form's Jacobian gains because σ in σ S w depends on an unknown."""
-        if (sites := self._sites(visit)) is None:
+        if (points := self._points(evaluation)) is None:
             return
-        for column, slopes in self._stabilisation.changes(sites, unknown):
-            row = self._project(sites, unknown.ufl_element(), slopes, None)
-            yield self._restrict(visit, column[:, :, None] * row[:, None])
+        for column, slopes in self._stabilisation.changes(points, unknown):
+            row = self._project(points, unknown.ufl_element(), slopes, None)
+            yield self._restrict(evaluation, column[:, :, None] * row[:, None])
 
-    def anisotropic_energies(self, function: Any) -> tuple[Node, Node]:
+    def anisotropic_energies(self, function: DiscreteFunction) -> tuple[Node, Node]:
         """Of a bilinear form; see `Size`."""
         size = self._stabilisation.size
         return size.anisotropic_energies(function) if size else (ZERO, ZERO)
@@ -52,33 +56,31 @@ class CellIntegral(Integral):
         """Weaken the stabilisation where diffusion is strongly anisotropic."""
         self._stabilisation.relief.value[...] = factor
 
-    def integral_of(self, node: Node, visit: Visit) -> float:
+    def integral_of(self, node: Node, evaluation: Evaluation) -> float:
         """That of any expression, over the same cells and with the same rule."""
-        if (sites := self._sites(visit)) is None:
+        if (points := self._points(evaluation)) is None:
             return 0.0
-        values = self._restrict(visit, sites.mean(node) * sites.shapes.geometry.area)
-        return for_each_cell(values, visit.batch).sum()
+        values = self._restrict(evaluation, points.mean(node) * points.template.geometry.area)
+        return for_each_cell(values, evaluation.batch).sum()
 
-    def stabilisation_energy(self, function: Any, visit: Visit) -> float:
+    def stabilisation_energy(self, function: DiscreteFunction, evaluation: Evaluation) -> float:
         """|σ S(w, w)| of a bilinear form."""
-        if (sites := self._sites(visit)) is None:
+        if (points := self._points(evaluation)) is None:
             return 0.0
-        dofs, energy = (
-            local_dofs(function, visit.batch)[:, :, None],
-            np.zeros(len(visit.batch.cells)),
-        )
-        for test, trial in self._stabilisation.factors(sites):
+        dofs = local_dofs(function, evaluation.batch)[:, :, None]
+        energy = np.zeros(len(dofs))
+        for test, trial in self._stabilisation.factors(points):
             energy += np.abs(((test @ dofs) * (trial @ dofs)).sum(axis=(1, 2)))
-        return self._restrict(visit, energy).sum()
+        return self._restrict(evaluation, energy).sum()
 
-    def _sites(self, visit: Visit) -> QuadratureSites | None:
-        absent = self.region is not None and not self.region[visit.batch.cells].any()
-        return None if absent else visit.sites(self.quadrature_degree, self._paper)
+    def _points(self, evaluation: Evaluation) -> QuadraturePoints | None:
+        absent = self.region is not None and not self.region[evaluation.batch.cells].any()
+        return None if absent else evaluation.points(self.quadrature_degree, self._paper)
 
-    def _restrict(self, visit: Visit, result: Array) -> Array:
-        if self.region is not None and not self.region[visit.batch.cells].all():
-            result = for_each_cell(result, visit.batch)
-            result[~self.region[visit.batch.cells]] = 0.0
+    def _restrict(self, evaluation: Evaluation, result: Array) -> Array:
+        if self.region is not None and not self.region[evaluation.batch.cells].all():
+            result = for_each_cell(result, evaluation.batch)
+            result[~self.region[evaluation.batch.cells]] = 0.0
         return result
 
     @property
@@ -100,26 +102,29 @@ class CellIntegral(Integral):
             return ZERO, ZERO, coupling, ZERO, ZERO
         return size.viscosity, size.stiffness, coupling, size.anisotropy, size.drag
 
-    def _vector(self, sites: QuadratureSites) -> Array:
+    def _vector(self, points: QuadraturePoints) -> Array:
         element = self.elements[0]
         load_degree = self.options.load_degree
-        if load_degree is None and self._paper and element.family_name != "DG":
+        if load_degree is None and self._paper and element.trace:
             load_degree = max(element.degree - 2, 0)
         terms = {test: node for (test, _), node in self.terms.items() if test}
-        result = self._project(sites, element, terms, load_degree)
-        result *= sites.shapes.geometry.area[:, None]
-        result += self._stabilisation.vector(sites)
+        result = self._project(points, element, terms, load_degree)
+        result *= points.template.geometry.area[:, None]
+        result += self._stabilisation.vector(points)
         return result
 
     @staticmethod
     def _project(
-        sites: QuadratureSites, element: Any, terms: dict[Channel, Node], load_degree: int | None
+        points: QuadraturePoints,
+        element: Element,
+        terms: dict[Channel, Node],
+        load_degree: int | None,
     ) -> Array:
         """The mean of Σ coefficient × channel, for each shape function."""
-        space = sites.shapes.space(element)
-        result = np.zeros((len(sites.batch.cells), space.size))
+        space = points.template.space(element)
+        result = np.zeros((len(points.batch.cells), space.size))
         for channel, node in terms.items():
-            constant = sites.constant(node)
+            constant = points.constant(node)
             if channel.direction == VALUE and (constant is not None or load_degree is not None):
                 degree = 0 if constant is not None else load_degree or 0
                 table = space.values(degree)[:, channel.component]
@@ -129,7 +134,7 @@ class CellIntegral(Integral):
                 result += constant[:, None] * table[:, 0]
             else:
                 moments = (
-                    sites.basis(table.shape[1]) @ (sites.value(node) * sites.weights)[..., None]
+                    points.basis(table.shape[1]) @ (points.value(node) * points.weights)[..., None]
                 )
                 result += (moments.transpose(0, 2, 1) @ table)[:, 0]
         return result
@@ -146,34 +151,34 @@ class CellIntegral(Integral):
             groups.setdefault(key[side], {})[key[1 - side]] = node
         return side, groups
 
-    def _table(self, sites: QuadratureSites, side: int, channel: Channel) -> Array:
+    def _table(self, points: QuadraturePoints, side: int, channel: Channel) -> Array:
         energy = self._paper and self._stabilisation.size is not None and channel.direction != VALUE
-        return channel_table(sites.shapes.space(self.elements[side]), channel, energy)
+        return channel_table(points.template.space(self.elements[side]), channel, energy)
 
-    def _matrix(self, sites: QuadratureSites) -> Array:
+    def _matrix(self, points: QuadraturePoints) -> Array:
         side, groups = self._groups
-        outer = [self._table(sites, side, channel) for channel in groups]
+        outer = [self._table(points, side, channel) for channel in groups]
         inner = [
             add_up(
-                self._weighted(sites, node, table.shape[1], self._table(sites, 1 - side, channel))
+                self._weighted(points, node, table.shape[1], self._table(points, 1 - side, channel))
                 for channel, node in group.items()
             )
             for table, group in zip(outer, groups.values(), strict=True)
         ]
         # The stabilisation is a product of tables too, and joins theirs.
-        for tables in self._stabilisation.factors(sites):
+        for tables in self._stabilisation.factors(points):
             outer.append(tables[side])
             inner.append(tables[1 - side])
         return _product(outer, inner, side)
 
-    def _weighted(self, sites: QuadratureSites, node: Node, size: int, table: Array) -> Array:
+    def _weighted(self, points: QuadraturePoints, node: Node, size: int, table: Array) -> Array:
         """∫ coefficient × channel × each of the first polynomials."""
-        area = sites.shapes.geometry.area
-        constant = sites.mean(node) if self._paper else sites.constant(node)
+        area = points.template.geometry.area
+        constant = points.mean(node) if self._paper else points.constant(node)
         if constant is None:
-            weights = sites.value(node) * (sites.weights * area[:, None])
-            basis = sites.basis(table.shape[1]).transpose(0, 2, 1)
-            return (sites.basis(size) * weights[:, None]) @ basis @ table
+            weights = points.value(node) * (points.weights * area[:, None])
+            basis = points.basis(table.shape[1]).transpose(0, 2, 1)
+            return (points.basis(size) * weights[:, None]) @ basis @ table
         term = (constant * area)[:, None, None] * table[:, :size]
         return (
             term

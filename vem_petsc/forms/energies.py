@@ -5,6 +5,7 @@ from functools import cache
 
 from vem_petsc.forms.graph import ZERO, Node
 from vem_petsc.forms.lowering import VALUE
+from vem_petsc.forms.protocols import DiscreteFunction
 
 
 def is_distance(integrand: Node) -> bool:
@@ -35,7 +36,7 @@ def is_distance(integrand: Node) -> bool:
     return bool(compared) and _kinds(integrand) <= compared
 
 
-def functions_in(node: Node) -> dict[int, object]:
+def functions_in(node: Node) -> dict[int, DiscreteFunction]:
     """The Functions of an expression, by their UFL numbers."""
     return {leaf.source.count(): leaf.source for leaf in node.leaves if leaf.kind == "function"}
 
@@ -83,7 +84,7 @@ def _kinds(node: Node) -> set[bool]:
     return {
         leaf.detail.direction == VALUE
         for leaf in node.leaves
-        if leaf.kind == "function" and leaf.source.function_space.dofmap.nodes
+        if leaf.kind == "function" and leaf.source.ufl_element().trace
     }
 
 

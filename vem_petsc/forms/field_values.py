@@ -6,9 +6,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.forms.batch import batches
-from vem_petsc.forms.edge_integral import EdgeIntegral, sites_on_sides
+from vem_petsc.forms.facet_integral import FacetIntegral, points_on_sides
 from vem_petsc.forms.graph import Node
-from vem_petsc.forms.integral import Integral, Visit
+from vem_petsc.forms.integral import Evaluation, Integral
 from vem_petsc.mesh.mesh import Mesh
 
 
@@ -16,9 +16,9 @@ def field_values(msh: Mesh, degree: int, integrals: Sequence[Integral]) -> Itera
     """This rank's values, always in the same order. No element's table is made for them."""
     users = [(integral, fields) for integral in integrals if (fields := _fields(integral))]
     for batch in batches(msh, degree) if users else ():
-        visit = Visit(batch)
+        evaluation = Evaluation(batch)
         for integral, fields in users:
-            yield from map(np.ascontiguousarray, _values(visit, integral, fields))
+            yield from map(np.ascontiguousarray, _values(evaluation, integral, fields))
 
 
 def _fields(integral: Integral) -> list[Node]:
@@ -27,13 +27,13 @@ def _fields(integral: Integral) -> list[Node]:
     return sorted(fields, key=lambda leaf: (leaf.source.count(), leaf.detail))
 
 
-def _values(visit: Visit, integral: Integral, fields: list[Node]) -> Iterator[Array]:
-    batch, region = visit.batch, integral.region
-    if isinstance(integral, EdgeIntegral):
+def _values(evaluation: Evaluation, integral: Integral, fields: list[Node]) -> Iterator[Array]:
+    batch, region = evaluation.batch, integral.region
+    if isinstance(integral, FacetIntegral):
         assert region is not None
         if (chosen := region[batch.corners]).any():
-            yield from map(sites_on_sides(batch, chosen, integral.rule[0])[0].value, fields)
+            yield from map(points_on_sides(batch, chosen, integral.rule[0])[0].value, fields)
     elif region is None or region[batch.cells].any():
-        sites = visit.sites(integral.quadrature_degree, energy=False)
+        points = evaluation.points(integral.quadrature_degree, energy=False)
         rows = slice(None) if region is None else region[batch.cells]
-        yield from (sites.value(field)[rows] for field in fields)
+        yield from (points.full(field)[rows] for field in fields)

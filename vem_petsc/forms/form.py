@@ -1,25 +1,29 @@
 """A UFL form, made ready for assembly."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import cast
 
 import numpy as np
 import ufl
+from ufl.core.terminal import Terminal
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.cell_integral import CellIntegral
-from vem_petsc.forms.edge_integral import EdgeIntegral
 from vem_petsc.forms.energies import degree_in
+from vem_petsc.forms.facet_integral import FacetIntegral
 from vem_petsc.forms.field_values import field_values
 from vem_petsc.forms.graph import Node
-from vem_petsc.forms.integral import Integral, Visit, add_up, for_each_cell
+from vem_petsc.forms.integral import Evaluation, Integral, add_up, for_each_cell
 from vem_petsc.forms.lowering import Key, Terms, add_terms, lower
 from vem_petsc.forms.options import Options
+from vem_petsc.forms.protocols import Callback, DiscreteFunction
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.tags import MeshTags
+
+_Measured = tuple[ufl.Integral, Options, Terms]
 
 
 class Form:
@@ -30,7 +34,7 @@ class Form:
         mesh: Where it is integrated.
     """
 
-    def __init__(self, form: Any) -> None:
+    def __init__(self, form: ufl.BaseForm) -> None:
         self.ufl_form = form
         arguments = arguments_of(form)
         if [argument.number() for argument in arguments] != list(range(len(arguments))):
@@ -55,13 +59,13 @@ class Form:
         spaces = self.function_spaces + spaces_of(self._sources)
         self.mesh = common_mesh(spaces, [integral.ufl_domain() for integral in integrals])
         for tags in (integral.subdomain_data() for integral in integrals):
-            if isinstance(tags, MeshTags) and tags.dim == 1 and tags._mesh not in (None, self.mesh):
+            if isinstance(tags, MeshTags) and tags.dim == 1 and tags.mesh not in (None, self.mesh):
                 self.mesh = _mesh_of_edges(tags, spaces, self.mesh)
         self._tags = self.mesh.facet_tags, self.mesh.cell_tags
         self.degree = max((space.ufl_element().degree for space in spaces), default=0)
         elements = [space.ufl_element() for space in self.function_spaces]
         self._integrals: list[Integral] = [
-            (CellIntegral if integral.integral_type() == "cell" else EdgeIntegral)(
+            (CellIntegral if integral.integral_type() == "cell" else FacetIntegral)(
                 terms, elements, options, _region(self.mesh, integral), self.degree
             )
             for integral, options, terms in _by_measure(integrals, lowered)
@@ -92,7 +96,7 @@ class Form:
         nodes = (node for integral in self._integrals for node in integral.terms.values())
         return not self._sources and all(node.uniform for node in nodes)
 
-    def is_linear_in(self, function: Any) -> bool:
+    def is_linear_in(self, function: DiscreteFunction) -> bool:
         nodes = (node for integral in self._integrals for node in integral.terms.values())
         return all(degree_in(node, {function.count()}) <= 1 for node in nodes)
 
@@ -107,30 +111,33 @@ class Form:
             for integral in self._integrals:
                 integral.quadrature_degree -= more
 
-    def tensor(self, visit: Visit) -> Array | None:
+    def tensor(self, evaluation: Evaluation) -> Array | None:
         """A new array with the value, vector or matrix of each cell; None stands for zeros."""
-        tensors = self.compact_tensor(visit)
-        return None if tensors is None else for_each_cell(tensors, visit.batch)
+        tensors = self.compact_tensor(evaluation)
+        return None if tensors is None else for_each_cell(tensors, evaluation.batch)
 
-    def compact_tensor(self, visit: Visit) -> Array | None:
+    def compact_tensor(self, evaluation: Evaluation) -> Array | None:
         """As `tensor`, but where all cells have the same one, only that."""
         # Those who use the result name a NaN better than NumPy's warning does.
         with np.errstate(invalid="ignore", over="ignore"):
-            return add_up(integral.tensor(visit) for integral in self._integrals)
+            return add_up(integral.tensor(evaluation) for integral in self._integrals)
 
     def state(self) -> bytes:
         """Changes when a coefficient does, on this rank."""
         digest = hashlib.sha1(usedforsecurity=False)
         for source in self._sources:
-            digest.update(source._state())
+            if isinstance(source, Callback):
+                digest.update(str(source.version).encode())
+            else:
+                digest.update(source.value if isinstance(source, ufl.Constant) else source.x.array)
         for values in field_values(self.mesh, self.degree, self._integrals):
             digest.update(values.data)
         return digest.digest()
 
 
-def _by_measure(integrals: Any, lowered: list[Terms]) -> list[tuple[Any, Options, Terms]]:
+def _by_measure(integrals: Sequence[ufl.Integral], lowered: list[Terms]) -> list[_Measured]:
     """One integrand for each measure: the stabilisation must see all of its terms together."""
-    found: dict[Any, tuple[Any, Options, Terms]] = {}
+    found: dict[Hashable, _Measured] = {}
     for integral, terms in zip(integrals, lowered, strict=True):
         options = Options.of(integral.metadata())
         region = integral.integral_type(), integral.subdomain_id()
@@ -140,7 +147,7 @@ def _by_measure(integrals: Any, lowered: list[Terms]) -> list[tuple[Any, Options
     return list(found.values())
 
 
-def arguments_of(form: Any) -> tuple[Any, ...]:
+def arguments_of(form: ufl.BaseForm) -> tuple[ufl.Argument, ...]:
     """A UFL form's test and trial functions."""
     try:
         return form.arguments()
@@ -151,20 +158,20 @@ def arguments_of(form: Any) -> tuple[Any, ...]:
         ) from None
 
 
-def sources(nodes: Iterable[Node]) -> list[Any]:
+def sources(nodes: Iterable[Node]) -> list[Terminal]:
     """The Functions, Constants and Fields in these expressions."""
     return list({id(leaf.source): leaf.source for node in nodes for leaf in node.leaves}.values())
 
 
-def spaces_of(coefficients: list[Any]) -> list[Any]:
+def spaces_of(coefficients: list[Terminal]) -> list[ufl.FunctionSpace]:
     return [source.function_space for source in coefficients if hasattr(source, "function_space")]
 
 
-def common_mesh(spaces: list[Any], domains: list[Any]) -> Mesh:
+def common_mesh(spaces: list[ufl.FunctionSpace], domains: list[ufl.Mesh]) -> Mesh:
     """The mesh of the continuous spaces: a periodic mesh shares its cells with its parent."""
     if not all(hasattr(space, "dofmap") for space in spaces):
         raise InputError("test and trial functions must come from fem.functionspace")
-    continuous = {space.mesh for space in spaces if space.ufl_element().family_name != "DG"}
+    continuous = {space.mesh for space in spaces if space.ufl_element().trace}
     everywhere = {*domains, *(space.mesh.ufl_domain() for space in spaces)}
     if len(continuous) > 1 or len(everywhere) > 1:
         raise InputError("a form or an expression cannot mix functions on different meshes")
@@ -176,20 +183,23 @@ def common_mesh(spaces: list[Any], domains: list[Any]) -> Mesh:
     return msh
 
 
-def _mesh_of_edges(tags: MeshTags, spaces: list[Any], found: Mesh) -> Mesh:
+def _mesh_of_edges(tags: MeshTags, spaces: list[ufl.FunctionSpace], found: Mesh) -> Mesh:
     """A periodic mesh and its parent look alike to UFL, but number their edges differently."""
-    if tags._mesh.ufl_domain() is not found.ufl_domain() or any(s.dofmap.nodes for s in spaces):
+    alike = isinstance(tags.mesh, Mesh) and tags.mesh.ufl_domain() is found.ufl_domain()
+    if not alike or any(space.ufl_element().trace for space in spaces):
         raise InputError("subdomain_data holds the tags of another mesh than the form's")
-    return tags._mesh
+    return cast(Mesh, tags.mesh)
 
 
-def _region(msh: Mesh, integral: Any) -> Array | None:
+def _region(msh: Mesh, integral: ufl.Integral) -> Array | None:
     on_cells = integral.integral_type() == "cell"
     wanted = integral.subdomain_id()
     wanted = wanted if isinstance(wanted, tuple) else (wanted,)
     if on_cells and "everywhere" in wanted:
         return None
-    region = np.zeros(msh._part.num_cells if on_cells else len(msh._part.vertices), dtype=bool)
+    region = np.zeros(
+        msh.topology.num_local_cells if on_cells else len(msh.topology.corners), dtype=bool
+    )
     if "everywhere" in wanted:
         region[msh.topology.exterior_corners] = True
         return region
@@ -202,5 +212,5 @@ def _region(msh: Mesh, integral: Any) -> Array | None:
         region[tags.find(*wanted)] = True
     else:
         corners = msh.topology.boundary_corners
-        region[corners] = np.isin(msh.topology.corner_edges[corners], tags.find(*wanted))
+        region[corners] = np.isin(msh.topology.corners.facets[corners], tags.find(*wanted))
     return region

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache
 from typing import Any
 from weakref import WeakValueDictionary
@@ -10,9 +10,11 @@ from weakref import WeakValueDictionary
 import numpy as np
 import scipy.special
 
+from vem_petsc.arrays import Array
+
 NOT_POLYNOMIAL = -math.inf
 
-OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Array]] = {
     "add": operator.add,
     "multiply": operator.mul,
     "divide": np.divide,
@@ -100,10 +102,12 @@ class Node:
         return self + as_node(other) * -1.0
 
 
-_NODES: "WeakValueDictionary[Any, Node]" = WeakValueDictionary()
+_NODES: "WeakValueDictionary[Hashable, Node]" = WeakValueDictionary()
 
 
-def _intern(kind: str, operands: tuple[Node, ...], source: Any, detail: Any, degree: float) -> Node:
+def _intern(
+    kind: str, operands: tuple[Node, ...], source: object, detail: Hashable, degree: float
+) -> Node:
     key = (kind, tuple(map(id, operands)), id(source), detail)
     node = _NODES.get(key)
     if node is None:
@@ -111,7 +115,7 @@ def _intern(kind: str, operands: tuple[Node, ...], source: Any, detail: Any, deg
     return node
 
 
-def leaf(kind: str, detail: Any = None, degree: float = 0, source: Any = None) -> Node:
+def leaf(kind: str, detail: Hashable = None, degree: float = 0, source: object = None) -> Node:
     return _intern(kind, (), source, detail, degree)
 
 

@@ -2,34 +2,34 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import factor_degree
 from vem_petsc.forms.lowering import Terms, channel_degree
 from vem_petsc.forms.options import MAX_QUADRATURE_DEGREE, Options
-from vem_petsc.forms.sites import QuadratureSites
+from vem_petsc.forms.points import QuadraturePoints
 
 # What the rule has to spare, at least, for data that a polynomial multiplies.
 _DATA_DEGREE = 3
 
 
-class Visit:
+class Evaluation:
     """One pass over a batch, during which no coefficient changes and forms share their values."""
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self._sites: dict[tuple[int, bool], QuadratureSites] = {}
+        self._points: dict[tuple[int, bool], QuadraturePoints] = {}
 
-    def sites(self, degree: int, energy: bool) -> QuadratureSites:
+    def points(self, degree: int, energy: bool) -> QuadraturePoints:
         """With `energy`, a Function stands for Π∇ of itself."""
         key = degree | 1, energy
-        if key not in self._sites:
-            self._sites[key] = QuadratureSites(self.batch, *key)
-        return self._sites[key]
+        if key not in self._points:
+            self._points[key] = QuadraturePoints(self.batch, *key)
+        return self._points[key]
 
 
 class Integral(ABC):
@@ -46,13 +46,18 @@ class Integral(ABC):
     _extra_degree = 0
 
     def __init__(
-        self, terms: Terms, elements: list[Any], options: Options, region: Array | None, degree: int
+        self,
+        terms: Terms,
+        elements: list[Element],
+        options: Options,
+        region: Array | None,
+        degree: int,
     ) -> None:
         self.terms, self.elements, self.options, self.region = terms, elements, options, region
         self.quadrature_degree = self._choose_rule(degree)
 
     @abstractmethod
-    def tensor(self, visit: Visit) -> Array | None:
+    def tensor(self, evaluation: Evaluation) -> Array | None:
         """A new array with the value, vector or matrix of each cell, or one for all, or None."""
 
     def _choose_rule(self, degree: int) -> int:

@@ -1,18 +1,21 @@
 """Writes a UFL expression as a sum of terms: coefficient × test channel × trial channel."""
 
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Hashable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import ufl
 from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
+from ufl.core.expr import Expr
 
 from vem_petsc.errors import InputError
+from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import NOT_POLYNOMIAL, ONE, OPERATIONS, ZERO, Node, apply, as_node, leaf
+from vem_petsc.forms.protocols import Callback, DiscreteFunction
 
 VALUE = -1
-FIELD_FAMILY = "Callable"
 
 
 class Channel(NamedTuple):
@@ -34,7 +37,7 @@ _CELL_QUANTITIES = {
 _TRANSPARENT = (classes.Variable, classes.Conj, classes.Real)
 
 
-def lower(expression: Any) -> list[Terms]:
+def lower(expression: Expr) -> list[Terms]:
     """The terms of each component of an expression, in row-major order."""
     expression = apply_derivatives(apply_algebra_lowering(expression))
     if expression.ufl_free_indices:
@@ -43,11 +46,11 @@ def lower(expression: Any) -> list[Terms]:
     return [lowering.terms(expression, c, {}) for c in np.ndindex(expression.ufl_shape)]
 
 
-def channel_degree(element: Any, channel: Channel) -> int:
+def channel_degree(element: Element, channel: Channel) -> int:
     return element.degree if channel.direction == VALUE else max(element.degree - 1, 0)
 
 
-def function_leaf(function: Any, channel: Channel) -> Node:
+def function_leaf(function: DiscreteFunction, channel: Channel) -> Node:
     return leaf("function", channel, channel_degree(function.ufl_element(), channel), function)
 
 
@@ -75,15 +78,15 @@ def _multiply(left: Terms, right: Terms) -> Terms:
 
 class _Lowering:
     def __init__(self) -> None:
-        self._known: dict[Any, Terms] = {}
+        self._known: dict[Hashable, Terms] = {}
 
-    def terms(self, expr: Any, component: tuple[int, ...], bound: dict[int, int]) -> Terms:
+    def terms(self, expr: Expr, component: tuple[int, ...], bound: dict[int, int]) -> Terms:
         key = (id(expr), component, tuple(bound[i] for i in expr.ufl_free_indices))
         if key not in self._known:
             self._known[key] = self._visit(expr, component, bound)
         return self._known[key]
 
-    def _visit(self, expr: Any, component: tuple[int, ...], bound: dict[int, int]) -> Terms:
+    def _visit(self, expr: Expr, component: tuple[int, ...], bound: dict[int, int]) -> Terms:
         operands = expr.ufl_operands
         if expr._ufl_is_terminal_:
             return _terminal(expr, component)
@@ -118,10 +121,10 @@ class _Lowering:
             return _multiply(*(self.terms(operand, (), bound) for operand in operands))
         return self._nonlinear(expr, component, bound)
 
-    def _nonlinear(self, expr: Any, component: tuple[int, ...], bound: dict[int, int]) -> Terms:
+    def _nonlinear(self, expr: Expr, component: tuple[int, ...], bound: dict[int, int]) -> Terms:
         operands = expr.ufl_operands
 
-        def scalar(operand: Any) -> Node:
+        def scalar(operand: Expr) -> Node:
             terms = self.terms(operand, component if operand.ufl_shape else (), bound)
             if set(terms) - {PLAIN}:
                 raise InputError(
@@ -149,7 +152,7 @@ class _Lowering:
         return _plain(apply(expr._ufl_handler_name_, *map(scalar, operands)))
 
 
-def _terminal(expr: Any, component: tuple[int, ...]) -> Terms:
+def _terminal(expr: Expr, component: tuple[int, ...]) -> Terms:
     if isinstance(expr, classes.Zero):
         return {}
     if isinstance(expr, classes.RealValue):
@@ -174,14 +177,14 @@ def _terminal(expr: Any, component: tuple[int, ...]) -> Terms:
     )
 
 
-def _form_argument(expr: Any, component: tuple[int, ...], direction: int) -> Terms:
+def _form_argument(expr: Expr, component: tuple[int, ...], direction: int) -> Terms:
     flat = int(np.ravel_multi_index(component, expr.ufl_shape)) if component else 0
     channel = Channel(flat, direction)
     if isinstance(expr, ufl.Argument):
         if expr.number() > 1:
             raise InputError("forms with more than two arguments are not supported")
         return {(None, channel) if expr.number() else (channel, None): ONE}
-    if getattr(expr.ufl_element(), "family_name", None) == FIELD_FAMILY:
+    if isinstance(expr, Callback):
         if direction != VALUE:
             raise InputError("a Field cannot be differentiated: write it in UFL, or interpolate it")
         return _plain(leaf("field", flat, NOT_POLYNOMIAL, expr))

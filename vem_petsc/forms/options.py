@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 
 MAX_QUADRATURE_DEGREE = 60
@@ -26,7 +27,7 @@ class Options:
     quadrature_degree: int | None = None
     scheme: str = "enhanced"
     load_degree: int | None = None
-    stabilisation: float | Callable[..., Any] | None = None
+    stabilisation: float | Callable[[Array, Array], Array] | None = None
 
     @classmethod
     def of(cls, metadata: Mapping[str, Any]) -> "Options":

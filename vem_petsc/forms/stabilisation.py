@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.element import FAMILIES
 from vem_petsc.errors import InputError
 from vem_petsc.forms.derivatives import differentiate
+from vem_petsc.forms.elements import Element
 from vem_petsc.forms.energies import functions_in, is_distance, quadratic_part
 from vem_petsc.forms.graph import ZERO, Node, total
 from vem_petsc.forms.lowering import PLAIN, Channel, Terms, function_leaf
 from vem_petsc.forms.options import Options
-from vem_petsc.forms.sites import QuadratureSites, local_dofs
+from vem_petsc.forms.points import QuadraturePoints, Value, local_dofs
+from vem_petsc.forms.protocols import DiscreteFunction
 from vem_petsc.forms.weights import Coefficients, Relief, Size, Weight, channels, users_matrices
 
 
@@ -27,44 +27,46 @@ class Stabilisation:
         options: The measure's metadata.
     """
 
-    def __init__(self, terms: Terms, elements: list[Any], options: Options) -> None:
+    def __init__(self, terms: Terms, elements: list[Element], options: Options) -> None:
         self._terms, self._elements, self._options = terms, elements, options
         self.relief = Relief()
-        self._known_slopes: dict[int, list[tuple[Any, Weight, dict[Channel, Node]]]] = {}
+        self._known_slopes: dict[
+            int, list[tuple[DiscreteFunction, Weight, dict[Channel, Node]]]
+        ] = {}
 
     @cached_property
     def size(self) -> Size | None:
         """That of a bilinear form that needs stabilising."""
         test, trial = self._elements
-        if test != trial or not _is_virtual(test):
+        if test != trial or not test.trace:
             return None
         return _size(lambda *key: self._terms.get(key, ZERO), test)
 
-    def factors(self, sites: QuadratureSites) -> Iterator[tuple[Array, Array]]:
+    def factors(self, points: QuadraturePoints) -> Iterator[tuple[Array, Array]]:
         """Tables of the test and the trial function, whose products make up the matrix."""
         for weight in self._bilinear_weights:
-            test, trial = self._tables(sites, self._elements[0], weight)
-            yield test, sites.mean(weight.size)[:, None, None] * trial
+            test, trial = self._tables(points, self._elements[0], weight)
+            yield test, points.mean(weight.size)[:, None, None] * trial
 
-    def vector(self, sites: QuadratureSites) -> Any:
+    def vector(self, points: QuadraturePoints) -> Value:
         return sum(
-            sites.mean(weight.size)[:, None] * self._applied(sites, function, weight)
+            points.mean(weight.size)[:, None] * self._applied(points, function, weight)
             for function, weight in self._residual_weights
         )
 
-    def energy(self, sites: QuadratureSites) -> Any:
+    def energy(self, points: QuadraturePoints) -> Value:
         result = 0.0
         for left, right, weight in self._energy_weights:
-            tables = self._tables(sites, left.ufl_element(), weight)
+            tables = self._tables(points, left.ufl_element(), weight)
             test, trial = (
-                table @ local_dofs(function, sites.batch)[:, :, None]
+                table @ local_dofs(function, points.batch)[:, :, None]
                 for table, function in zip(tables, (left, right), strict=True)
             )
-            result = result + sites.mean(weight.size) * (test * trial).sum(axis=(1, 2)) / 2
+            result = result + points.mean(weight.size) * (test * trial).sum(axis=(1, 2)) / 2
         return result
 
     def changes(
-        self, sites: QuadratureSites, unknown: Any
+        self, points: QuadraturePoints, unknown: DiscreteFunction
     ) -> Iterator[tuple[Array, dict[Channel, Node]]]:
         """Each S w of a residual whose σ depends on an unknown, and σ's derivatives by that."""
         if unknown.count() not in self._known_slopes:
@@ -75,18 +77,18 @@ class Stabilisation:
                 if slopes := {c: node for c, node in slopes.items() if node is not ZERO}:
                     found.append((function, weight, slopes))
         for function, weight, slopes in self._known_slopes[unknown.count()]:
-            yield self._applied(sites, function, weight), slopes
+            yield self._applied(points, function, weight), slopes
 
     @cached_property
     def _bilinear_weights(self) -> list[Weight]:
         return self._weights(self.size) if self.size else []
 
     @cached_property
-    def _residual_weights(self) -> list[tuple[Any, Weight]]:
+    def _residual_weights(self) -> list[tuple[DiscreteFunction, Weight]]:
         """The Functions that a linear form stabilises, and how."""
         element = self._elements[0]
 
-        def coefficients(function: Any, test: Channel, trial: Channel) -> Node:
+        def coefficients(function: DiscreteFunction, test: Channel, trial: Channel) -> Node:
             node = self._terms.get((test, None), ZERO)
             return differentiate(node, function_leaf(function, trial))
 
@@ -101,13 +103,15 @@ class Stabilisation:
         return weights
 
     @cached_property
-    def _energy_weights(self) -> list[tuple[Any, Any, Weight]]:
+    def _energy_weights(self) -> list[tuple[DiscreteFunction, DiscreteFunction, Weight]]:
         integrand, functions = self._terms[PLAIN], self._virtual_functions()
         asked = self._options.stabilisation is not None
         if not asked and (self._options.scheme == "paper" or is_distance(integrand)):
             return []
 
-        def coefficients(left: Any, right: Any, test: Channel, trial: Channel) -> Node:
+        def coefficients(
+            left: DiscreteFunction, right: DiscreteFunction, test: Channel, trial: Channel
+        ) -> Node:
             energy = (
                 integrand if asked else quadratic_part(integrand, {left.count(), right.count()})
             )
@@ -127,9 +131,9 @@ class Stabilisation:
             for weight in self._weights(size)
         ]
 
-    def _virtual_functions(self) -> list[Any]:
-        found: list[Any] = [f for _, f in sorted(functions_in(total(self._terms.values())).items())]
-        return [function for function in found if _is_virtual(function.ufl_element())]
+    def _virtual_functions(self) -> list[DiscreteFunction]:
+        found = [f for _, f in sorted(functions_in(total(self._terms.values())).items())]
+        return [function for function in found if function.ufl_element().trace]
 
     def _weights(self, size: Size) -> list[Weight]:
         own = self._options.stabilisation
@@ -139,25 +143,24 @@ class Stabilisation:
         weights = [weight._replace(size=weight.size * factor) for weight in weights]
         return [weight for weight in weights if weight.size is not ZERO]
 
-    def _tables(self, sites: QuadratureSites, element: Any, weight: Weight) -> tuple[Array, Array]:
+    def _tables(
+        self, points: QuadraturePoints, element: Element, weight: Weight
+    ) -> tuple[Array, Array]:
         """A and B with S = AᵀB."""
         if callable(self._options.stabilisation):
-            matrices = users_matrices(sites.shapes, element, self._options)
+            matrices = users_matrices(points.template, element, self._options)
             return np.eye(matrices.shape[1])[None], matrices
-        space: Any = sites.shapes.space(element)
+        space = points.template.space(element)
         test, trial = weight.rows(space)
         return space.remainder[:, test], space.remainder[:, trial]
 
-    def _applied(self, sites: QuadratureSites, function: Any, weight: Weight) -> Array:
-        test, trial = self._tables(sites, function.ufl_element(), weight)
-        remainder = trial @ local_dofs(function, sites.batch)[:, :, None]
+    def _applied(
+        self, points: QuadraturePoints, function: DiscreteFunction, weight: Weight
+    ) -> Array:
+        test, trial = self._tables(points, function.ufl_element(), weight)
+        remainder = trial @ local_dofs(function, points.batch)[:, :, None]
         return (remainder.transpose(0, 2, 1) @ test)[:, 0]
 
 
-def _is_virtual(element: Any) -> bool:
-    return FAMILIES[element.family_name].continuous
-
-
-def _size(coefficients: Coefficients, element: Any) -> Size:
-    componentwise = FAMILIES[element.family_name].componentwise
-    return Size(coefficients, element.degree, element.components, componentwise)
+def _size(coefficients: Coefficients, element: Element) -> Size:
+    return Size(coefficients, element.degree, element.components, element.family.componentwise)

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from itertools import product
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.element import LocalSpace
 from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import ONE, ZERO, Node, apply, as_node, leaf, total
 from vem_petsc.forms.lowering import VALUE, Channel, function_leaf
 from vem_petsc.forms.options import Options
+from vem_petsc.forms.protocols import DiscreteFunction
 
 # What multiplies a channel of the test function and one of the trial function.
 Coefficients: TypeAlias = Callable[[Channel, Channel], Node]
@@ -44,7 +47,7 @@ class Weight(NamedTuple):
     components: tuple[int, int] | None = None
     interior: bool = False
 
-    def rows(self, space: Any) -> tuple[slice, slice]:
+    def rows(self, space: LocalSpace) -> tuple[slice, slice]:
         if self.components is None:
             return (slice(space.boundary_size if self.interior else 0, None),) * 2
         stop = None if space.componentwise else space.boundary_size
@@ -109,7 +112,7 @@ class Size:
         terms = ((self._weakest(c, c), self._reaction()[c, c]) for c in self._components)
         return all(node is ZERO for pair in terms for node in pair)
 
-    def anisotropic_energies(self, function: Any) -> tuple[Node, Node]:
+    def anisotropic_energies(self, function: DiscreteFunction) -> tuple[Node, Node]:
         """Where diffusion is strongly anisotropic: a Function's energy in it, and ν |∇w|²."""
         felt, isotropic = ZERO, ZERO
         for c in self._components:
@@ -245,9 +248,9 @@ def channels(components: int) -> list[Channel]:
     return [Channel(c, d) for c in range(components) for d in (VALUE, 0, 1)]
 
 
-def users_matrices(batch: Batch, element: Any, options: Options) -> Array:
+def users_matrices(batch: Batch, element: Element, options: Options) -> Array:
     """What a callable `stabilisation` gives in place of RᵀR."""
-    space: Any = batch.space(element)
+    space = batch.space(element)
     assert callable(options.stabilisation)
     matrices = np.asarray(options.stabilisation(space.remainder, batch.vertices))
     if matrices.shape != (len(batch.cells), space.size, space.size):

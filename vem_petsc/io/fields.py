@@ -5,6 +5,7 @@ from typing import Any
 
 import ufl
 from ufl.algorithms import extract_arguments, extract_coefficients
+from ufl.core.expr import Expr
 from ufl.domain import extract_domains
 
 from vem_petsc.errors import InputError
@@ -33,5 +34,7 @@ def mesh_of(fields: Iterable[Any], given: Mesh | None = None) -> Mesh:
     return meshes[0] if meshes and not spaces else common
 
 
-def is_continuous(field: Any) -> bool:
-    return hasattr(field, "function_space") and field.ufl_element().family_name != "DG"
+def is_continuous(field: Expr) -> bool:
+    """Whether it is a Function with DoFs at the vertices."""
+    trace = hasattr(field, "function_space") and field.ufl_element().trace
+    return bool(trace and trace.per_vertex)

@@ -8,8 +8,7 @@ from typing import Any
 
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.paths import user_path
-from vem_petsc.parallel.failure import on_root
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI, on_root
 
 
 def write_json(comm: MPI.Comm, path: str | os.PathLike[str], content: Mapping[str, Any]) -> None:

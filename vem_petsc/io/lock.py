@@ -19,8 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from vem_petsc.errors import InputError
-from vem_petsc.parallel.failure import on_root
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI, on_root
 
 # The ranks of a killed job may outlive their launcher by a moment.
 _WAIT_SECONDS = 3.0

@@ -13,12 +13,11 @@ from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.formats import gmsh, mat, obj, off, other, typ2, vtk, vtu, xdmf
 from vem_petsc.io.paths import user_path
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.outline import edge_keys, side_lengths, unshared_corners
-from vem_petsc.mesh.partition import scatter_mesh
+from vem_petsc.mesh.partition.distribute import scatter_mesh
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.mesh.repair import repair
-from vem_petsc.parallel.failure import collective, on_root
-from vem_petsc.parallel.start import MPI
+from vem_petsc.mesh.repair.outline import edge_keys, unshared_corners
+from vem_petsc.mesh.repair.steps import repair
+from vem_petsc.parallel import MPI, collective, on_root
 
 _WRITTEN: dict[str, ModuleType] = {
     ".vtu": vtu,
@@ -126,7 +125,7 @@ def describe(polygons: Polygons) -> dict[str, Any]:
     return {
         "cells": polygons.num_cells,
         "area": float(polygons.signed_areas().sum()),
-        "boundary_length": float(side_lengths(polygons)[unshared_corners(polygons)].sum()),
+        "boundary_length": float(polygons.edges().lengths[unshared_corners(polygons)].sum()),
         "boundaries": {name: len(np.unique(np.concatenate(keys))) for name, keys in edges.items()},
         "repairs": list(polygons.repairs),
     }

@@ -13,8 +13,7 @@ from vem_petsc.io.figure import Panel, Picture, panel_pixels
 from vem_petsc.io.paths import user_path
 from vem_petsc.io.raster import Camera, Raster
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.parallel.exchange import Exchange
-from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel import Exchange, collective
 
 _FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 # Edges are drawn over a field, or alone, if each has about this many pixels to itself.
@@ -78,7 +77,7 @@ def plot(
     room = raster.rows * raster.columns / (_PIXELS_AN_EDGE_ALONE if alone else _PIXELS_AN_EDGE)
     owned = np.arange(topology.index_map(1).size_local)
     inner = _segments(msh, owned, window, room if edges is None else np.inf if edges else 0)
-    boundary = topology.corner_edges[topology.boundary_corners]
+    boundary = topology.corners.facets[topology.boundary_corners]
     outline = _segments(msh, boundary, window, _MAX_OUTLINE_EDGES)
     with collective(msh.comm):
         if msh.comm.rank == 0:
@@ -93,7 +92,7 @@ def _label(field: Any) -> str:
 def _window(msh: Mesh, limits: Sequence[float] | None) -> tuple[float, float, float, float]:
     try:
         left, right, bottom, top = map(
-            float, np.transpose(msh._box).ravel() if limits is None else limits
+            float, np.transpose(msh.geometry.box).ravel() if limits is None else limits
         )
         if 0 < right - left < np.inf and 0 < top - bottom < np.inf:
             return left, right, bottom, top
@@ -104,7 +103,7 @@ def _window(msh: Mesh, limits: Sequence[float] | None) -> tuple[float, float, fl
 
 def _segments(msh: Mesh, edges: Array, window: Sequence[float], most: float) -> Array:
     """On rank 0, the ends of those edges that may be in the window; none if they are too many."""
-    ends = msh.geometry.points[msh.topology.edges[edges]]
+    ends = msh.geometry.points[msh.topology.facet_vertices[edges]]
     low, high = np.reshape(window, (2, 2)).T
     ends = ends[((ends.max(axis=1) >= low) & (ends.min(axis=1) <= high)).all(axis=1)]
     if msh.comm.allreduce(len(ends)) > most:

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from vem_petsc.arrays import Array, ranges
-from vem_petsc.fem.sampling import Sampler
 from vem_petsc.forms.batch import group_cells
-from vem_petsc.forms.sites import Sites
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.forms.points import CellPoints
+from vem_petsc.forms.sampling import Sampler
+from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel.exchange import Exchange
-from vem_petsc.parallel.failure import collective
+from vem_petsc.parallel import Exchange, collective
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Camera:
 
     def __init__(self, msh: Mesh, raster: Raster) -> None:
         self._mesh, self._raster = msh, raster
-        pixels, self._cells = raster.pixels_in(msh._part)
+        pixels, self._cells = raster.pixels_in(local_polygons(msh))
         row, column = np.divmod(pixels, raster.columns)
         self._points = np.column_stack([raster.x[column], raster.y[row]])
         self._to_root = Exchange(msh.comm, np.zeros(len(pixels), dtype=np.int64))
@@ -78,7 +77,7 @@ class Camera:
                 for rows, batch in group_cells(self._mesh, cells[alike], sampler.degree):
                     chosen = alike[rows, None]
                     pixels = starts[chosen] + np.minimum(np.arange(width), counts[chosen] - 1)
-                    values[pixels] = sampler.at(Sites(batch, self._points.T[:, pixels]))
+                    values[pixels] = sampler.at(CellPoints(batch, self._points.T[:, pixels]))
         return self._filled(values)
 
     def inside(self) -> Array:

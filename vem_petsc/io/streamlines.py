@@ -6,7 +6,7 @@ The work is bounded whatever the field: Matplotlib's adaptive steps take minutes
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.mesh.loops import dot
+from vem_petsc.geometry.complex_plane import dot
 
 # Lengths in pixels.
 _STEP = 3.0

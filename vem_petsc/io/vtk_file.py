@@ -10,17 +10,15 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.fem.sampling import cell_means
+from vem_petsc.forms.sampling import cell_means
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.fields import is_continuous, mesh_of
 from vem_petsc.io.formats import vtu_writer
 from vem_petsc.io.paths import user_path
 from vem_petsc.io.series import Series, piece_path, same_time
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel.exchange import Exchange
-from vem_petsc.parallel.failure import collective, on_root
-from vem_petsc.parallel.start import MPI
+from vem_petsc.parallel import MPI, Exchange, collective, on_root
 
 _RANK = "rank"
 
@@ -96,16 +94,6 @@ class VTKFile:
                 self._step[name] = field, _in_space(_values(field, msh))
         self._write(msh, time)
 
-    def _claim(self, run: str, until: float) -> None:
-        """Mark the series as this run's, and drop the steps after a time."""
-
-        def claim() -> None:
-            if self._series:
-                self._series.drop_after(until)
-                self._series.run = run
-
-        on_root(self.comm, claim)
-
     def _begin(self, msh: Mesh, t: float) -> float:
         time = float(t)
         if self._closed:
@@ -127,7 +115,7 @@ class VTKFile:
         return next(name for name in names if name not in taken)
 
     def _write(self, msh: Mesh, time: float) -> None:
-        part = msh._tagged_part()
+        part = local_polygons(msh)
         corners = {name: v for name, (field, v) in self._step.items() if is_continuous(field)}
         cells = {name: v for name, (_, v) in self._step.items() if name not in corners}
         cells.setdefault(_RANK, np.full(part.num_cells, self.comm.rank, dtype=np.int32))
@@ -155,8 +143,8 @@ class VTKFile:
     def _write_whole(
         self, msh: Mesh, corners: dict[str, Array], cells: dict[str, Array], time: float
     ) -> None:
-        whole, labels = msh.gather(), msh._part.cell_labels()
-        corners = _gathered(self.comm, corners, np.repeat(labels, msh._part.counts))
+        whole, labels = msh.gather(), msh.topology.original_cell_index
+        corners = _gathered(self.comm, corners, np.repeat(labels, msh.topology.corners.counts))
         cells = _gathered(self.comm, cells, labels)
         with collective(self.comm):
             if whole is not None:
@@ -165,15 +153,26 @@ class VTKFile:
                     vtu_writer.write(temporary, whole, data)
 
 
+class RunSeries(VTKFile):
+    """A series that belongs to one run in time."""
+
+    def claim(self, run: str, until: float) -> None:
+        """Mark it as this run's, and drop the steps after a time."""
+        with collective(self.comm):
+            if self._series:
+                self._series.drop_after(until)
+                self._series.run = run
+
+
 def _values(field: Any, msh: Mesh) -> Array:
-    """At the corners or on the cells. A Function's DoFs hold these, so no element is built."""
-    if not hasattr(field, "function_space"):
-        return cell_means(field, msh)
-    dofmap = field.function_space.dofmap
-    if is_continuous(field):
-        dofs = dofmap.of_nodes(dofmap.nodes.of_corner[:, 0])
+    """At the corners or on the cells. Where a Function's DoFs hold these, no element is built."""
+    dofmap = field.function_space.dofmap if hasattr(field, "function_space") else None
+    if dofmap and is_continuous(field):
+        dofs = dofmap.of_nodes(dofmap.nodes.at_vertices[:, 0])
+    elif dofmap and dofmap.nodes is None:
+        dofs = dofmap.of_interiors(np.arange(msh.topology.num_local_cells))[:, : dofmap.components]
     else:
-        dofs = dofmap.of_interiors(np.arange(msh._part.num_cells))[:, : dofmap.components]
+        return cell_means(field, msh)
     return field.x.array[dofs].reshape(len(dofs), *field.ufl_shape)
 
 

@@ -1,8 +1,11 @@
 """Meshes of polygons: generators, domains, tags, and selection by position."""
 
-from vem_petsc.mesh.domains import Disk, Domain, Polygon, Rectangle
-from vem_petsc.mesh.dual import create_dual
-from vem_petsc.mesh.from_arrays import from_polygons
+from vem_petsc.geometry.domains import Disk, Domain, Polygon, Rectangle
+from vem_petsc.mesh.generation.dual import create_dual
+from vem_petsc.mesh.generation.from_arrays import from_polygons
+from vem_petsc.mesh.generation.structured import CellType, create_rectangle, create_unit_square
+from vem_petsc.mesh.generation.voronoi import create_voronoi
+from vem_petsc.mesh.ghosts import ghost_layer
 from vem_petsc.mesh.locate import (
     exterior_facet_indices,
     locate_entities,
@@ -11,9 +14,7 @@ from vem_petsc.mesh.locate import (
 )
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.periodic import make_periodic
-from vem_petsc.mesh.structured import CellType, create_rectangle, create_unit_square
 from vem_petsc.mesh.tags import MeshTags
-from vem_petsc.mesh.voronoi import create_voronoi
 
 __all__ = [
     "CellType",
@@ -29,6 +30,7 @@ __all__ = [
     "create_voronoi",
     "exterior_facet_indices",
     "from_polygons",
+    "ghost_layer",
     "locate_entities",
     "locate_entities_boundary",
     "make_periodic",

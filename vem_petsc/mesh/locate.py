@@ -8,14 +8,13 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.geometry import tolerances
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.tags import MeshTags
-from vem_petsc.parallel.failure import collective
+from vem_petsc.mesh.topology import Topology, check_dimension
+from vem_petsc.parallel import collective
 
 Marker = Callable[[Array], Any]
-
-# PolyMesher's boundary vertices miss the boundary by about 1e-9 of the domain.
-_POSITION_TOLERANCE = 1e-8
 
 
 def padded(points: Array) -> Array:
@@ -28,8 +27,8 @@ def padded(points: Array) -> Array:
 def mark_points(msh: Mesh, points: Array, marker: Marker) -> Array:
     """Where `marker` holds, at the points or after those that nearly touch the box touch it."""
     snapped = points.copy()
-    tolerance = _POSITION_TOLERANCE * (msh._box[1] - msh._box[0])
-    for side in msh._box:
+    tolerance = tolerances.ON_BOX * (msh.geometry.box[1] - msh.geometry.box[0])
+    for side in msh.geometry.box:
         for rounded in (side, np.round(side, -int(np.log10(tolerance.max())) - 1)):
             snapped = np.where(np.abs(points - rounded) <= tolerance, rounded, snapped)
     marked = np.zeros(len(points), dtype=bool)
@@ -51,15 +50,10 @@ def mark_points(msh: Mesh, points: Array, marker: Marker) -> Array:
 
 def locate_entities(msh: Mesh, dim: int, marker: Marker) -> Array:
     """This rank's vertices (0), edges (1) or cells (2) whose vertices all satisfy `marker`."""
-    marked = mark_points(msh, msh._part.points, marker)
-    if dim == 0:
-        return np.flatnonzero(marked)
-    if dim == 1:
-        return np.flatnonzero(marked[msh.topology.edges].all(axis=1))
-    if dim == 2:
-        missed = msh._part.corner_cells()[~marked[msh._part.vertices]]
-        return np.setdiff1d(np.arange(msh._part.num_cells), missed)
-    raise InputError(f"a plane mesh has entities of dimension 0, 1 and 2, not {dim}")
+    check_dimension(dim)
+    marked = mark_points(msh, msh.geometry.points, marker)
+    vertices = msh.topology.connectivity(dim, 0)
+    return np.flatnonzero(np.logical_and.reduceat(marked[vertices.array], vertices.offsets[:-1]))
 
 
 def locate_entities_boundary(msh: Mesh, dim: int, marker: Marker) -> Array:
@@ -67,14 +61,14 @@ def locate_entities_boundary(msh: Mesh, dim: int, marker: Marker) -> Array:
     if dim not in (0, 1):
         raise InputError(f"the boundary has entities of dimension 0 and 1, not {dim}")
     facets = exterior_facet_indices(msh.topology)
-    vertices, ends = np.unique(msh.topology.edges[facets].ravel(), return_inverse=True)
-    marked = mark_points(msh, msh._part.points[vertices], marker)
+    vertices, ends = np.unique(msh.topology.facet_vertices[facets].ravel(), return_inverse=True)
+    marked = mark_points(msh, msh.geometry.points[vertices], marker)
     return vertices[marked] if dim == 0 else facets[marked[ends].reshape(-1, 2).all(axis=1)]
 
 
-def exterior_facet_indices(topology: Any) -> Array:
+def exterior_facet_indices(topology: Topology) -> Array:
     """This rank's boundary edges, given `msh.topology`."""
-    return np.sort(topology.corner_edges[topology.exterior_corners])
+    return np.sort(topology.corners.facets[topology.exterior_corners])
 
 
 def meshtags(

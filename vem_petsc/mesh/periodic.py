@@ -2,23 +2,23 @@
 
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from vem_petsc.arrays import Array, cross, find_rows, offsets_of
 from vem_petsc.errors import InputError
-from vem_petsc.mesh.links import lowest_linked
-from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.migrate import find_corners
+from vem_petsc.geometry import tolerances
+from vem_petsc.graphs import lowest_linked
+from vem_petsc.mesh.mesh import Mesh, local_polygons
+from vem_petsc.mesh.partition.migrate import find_corners
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel.exchange import gather_everywhere
-from vem_petsc.parallel.start import MPI
+from vem_petsc.mesh.topology import Topology
+from vem_petsc.parallel import MPI, gather_everywhere
 
 Tag = int | str
-
-# Of the mesh's diameter. It covers coordinates that were stored in single precision.
-_TOLERANCE = 3e-7
+Translations = dict[tuple[int, int], Array]
 
 
 class PeriodicMesh(Mesh):
@@ -28,7 +28,20 @@ class PeriodicMesh(Mesh):
         translations: For each pair of tag numbers, the vector from the first side to the second.
     """
 
-    translations: dict[tuple[int, int], Array]
+    def __init__(
+        self, parent: Mesh, part: Polygons, translations: Translations, images: "_Images"
+    ) -> None:
+        super().__init__(parent.comm, part, parent.ufl_domain())
+        self.translations = translations
+        self.topology = _identified(self, images)
+
+
+class _Images(NamedTuple):
+    """Vertex labels, the position of the one that stands for each, and edges with their images."""
+
+    labels: Array
+    leaders: Array
+    edges: Array
 
 
 @dataclass(frozen=True)
@@ -66,13 +79,13 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
     if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
         raise InputError(f"periodic sides come in pairs such as ('left', 'right'), not {pairs!r}")
     _check_sides(msh, [tag for pair in pairs for tag in pair])
-    comm, part = msh.comm, msh._tagged_part()
+    comm, part = msh.comm, local_polygons(msh)
     translations, vertex_pairs, shifts, edge_pairs = {}, [], [], []
     for names in pairs:
         numbers = msh.facet_tags[names[0]], msh.facet_tags[names[1]]
         first, second = (_gather_side(comm, part, number) for number in numbers)
         shift = translations[numbers] = second.centre - first.centre
-        reach = _TOLERANCE * msh._diameter
+        reach = tolerances.PERIODIC * msh.geometry.diameter
         merge = min(reach, first.shortest / 4, second.shortest / 4)
         part = _add_vertices(comm, part, first, second.points - shift, reach, merge)
         part = _add_vertices(comm, part, second, first.points + shift, reach, merge)
@@ -87,21 +100,17 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
     leaders = lowest_linked(links, len(labels))
     part = _align(comm, part, labels, leaders, links, np.concatenate(shifts))
 
-    joined = PeriodicMesh(comm, part, domain=msh.ufl_domain())
-    joined.translations = translations
-    _join_vertices(joined, labels, leaders)
-    _join_edges(joined, np.concatenate(edge_pairs))
-    return joined
+    images = _Images(labels, leaders, np.concatenate(edge_pairs))
+    return PeriodicMesh(msh, part, translations, images)
 
 
 def _check_sides(msh: Mesh, tags: list[Tag]) -> None:
     taken = np.zeros(0, dtype=np.int64)
-    boundary = msh.topology.corner_edges[msh.topology.boundary_corners]
     for tag in tags:
         edges = msh.facet_tags.find(tag)
         if not msh.comm.allreduce(len(edges)):
             raise InputError(f"the periodic side {tag!r} has no edges")
-        if msh.comm.allreduce(len(np.setdiff1d(edges, boundary))):
+        if msh.comm.allreduce(len(np.setdiff1d(edges, msh.topology.boundary_facets))):
             raise InputError(f"the periodic side {tag!r} has edges inside the mesh")
         if msh.comm.allreduce(len(np.intersect1d(edges, taken))):
             raise InputError(f"{tag!r} shares edges with another periodic side")
@@ -196,32 +205,29 @@ def _align(
     return replace(part, points=np.where((row >= 0)[:, None], points[row], part.points))
 
 
-def _everywhere(comm: MPI.Comm, held: Array, values: Array, wanted: Array) -> Array:
+def _everywhere(comm: MPI.Comm, local: Array, values: Array, wanted: Array) -> Array:
     """The value of each wanted key, from whichever rank holds that key."""
-    place = find_rows(held, wanted)
+    place = find_rows(local, wanted)
     here = np.flatnonzero(place >= 0)
     result = np.empty((len(wanted), *values.shape[1:]), dtype=values.dtype)
     result[gather_everywhere(comm, here)] = gather_everywhere(comm, values[place[here]])
     return result
 
 
-def _join_vertices(msh: Mesh, labels: Array, leaders: Array) -> None:
-    held, keys = msh._part.point_labels(), msh.topology.vertex_keys
-    shared = _everywhere(msh.comm, held, keys, labels)[leaders]
-    row = find_rows(labels, held)
-    msh.topology.vertex_keys = np.where(row >= 0, shared[row], keys)
-
-
-def _join_edges(msh: Mesh, pairs: Array) -> None:
-    """Give the two edges of each row of four vertex labels one key and one direction."""
-    topology = msh.topology
-    held = msh._part.point_labels()[topology.edges]
-    unordered = np.sort(held, axis=1)
-    keys = _everywhere(msh.comm, unordered, topology.edge_keys, np.sort(pairs[:, :2], axis=1))
+def _identified(msh: Mesh, images: _Images) -> Topology:
+    """Give vertices and edges the keys of their images, and edges their direction too."""
+    topology, local, pairs = msh.topology, msh.geometry.input_global_indices, images.edges
+    shared = _everywhere(msh.comm, local, topology.vertex_keys, images.labels)[images.leaders]
+    row = find_rows(images.labels, local)
+    topology = replace(topology, vertex_keys=np.where(row >= 0, shared[row], topology.vertex_keys))
+    vertices, local = topology.facet_vertices, local[topology.facet_vertices]
+    unordered = np.sort(local, axis=1)
+    keys = _everywhere(msh.comm, unordered, topology.facet_keys, np.sort(pairs[:, :2], axis=1))
     for ends in (pairs[:, :2], pairs[:, 2:]):
         edge = find_rows(unordered, np.sort(ends, axis=1))
         edge, here = edge[edge >= 0], edge >= 0
-        backwards = edge[held[edge, 0] != ends[here, 0]]
-        topology.edges[backwards] = topology.edges[backwards, ::-1]
-        topology.edge_keys[edge] = keys[here]
-        topology.joined[edge] = True
+        backwards = edge[local[edge, 0] != ends[here, 0]]
+        vertices[backwards] = vertices[backwards, ::-1]
+        topology.facet_keys[edge] = keys[here]
+        topology.periodic_facets[edge] = True
+    return topology

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vem_petsc.arrays import Array, cross, next_in_runs, offsets_of, ranges
+from vem_petsc.geometry.edges import Edges
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,11 @@ class Polygons:
     def sides(self) -> Array:
         """The edge that leaves each entry of `vertices`, as a pair of point indices."""
         return np.column_stack([self.vertices, self.vertices[self.next_corners()]])
+
+    def edges(self) -> Edges:
+        """The shapes of those sides."""
+        starts = self.points[self.vertices]
+        return Edges(starts, starts[self.next_corners()])
 
     def signed_areas(self) -> Array:
         cells = self.corner_cells()

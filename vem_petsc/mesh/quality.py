@@ -3,6 +3,7 @@
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.memo import memoised
 from vem_petsc.mesh.mesh import Mesh
 
 
@@ -18,15 +19,13 @@ def thin_cells(msh: Mesh) -> float:
 
 def short_edges(msh: Mesh) -> float:
     """The share of all sides that are shorter than a quarter of their cell's mean side."""
-    return msh.comm.allreduce(_measures(msh)[1]) / msh.comm.allreduce(len(msh._part.vertices))
+    return msh.comm.allreduce(_measures(msh)[1]) / msh.comm.allreduce(len(msh.topology.corners))
 
 
+@memoised
 def _measures(msh: Mesh) -> tuple[Array, int]:
-    if "quality" not in msh._cache:
-        part, cells = msh._part, msh._part.corner_cells()
-        corners = part.points[part.vertices]
-        lengths = np.hypot(*(corners[part.next_corners()] - corners).T)
-        perimeters = np.bincount(cells, lengths, part.num_cells)
-        short = int((4 * lengths < (perimeters / part.counts)[cells]).sum())
-        msh._cache["quality"] = perimeters**2 / (16 * msh._areas), short
-    return msh._cache["quality"]
+    corners, lengths = msh.topology.corners, msh.geometry.sides().lengths
+    cells = corners.cells()
+    perimeters = np.bincount(cells, lengths, msh.topology.num_local_cells)
+    short = int((4 * lengths < (perimeters / corners.counts)[cells]).sum())
+    return perimeters**2 / (16 * msh.geometry.areas), short

@@ -3,13 +3,12 @@
 import difflib
 import numbers
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from vem_petsc.arrays import Array, unique_rows
 from vem_petsc.errors import InputError
-from vem_petsc.mesh.polygons import Group
+from vem_petsc.mesh.ufl_types import UflDomainOwner
 
 _KINDS = ("vertex", "edge", "cell")
 
@@ -22,6 +21,7 @@ class MeshTags:
         indices: The tagged entities, sorted.
         values: The tag that goes with each entry of `indices`.
         names: Every tag of the whole mesh, from its number to its name or None.
+        mesh: The mesh that numbers the entities, if it is known.
     """
 
     def __init__(
@@ -30,9 +30,9 @@ class MeshTags:
         indices: Array,
         values: Array,
         names: Mapping[int, str | None],
-        msh: Any = None,
+        msh: UflDomainOwner | None = None,
     ) -> None:
-        self._mesh = msh
+        self.mesh = msh
         pairs = np.column_stack([indices, values]).astype(np.int64)
         self.dim = dim
         self.indices, self.values = pairs[unique_rows(pairs)[0]].T.copy()
@@ -59,6 +59,3 @@ class MeshTags:
     def ufl_id(self) -> int:
         """UFL asks for this when the tags are a measure's `subdomain_data`."""
         return id(self)
-
-    def _groups(self) -> tuple[Group, ...]:
-        return tuple(Group(n, name, self.find(n)) for n, name in self.names.items())

@@ -1,10 +1,10 @@
 """The polygon, and elements on it, as UFL sees them."""
 
 import math
-from typing import Any
+from typing import Protocol
 
 import ufl
-from ufl.sobolevspace import H1, L2
+from ufl.sobolevspace import H1, SobolevSpace
 
 
 class PolygonCell(ufl.AbstractCell):
@@ -19,7 +19,7 @@ class PolygonCell(ufl.AbstractCell):
     def cells(self) -> tuple[ufl.AbstractCell, ...]:
         return (self,)
 
-    def _lt(self, other: Any) -> bool:
+    def _lt(self, other: object) -> bool:
         return False
 
     def num_sub_entities(self, dim: int) -> int:
@@ -33,7 +33,7 @@ class PolygonCell(ufl.AbstractCell):
     def sub_entity_types(self, dim: int) -> tuple[ufl.AbstractCell, ...]:
         return {0: (ufl.vertex,), 1: (ufl.interval,), 2: (self,)}.get(dim, ())
 
-    def reconstruct(self, **changes: Any) -> "PolygonCell":
+    def reconstruct(self, **changes: object) -> "PolygonCell":
         return self
 
     def _ufl_hash_data_(self) -> str:
@@ -46,8 +46,8 @@ class PolygonCell(ufl.AbstractCell):
         return self.cellname
 
 
-class Element(ufl.AbstractFiniteElement):
-    """A family, a degree and a value shape."""
+class UflElement(ufl.AbstractFiniteElement):
+    """A name, a degree and a value shape."""
 
     cell = PolygonCell()
     pullback = ufl.identity_pullback
@@ -59,8 +59,8 @@ class Element(ufl.AbstractFiniteElement):
         self._shape = shape
 
     @property
-    def sobolev_space(self) -> Any:
-        return L2 if self.family_name == "DG" else H1
+    def sobolev_space(self) -> SobolevSpace:
+        return H1
 
     @property
     def embedded_superdegree(self) -> int:
@@ -75,7 +75,7 @@ class Element(ufl.AbstractFiniteElement):
         return self._shape
 
     @property
-    def sub_elements(self) -> list["Element"]:
+    def sub_elements(self) -> list["UflElement"]:
         return []
 
     def __repr__(self) -> str:
@@ -88,4 +88,19 @@ class Element(ufl.AbstractFiniteElement):
         return hash(repr(self))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Element) and repr(self) == repr(other)
+        return isinstance(other, UflElement) and repr(self) == repr(other)
+
+
+class UflDomainOwner(Protocol):
+    """A mesh, to the modules that it imports."""
+
+    def ufl_domain(self) -> ufl.Mesh:
+        """The mesh as UFL sees it."""
+
+
+class UflMesh(ufl.Mesh):
+    """A domain of polygons, which leads back to the mesh that made it."""
+
+    def __init__(self, owner: UflDomainOwner) -> None:
+        super().__init__(UflElement("Coordinates", 1, (2,)))
+        self._ufl_cargo = owner

@@ -1,1 +1,1 @@
-"""Reduction and recovery, Schur preconditioners, and their default options."""
+"""Condensation and recovery, Schur preconditioners, and their default options."""

@@ -9,9 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.assembly.field_norms import Change
 from vem_petsc.errors import ConvergenceError
-from vem_petsc.parallel.warning import warn
-from vem_petsc.solvers.system import Change, System
 
 # A change within this many times the estimate of round-off is round-off.
 _LIKE_ROUND_OFF = 10
@@ -33,16 +32,15 @@ class Corrections:
     """Follows the corrections of one solution, and says when they are small enough.
 
     Args:
-        system: The problem.
+        warn: Takes a notable share of round-off in the solution; None if no user gets that.
         tolerance: For each field's relative change.
         noise: Estimates the change that round-off alone makes.
-        final: Whether the user gets this solution, and is to be warned of round-off in it.
     """
 
     def __init__(
-        self, system: System, tolerance: float, noise: Callable[[], Change], final: bool = True
+        self, warn: Callable[[float], None] | None, tolerance: float, noise: Callable[[], Change]
     ) -> None:
-        self._system, self._tolerance, self._final = system, tolerance, final
+        self._warn, self._tolerance = warn, tolerance
         self._estimate_noise = noise
         self._noise: Change | None = None
         self._least, self._stalls = np.inf, 0
@@ -85,15 +83,8 @@ class Corrections:
         # A field that is nothing but the others' round-off, as in a fluid at rest, is rightly zero.
         real = noise.resolved | (noise.sizes > _OWN_SIZE * np.linalg.norm(noise.sizes))
         blurred = np.maximum(change.fields, noise.fields)[real].max(initial=0)
-        unsaid = self._final and not self._system.warned_of_round_off
-        if unsaid and blurred > max(_NOTABLE, self._tolerance):
-            self._system.warned_of_round_off = True
-            warn(
-                self._system.comm,
-                f"round-off changes a field of the solution by {blurred:.0e} of its size or more. "
-                "Leave out a static or hydrostatic pressure, lessen the contrast of the "
-                "coefficients, or shorten very long cells",
-            )
+        if self._warn and blurred > max(_NOTABLE, self._tolerance):
+            self._warn(blurred)
         return True
 
 

@@ -1,12 +1,15 @@
 """Corrects a linear solution with the preconditioner that found it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from vem_petsc.assembly.field_norms import Change
+from vem_petsc.assembly.system import System
 from vem_petsc.errors import ConvergenceError
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.accuracy import Corrections
 from vem_petsc.solvers.recipe import Recipe, correction
-from vem_petsc.solvers.system import Change, System
 
 # A correction whose residual falls by less says nothing of the error.
 _TRUSTED = 1e-5
@@ -27,18 +30,18 @@ class Corrector:
     """Its solves have a KSP of their own, so that the user's tells of the first one.
 
     Args:
-        system: The problem.
         ksp: The user's, with the preconditioner and the tolerances.
         recipe: What made that preconditioner.
         restart: Of GMRES.
         hint: What to advise if a solve fails.
+        warn: See `Corrections`.
     """
 
     def __init__(
-        self, system: System, ksp: PETSc.KSP, recipe: Recipe, restart: int, hint: str
+        self, ksp: PETSc.KSP, recipe: Recipe, restart: int, hint: str, warn: Callable[[float], None]
     ) -> None:
-        self._system, self._ksp, self._exact, self._hint = system, ksp, recipe.exact, hint
-        self._restart = max(restart, _LEAST_STEPS)
+        self._system, self._ksp, self._exact, self._hint = recipe.system, ksp, recipe.exact, hint
+        self._restart, self._warn = max(restart, _LEAST_STEPS), warn
 
     def improve(self, b: PETSc.Vec, x: PETSc.Vec, defect: PETSc.Vec) -> int:
         """`refine` a solution whose residual has met the KSP's tolerance, if it needs that."""
@@ -55,7 +58,7 @@ class Corrector:
             The number of corrections that changed one by more.
         """
         system, count = self._system, 0
-        corrections = Corrections(system, tolerance, lambda: self.noise(x), final)
+        corrections = Corrections(self._warn if final else None, tolerance, lambda: self.noise(x))
         while True:
             defect = system.defect(b, x)
             # With a factorisation the correction itself is cheap, and surer than its estimate.

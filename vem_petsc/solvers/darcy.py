@@ -1,15 +1,14 @@
 """The inverse Schur complement as νM⁻¹ + (B W Bᵀ)⁻¹, and the last correction of the fluxes."""
 
-from typing import Any
-
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.assembly.matrices import converted, diagonal_matrix
+from vem_petsc.assembly.system import System
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import prefixed
 from vem_petsc.solvers.packages import algebraic_multigrid
 from vem_petsc.solvers.recipe import correction
-from vem_petsc.solvers.system import System, converted, diagonal_matrix
 
 # Of the measured conductance. Half saves a sixth of the iterations, in boxes, channels and pores.
 _SHARE = 0.5
@@ -33,10 +32,12 @@ class DarcySchur:
         self._system = system
         self.mass = diagonal_matrix(system.comm, self._mass_diagonal())
         self._unscale = diagonal_matrix(system.comm, system.unit_pressure())
+        # Until it is measured nothing flows, and no flux is corrected.
+        self._conductance = system.blocks["uu"].createVecRight()
         self._pc = PETSc.PC().create(system.comm)
         self._pc.setOptionsPrefix(prefix + "fieldsplit_p_mg_coarse_")
 
-    def defaults(self, active: bool) -> dict[str, Any]:
+    def defaults(self, active: bool) -> dict[str, object]:
         additive = {
             "pc_type": "mg",
             "pc_mg_type": "additive",
@@ -59,12 +60,13 @@ class DarcySchur:
         pressure_pc.getMGSmoother(1).setOperators(self.mass)
         self._pc = pressure_pc.getMGCoarseSolve().getPC()
 
-    def prepare(self, velocity_solver: PETSc.KSP) -> None:
-        blocks = self._system.blocks
+    def prepare(self, system: System, velocity_solver: PETSc.KSP) -> None:
+        self._system, blocks = system, system.blocks
         diagonal, unit = self.mass.createVecs()
         diagonal.array[:], unit.array[:] = self._mass_diagonal(), self._system.unit_pressure()
         self.mass.setDiagonal(diagonal)
         self._unscale.setDiagonal(unit)
+        self._conductance.destroy()
         self._conductance = self._measure_conductance(velocity_solver)
         drift = blocks["up"].copy()
         drift.diagonalScale(self._conductance)

@@ -1,14 +1,13 @@
 """The direct recipe: one factorisation of the augmented velocity block."""
 
-from typing import Any
-
 import numpy as np
 
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.assembly.matrices import converted, copy_values, insert, nest
+from vem_petsc.assembly.system import System
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import Options, prefixed
 from vem_petsc.solvers.packages import FACTORISATIONS, factorisation
 from vem_petsc.solvers.recipe import Recipe, exact_krylov, inexact_krylov
-from vem_petsc.solvers.system import System, converted, copy_values, insert, nest
 
 # Each Krylov step gains about this factor, until the factorisation's own round-off takes over.
 _PENALTY = 1e-7
@@ -39,9 +38,9 @@ class Augmented(Recipe):
         self._schur = self._copy_velocity_block()
         rows = [[blocks["uu"], blocks["up"]], [blocks["pu"], self._penalised]]
         self.matrix = nest(rows)
-        self._augment()
+        self._augment(system)
 
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> dict[str, object]:
         coupled = any(coupling.pp.shape[1] > 1 for coupling in self.system.couplings())
         coupled = self.system.comm.allreduce(coupled) and not self.system.incompressible
         return {
@@ -60,13 +59,13 @@ class Augmented(Recipe):
         pc.setFieldSplitIS(("p", p), ("u", u))
         pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.USER, self._schur)
 
-    def update(self) -> None:
-        copy_values(self.system.blocks["uu"], self._schur)
-        self._augment()
+    def update(self, system: System) -> None:
+        copy_values(system.blocks["uu"], self._schur)
+        self._augment(system)
 
-    def _augment(self) -> None:
+    def _augment(self, system: System) -> None:
         self._penalised.zeroEntries()
-        for coupling in self.system.couplings():
+        for coupling in system.couplings():
             size = coupling.pp.shape[1]
             pp = coupling.pp - _PENALTY * coupling.compliance[:, None, None] * np.eye(size)
             insert(self._penalised, coupling.cells, coupling.cells, pp)
@@ -95,14 +94,14 @@ class Single(Recipe):
         )
         self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS
 
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> dict[str, object]:
         return exact_krylov() | self._factor if self.exact else inexact_krylov(self.system)
 
-    def update(self) -> None:
-        copy_values(self.system.blocks["uu"], self.matrix)
+    def update(self, system: System) -> None:
+        copy_values(system.blocks["uu"], self.matrix)
 
 
-def for_factorisation(system: System, factor: dict[str, Any], portable: bool) -> PETSc.Mat:
+def for_factorisation(system: System, factor: dict[str, object], portable: bool) -> PETSc.Mat:
     """A copy of the velocity block: in 2 × 2 blocks for MUMPS, else as every package takes it."""
     uu = system.blocks["uu"]
     if portable or factor.get("pc_factor_mat_solver_type") != "mumps" or uu.getBlockSize() == 1:

@@ -1,15 +1,17 @@
 """Runs the outer Krylov method with a recipe, and checks what it returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.assembly.matrices import copy_values, joined
+from vem_petsc.assembly.system import System
 from vem_petsc.errors import ConvergenceError, InputError
+from vem_petsc.parallel import PETSc, warn
 from vem_petsc.parallel.memory import release_free_memory
-from vem_petsc.parallel.start import PETSc
 from vem_petsc.solvers.corrector import Corrector, plain_defect
 from vem_petsc.solvers.direct import Augmented, Single
 from vem_petsc.solvers.memory import allocation_errors, memory_errors
@@ -18,10 +20,10 @@ from vem_petsc.solvers.multigrid import SingleMultigrid
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.packages import FACTORISATIONS
 from vem_petsc.solvers.recipe import Recipe
-from vem_petsc.solvers.system import System, copy_values, joined
+from vem_petsc.solvers.strategy import Choice
 from vem_petsc.solvers.triangular import Triangular
 
-# A recipe that `auto` chose gives way to the next after this many steps.
+# A recipe that `auto` chose falls back to the next after this many steps.
 _PATIENCE = {"multigrid": 100, "direct": 40}
 # A residual of this size, relative to the solution, is round-off in a scaled system.
 ROUND_OFF = 2e-14
@@ -60,40 +62,46 @@ def petsc_errors() -> Iterator[None]:
 class Krylov:
     """A KSP, and the recipe that preconditions it.
 
+    Args:
+        ksp: The user's.
+        options: The user's.
+        choice: The first recipe.
+        defaults: Options that take the place of any recipe's own.
+
     Attributes:
         name: "multigrid", "direct", or the last resort, "monolithic".
-        may_give_way: Whether a solve that stalls is repeated with the next of those.
+        may_fall_back: Whether a solve that stalls is repeated with the next of those.
         residual: The true relative residual at which the last Krylov solve ended.
         operator: The system's matrix, or a copy of it that PETSc can save.
         corrections: How many further solves its solution needed.
     """
 
-    def __init__(self, ksp: PETSc.KSP, options: Options) -> None:
+    def __init__(
+        self, ksp: PETSc.KSP, options: Options, choice: Choice, defaults: Mapping[str, object]
+    ) -> None:
         self.ksp, self.options = ksp, options
-        self.name = "direct"
-        self.may_give_way = False
-        self.residual = np.nan
-        self.corrections = 0
-        self.extra_defaults: dict[str, Any] = {}
-        self.recipe: Recipe | None = None
+        self.name, self.may_fall_back = choice.recipe, choice.may_fall_back
+        self.residual, self.corrections = np.nan, 0
         self.operator = PETSc.Mat()
-        self._made_for: tuple[Any, ...] = ()
-        self._revision = -1
-        self._defaults: dict[str, Any] = {}
+        self._recipe: Recipe | None = None
+        self._made_for: tuple[object, ...] = ()
+        self._extra_defaults, self._defaults = dict(defaults), dict(defaults)
+        self._warned = False
 
-    def prepare(self, system: System) -> None:
-        """Make the preconditioner fit the system as it is now."""
+    def prepare(self, system: System) -> Recipe:
+        """The recipe, with a preconditioner that fits this system. Collective."""
         # Else the work vectors of each parallel solve would pile up over a long run.
         PETSc.garbage_cleanup(system.comm)
         wanted = (self.name, system.symmetric, system.incompressible, system.matrix.handle)
-        if self.recipe is None or wanted != self._made_for:
-            self._build(system)
-        elif system.revision != self._revision:
+        if self._recipe is None or wanted != self._made_for:
+            self._recipe, self._made_for = self._build(system), wanted
+        elif system is not self._recipe.system:
             with self.configured():
-                self.recipe.update()
+                self._recipe.update(system)
+            self._recipe.system = system
             if self.operator is not system.matrix:
                 copy_values(joined(system.blocks), self.operator)
-        self._made_for, self._revision = wanted, system.revision
+        return self._recipe
 
     @contextmanager
     def configured(self) -> Iterator[None]:
@@ -102,27 +110,23 @@ class Krylov:
 
     def solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
         while True:
-            self.prepare(system)
+            recipe = self.prepare(system)
             try:
-                return self._solve(system, b, x)
+                return self._solve(recipe, b, x)
             except ConvergenceError:
-                if not self.give_way():
+                if not self.fall_back():
                     raise
 
-    def give_way(self) -> bool:
+    def fall_back(self) -> bool:
         """Turn to the next, surer recipe, if that is allowed and there is one."""
-        if not self.may_give_way or not (self.name == "multigrid" or self._augmented):
+        has_next = self.name == "multigrid" or isinstance(self._recipe, Augmented)
+        if not (self.may_fall_back and has_next):
             return False
         self.name = "direct" if self.name == "multigrid" else "monolithic"
         return True
 
-    @property
-    def _augmented(self) -> bool:
-        return isinstance(self.recipe, Augmented)
-
-    def _solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        assert self.recipe is not None
-        ksp, size = self.ksp, b.norm()
+    def _solve(self, recipe: Recipe, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        system, ksp, size = recipe.system, self.ksp, b.norm()
         if not ksp.getInitialGuessNonzero():
             x.zeroEntries()
         with self.configured(), memory_errors(ksp):
@@ -136,32 +140,44 @@ class Krylov:
         allowed = max(
             1e3 * rtol * size, 1e-7 * size, atol, min(50 * ROUND_OFF * x.norm(), 1e-4 * size)
         )
-        if reason < 0 or not left <= (np.inf if self.recipe.exact else allowed):
+        if reason < 0 or not left <= (np.inf if recipe.exact else allowed):
             raise ConvergenceError(self._failure(reason))
         with self.configured():
             if left > atol:
                 self.corrections = self.corrector(system).improve(b, x, defect)
             defect.destroy()
             if left > 0:
-                self.recipe.polish(b, x)
+                recipe.polish(b, x)
 
     def corrector(self, system: System) -> Corrector:
-        """For the preconditioner as it is now. Use it within `configured`."""
-        assert self.recipe is not None
-        restart = int(self._defaults.get("ksp_gmres_restart", 0))
-        return Corrector(system, self.ksp, self.recipe, restart, self._hint())
+        """For this system's preconditioner. Use it within `configured`."""
+        recipe, restart = (
+            self.prepare(system),
+            cast(int, self._defaults.get("ksp_gmres_restart", 0)),
+        )
+        return Corrector(self.ksp, recipe, restart, self._hint(), self.warn_of_round_off)
 
     def solve_further(self, system: System, rows: Array) -> Array:
-        """Solve for another right-hand side, with the preconditioner as it is."""
-        assert self.recipe is not None
+        """Solve for another right-hand side, without touching the user's KSP."""
         b = PETSc.Vec().createWithArray(rows.copy(), (len(rows), PETSc.DECIDE), comm=system.comm)
         with self.configured():
             x = self.corrector(system).solve(b)
-            self.recipe.polish(b, x)
+            self.prepare(system).polish(b, x)
         return x.array.copy()
 
+    def warn_of_round_off(self, share: float) -> None:
+        """Tell the user, once, that it changes a field by this share."""
+        if not self._warned:
+            self._warned = True
+            warn(
+                self.ksp.comm.tompi4py(),
+                f"round-off changes a field of the solution by {share:.0e} of its size or more. "
+                "Leave out a static or hydrostatic pressure, lessen the contrast of the "
+                "coefficients, or shorten very long cells",
+            )
+
     def _hint(self) -> str:
-        if self.ksp.getType() == "preonly" and not (self.recipe and self.recipe.exact):
+        if self.ksp.getType() == "preonly" and not (self._recipe and self._recipe.exact):
             return "-ksp_type preonly needs an exact preconditioner, such as -pc_type lu"
         if "ksp_max_it" in self.options.given:
             return "Raise -ksp_max_it"
@@ -177,11 +193,11 @@ class Krylov:
             f"{self.ksp.getIterationNumber()} iterations. {self._hint()}"
         )
 
-    def _build(self, system: System) -> None:
+    def _build(self, system: System) -> Recipe:
         ksp = self.ksp
-        if self.recipe is not None:
+        if self._recipe is not None:
             # A fieldsplit cannot change its splits, so the next recipe gets a new PC.
-            self.recipe = None
+            self._recipe = None
             ksp.reset()
             ksp.setPC(PETSc.PC().create(system.comm))
             ksp.setOptionsPrefix(self.options.prefix or None)
@@ -189,7 +205,7 @@ class Krylov:
         else:
             self._keep_settings()
         recipe = self._choose(system)
-        self._defaults = recipe.defaults() | self.extra_defaults
+        self._defaults = recipe.defaults() | self._extra_defaults
         # Otherwise -ksp_diagonal_scale would leave the matrix scaled.
         self._defaults["ksp_diagonal_scale_fix"] = "ksp_diagonal_scale" in self.options.given
         if self.options.given.get("ksp_pc_side") == "left":
@@ -199,15 +215,15 @@ class Krylov:
             self._defaults["ksp_pc_side"] = "right"
         elif "ksp_type" in self.options.given:
             del self._defaults["ksp_gmres_restart"]
-        if self.may_give_way and (self.name == "multigrid" or isinstance(recipe, Augmented)):
+        if self.may_fall_back and (self.name == "multigrid" or isinstance(recipe, Augmented)):
             self._defaults["ksp_max_it"] = _PATIENCE[self.name]
         self.operator = self._viewable(system, recipe)
         ksp.setOperators(self.operator, recipe.matrix)
         with self.configured():
             ksp.setFromOptions()
             recipe.attach(ksp.getPC())
-        self.recipe = recipe
         release_free_memory()
+        return recipe
 
     def _viewable(self, system: System, recipe: Recipe) -> PETSc.Mat:
         """PETSc shows a nest's structure alone, and writes nothing of it to a file."""
@@ -229,9 +245,9 @@ class Krylov:
         own, usual = self.ksp.getTolerances(), untouched.getTolerances()
         untouched.destroy()
         if own[0] != usual[0]:
-            self.extra_defaults["ksp_rtol"] = own[0]
+            self._extra_defaults["ksp_rtol"] = own[0]
         if own[3] != usual[3]:
-            self.extra_defaults["ksp_max_it"], self.may_give_way = own[3], False
+            self._extra_defaults["ksp_max_it"], self.may_fall_back = own[3], False
 
     def _choose(self, system: System) -> Recipe:
         options, multigrid = self.options, self.name == "multigrid"

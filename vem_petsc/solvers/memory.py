@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.packages import FACTORISATIONS
 
 _PETSC_ERR_MEM = 55

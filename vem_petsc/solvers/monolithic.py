@@ -1,25 +1,24 @@
 """A preconditioner of the whole matrix: for users who ask for one, and as the last resort."""
 
-from typing import Any
-
 import numpy as np
 
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.assembly.matrices import copy_values, joined
+from vem_petsc.assembly.system import System
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.packages import FACTORISATIONS, factorisation
 from vem_petsc.solvers.recipe import Recipe, exact_krylov, inexact_krylov
-from vem_petsc.solvers.system import System, copy_values, joined
 
 
 class Monolithic(Recipe):
-    """One AIJ matrix, made regular by pinning a pressure in each closed piece."""
+    """One AIJ matrix, made regular by pinning a pressure in each closed region."""
 
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
-        self.matrix = self._joined()
+        self.matrix = _pinned(system)
         self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS
 
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> dict[str, object]:
         if not self.exact:
             return inexact_krylov(self.system)
         factor = factorisation(self.system.comm.size, False)
@@ -35,12 +34,13 @@ class Monolithic(Recipe):
             | {"mat_mumps_icntl_14": 400, "mat_superlu_dist_replacetinypivot": True}
         )
 
-    def update(self) -> None:
-        copy_values(self._joined(), self.matrix)
+    def update(self, system: System) -> None:
+        copy_values(_pinned(system), self.matrix)
 
-    def _joined(self) -> PETSc.Mat:
-        pp = self.system.blocks["pp"].copy()
-        diagonal = pp.getDiagonal()
-        np.subtract.at(diagonal.array, self.system.pinned(), 1.0)
-        pp.setDiagonal(diagonal)
-        return joined(self.system.blocks | {"pp": pp})
+
+def _pinned(system: System) -> PETSc.Mat:
+    pp = system.blocks["pp"].copy()
+    diagonal = pp.getDiagonal()
+    np.subtract.at(diagonal.array, system.pinned(), 1.0)
+    pp.setDiagonal(diagonal)
+    return joined(system.blocks | {"pp": pp})

@@ -1,12 +1,12 @@
 """Preconditioners for the velocity block, whose cost grows in proportion to its size."""
 
-from typing import Any
-
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.arrays import Array
+from vem_petsc.assembly.matrices import converted, copy_values
+from vem_petsc.assembly.system import System
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import Options, prefixed
 from vem_petsc.solvers.packages import FACTORISATIONS, algebraic_multigrid, factorisation
 from vem_petsc.solvers.recipe import Recipe, inexact_krylov
-from vem_petsc.solvers.system import System, converted, copy_values
 
 
 class VelocitySolver:
@@ -24,7 +24,8 @@ class VelocitySolver:
 
     def __init__(self, system: System, options: Options, prefix: str, factorise: bool) -> None:
         self._system = system
-        self.light = self._patched = False
+        self.light = self._patched = self._for_hypre = False
+        self._pc = PETSc.PC()
         kind = options.given.get(prefix + "pc_type", "lu" if factorise else "mg")
         self._coarse = system.take_coarse_level() if kind == "mg" else None
         self.matrix = system.blocks["uu"]
@@ -47,7 +48,8 @@ class VelocitySolver:
         if self._patched:
             self._add_patches(pc.getMGSmoother(1).getPC(), pc.getOptionsPrefix() or "")
 
-    def update(self) -> None:
+    def update(self, system: System) -> None:
+        self._system = system
         if self.matrix is not self._system.blocks["uu"]:
             copy_values(self._system.blocks["uu"], self.matrix)
         else:
@@ -87,7 +89,7 @@ class VelocitySolver:
         for handle in (interpolation, restriction, matrix, own):
             handle.destroy()
 
-    def _two_levels(self, options: Options, prefix: str) -> dict[str, Any]:
+    def _two_levels(self, options: Options, prefix: str) -> dict[str, object]:
         system = self._system
         rough = system.rough_cells()
         coarse = algebraic_multigrid(self.matrix, cycles=2 if rough else 1)
@@ -123,7 +125,7 @@ class VelocitySolver:
         return near_null_space(self.matrix, self._system.rigid_motions())
 
 
-def near_null_space(matrix: PETSc.Mat, motions: list[Any]) -> PETSc.NullSpace:
+def near_null_space(matrix: PETSc.Mat, motions: list[Array]) -> PETSc.NullSpace:
     vectors: list[PETSc.Vec] = []
     for motion in motions:
         vector = matrix.createVecRight()
@@ -144,11 +146,11 @@ class SingleMultigrid(Recipe):
         self._solver = VelocitySolver(system, options, "", factorise=False)
         self.matrix = self._solver.matrix
 
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> dict[str, object]:
         return inexact_krylov(self.system) | self._solver.defaults
 
     def attach(self, pc: PETSc.PC) -> None:
         self._solver.attach(pc)
 
-    def update(self) -> None:
-        self._solver.update()
+    def update(self, system: System) -> None:
+        self._solver.update(system)

@@ -7,8 +7,7 @@ from functools import cache
 from typing import Any
 
 from vem_petsc.errors import InputError
-from vem_petsc.parallel.start import MPI, PETSc
-from vem_petsc.parallel.warning import warn
+from vem_petsc.parallel import MPI, PETSc, warn
 from vem_petsc.solvers.unused import complaints, report_at_exit, unused
 
 _TRUTH = {"": True, "1": True, "true": True, "yes": True, "on": True}
@@ -29,7 +28,7 @@ class Options:
         given: By key, without the prefix.
     """
 
-    def __init__(self, own: Mapping[str, Any] | None, prefix: str | None) -> None:
+    def __init__(self, own: Mapping[str, object] | None, prefix: str | None) -> None:
         self.prefix = prefix or ""
         # PETSc would take "false" for the name of a viewer.
         own = {
@@ -71,7 +70,7 @@ class Options:
         return [key for key in self.given if key.startswith(starts)]
 
     @contextmanager
-    def applied(self, defaults: Mapping[str, Any]) -> Iterator[None]:
+    def applied(self, defaults: Mapping[str, object]) -> Iterator[None]:
         """Lend options to PETSc's database, so that they reach no other problem."""
         database = PETSc.Options(self.prefix or None)
         wanted = {key: _text(value) for key, value in defaults.items()} | self._own
@@ -125,7 +124,7 @@ def _print_help(prefix: str) -> None:
         PETSc.Sys.Print("\n".join(["vem_petsc options:", *lines]), comm=PETSc.COMM_SELF)
 
 
-def prefixed(prefix: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def prefixed(prefix: str, options: Mapping[str, object]) -> dict[str, object]:
     return {prefix + key: value for key, value in options.items()}
 
 

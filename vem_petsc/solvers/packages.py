@@ -1,8 +1,6 @@
 """Default options for factorisations and algebraic multigrid, from what this PETSc has."""
 
-from typing import Any
-
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import has, prefixed
 
 FACTORISATIONS = ("lu", "cholesky")
@@ -11,7 +9,7 @@ _MINIMUM_FILL = 2
 _TOO_SMALL_FOR_GAMG = 100
 
 
-def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
+def factorisation(ranks: int, definite: bool) -> dict[str, object]:
     """For a matrix that is symmetric and definite, or is any."""
     kind = "cholesky" if definite else "lu"
     if has("mumps"):
@@ -20,7 +18,7 @@ def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
         return mumps | {"mat_mumps_icntl_7": _MINIMUM_FILL} if ranks <= 2 else mumps
     if ranks > 1 and has("superlu_dist"):
         return {"pc_type": "lu", "pc_factor_mat_solver_type": "superlu_dist"}
-    serial: dict[str, Any] = {"pc_type": kind}
+    serial: dict[str, object] = {"pc_type": kind}
     if has("suitesparse") and not definite:
         serial["pc_factor_mat_solver_type"] = "umfpack"
     else:
@@ -28,7 +26,7 @@ def factorisation(ranks: int, definite: bool) -> dict[str, Any]:
     return serial if ranks == 1 else {"pc_type": "redundant", **prefixed("redundant_", serial)}
 
 
-def algebraic_multigrid(matrix: PETSc.Mat, cycles: int = 1) -> dict[str, Any]:
+def algebraic_multigrid(matrix: PETSc.Mat, cycles: int = 1) -> dict[str, object]:
     """For a matrix of at most this one's size."""
     if has("hypre"):
         boomer = {

@@ -1,11 +1,10 @@
 """What a way of preconditioning offers to the Krylov solver."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.assembly.system import System
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import Options
-from vem_petsc.solvers.system import System
 
 
 class Recipe(ABC):
@@ -23,12 +22,12 @@ class Recipe(ABC):
         self.system, self.options = system, options
 
     @abstractmethod
-    def defaults(self) -> dict[str, Any]: ...
+    def defaults(self) -> dict[str, object]: ...
 
     def attach(self, pc: PETSc.PC) -> None:  # noqa: B027
         """Finish a preconditioner that has read its options."""
 
-    def update(self) -> None:  # noqa: B027
+    def update(self, system: System) -> None:  # noqa: B027
         """Follow a new assembly of the system."""
 
     def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:  # noqa: B027
@@ -55,12 +54,12 @@ def correction(
     return change, left
 
 
-def exact_krylov() -> dict[str, Any]:
+def exact_krylov() -> dict[str, object]:
     """For a preconditioner that is nearly exact. The flexible method is immune to its noise."""
     return {"ksp_type": "fgmres", "ksp_rtol": 1e-12, "ksp_max_it": 200, "ksp_gmres_restart": 50}
 
 
-def inexact_krylov(system: System) -> dict[str, Any]:
+def inexact_krylov(system: System) -> dict[str, object]:
     # Vectors are allocated as they are needed; the restart only caps a large problem's memory.
     restart = 100 if system.matrix.getSize()[0] < 2_000_000 * system.comm.size else 40
     return {

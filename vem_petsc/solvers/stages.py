@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.memory import allocation_errors
 
 

@@ -1,13 +1,12 @@
 """The multigrid recipe: a block-triangular preconditioner, and a last correction of the fluxes."""
 
-from typing import Any
-
-from vem_petsc.parallel.start import PETSc
+from vem_petsc.assembly.matrices import nest
+from vem_petsc.assembly.system import System
+from vem_petsc.parallel import PETSc
 from vem_petsc.solvers import darcy
 from vem_petsc.solvers.multigrid import VelocitySolver
 from vem_petsc.solvers.options import Options, prefixed
 from vem_petsc.solvers.recipe import Recipe, inexact_krylov
-from vem_petsc.solvers.system import System, nest
 
 # Entries of a rank's Krylov basis. Where convergence is steady, restarting costs a step or two.
 _BASIS = 8_000_000
@@ -27,13 +26,13 @@ class Triangular(Recipe):
         self._darcy = darcy.DarcySchur(system, options.prefix)
         rows = [[self._velocity.matrix, blocks["up"]], [blocks["pu"], blocks["pp"]]]
         self.matrix = nest(rows)
-        self._velocity_solver: PETSc.KSP | None = None
+        self._velocity_solver = PETSc.KSP()
         schur = options.given.get("pc_fieldsplit_type", "schur") == "schur"
         self._own_schur = schur and not options.any_of(
             "fieldsplit_p_pc_", "pc_fieldsplit_schur_precondition"
         )
 
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self) -> dict[str, object]:
         inner = any(
             self.options.given.get(f"fieldsplit_{name}_ksp_type", "preonly") != "preonly"
             for name in "up"
@@ -64,12 +63,12 @@ class Triangular(Recipe):
         self._velocity.attach(self._velocity_solver.getPC())
         if self._own_schur:
             self._darcy.attach(pressure_solver.getPC())
-        self._darcy.prepare(self._velocity_solver)
+        self._darcy.prepare(self.system, self._velocity_solver)
 
-    def update(self) -> None:
-        self._velocity.update()
+    def update(self, system: System) -> None:
+        self._velocity.update(system)
         self.matrix.assemble()
-        self._darcy.prepare(self._velocity_solver)
+        self._darcy.prepare(system, self._velocity_solver)
 
     def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         if self.system.incompressible:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from functools import cache
 
-from vem_petsc.parallel.start import MPI, PETSc
+from vem_petsc.parallel import MPI, PETSc
 
 # PETSc reads these as the program ends.
 _READ_LATE = ("log_", "options_", "malloc_", "memory_view", "objects_dump", "citations")

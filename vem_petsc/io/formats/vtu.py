@@ -14,8 +14,8 @@ from vem_petsc.io.formats.text import claimed, integers
 from vem_petsc.io.formats.vtk_xml_arrays import VtkXml, whole_attribute
 from vem_petsc.io.formats.vtu_writer import POINT_LABELS, write
 from vem_petsc.io.formats.xml_text import child
-from vem_petsc.mesh.checks import check_arrays
 from vem_petsc.mesh.polygons import Group, Polygons
+from vem_petsc.mesh.repair.checks import check_arrays
 
 __all__ = ["read", "write"]
 

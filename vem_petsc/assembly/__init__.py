@@ -1,0 +1,1 @@
+"""Turns local tensors into PETSc's: numbering, constraints, condensation and scaling."""

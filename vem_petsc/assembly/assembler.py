@@ -1,0 +1,107 @@
+"""The one assembler of matrices, behind `assemble_matrix` and the problems alike."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from vem_petsc.arrays import Array
+from vem_petsc.assembly.constraints import Constraints
+from vem_petsc.assembly.layout import Layout
+from vem_petsc.assembly.local_system import Blocks, LocalSystem, condense_batch
+from vem_petsc.assembly.matrices import insert, nest
+from vem_petsc.assembly.sparsity import create_block
+from vem_petsc.assembly.vectors import evaluations
+from vem_petsc.forms.form import Form
+from vem_petsc.forms.integral import Evaluation
+from vem_petsc.parallel import PETSc, collective
+
+Table = Sequence[Sequence[Form | None]]
+Amend = Callable[[Evaluation, Blocks], None]
+Observer = Callable[[Evaluation, LocalSystem, Array], None]
+
+
+@dataclass(frozen=True)
+class Assembler:
+    """Computes a table of bilinear forms batch by batch, condenses, constrains, and inserts it.
+
+    Attributes:
+        forms: A row and a column for each of the layout's fields.
+        layout: Which DoFs are kept, and in which block.
+        constraints: By field.
+        degree: The highest among the forms' elements, which decides the batches.
+        names: The blocks to make, of "uu", "up", "pu" and "pp".
+    """
+
+    forms: Table
+    layout: Layout
+    constraints: dict[int, Constraints]
+    degree: int
+    names: tuple[str, ...]
+
+    @cached_property
+    def blocks(self) -> dict[str, PETSc.Mat]:
+        """The matrices, which each assembly overwrites. Collective."""
+        return {name: create_block(self.layout, name) for name in self.names}
+
+    @cached_property
+    def matrix(self) -> PETSc.Mat:
+        """The only block, or the nest of the four."""
+        blocks = list(self.blocks.values())
+        return blocks[0] if len(blocks) == 1 else nest([blocks[:2], blocks[2:]])
+
+    def local_systems(
+        self, amend: Amend | None = None
+    ) -> Iterator[tuple[Evaluation, LocalSystem, Array]]:
+        """Each batch, its record, and its matrices for uu. `amend` may first change the tensors."""
+        for evaluation in evaluations(self.layout.mesh, self.degree, "assembling"):
+            tensors = {
+                (i, j): matrices
+                for i, row in enumerate(self.forms)
+                for j, form in enumerate(row)
+                if form is not None and (matrices := form.compact_tensor(evaluation)) is not None
+            }
+            if amend:
+                amend(evaluation, tensors)
+            yield (
+                evaluation,
+                *condense_batch(evaluation.batch, tensors, self.layout, self.constraints),
+            )
+
+    def assemble(
+        self,
+        diagonal: Callable[[], Array],
+        observe: Observer | None = None,
+        amend: Amend | None = None,
+    ) -> None:
+        """Fill the blocks. Collective.
+
+        Args:
+            diagonal: Called after the last batch. It gives a mixed vector of the entries that
+                constrained rows are to have.
+            observe: Called with each item of `local_systems`.
+            amend: See there.
+        """
+        layout = self.layout
+        for block in self.blocks.values():
+            if block.assembled:
+                block.zeroEntries()
+        with collective(layout.mesh.comm):
+            for evaluation, local, uu in self.local_systems(amend):
+                for name in self.names:
+                    rows, columns = (local.layout.of_block(side) for side in name)
+                    self._insert(name, rows, columns, uu if name == "uu" else getattr(local, name))
+                if observe:
+                    observe(evaluation, local, uu)
+        entries = diagonal()
+        for field, constraints in self.constraints.items() if "uu" in self.names else ():
+            for nodes, matrices in constraints.constraint_matrices():
+                places = layout.of_nodes(field, nodes).reshape(matrices.shape[:2])
+                # The nodes within a side have one factor, which is that of its load too.
+                weight = entries[places[:, places.shape[1] // 2, None, None]]
+                self._insert("uu", places, places, matrices * weight)
+        self.matrix.assemble()
+
+    def _insert(self, name: str, rows: Array, columns: Array, matrices: Array) -> None:
+        width = self.layout.width if name == "uu" else 1
+        rows, columns = self.layout.rows(rows, width), self.layout.rows(columns, width)
+        insert(self.blocks[name], rows, columns, matrices)

@@ -1,0 +1,100 @@
+"""Numbers the DoFs of a space: owned nodes, then the cells' interiors, then ghost nodes."""
+
+from functools import cached_property
+
+import numpy as np
+import ufl
+
+from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.assembly.nodes import shared_nodes
+from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.elements import Element
+from vem_petsc.memo import memoised
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.parallel import IndexMap
+
+
+class DofMap:
+    """Where a space's DoFs stand in `Function.x.array`. The components of a node are together.
+
+    Attributes:
+        nodes: None for a discontinuous space.
+        interior_size: The number of DoFs that a cell shares with no other.
+    """
+
+    index_map_bs = 1
+
+    def __init__(self, msh: Mesh, element: Element) -> None:
+        self.mesh = msh
+        self.components, self.interior_size = element.components, element.interior_size
+        self.nodes = shared_nodes(msh, element.trace) if element.trace else None
+        self._node_map = self.nodes.index_map if self.nodes else IndexMap(msh.comm, 0)
+        self._first_interior = self._node_map.size_local * self.components
+        self._interiors = msh.topology.num_local_cells * self.interior_size
+        self.size = self._node_map.size_with_ghosts * self.components + self._interiors
+        self.index_map = _unrolled(self._node_map, self.components, self._interiors)
+
+    def of_nodes(self, nodes: Array) -> Array:
+        """The DoFs of nodes, with the components on a new last axis."""
+        first = nodes.astype(np.int64) * self.components
+        first += (first >= self._first_interior) * self._interiors
+        return first[..., None] + np.arange(self.components)
+
+    def nodes_of(self, dofs: Array) -> tuple[Array, Array]:
+        """The node and the component of each DoF; node −1 for an interior one."""
+        beyond = dofs >= self._first_interior
+        nodes, components = np.divmod(dofs - beyond * self._interiors, self.components)
+        return np.where(beyond & (dofs < self.index_map.size_local), -1, nodes), components
+
+    def of_interiors(self, cells: Array) -> Array:
+        first = self._first_interior + cells[:, None] * self.interior_size
+        return first + np.arange(self.interior_size)
+
+    def of_batch(self, batch: Batch) -> Array:
+        """The DoFs (cells, DoF) in the element's order."""
+        return _of_batch(batch, self)
+
+    @cached_property
+    def of_cells(self) -> tuple[Array, Array]:
+        """Offsets, and the DoFs of all cells joined."""
+        per_corner = self.nodes.trace.per_corner * self.components if self.nodes else 0
+        offsets = offsets_of(self.mesh.topology.corners.counts * per_corner + self.interior_size)
+        dofs = np.empty(offsets[-1], dtype=np.int64)
+        interior = np.zeros(len(dofs), dtype=bool)
+        interior[offsets[1:, None] - 1 - np.arange(self.interior_size)] = True
+        dofs[interior] = self._first_interior + np.arange(self._interiors)
+        if self.nodes:
+            dofs[~interior] = self.of_nodes(self.nodes.of_corner).ravel()
+        return offsets, dofs
+
+
+class Space(ufl.FunctionSpace):
+    """An element on every cell of a mesh, with its DoFs numbered. Collective."""
+
+    def __init__(self, msh: Mesh, element: Element) -> None:
+        super().__init__(msh.ufl_domain(), element)
+        self.mesh = msh
+        self.dofmap = _shared_dofmap(msh, element)
+
+
+@memoised
+def _shared_dofmap(msh: Mesh, element: Element) -> DofMap:
+    return DofMap(msh, element)
+
+
+@memoised
+def _of_batch(batch: Batch, dofmap: DofMap) -> Array:
+    dofs = dofmap.of_interiors(batch.cells)
+    if dofmap.nodes is None:
+        return dofs
+    around = dofmap.of_nodes(dofmap.nodes.of_corner[batch.corners])
+    return np.concatenate([around.reshape(len(dofs), -1), dofs], axis=1)
+
+
+def _unrolled(nodes: IndexMap, components: int, interiors: int) -> IndexMap:
+    """The map of a rank's owned nodes × components, followed by `interiors` more."""
+    comm, size = nodes.comm, nodes.size_local * components + interiors
+    starts = offsets_of(np.array(comm.allgather(size)))
+    node_starts = np.array(comm.allgather(nodes.local_range[0]))
+    first = starts[nodes.owners] + (nodes.ghosts - node_starts[nodes.owners]) * components
+    return IndexMap(comm, size, (first[:, None] + np.arange(components)).ravel())

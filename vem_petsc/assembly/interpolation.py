@@ -1,0 +1,55 @@
+"""Interpolation into a space by its DoFs."""
+
+from functools import partial
+
+import numpy as np
+import ufl
+from ufl.core.expr import Expr
+
+from vem_petsc.arrays import Array
+from vem_petsc.assembly import nodal_values
+from vem_petsc.assembly.dofmap import Space
+from vem_petsc.errors import InputError
+from vem_petsc.forms.batch import Batch, batches
+from vem_petsc.forms.points import CellPoints
+from vem_petsc.forms.sampling import Sampler
+from vem_petsc.parallel import collective
+
+
+def interpolate(expression: Expr, space: Space) -> Array:
+    """The DoFs of a UFL expression. A vector of degree 2 or more keeps each edge's flux."""
+    msh, dofmap, element = space.mesh, space.dofmap, space.ufl_element()
+    sampler = Sampler(expression, msh)
+    dofs = np.zeros(dofmap.size)
+    if nodes := dofmap.nodes:
+        with_flux = element.components == 2 and nodes.trace.has_bubbles
+        samples = nodal_values.sample_nodes(
+            sampler, nodes, np.ones(nodes.count, dtype=bool), with_flux
+        )
+        corners = np.arange(len(nodes.of_corner))
+        values = nodal_values.keep_flux(nodes, samples, corners) if with_flux else samples[:, 0]
+        dofs[dofmap.of_nodes(np.arange(nodes.count))] = values
+    divergence = _divergence(expression, space) if element.family.exact_divergence else None
+    degree = sampler.quadrature_degree(element.degree)
+    with collective(msh.comm):
+        for batch in batches(msh, max(element.degree, sampler.degree)):
+            dofs[dofmap.of_interiors(batch.cells)] = batch.space(element).interior_dofs(
+                partial(_field, sampler, batch),
+                degree,
+                partial(_field, divergence, batch) if divergence else None,
+            )
+        if not np.isfinite(dofs).all():
+            raise InputError("the data are not finite in some cells of the mesh")
+    return dofs
+
+
+def _field(sampler: Sampler, batch: Batch, points: Array) -> Array:
+    return np.moveaxis(sampler.at(CellPoints(batch, points)), -1, 0)
+
+
+def _divergence(expression: Expr, space: Space) -> Sampler | None:
+    """Where it can be had, the divergence itself is exact; integration by parts is not."""
+    try:
+        return Sampler(ufl.div(expression), space.mesh)
+    except InputError:
+        return None

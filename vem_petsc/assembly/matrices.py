@@ -1,0 +1,75 @@
+"""Makes, fills, copies and applies PETSc's matrices."""
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.parallel import MPI, PETSc
+
+
+def create_matrix(
+    comm: MPI.Comm,
+    shape: tuple[int, ...],
+    width: int,
+    within: Array,
+    outside: Array,
+    kind: str = "aij",
+) -> PETSc.Mat:
+    """A matrix of this local shape, with room in each (block) row for own and for other columns."""
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes([(size, PETSc.DECIDE) for size in shape], bsize=width)
+    matrix.setType(kind if width > 1 else "aij")
+    columns = shape[1] // width if kind == "baij" else shape[1]
+    counts = np.minimum(within, columns), np.minimum(outside, comm.allreduce(columns) - columns)
+    matrix.setPreallocationNNZ([c.astype(PETSc.IntType) if len(c) else 0 for c in counts])
+    return matrix
+
+
+def insert(matrix: PETSc.Mat, rows: Array, columns: Array, values: Array) -> None:
+    """Add local matrices, at global block rows and columns."""
+    if values.size:
+        blocked = values.shape[1:] != (rows.shape[1], columns.shape[1])
+        add = matrix.setValuesBlockedRCV if blocked else matrix.setValuesRCV
+        add(rows, columns, values.reshape(len(values), -1), PETSc.InsertMode.ADD_VALUES)
+
+
+def nest(rows: list[list[PETSc.Mat]]) -> PETSc.Mat:
+    return PETSc.Mat().createNest(rows, comm=rows[0][0].comm)
+
+
+def diagonal_matrix(comm: MPI.Comm, values: Array) -> PETSc.Mat:
+    size = (len(values), PETSc.DECIDE)
+    matrix = PETSc.Mat().createAIJ((size, size), nnz=(1, 0), comm=comm)
+    rows = PETSc.IS().createStride(len(values), matrix.getOwnershipRange()[0], 1, PETSc.COMM_SELF)
+    insert(matrix, rows.indices[:, None], rows.indices[:, None], values[:, None, None])
+    matrix.assemble()
+    return matrix
+
+
+def converted(matrix: PETSc.Mat, kind: str) -> PETSc.Mat:
+    """A copy in another format."""
+    return matrix.convert(kind, PETSc.Mat())
+
+
+def copy_values(source: PETSc.Mat, target: PETSc.Mat) -> None:
+    """Refresh a copy of a matrix, whatever its format."""
+    same = source.getType() == target.getType()
+    source.copy(target, PETSc.Mat.Structure.SAME if same else PETSc.Mat.Structure.DIFFERENT)
+
+
+def joined(blocks: dict[str, PETSc.Mat]) -> PETSc.Mat:
+    """The four blocks as one AIJ matrix."""
+    plain = {name: converted(block, "aij") for name, block in blocks.items()}
+    return converted(nest([[plain["uu"], plain["up"]], [plain["pu"], plain["pp"]]]), "aij")
+
+
+def multiply(matrix: PETSc.Mat, vectors: Array) -> Array:
+    """The matrix times each row of this rank's unknowns."""
+    x = PETSc.Vec().createMPI((vectors.shape[1], PETSc.DECIDE), comm=matrix.comm)
+    y, images = x.duplicate(), np.empty_like(vectors)
+    for vector, image in zip(vectors, images, strict=True):
+        x.array[:] = vector
+        matrix.mult(x, y)
+        image[:] = y.array_r
+    for made in (x, y):
+        made.destroy()
+    return images

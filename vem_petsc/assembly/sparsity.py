@@ -1,0 +1,54 @@
+"""Preallocates a layout's blocks, with room for every pair of unknowns that share a cell."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from vem_petsc.arrays import Array
+from vem_petsc.assembly.layout import Layout
+from vem_petsc.assembly.matrices import create_matrix
+from vem_petsc.parallel import PETSc
+
+
+def create_block(layout: Layout, name: str) -> PETSc.Mat:
+    """The empty block "uu", "up", "pu" or "pp"."""
+    shape = tuple(len(layout.unknowns[side]) for side in name)
+    width = layout.width if name == "uu" else 1
+    return create_matrix(layout.mesh.comm, shape, width, *neighbour_counts(layout, name), "baij")
+
+
+def neighbour_counts(layout: Layout, name: str) -> tuple[Array, Array]:
+    """For each (block) row of a block, a bound on its own columns and on those of other ranks."""
+    width = layout.width if name == "uu" else 1
+    incidence = {side: _incidence(layout, side, width) for side in set(name)}
+    rows, columns = (incidence[side] for side in name)
+    total = np.diff((rows.T.tocsr() @ columns).indptr)
+    ghosts = ~layout.is_owned()
+    near = np.flatnonzero(sum(touches @ ghosts for touches in incidence.values()))
+    pairs = (rows[near].T.tocsr() @ columns[near]).tocoo()
+    owner = layout.forward(np.full(layout.size, layout.mesh.comm.rank, dtype=np.int32))
+    outside = np.bincount(pairs.row[owner[pairs.row] != owner[pairs.col]], minlength=layout.size)
+    own = layout.unknowns[name[0]][::width]
+    return layout.combine(total - outside)[own], layout.combine(outside)[own]
+
+
+def _incidence(layout: Layout, side: str, step: int) -> csr_matrix:
+    """Which places of the block u or p each cell touches; every `step`-th component only."""
+    shape = layout.mesh.topology.num_local_cells, layout.size
+    first, *others = (
+        csr_matrix((np.ones(len(places), dtype=bool), places, offsets), shape=shape)
+        for field in layout.fields[side]
+        for offsets, places in _touches(layout, field, step)
+    )
+    return sum(others, start=first)
+
+
+def _touches(layout: Layout, field: int, step: int) -> Iterator[tuple[Array, Array]]:
+    dofmap, offsets = layout.spaces[field].dofmap, layout.mesh.topology.corners.offsets
+    if dofmap.nodes:
+        places = layout.of_nodes(field, dofmap.nodes.of_corner)[..., ::step]
+        yield offsets * places.shape[1] * places.shape[2], places.ravel()
+    if inside := layout.kept_in_cell(field):
+        places = layout.starts[field] + dofmap.of_interiors(np.arange(len(offsets) - 1))[:, :inside]
+        yield np.arange(len(offsets)) * inside, places.ravel()

@@ -1,0 +1,70 @@
+"""Assembles functionals and linear forms."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vem_petsc.arrays import Array, Sums
+from vem_petsc.assembly.dofmap import Space
+from vem_petsc.errors import InputError
+from vem_petsc.forms.batch import batches
+from vem_petsc.forms.form import Form
+from vem_petsc.forms.integral import Evaluation
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.parallel import Progress, collective
+
+
+def evaluations(msh: Mesh, degree: int, label: str) -> Iterator[Evaluation]:
+    with Progress(msh.comm, label, msh.topology.num_local_cells) as progress:
+        for batch in batches(msh, degree):
+            yield Evaluation(batch)
+            progress.advance(len(batch.cells))
+
+
+def finite(values: Array, name: str) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"the {name} is not finite: its data are NaN or infinite in some cells. Within a cell "
+            "a Function is a polynomial, which may leave the range of its nodal values"
+        )
+    return values
+
+
+def assemble_scalars(functionals: Sequence[Form]) -> Array:
+    shares = np.zeros(len(functionals))
+    for evaluation in evaluations(
+        functionals[0].mesh, max(f.degree for f in functionals), "integrating"
+    ):
+        for i, functional in enumerate(functionals):
+            if (values := functional.tensor(evaluation)) is not None:
+                shares[i] += values.sum()
+    return finite(shares, "functional")
+
+
+def assemble_vectors(
+    forms: Sequence[Form | None], spaces: Sequence[Space], degree: int
+) -> list[Array]:
+    """Several linear forms in one pass over the cells."""
+    loads = Loads(forms, spaces)
+    if any(forms):
+        with collective(spaces[0].mesh.comm):
+            for evaluation in evaluations(next(filter(None, forms)).mesh, degree, "assembling"):
+                loads.add(evaluation)
+    return loads.vectors()
+
+
+class Loads:
+    """Linear forms that are being assembled."""
+
+    def __init__(self, forms: Sequence[Form | None], spaces: Sequence[Space]) -> None:
+        self._parts = [
+            (f, s.dofmap, Sums(s.dofmap.size)) for f, s in zip(forms, spaces, strict=True)
+        ]
+
+    def add(self, evaluation: Evaluation) -> None:
+        for linear, dofmap, sums in self._parts:
+            if linear is not None and (values := linear.tensor(evaluation)) is not None:
+                sums.add(dofmap.of_batch(evaluation.batch), values)
+
+    def vectors(self) -> list[Array]:
+        return [dofmap.index_map.combine(sums.total()) for _, dofmap, sums in self._parts]

@@ -1,0 +1,78 @@
+"""Prepares forms, and gives the values of functionals and linear forms."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import ufl
+
+from vem_petsc.arrays import Array, as_list
+from vem_petsc.assembly.vectors import assemble_scalars, assemble_vectors, finite
+from vem_petsc.errors import InputError
+from vem_petsc.forms.form import Form
+from vem_petsc.parallel import collective, global_sum
+
+# None stands for zero.
+FormLike: TypeAlias = ufl.BaseForm | Form | None
+Forms: TypeAlias = FormLike | Sequence["Forms"]
+
+_RANKS = ("a functional", "a linear form", "a bilinear form")
+
+
+def form(ufl_form: Forms) -> Any:
+    """Prepare a UFL form, or nested lists of them. Optional: all else takes UFL forms too."""
+    if ufl_form is None or isinstance(ufl_form, Form):
+        return ufl_form
+    if isinstance(ufl_form, list | tuple):
+        return [form(block) for block in ufl_form]
+    if isinstance(ufl_form, ufl.ZeroBaseForm):
+        return Form(ufl_form) if ufl_form.arguments() else None
+    if not isinstance(ufl_form, ufl.Form):
+        if isinstance(ufl_form, ufl.core.expr.Expr):
+            raise InputError("expected a UFL form, not an expression: multiply it by dx or ds")
+        raise InputError(f"expected a UFL form, or None for zero, not {ufl_form!r}")
+    if ufl_form.empty():
+        return None
+    # UFL keeps this dictionary for those who use its forms.
+    kept = ufl_form._cache  # noqa: SLF001
+    prepared = kept.get(__name__)
+    if prepared is None or prepared.has_old_tags:
+        prepared = kept[__name__] = Form(ufl_form)
+    return prepared
+
+
+def form_of_rank(ufl_form: Forms, rank: int) -> Form | None:
+    prepared = form(ufl_form)
+    if isinstance(prepared, list):
+        raise InputError(f"expected {_RANKS[rank]}, not a list")
+    if prepared is not None and prepared.rank != rank:
+        raise InputError(f"expected {_RANKS[rank]}, not {_RANKS[prepared.rank]}")
+    return prepared
+
+
+def assemble_scalar(M: FormLike) -> float:
+    """This rank's share of a functional, as in DOLFINx. `integrate` gives the sum."""
+    functional = form_of_rank(M, 0)
+    return 0.0 if functional is None else float(assemble_scalars([functional])[0])
+
+
+def integrate(M: Forms) -> Any:
+    """The value of a functional, on every rank. A list of them takes one pass over the cells."""
+    functionals = [form_of_rank(m, 0) for m in as_list(M)]
+    values = np.zeros(len(functionals))
+    for msh in dict.fromkeys(f.mesh for f in functionals if f is not None):
+        here = {i: f for i, f in enumerate(functionals) if f is not None and f.mesh is msh}
+        with collective(msh.comm):
+            shares = assemble_scalars(list(here.values()))
+        values[list(here)] = global_sum(msh.comm, shares)
+    return values.tolist() if isinstance(M, list | tuple) else float(values[0])
+
+
+def assemble_vector(L: FormLike) -> Array:
+    """A linear form's values, laid out like `Function.x.array` and summed over the ranks."""
+    linear = form_of_rank(L, 1)
+    if linear is None:
+        raise InputError("the form is empty, so its space is unknown")
+    (values,) = assemble_vectors([linear], linear.function_spaces, linear.degree)
+    with collective(linear.mesh.comm):
+        return finite(values, "load")

@@ -1,0 +1,59 @@
+"""Local tensors of integrals over boundary edges."""
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.element import quadrature
+from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.integral import Evaluation, Integral
+from vem_petsc.forms.points import FacetPoints
+
+
+def points_on_sides(batch: Batch, chosen: Array, t: Array) -> tuple[FacetPoints, Array]:
+    """Points at the parameters `t` of the chosen sides (cells, side), in the cells that have any.
+
+    A cell with fewer such sides than the others repeats its first one. The second result,
+    of shape (those cells, side), is False for the repeats.
+    """
+    rows = np.flatnonzero(chosen.any(axis=1))
+    sides = np.argsort(~chosen[rows], axis=1, kind="stable")[:, : chosen.sum(axis=1).max()]
+    real = chosen[rows[:, None], sides]
+    corners = batch.corners[rows[:, None], np.where(real, sides, sides[:, :1])]
+    points = np.repeat(corners, len(t), axis=1), np.tile(t, sides.shape[1])
+    return FacetPoints(batch.subset(tuple(rows.tolist())), *points), real
+
+
+class FacetIntegral(Integral):
+    """A `ds` integral. Each edge adds to the tensor of its cell."""
+
+    # Points on edges cost little, and the flux of weak boundary values has to balance.
+    _extra_degree = 8
+
+    @property
+    def rule(self) -> tuple[Array, Array]:
+        return quadrature.gauss(self.quadrature_degree // 2 + 1)
+
+    def tensor(self, evaluation: Evaluation) -> Array | None:
+        batch = evaluation.batch
+        assert self.region is not None
+        chosen = self.region[batch.corners]
+        rows = np.flatnonzero(chosen.any(axis=1))
+        if len(rows) == 0:
+            return None
+        t, weights = self.rule
+        points, real = points_on_sides(batch, chosen, t)
+        weights = points.weights((real[:, :, None] * weights).reshape(len(rows), -1))
+        on_edges = 0.0
+        for (test, trial), node in self.terms.items():
+            term = points.value(node) * weights
+            if test is None:
+                term = term.sum(axis=1)
+            elif trial is None:
+                term = np.einsum("cq,cqi->ci", term, points.table(self.elements[0], test))
+            else:
+                left = points.table(self.elements[0], test) * term[:, :, None]
+                term = left.transpose(0, 2, 1) @ points.table(self.elements[1], trial)
+            on_edges = on_edges + term
+        result = np.zeros((len(batch.cells), *np.shape(on_edges)[1:]))
+        result[rows] = on_edges
+        return result

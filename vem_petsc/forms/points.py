@@ -1,0 +1,236 @@
+"""Evaluates expressions at points of a batch of cells."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.element import LocalSpace
+from vem_petsc.element.polynomials import dimension
+from vem_petsc.element.traces import Trace
+from vem_petsc.errors import InputError
+from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.elements import Element
+from vem_petsc.forms.graph import OPERATIONS, Node
+from vem_petsc.forms.lowering import VALUE, Channel, channel_degree
+from vem_petsc.forms.protocols import DiscreteFunction
+from vem_petsc.geometry.edges import Edges
+from vem_petsc.memo import memoised
+
+Value: TypeAlias = Array | float
+
+
+def channel_table(space: LocalSpace, channel: Channel, energy: bool = False) -> Array:
+    """The table (cells, polynomial, DoF) of a channel: its L² projection, or that of Π∇."""
+    if channel.direction == VALUE:
+        return (space.energy_projection if energy else space.values(space.degree))[
+            :, channel.component
+        ]
+    gradient = space.energy_gradient if energy else space.gradient
+    return gradient[:, channel.component, channel.direction]
+
+
+def local_dofs(function: DiscreteFunction, batch: Batch) -> Array:
+    return function.x.array[function.function_space.dofmap.of_batch(batch)]
+
+
+class Points(ABC):
+    """Equally many points in each cell of a batch, and the values of expressions there.
+
+    A value is a number, or an array that broadcasts to (cells, points).
+
+    Attributes:
+        template: The cells whose tables are used: the batch, or one cell that stands for all.
+    """
+
+    def __init__(self, batch: Batch, template: Batch, energy: bool = False) -> None:
+        self.batch, self.template, self._energy = batch, template, energy
+        self._values: dict[Node, Value] = {}
+        self._sources: dict[int, Array] = {}
+        self._bases: list[Array] = []
+
+    @property
+    @abstractmethod
+    def x(self) -> Array:
+        """Coordinates (2, cells, points)."""
+
+    def basis(self, size: int) -> Array:
+        """The first orthonormal polynomials, of shape (cells, polynomial, points)."""
+        if not self._bases or self._bases[0].shape[1] < size:
+            degree = next(d for d in range(size) if dimension(d) >= size)
+            self._bases[:] = [self.template.geometry.basis(degree, self._template_x)]
+        return self._bases[0][:, :size]
+
+    @property
+    def _template_x(self) -> Array:
+        return self.x
+
+    def value(self, node: Node) -> Value:
+        # A conditional evaluates both of its branches everywhere.
+        with np.errstate(all="ignore"):
+            return self._value(node)
+
+    def full(self, node: Node) -> Array:
+        return np.broadcast_to(self.value(node), self.x.shape[1:])
+
+    def _value(self, node: Node) -> Value:
+        if node not in self._values:
+            if node.operands:
+                self._values[node] = OPERATIONS[node.kind](*map(self._value, node.operands))
+            else:
+                self._values[node] = self._leaf(node)
+        return self._values[node]
+
+    def _leaf(self, node: Node) -> Value:
+        match node.kind:
+            case "number":
+                return node.detail
+            case "constant":
+                return float(node.source.value[node.detail])
+            case "x":
+                return self.x[node.detail]
+            case "function":
+                return self._function(node.source, node.detail)
+            case "field":
+                if id(node.source) not in self._sources:
+                    self._sources[id(node.source)] = node.source.values_at(self.x)
+                return self._sources[id(node.source)][node.detail]
+            case "diameter":
+                return self.template.geometry.diameter[:, None]
+            case "aspect":
+                return (self.template.geometry.radius**2 / self.template.geometry.determinant)[
+                    :, None
+                ]
+            case "sides":
+                return float(self.batch.corners.shape[1])
+            case "area":
+                return self.template.geometry.area[:, None]
+        raise InputError("FacetNormal and FacetArea exist only on edges: integrate with ds")
+
+    def _dofs(self, function: DiscreteFunction) -> Array:
+        if id(function) not in self._sources:
+            self._sources[id(function)] = local_dofs(function, self.batch)
+        return self._sources[id(function)]
+
+    def _function(self, function: DiscreteFunction, channel: Channel) -> Array:
+        element = function.ufl_element()
+        if element.degree == 0:
+            return self._dofs(function)[:, channel.component, None] * (channel.direction == VALUE)
+        table = channel_table(self.template.space(element), channel, self._energy)
+        coefficients = table @ self._dofs(function)[:, :, None]
+        if channel_degree(element, channel) == 0:
+            return coefficients[:, 0]
+        return (coefficients.transpose(0, 2, 1) @ self.basis(table.shape[1]))[:, 0]
+
+
+class CellPoints(Points):
+    """Points (2, cells, points) that are given by their coordinates."""
+
+    def __init__(self, batch: Batch, x: Array) -> None:
+        super().__init__(batch, batch)
+        self._x = x
+
+    @property
+    def x(self) -> Array:
+        """As given."""
+        return self._x
+
+
+@memoised
+def _kept_basis(batch: Batch, degree: int) -> list[Array]:
+    return []
+
+
+class QuadraturePoints(Points):
+    """The points of a quadrature rule, made only if a coefficient varies within a cell."""
+
+    def __init__(self, batch: Batch, degree: int, energy: bool = False) -> None:
+        super().__init__(batch, batch.template, energy)
+        # A Gauss rule for an even degree is exact for the next one too.
+        self._degree = degree | 1
+        self._bases = _kept_basis(batch, self._degree)
+
+    @cached_property
+    def x(self) -> Array:
+        """Those of the template, moved to each cell."""
+        if self.template is self.batch:
+            return self._template_x
+        shifts = self.batch.vertices[:, 0] - self.template.vertices[:, 0]
+        return self._template_x + shifts.T[:, :, None]
+
+    @property
+    def _template_x(self) -> Array:
+        return self.template.rule(self._degree)[0]
+
+    @property
+    def weights(self) -> Array:
+        """They sum to one on each cell."""
+        return self.template.rule(self._degree)[1]
+
+    def mean(self, node: Node) -> Array:
+        """The mean on each cell, or one for all."""
+        value = np.asarray(self.value(node), dtype=float)
+        if value.ndim and value.shape[1] > 1:
+            return np.einsum("cq,cq->c", value, self.weights)
+        return value.reshape(-1)
+
+    def constant(self, node: Node) -> Array | None:
+        """The value on each cell, or one for all; None if it varies within a cell."""
+        value = np.asarray(self.value(node))
+        if value.ndim and value.shape[1] > 1:
+            varies = value[0, 0] != value[0, -1] or (value != value[:, :1]).any()
+            return None if varies else value[:, 0]
+        return self.mean(node)
+
+
+class FacetPoints(CellPoints):
+    """Points on the sides of cells, where an element's trace gives a function's value.
+
+    Args:
+        batch: The cells.
+        corners: For each point, the corner at which its side starts.
+        t: The parameter on that side. Both broadcast to (cells, points).
+    """
+
+    def __init__(self, batch: Batch, corners: Array, t: Array) -> None:
+        self._side, self._t = corners - batch.corners[:, :1], t
+        self._rows = np.arange(len(corners))[:, None]
+        self._edges = Edges.around(batch.vertices)[self._rows, self._side]
+        # Each point has its own edge, so each edge has one parameter.
+        self._on_own_edge = np.atleast_2d(t)[..., None]
+        super().__init__(
+            batch, np.moveaxis(self._edges.points(self._on_own_edge)[..., 0, :], -1, 0)
+        )
+
+    def weights(self, weights: Array) -> Array:
+        """Those for ∫ ds, from a weight on [0, 1] for each point."""
+        return self._edges.weights(self._on_own_edge, weights[..., None])[..., 0]
+
+    def table(self, element: Element, channel: Channel) -> Array:
+        """The channel of each shape function, of shape (cells, points, DoF)."""
+        space = self.batch.space(element)
+        if element.trace is None or channel.direction != VALUE:
+            table = channel_table(space, channel)
+            return self.basis(table.shape[1]).transpose(0, 2, 1) @ table
+        table = np.zeros((*self.x.shape[1:], space.size))
+        dofs = self._side_nodes(element.trace) * element.components + channel.component
+        np.put_along_axis(table, dofs, element.trace.basis(self._t), axis=2)
+        return table
+
+    def _side_nodes(self, trace: Trace) -> Array:
+        return trace.side_nodes(self._side, self.batch.corners.shape[1])
+
+    def _leaf(self, node: Node) -> Value:
+        if node.kind == "normal":
+            return self._edges.normals(self._on_own_edge)[..., 0, node.detail]
+        return self._edges.lengths if node.kind == "facet_length" else super()._leaf(node)
+
+    def _function(self, function: DiscreteFunction, channel: Channel) -> Array:
+        element = function.ufl_element()
+        if element.trace is None or channel.direction != VALUE:
+            return super()._function(function, channel)
+        dofs = self._side_nodes(element.trace) * element.components + channel.component
+        nodal = self._dofs(function)[self._rows[..., None], dofs]
+        return (element.trace.basis(self._t) * nodal).sum(axis=-1)

@@ -1,0 +1,59 @@
+"""Values at points given by their coordinates."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.forms.sampling import Sampler
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.point_location import PointLocator, point_locator
+from vem_petsc.parallel import collective, global_sum
+
+
+def probe(expression: Expr, msh: Mesh, points: ArrayLike) -> Array:
+    """The value at each point, on every rank. The cells that meet at a point are averaged."""
+    sampler = Sampler(expression, msh)
+    with collective(msh.comm):
+        points = as_points(points)
+    if any(not np.array_equal(other, points) for other in msh.comm.allgather(points)):
+        raise InputError("every rank must ask for the same points")
+    locator = point_locator(msh)
+    with collective(msh.comm):
+        sums = local_sums(sampler, points, locator)
+    return averages(global_sum(msh.comm, sums), points).reshape(-1, *sampler.shape)
+
+
+def local_sums(sampler: Sampler, points: Array, locator: PointLocator) -> Array:
+    """For this rank's cells that hold a point, and that nearly do: summed values, and a count."""
+    hits = locator.find(points)
+    values = np.ones((len(hits.cells), len(sampler.nodes) + 1))
+    within = hits.corners < 0
+    values[within, :-1] = sampler.in_cells(hits.cells[within], points[hits.points[within]])
+    values[~within, :-1] = sampler.on_sides(hits.corners[~within], hits.t[~within, None])[:, 0]
+    sums = np.zeros((2, len(points), values.shape[1]))
+    np.add.at(sums, (hits.outside.astype(int), hits.points), values)
+    return sums
+
+
+def averages(sums: Array, points: Array) -> Array:
+    """The values (n, component), from all ranks' `local_sums` added up."""
+    inside, near = sums
+    found = np.where(inside[:, -1:] > 0, inside, near)
+    if not found[:, -1].all():
+        x, y = points[np.argmin(found[:, -1])]
+        raise InputError(f"the point ({x:g}, {y:g}) is outside the mesh")
+    return found[:, :-1] / found[:, -1:]
+
+
+def as_points(points: ArrayLike) -> Array:
+    try:
+        array = np.atleast_2d(np.asarray(points, dtype=float))
+    except (TypeError, ValueError):
+        array = np.full((1, 1), np.nan)
+    if array.size == 0:
+        return np.zeros((0, 2))
+    if array.ndim != 2 or array.shape[1] not in (2, 3) or not np.isfinite(array).all():
+        raise InputError("points must be a list of finite (x, y)")
+    return array[:, :2]

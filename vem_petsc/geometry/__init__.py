@@ -1,0 +1,1 @@
+"""Edges, domains and tolerances, before there is a mesh: no MPI, PETSc or UFL."""

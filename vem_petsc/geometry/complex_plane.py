@@ -1,0 +1,22 @@
+"""Plane vectors as complex numbers."""
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+
+
+def wedge(a: Array, b: Array) -> Array:
+    """The cross product of plane vectors that are complex numbers."""
+    return a.real * b.imag - a.imag * b.real
+
+
+def dot(a: Array, b: Array) -> Array:
+    return a.real * b.real + a.imag * b.imag
+
+
+def as_pairs(points: Array) -> Array:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def as_complex(pairs: Array) -> Array:
+    return pairs[..., 0] + 1j * pairs[..., 1]

@@ -1,0 +1,173 @@
+"""Plane domains: rectangles, discs and polygons, and their unions and differences."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.geometry import tolerances
+
+UNNAMED = "boundary"
+RECTANGLE_SIDES = ("left", "right", "bottom", "top")
+
+
+class Domain:
+    """A part of the plane. `a | b` and `a + b` are the union, and `a - b` the difference."""
+
+    def __init__(self, terms: tuple[tuple[bool, "Domain"], ...] = ()) -> None:
+        # Each term is added (True) to or cut (False) from the ones before it. A flat list keeps
+        # a pack of a thousand discs from nesting a thousand deep.
+        self.terms = terms
+
+    def __or__(self, other: "Domain") -> "Domain":
+        return self._with(True, other)
+
+    __add__ = __or__
+
+    def __sub__(self, other: "Domain") -> "Domain":
+        return self._with(False, other)
+
+    def _with(self, added: bool, other: "Domain") -> "Domain":
+        if not isinstance(other, Domain):
+            return NotImplemented
+        return Domain((*(self.terms or ((True, self),)), (added, other)))
+
+
+class Polygon(Domain):
+    """A simple polygon. Every point becomes a vertex of the mesh.
+
+    Points that differ by round-off are one point, and the outline may touch itself at points.
+
+    Args:
+        points: The corners in order, either way round.
+        name: The name of the whole outline, or one for each side; side `i` leaves point `i`.
+            Sides without a name are called `boundary`.
+    """
+
+    def __init__(self, points: Any, name: str | Sequence[str | None] | None = None) -> None:
+        import shapely
+
+        from vem_petsc.geometry.rings import enclosed, mend_ring
+
+        super().__init__()
+        corners = _coordinates(points, 2, "a polygon needs a list of points (x, y)")
+        distinct = len(np.unique(corners, axis=0))
+        if distinct < 3:
+            raise InputError(f"a polygon needs at least 3 points, not {distinct}")
+        tolerance = tolerances.SAME_POINT * np.abs(corners).max()
+        self.points, sides = mend_ring(corners, tolerance)
+        _check_width(_width(shapely.multipoints(self.points).convex_hull), corners, "polygon")
+        region = enclosed(self.points)
+        if region is None:
+            reason = shapely.is_valid_reason(shapely.Polygon(self.points))
+            raise InputError(f"the polygon's outline crosses or runs along itself: {reason}")
+        _check_width(_width(region), corners, "polygon")
+        # A last point that repeats the first starts no side, and needs no name.
+        closed = np.hypot(*(corners[-1] - corners[0])) <= tolerance
+        short = closed and not (_is_list(name) and len(name) == len(corners))
+        names = _names(name, len(corners) - int(short))
+        self.names = [names[side] for side in sides]
+
+
+class Rectangle(Polygon):
+    """A rectangle along the axes.
+
+    Args:
+        lower: The lower left corner.
+        upper: The upper right corner.
+        name: The name of the whole outline, or four names, for the left, right, bottom and top
+            side. By default the sides are called just that. Those of a rectangle that is cut
+            out are called `boundary`, so that an obstacle's left side is no part of an inlet.
+    """
+
+    def __init__(
+        self, lower: Any, upper: Any, name: str | Sequence[str | None] | None = None
+    ) -> None:
+        low, high = (
+            _coordinates(corner, 1, "a rectangle's corner must be a point (x, y)").tolist()
+            for corner in (lower, upper)
+        )
+        if not (low[0] < high[0] and low[1] < high[1]):
+            raise InputError(f"the corner {low} must lie below and left of {high}")
+        super().__init__([low, (high[0], low[1]), high, (low[0], high[1])], name)
+
+
+class Disk(Domain):
+    """A disc.
+
+    Args:
+        centre: Its centre.
+        radius: Its radius.
+        name: The name of its circle; `boundary` by default.
+    """
+
+    def __init__(self, centre: Any, radius: float, name: str | None = None) -> None:
+        super().__init__()
+        point = _coordinates(centre, 1, "a disc's centre must be a point (x, y)")
+        try:
+            self.radius = float(radius)
+        except (TypeError, ValueError):
+            self.radius = np.nan
+        if not 0 < self.radius <= tolerances.LARGEST_SHAPE:
+            raise InputError(f"a disc's radius must be a positive number, not {radius!r}")
+        _check_width(self.radius, point, "disc")
+        self.centre = complex(*point)
+        self.name = _names(name, 1)[0] or UNNAMED
+
+
+def basic_shapes(domain: Domain, added: bool = True) -> Iterator[tuple[bool, Domain]]:
+    """The polygons and discs in the order written, each with whether it adds to the domain."""
+    if not domain.terms:
+        yield added, domain
+    for sign, term in domain.terms:
+        yield from basic_shapes(term, sign == added)
+
+
+def side_names(polygon: Polygon, added: bool) -> list[str]:
+    """The name of the side that leaves each point, if the polygon is added or else cut out."""
+    if not isinstance(polygon, Rectangle):
+        return [name or UNNAMED for name in polygon.names]
+    left, right, bottom, top = (
+        name or (side if added else UNNAMED)
+        for name, side in zip(polygon.names, RECTANGLE_SIDES, strict=True)
+    )
+    return [bottom, right, top, left]
+
+
+def _coordinates(value: Any, dimensions: int, wanted: str) -> Array:
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if (
+        array.ndim != dimensions
+        or array.shape[-1] != 2
+        or not (abs(array) <= tolerances.LARGEST_SHAPE).all()
+    ):
+        raise InputError(f"{wanted} with finite coordinates, not {value!r:.200}")
+    return array
+
+
+def _width(region: Any) -> float:
+    return region.area / region.length if region.area else 0.0
+
+
+def _check_width(width: float, points: Array, kind: str) -> None:
+    if width <= max(tolerances.SMALLEST_SHAPE * abs(points).max(), 1 / tolerances.LARGEST_SHAPE):
+        raise InputError(f"the {kind} is too thin or small for the round-off of its coordinates")
+
+
+def _is_list(name: Any) -> TypeGuard[Sequence[Any]]:
+    return isinstance(name, list | tuple | np.ndarray)
+
+
+def _names(name: Any, sides: int) -> list[str | None]:
+    names = list(name) if _is_list(name) else [name] * sides
+    if len(names) != sides:
+        raise InputError(f"{len(names)} names were given for {sides} sides")
+    for one in names:
+        if one is not None and not (isinstance(one, str) and one):
+            raise InputError(f"a boundary's name must be some text, not {one!r}")
+    return [one and str(one) for one in names]

@@ -1,0 +1,84 @@
+"""When two places, or two directions, count as one.
+
+No tolerance is a length: each is a share of the length that its comment names, so units do not
+matter. Tolerances of the algebra stand beside the algorithm that they stop.
+"""
+
+import numpy as np
+
+# --- Round-off, as a share of the coordinates ---
+
+# The error of a coordinate after a few operations.
+ROUND_OFF = 4 * float(np.finfo(float).eps)
+# Users compute the points of a domain with many more, as in `cos(2 * pi * i / n)`.
+SAME_POINT = 1e-13
+# A smaller shape has too few digits left to be meshed.
+SMALLEST_SHAPE = 1e-10
+# These three are lengths, between which products of a few neither overflow nor vanish.
+MAX_COORDINATE, MIN_CELL_SIZE, LARGEST_SHAPE = 1e50, 1e-50, 1e30
+
+# --- Shares of the whole mesh or outline ---
+
+# A vertex this near to the bounding box is on it. PolyMesher's miss the boundary by about 1e-9.
+ON_BOX = 1e-8
+# Periodic sides match to this, which covers coordinates that were stored in single precision.
+PERIODIC = 3e-7
+# A coordinate that varies by less is constant, so that a mesh in space is plane.
+FLAT = 1e-6
+# The two sides of a cusp may coincide for this long. More is a slit.
+CUSP = 1e-3
+# An edge is round-off if it is below this, as PolyMesher's are, and below `SHORT_IN_CELL` too.
+SHORT_IN_MESH = 2e-9
+
+# --- Shares of a cell's width, while a mesh is mended ---
+
+SHORT_IN_CELL = 2e-7
+# However imprecise the coordinates are, a longer edge is meant.
+REAL_EDGE = 1e-3
+# Narrower gaps between cells are closed.
+GAP = 1e-6
+# So are these, where a chain of edges leaves one end of an edge and returns to the other.
+SLIVER = 1e-3
+# Imprecise coordinates widen both, up to this.
+WIDEST_GAP = 1e-2
+# Outlines may cross by this much, as the rounded lips of a slit do.
+OVERLAP = 1e-4
+
+# --- Shares of an edge's length ---
+
+# A vertex this near to a tagged line is on it.
+ON_LINE = 1e-6
+# A point this near to an end is that end, and does not split the edge.
+AT_END = 1e-9
+
+# --- Shares of a cell ---
+
+# Of its size. Cells that differ by less are translates, but for the round-off of coordinates.
+CONGRUENT = 3e-13
+# Of its area. A smaller triangle is three vertices in a line.
+FLAT_TRIANGLE = 1e-14
+# Of its radius. A point this near to an edge gets the edge's exact value.
+ON_EDGE = 1e-9
+# Of its area over its radius, which takes the place of that in a very thin cell.
+ON_THIN_EDGE = 1e-6
+# Of its radius. No point that lies further outside the mesh has a value.
+NEARLY_INSIDE = 1e-3
+# Of its depth behind a boundary edge. It admits points that were rounded to a few digits.
+ROUNDED_POINT = 1e-3
+# Of that depth. Even beside a curve, a point further out is outside.
+BESIDE_CURVE = 0.25
+
+# --- Angles, in radians ---
+
+# A wall that turns by less is straight, but for round-off.
+STRAIGHT = 1e-12
+# Prescribed directions that differ by less are one.
+PARALLEL = 1e-6
+# On a slip wall that bends by more, ∂u/∂n is not the shear.
+CURVED = 1e-5
+# A wall that a rotation crosses by less is round, but for its rounded coordinates.
+ROUND_WALL = 1e-3
+# Boundary edges follow a curve if they turn by less, as 25 around a circle do.
+CURVE_ANGLE = 0.25
+# A slip wall that turns by more at a vertex has a corner there.
+CORNER_ANGLE = np.radians(40)

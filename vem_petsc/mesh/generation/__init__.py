@@ -1,0 +1,1 @@
+"""Makes meshes: grids, Voronoi diagrams, duals, and the user's own arrays."""

@@ -1,0 +1,107 @@
+"""Removes short edges, by moving one of their ends onto the other."""
+
+import numpy as np
+import shapely
+
+from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.geometry.complex_plane import as_pairs
+from vem_petsc.mesh.generation.loops import Loops
+from vem_petsc.mesh.generation.voronoi.diagram import Labels
+from vem_petsc.parallel import MPI, number_shared
+
+_AREA_KEPT = 0.6
+
+
+def collapse_short_edges(comm: MPI.Comm, loops: Loops, labels: Labels, share: float) -> Loops:
+    """Collapse edges shorter than `share` of a cell's width, where the cells stay simple.
+
+    The domain keeps its shape: a vertex on the boundary moves only along it, and the boundary's
+    own points stay. A vertex on a chord always tries an end of it, which lies on the arc.
+    """
+    done = []
+    free = loops.labels < labels.first_fixed
+    vertices = _Vertices(comm, loops.labels)
+    while comm.allreduce(loops.counts.size):
+        target_labels, target_points = _targets(loops, vertices, free, labels, share)
+        free = target_labels >= 0
+        active = loops.any_corner(free)
+        done.append(loops.select(~active))
+        corners = np.repeat(active, loops.counts)
+        loops, free, vertices.at = loops.select(active), free[corners], vertices.at[corners]
+        targets = target_labels[corners], target_points[corners]
+
+        chosen = _one_a_cell(loops, vertices, free)
+        spoilt = _spoilt(loops, _moved(loops, chosen, *targets), loops.any_corner(chosen))
+        refused = vertices.anywhere(chosen & np.repeat(spoilt, loops.counts))
+        # Each vertex gets one try. A corner that has moved takes on its target's state.
+        stuck = np.unique(loops.labels[~free | refused])
+        loops = _moved(loops, chosen & ~refused, *targets)
+        vertices = _Vertices(comm, loops.labels)
+        free = ~vertices.anywhere(np.isin(loops.labels, stuck))
+    return Loops.join(done)
+
+
+class _Vertices:
+    """Reduces values at corners over all the corners of their vertex, on every rank."""
+
+    def __init__(self, comm: MPI.Comm, labels: Array) -> None:
+        distinct, inverse = np.unique(labels, return_inverse=True)
+        self._map, place = number_shared(comm, distinct, np.full(len(distinct), comm.size > 1))
+        self.at = place[inverse]
+
+    def largest(self, corners: Array, values: Array, empty: float) -> Array:
+        result = np.full(self._map.size_with_ghosts, empty, dtype=values.dtype)
+        np.maximum.at(result, self.at[corners], values)
+        return self._map.combine(result, np.maximum)[self.at]
+
+    def anywhere(self, marked: Array) -> Array:
+        return self.largest(marked, marked[marked], False)
+
+
+def _targets(
+    loops: Loops, vertices: _Vertices, free: Array, labels: Labels, share: float
+) -> tuple[Array, Array]:
+    """For each corner, the label and position of where its vertex would move; -1 for nowhere."""
+    following = loops.next_corners()
+    lengths = abs(loops.points[following] - loops.points)
+    widths = np.repeat(np.sqrt(loops.areas()), loops.counts)
+    sides = np.flatnonzero((lengths < share * widths) | (loops.tags > 0))
+    mover, target = np.append(sides, following[sides]), np.append(following[sides], sides)
+    sides = np.tile(sides, 2)
+    inner = loops.labels[mover] < labels.first_crossing
+    wanted = (lengths[sides] < share * widths[sides]) | labels.on_chord(loops.labels[mover])
+    allowed = free[mover] & wanted & (inner | (loops.tags[sides] > 0))
+    mover, target, lengths = mover[allowed], target[allowed], lengths[sides[allowed]]
+    best = -lengths == vertices.largest(mover, -lengths, -np.inf)[mover]
+    target_labels = vertices.largest(mover[best], loops.labels[target[best]], -1)
+    best = loops.labels[target] == target_labels[mover]
+    mover, points = mover[best], loops.points[target[best]]
+    target_points = np.empty(len(free), dtype=complex)
+    target_points.real = vertices.largest(mover, points.real, -np.inf)
+    target_points.imag = vertices.largest(mover, points.imag, -np.inf)
+    return target_labels, target_points
+
+
+def _one_a_cell(loops: Loops, vertices: _Vertices, free: Array) -> Array:
+    """The corners of free vertices that outrank all other free ones in each of their cells."""
+    scrambled = loops.labels * 0x1E3779B97F4A7C15 & np.iinfo(np.int64).max
+    rank = np.where(free, scrambled, -1)
+    in_cell = np.repeat(np.maximum.reduceat(rank, offsets_of(loops.counts)[:-1]), loops.counts)
+    return free & ~vertices.anywhere(free & (rank < in_cell))
+
+
+def _moved(loops: Loops, moving: Array, labels: Array, points: Array) -> Loops:
+    labels, points = np.where(moving, labels, loops.labels), np.where(moving, points, loops.points)
+    kept = labels != labels[loops.next_corners()]
+    counts = np.bincount(loops.corner_loops()[kept], minlength=len(loops.counts))
+    return Loops(loops.cells, counts, labels[kept], points[kept], loops.tags[kept])
+
+
+def _spoilt(before: Loops, after: Loops, changed: Array) -> Array:
+    spoilt = (after.counts < 3) | (after.areas() < _AREA_KEPT * before.areas())
+    doubtful = changed & ~spoilt
+    if doubtful.any():
+        cells = after.select(doubtful)
+        rings = shapely.linearrings(as_pairs(cells.points), indices=cells.corner_loops())
+        spoilt[doubtful] = ~shapely.is_simple(rings)
+    return spoilt

@@ -1,0 +1,123 @@
+"""A Delaunay triangulation that follows its points as they move."""
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.geometry.complex_plane import as_pairs, dot, wedge
+
+_ROUND_OFF = 1e-14
+_MOST_SWEEPS = 50
+
+
+class Triangulation:
+    """Flipping a few edges after a small move costs a tenth of triangulating anew.
+
+    Side `3 t + i` of triangle `t` runs from its corner `i` to the next.
+
+    Attributes:
+        corners: The points of each triangle, counter-clockwise, in one flat array.
+        twins: For each side the same edge in the neighbouring triangle; -1 on the hull.
+    """
+
+    def __init__(self, points: Array) -> None:
+        self._start_anew(points)
+
+    def follow(self, points: Array) -> None:
+        """Adapt to new positions. The points of the hull must stay where they are."""
+        if not (self._untangle(points) and self._flip_until_delaunay(points)):
+            self._start_anew(points)
+
+    def _start_anew(self, points: Array) -> None:
+        centred = points - points.mean()
+        found = Delaunay(as_pairs(centred / abs(centred).max()))
+        if len(found.coplanar):
+            raise InputError(
+                "the smallest cells are too small beside the whole domain: they are lost in "
+                "round-off. Ask for less contrast in size"
+            )
+        self.corners = found.simplices.astype(np.intp).ravel()
+        across = found.neighbors[:, [2, 0, 1]].astype(np.intp).ravel()
+        ends = self.corners[following(np.arange(len(across)))]
+        place = (self.corners[3 * across + 1] == ends) + 2 * (self.corners[3 * across + 2] == ends)
+        self.twins = np.where(across < 0, -1, 3 * across + place)
+        self._flip_until_delaunay(points)
+
+    def _untangle(self, points: Array) -> bool:
+        """Where a point has crossed the long side of a sliver, flip that side."""
+        triangles = np.arange(len(self.corners) // 3)
+        for _ in range(_MOST_SWEEPS):
+            a, b, c = points[self.corners.reshape(-1, 3)[triangles].T]
+            over = np.flatnonzero(wedge(b - a, c - a) <= 0)
+            if len(over) == 0:
+                return True
+            a, b, c = a[over], b[over], c[over]
+            sides = 3 * triangles[over] + np.argmax(abs(np.stack([b - a, c - b, a - c])), axis=0)
+            twins = self.twins[sides]
+            if (twins < 0).any():
+                break
+            distinct = self.corners[preceding(sides)] != self.corners[preceding(twins)]
+            self._flip_some(sides[distinct])
+            triangles = np.unique(np.append(sides, twins) // 3)
+        return False
+
+    def _flip_until_delaunay(self, points: Array) -> bool:
+        sides = np.flatnonzero(self.twins > np.arange(len(self.twins)))
+        for _ in range(_MOST_SWEEPS):
+            sides = self._worth_flipping(points, sides)
+            if len(sides) == 0:
+                return True
+            triangles = np.append(sides, self.twins[sides]) // 3
+            self._flip_some(sides)
+            sides = (3 * triangles[:, None] + np.arange(3)).ravel()
+            sides = np.unique(np.minimum(sides, self.twins[sides]))
+            sides = sides[sides >= 0]
+        return False
+
+    def _flip_some(self, sides: Array) -> None:
+        """Flip the sides that come first in both their triangles."""
+        pairs = np.column_stack([sides, self.twins[sides]]) // 3
+        first = np.zeros(pairs.size, dtype=bool)
+        first[np.unique(pairs, return_index=True)[1]] = True
+        self._flip(sides[first.reshape(-1, 2).all(axis=1)])
+
+    def _worth_flipping(self, points: Array, sides: Array) -> Array:
+        """The sides whose opposite angles add up to more than 180°, in a convex quadrilateral."""
+        twins = self.twins[sides]
+        a, b = points[self.corners[sides]], points[self.corners[twins]]
+        c, d = points[self.corners[preceding(sides)]], points[self.corners[preceding(twins)]]
+        turn = (b - c) * (a - c).conj() * ((a - d) * (b - d).conj())
+        bad = np.flatnonzero(turn.imag < -_ROUND_OFF * abs(turn.real))
+        a, b, c, d = a[bad], b[bad], c[bad], d[bad]
+        return sides[bad[(wedge(a - c, d - c) > 0) & (wedge(b - d, c - d) > 0)]]
+
+    def _flip(self, sides: Array) -> None:
+        corners, twins = self.corners, self.twins
+        both = np.concatenate([sides, twins[sides]])
+        diagonal = preceding(both)
+        # Each flipped side takes over the outer edge that came before its twin.
+        taken = np.roll(diagonal, len(sides))
+        corners[both] = corners[taken]
+        moved = np.empty(len(twins) + 1, dtype=np.intp)  # The spare entry is the hull's -1.
+        outer = twins[taken]
+        moved[outer] = outer
+        moved[taken] = both
+        outer = moved[outer]
+        twins[both] = outer
+        twins[outer[outer >= 0]] = both[outer >= 0]
+        twins[diagonal] = taken
+
+
+def following(sides: Array) -> Array:
+    return sides + np.array([1, 1, -2])[sides % 3]
+
+
+def preceding(sides: Array) -> Array:
+    return sides + np.array([2, -1, -1])[sides % 3]
+
+
+def circumcentres(a: Array, b: Array, c: Array) -> Array:
+    b, c = b - a, c - a
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return a + 1j * (b * dot(c, c) - c * dot(b, b)) * (0.5 / wedge(b, c))

@@ -1,0 +1,135 @@
+"""Voronoi meshes of any domain."""
+
+import numbers
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.geometry.complex_plane import as_pairs
+from vem_petsc.geometry.domains import Domain, Rectangle
+from vem_petsc.mesh.generation.loops import Loops
+from vem_petsc.mesh.locate import padded
+from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.partition.distribute import build_mesh
+from vem_petsc.mesh.repair.checks import MAX_CELL_VERTICES
+from vem_petsc.parallel import MPI, Progress, collective, global_max
+from vem_petsc.parallel.memory import require_memory
+
+# Of the finished mesh alone.
+_LEAST_BYTES_A_CELL = 200
+# Vertex labels count up to the square of this, in 63 bits.
+_MOST_CELLS = 2_000_000_000
+_RELAXATION = 1.8
+_STEPS_A_HALO = 30
+_SHORT_EDGE = 0.1
+_SHORT_RAW_EDGE = 1e-3
+
+
+def create_voronoi(
+    comm: MPI.Comm,
+    cells: int,
+    *,
+    domain: Domain | None = None,
+    size: Callable[[Array], Any] | None = None,
+    seed: int = 0,
+    smoothing: int = 12,
+) -> Mesh:
+    """A Voronoi mesh, generated in parallel and the same on any number of ranks. Collective.
+
+    Args:
+        comm: The ranks.
+        cells: The number of cells. There are more only if so few simple polygons cannot be found
+            to cover the domain: a ring needs two, for instance.
+        domain: Made of `Rectangle`, `Disk` and `Polygon`; the unit square by default. The names
+            of its boundaries become the mesh's facet tags.
+        size: A positive function of `x` to which the cells' widths are proportional.
+        seed: Picks one of the random meshes.
+        smoothing: The number of Lloyd steps. With 0 the cells' seeds are independent random
+            points, and the cells are very uneven.
+    """
+    cells = _whole_number("cells", cells, 1, _MOST_CELLS)
+    seed = _whole_number("seed", seed, 0, np.inf)
+    smoothing = _whole_number("smoothing", smoothing, 0, np.inf)
+    domain = Rectangle((0, 0), (1, 1)) if domain is None else domain
+    if not isinstance(domain, Domain):
+        raise InputError(f"domain must be made of Rectangle, Disk and Polygon, not {domain!r:.200}")
+    if size is not None and not callable(size):
+        raise InputError(f"size must be a function of x, not {size!r:.200}")
+    require_memory(comm, cells * _LEAST_BYTES_A_CELL, f"{cells:,} cells")
+    relative_size = None if size is None else partial(_sizes, size)
+    loops, names = _generate(comm, cells, domain, relative_size, seed, smoothing)
+    part = loops.to_polygons(names)
+    del loops
+    return build_mesh(comm, part)
+
+
+def _generate(
+    comm: MPI.Comm,
+    cells: int,
+    domain: Domain,
+    size: Callable[[Array], Array] | None,
+    seed: int,
+    smoothing: int,
+) -> tuple[Loops, dict[int, str]]:
+    # These load Shapely, which a run on another kind of mesh should not wait for.
+    from vem_petsc.geometry.outline import find_outline
+    from vem_petsc.mesh.generation.voronoi.boundary import draw_boundary
+    from vem_petsc.mesh.generation.voronoi.boxes import cell_widths, cut_into_boxes
+    from vem_petsc.mesh.generation.voronoi.collapse import collapse_short_edges
+    from vem_petsc.mesh.generation.voronoi.merge import make_simple
+    from vem_petsc.mesh.generation.voronoi.seeds import Layout
+    from vem_petsc.mesh.generation.voronoi.tiles import Tiles
+
+    with Progress(comm, "Voronoi mesh", smoothing + 2) as progress:
+        with collective(comm):
+            outline = find_outline(domain)
+            boundary = draw_boundary(outline, cells, cell_widths(outline.region, cells, size))
+            layout = Layout(
+                cut_into_boxes(boundary.region, cells, size), cells, seed, smoothing > 0
+            )
+        tiles = Tiles(comm, layout, boundary)
+        for step in range(1, smoothing + 1):
+            tiles.smooth(size, _RELAXATION if step < smoothing else 1)
+            if step % _STEPS_A_HALO == 0:
+                tiles.find_halos()
+            progress.advance()
+        loops, labels = tiles.loops(), tiles.labels
+        del tiles
+        progress.advance()
+        loops = make_simple(comm, loops, labels)
+        short = _SHORT_EDGE if smoothing else _SHORT_RAW_EDGE
+        loops = collapse_short_edges(comm, loops, labels, short)
+    if (most := global_max(comm, loops.counts)) > MAX_CELL_VERTICES:
+        raise InputError(
+            f"a cell would need {most:.0f} vertices to follow the boundary, and the limit is "
+            f"{MAX_CELL_VERTICES}: ask for more cells, or draw the boundary with fewer points"
+        )
+    return loops, outline.names
+
+
+def _whole_number(name: str, value: Any, least: int, most: float) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{name} is {value}, and the limit is {most}")
+    return int(value)
+
+
+def _sizes(size: Callable[[Array], Any], points: Array) -> Array:
+    if len(points) == 0:
+        return np.zeros(0)
+    values = np.asarray(size(padded(as_pairs(points))))
+    if values.shape not in ((), points.shape) or values.dtype.kind not in "iuf":
+        raise InputError(
+            f"size must return one real number for each of its {len(points)} points, "
+            f"not an array of shape {values.shape} and type {values.dtype}"
+        )
+    values = np.broadcast_to(values.astype(float), points.shape)
+    for bad in np.flatnonzero(~((values > 1e-60) & (values < 1e60)))[:1]:
+        x, y = points[bad].real, points[bad].imag
+        raise InputError(f"size must be positive and finite; it is {values[bad]} at ({x:g}, {y:g})")
+    return values

@@ -1,0 +1,69 @@
+"""Where a rank's vertices, sides and cells lie."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from vem_petsc.arrays import Array, cross
+from vem_petsc.geometry.edges import Edges
+from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.mesh.topology import Corners
+from vem_petsc.parallel import MPI
+
+
+def bounding_box(comm: MPI.Comm, points: Array) -> tuple[Array, Array]:
+    """The lower and the upper corner of the box around all ranks' points. Collective."""
+    extremes = np.array([points.min(axis=0, initial=np.inf), -points.max(axis=0, initial=-np.inf)])
+    comm.Allreduce(MPI.IN_PLACE, extremes, op=MPI.MIN)
+    return extremes[0], -extremes[1]
+
+
+class Geometry:
+    """The coordinates that go with a topology. Making one is collective.
+
+    Attributes:
+        points: Those (n, 2) of the vertices.
+        input_global_indices: A label for each, the same on every rank that holds it.
+        box: The `bounding_box` of the whole mesh.
+        diameter: That box's diagonal.
+    """
+
+    dim = 2
+
+    def __init__(self, comm: MPI.Comm, corners: Corners, points: Array, labels: Array) -> None:
+        self.points, self.input_global_indices = points, labels
+        self.box = bounding_box(comm, points)
+        self.diameter = math.dist(*self.box)
+        self._corners = corners
+        self._polygons = Polygons(points, corners.offsets, corners.vertices)
+
+    @property
+    def x(self) -> Array:
+        """A read-only copy of the vertices, with a zero third coordinate as in DOLFINx."""
+        x = np.column_stack([self.points, np.zeros(len(self.points))])
+        x.flags.writeable = False
+        return x
+
+    @cached_property
+    def areas(self) -> Array:
+        """That of each cell."""
+        return self._polygons.signed_areas()
+
+    def vertex_means(self) -> Array:
+        """The mean of each cell's vertices."""
+        return self._polygons.vertex_means()
+
+    def centroids(self) -> Array:
+        """Each cell's centre of mass."""
+        cells, origins, sides = self._corners.cells(), self.vertex_means(), self.sides()
+        start, end = sides.starts - origins[cells], sides.ends - origins[cells]
+        moments = [np.bincount(cells, m, len(origins)) for m in (start + end).T * cross(start, end)]
+        return origins + (moments / (6 * self.areas)).T
+
+    def sides(self, corners: Array | None = None) -> Edges:
+        """The sides that leave these corners, or all. Their normals point out of their cells."""
+        if corners is None:
+            return self._polygons.edges()
+        ends = corners, self._corners.following(corners)
+        return Edges(*(self.points[self._corners.vertices[end]] for end in ends))

@@ -1,0 +1,1 @@
+"""Shares cells out between ranks, and moves them."""

@@ -1,0 +1,1 @@
+"""Checks raw polygons, and mends them into a conforming mesh."""

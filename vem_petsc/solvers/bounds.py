@@ -1,0 +1,43 @@
+"""A SNES that takes its bounds as Functions' vectors, though it solves for scaled unknowns."""
+
+import numpy as np
+
+from vem_petsc.assembly.system import System
+from vem_petsc.errors import InputError
+from vem_petsc.parallel import PETSc, collective
+
+
+class BoundedSNES(PETSc.SNES):
+    _bounds: tuple[PETSc.Vec, PETSc.Vec] | None = None
+
+    def setVariableBounds(self, xl: PETSc.Vec, xu: PETSc.Vec) -> None:
+        """Bound the unknown at its nodes. The vectors are read anew at each solve."""
+        self._bounds = xl, xu
+        if self.getType() == "newtonls":
+            self.setType("vinewtonrsls")
+
+    @property
+    def bounded(self) -> bool:
+        return self._bounds is not None
+
+    def apply_bounds(self, system: System) -> None:
+        layout, vectors = system.layout, []
+        owned = [space.dofmap.index_map.size_local for space in layout.spaces]
+        with collective(system.comm):
+            if "p" in layout.fields:
+                raise InputError("bounds cannot be set on a system that has a pressure")
+            if any(bound.getLocalSize() != sum(owned) for bound in self._bounds or ()):
+                raise InputError("the bounds must be vectors of the unknown's space: f.x.petsc_vec")
+        for bound in self._bounds or ():
+            mixed = np.zeros(layout.size)
+            shares = np.split(bound.array_r, np.cumsum(owned)[:-1])
+            for part, share in zip(layout.parts(mixed), shares, strict=True):
+                part[: len(share)] = share
+            values = mixed[layout.owned]
+            finite = np.abs(values) < PETSc.INFINITY
+            vectors.append(system.layout.create_vector())
+            vectors[-1].array[:] = np.sign(values) * PETSc.INFINITY
+            vectors[-1].array[finite] = (
+                values[finite] / system.scaling.columns[layout.owned][finite]
+            )
+        super().setVariableBounds(*vectors)
