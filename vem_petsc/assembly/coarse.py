@@ -45,6 +45,7 @@ class CoarseLevel:
         self._parts: list[tuple[Array, Array]] = []
 
     def add(self, batch: Batch, matrices: Array) -> None:
+        """Take in a batch's matrices of the block uu."""
         trace = self._constraints.nodes.trace
         lift = _local_interpolation(batch.corners.shape[1], trace, self._fine.width)
         part = self._vertices[batch.corners], lift.T @ matrices @ lift

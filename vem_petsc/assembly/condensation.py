@@ -13,6 +13,7 @@ class SingularInteriorError(Exception):
 
 
 def times(matrices: Array, vectors: Array) -> Array:
+    """Each cell's matrix times its vector."""
     return np.einsum("cij,cj->ci", matrices, vectors)
 
 
@@ -51,6 +52,7 @@ class Condensation:
         self._transfer = or_transposed(transfer, self._response)
 
     def reduced(self, matrices: Array) -> Array:
+        """The Schur complements K_kk − K_ki K_ii⁻¹ K_ik of the matrices that it was made from."""
         kept = self._response.shape[2]
         outward = matrices[:, :kept, kept + self._moved]
         if not outward.any():

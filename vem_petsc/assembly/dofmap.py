@@ -47,6 +47,7 @@ class DofMap:
         return np.where(beyond & (dofs < self.index_map.size_local), -1, nodes), components
 
     def of_interiors(self, cells: Array) -> Array:
+        """The DoFs (cells, DoF) that these cells share with no other."""
         first = self._first_interior + cells[:, None] * self.interior_size
         return first + np.arange(self.interior_size)
 

@@ -38,10 +38,12 @@ class CellLayout(NamedTuple):
 
     @property
     def kept(self) -> Array:
+        """The places of both blocks."""
         return self.dofs[:, : self.p.stop]
 
     @property
     def interior(self) -> Array:
+        """The places that condensation eliminates."""
         return self.dofs[:, self.p.stop :]
 
 
@@ -88,16 +90,19 @@ class Layout:
         return np.split(mixed, self.starts[1:-1])
 
     def forward(self, mixed: Array) -> Array:
+        """Give the ghosts their owners' values, in place. Collective."""
         for space, part in zip(self.spaces, self.parts(mixed), strict=True):
             space.dofmap.index_map.forward(part)
         return mixed
 
     def combine(self, mixed: Array, operation: np.ufunc = np.add) -> Array:
+        """Give every copy of a DoF the combination of all copies, in place. Collective."""
         for space, part in zip(self.spaces, self.parts(mixed), strict=True):
             space.dofmap.index_map.combine(part, operation)
         return mixed
 
     def of_nodes(self, field: int, nodes: Array) -> Array:
+        """The places of a field's nodes, with the components on a new last axis."""
         return self.starts[field] + self.spaces[field].dofmap.of_nodes(nodes)
 
     def rows(self, dofs: Array, width: int = 1) -> Array:
@@ -109,6 +114,7 @@ class Layout:
         return PETSc.Vec().createMPI((len(self.owned), PETSc.DECIDE), comm=self.mesh.comm)
 
     def of_batch(self, batch: Batch) -> CellLayout:
+        """The order of the batch's local matrices."""
         dofs = [space.dofmap.of_batch(batch) for space in self.spaces]
         kept = [d.shape[1] - self._eliminated(i) for i, d in enumerate(dofs)]
         u, p = self.fields["u"], self.fields.get("p", [])
@@ -134,6 +140,7 @@ class Layout:
         return owned
 
     def kept_in_cell(self, field: int) -> int:
+        """How many of a field's interior DoFs on each cell are unknowns."""
         dofmap = self.spaces[field].dofmap
         if not self.reduce:
             return dofmap.interior_size
@@ -155,6 +162,7 @@ def mixed_values(functions: Sequence[DiscreteFunction]) -> Array:
 
 
 def store_values(functions: Sequence[DiscreteFunction], mixed: Array) -> None:
+    """Copy a mixed vector into the Functions."""
     ends = np.cumsum([len(function.x.array) for function in functions])
     for function, values in zip(functions, np.split(mixed, ends[:-1]), strict=True):
         function.x.array[:] = values

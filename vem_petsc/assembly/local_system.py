@@ -94,6 +94,7 @@ def _join(blocks: Blocks, local: CellLayout) -> Array:
 
 
 def is_symmetric(matrices: Array) -> bool:
+    """Whether all of them are, going by one irregular vector."""
     probe = np.cos(np.arange(matrices.shape[1]) ** 2.0)
     forwards = times(matrices, np.broadcast_to(probe, matrices.shape[:2]))
     return all_close(forwards, probe @ matrices, SYMMETRY)

@@ -33,10 +33,12 @@ def insert(matrix: PETSc.Mat, rows: Array, columns: Array, values: Array) -> Non
 
 
 def nest(rows: list[list[PETSc.Mat]]) -> PETSc.Mat:
+    """The MatNest of these blocks."""
     return PETSc.Mat().createNest(rows, comm=rows[0][0].comm)
 
 
 def diagonal_matrix(comm: MPI.Comm, values: Array) -> PETSc.Mat:
+    """An AIJ matrix with this rank's values on its diagonal."""
     size = (len(values), PETSc.DECIDE)
     matrix = PETSc.Mat().createAIJ((size, size), nnz=(1, 0), comm=comm)
     rows = PETSc.IS().createStride(len(values), matrix.getOwnershipRange()[0], 1, PETSc.COMM_SELF)

@@ -34,6 +34,7 @@ class Sizes:
         self._values = {key: np.zeros((layout.mesh.topology.num_local_cells, 5)) for key in wanted}
 
     def measure(self, evaluation: Evaluation) -> None:
+        """Fill in the rows of a batch."""
         for (i, j), values in self._values.items():
             form = self._forms[i][j]
             sizes = add_up(part.sizes(evaluation) for part in form.cell_integrals) if form else None
@@ -41,6 +42,7 @@ class Sizes:
                 values[evaluation.batch.cells] = sizes
 
     def viscosity(self, field: int) -> Array:
+        """|ν| on each cell, in a field's own block."""
         return np.abs(self._values[field, field][:, 0])
 
     def stiffness(self, field: int) -> Array:

@@ -54,7 +54,7 @@ class System(SystemMatrix):
         return self.field_norms.of_unknowns(correction.array_r, x.array_r)
 
     def defect(self, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
-        """b − A x, with the least round-off, and without what a closed region cannot meet."""
+        """The residual b − A x, with least round-off, less what a closed region cannot meet."""
         defect = self._times_all_but_means(x.array_r)
         defect.aypx(-1.0, b)
         defect.array -= self.pressure_terms(x.array_r)[0]

@@ -158,6 +158,7 @@ class SystemMatrix:
         return np.arange(self.layout.starts[field], self.layout.starts[field + 1], step)
 
     def couplings(self) -> Iterator[Coupling]:
+        """The scaled local matrices that involve the pressure, batch by batch."""
         rows, columns, numbers = self.scaling.rows, self.scaling.columns, self.layout.numbers
         compliance = self.scaling.stiffness / self.sizes.stiffness(self.velocity)
         for local in self.locals:

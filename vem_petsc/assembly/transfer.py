@@ -65,6 +65,7 @@ def recover(system: System, unknowns: Array, mixed: Array) -> Array:
 
 
 def to_unknowns(system: System, mixed: Array) -> Array:
+    """This rank's scaled unknowns, from a mixed vector."""
     return mixed[system.layout.owned] / system.scaling.columns[system.layout.owned]
 
 

@@ -15,6 +15,7 @@ from vem_petsc.parallel import Progress, collective
 
 
 def evaluations(msh: Mesh, degree: int, label: str) -> Iterator[Evaluation]:
+    """One pass over this rank's cells, whose progress is shown under a label."""
     with Progress(msh.comm, label, msh.topology.num_local_cells) as progress:
         for batch in batches(msh, degree):
             yield Evaluation(batch)
@@ -22,6 +23,7 @@ def evaluations(msh: Mesh, degree: int, label: str) -> Iterator[Evaluation]:
 
 
 def finite(values: Array, name: str) -> Array:
+    """The values, unless some are NaN or infinite: then an `InputError` names them."""
     if not np.isfinite(values).all():
         raise InputError(
             f"the {name} is not finite: its data are NaN or infinite in some cells. Within a cell "
@@ -31,6 +33,7 @@ def finite(values: Array, name: str) -> Array:
 
 
 def assemble_scalars(functionals: Sequence[Form]) -> Array:
+    """This rank's share of each, in one pass over the cells."""
     shares = np.zeros(len(functionals))
     for evaluation in evaluations(
         functionals[0].mesh, max(f.degree for f in functionals), "integrating"
@@ -62,9 +65,11 @@ class Loads:
         ]
 
     def add(self, evaluation: Evaluation) -> None:
+        """Take in a batch's vectors."""
         for linear, dofmap, sums in self._parts:
             if linear is not None and (values := linear.tensor(evaluation)) is not None:
                 sums.add(dofmap.of_batch(evaluation.batch), values)
 
     def vectors(self) -> list[Array]:
+        """Each form's values, summed over the ranks. Collective."""
         return [dofmap.index_map.combine(sums.total()) for _, dofmap, sums in self._parts]

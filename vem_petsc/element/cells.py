@@ -185,7 +185,7 @@ class Cells:
         return np.einsum("caq,cq->ca", self.basis(degree, points), flux)
 
     def _normals(self, t: Array, weights: Array, rows: Array | slice) -> Array:
-        """n ds / |K| for a rule on every side of some cells, of shape (2, cells, sides · q)."""
+        """The n ds / |K| of a rule on every side of some cells, of shape (2, cells, sides · q)."""
         normals = np.moveaxis(self.edges.scaled_normals(t)[rows], -1, 0)
         normals = normals / self.area[rows, None, None] * weights
         return normals.reshape(2, -1, self.sides * len(t))

@@ -39,7 +39,7 @@ class DG(LocalSpace):
         return dimension(degree) * components
 
     def values(self, degree: int) -> Array:
-        """v = Σ (⨍ v q) q, so the table only picks DoFs."""
+        """Π⁰v = v = Σ (⨍ v q) q, so the table only picks DoFs."""
         return moment_table(
             self.cells.count, min(degree, self.degree), self.components, 0, self.size
         )

@@ -15,7 +15,7 @@ class H1(VirtualSpace):
 
     @staticmethod
     def interior_size(degree: int, components: int) -> int:
-        """k (k − 1) / 2 for each component."""
+        """There are k (k − 1) / 2 for each component."""
         return dimension(degree - 2) * components
 
     def interior_dofs(self, field: Field, degree: int, divergence: Field | None = None) -> Array:

@@ -20,7 +20,17 @@ _RANKS = ("a functional", "a linear form", "a bilinear form")
 
 
 def form(ufl_form: Forms) -> Any:
-    """Prepare a UFL form, or nested lists of them. Optional: all else takes UFL forms too."""
+    """Prepare a UFL form. This is optional: all else takes UFL forms too.
+
+    Args:
+        ufl_form: A form, None for zero, or nested lists of them.
+
+    Returns:
+        The prepared form, in the same nesting; None for an empty one.
+
+    Raises:
+        InputError: If it is no form, or holds something that polygons do not support.
+    """
     if ufl_form is None or isinstance(ufl_form, Form):
         return ufl_form
     if isinstance(ufl_form, list | tuple):
@@ -42,6 +52,7 @@ def form(ufl_form: Forms) -> Any:
 
 
 def form_of_rank(ufl_form: Forms, rank: int) -> Form | None:
+    """A prepared form with so many arguments, or None for zero; else an `InputError`."""
     prepared = form(ufl_form)
     if isinstance(prepared, list):
         raise InputError(f"expected {_RANKS[rank]}, not a list")
@@ -51,13 +62,38 @@ def form_of_rank(ufl_form: Forms, rank: int) -> Form | None:
 
 
 def assemble_scalar(M: FormLike) -> float:
-    """This rank's share of a functional, as in DOLFINx. `integrate` gives the sum."""
+    """This rank's share of a functional, as in DOLFINx. `integrate` gives the sum.
+
+    Args:
+        M: A form without test or trial functions.
+
+    Returns:
+        The integral over this rank's cells or boundary edges.
+
+    Raises:
+        InputError: If it is no functional, or its value is not finite.
+    """
     functional = form_of_rank(M, 0)
     return 0.0 if functional is None else float(assemble_scalars([functional])[0])
 
 
 def integrate(M: Forms) -> Any:
-    """The value of a functional, on every rank. A list of them takes one pass over the cells."""
+    """The value of a functional on the whole mesh. Collective.
+
+    Args:
+        M: A form without test or trial functions, or a list of them, which takes one pass.
+
+    Returns:
+        A float, or a list of them; the same on every rank.
+
+    Raises:
+        InputError: If one is no functional, or its value is not finite.
+
+    Example:
+        >>> x = ufl.SpatialCoordinate(mesh.create_voronoi(MPI.COMM_WORLD, 20))
+        >>> round(fem.integrate(x[0] * x[1] * ufl.dx), 12)
+        0.25
+    """
     functionals = [form_of_rank(m, 0) for m in as_list(M)]
     values = np.zeros(len(functionals))
     for msh in dict.fromkeys(f.mesh for f in functionals if f is not None):
@@ -69,7 +105,17 @@ def integrate(M: Forms) -> Any:
 
 
 def assemble_vector(L: FormLike) -> Array:
-    """A linear form's values, laid out like `Function.x.array` and summed over the ranks."""
+    """The values of a linear form on the shape functions. Collective.
+
+    Args:
+        L: A form with a test function.
+
+    Returns:
+        An array laid out like `Function.x.array`, already summed over the ranks.
+
+    Raises:
+        InputError: If the form is empty, not linear, or not finite.
+    """
     linear = form_of_rank(L, 1)
     if linear is None:
         raise InputError("the form is empty, so its space is unknown")

@@ -105,6 +105,20 @@ def dirichletbc(
         value: Numbers, a callable of `x`, a Constant, a Function or a UFL expression.
         dofs: From `locate_dofs_topological` or `locate_dofs_geometrical`.
         V: The space, or `V.sub(i)` for one component; by default that of a Function.
+
+    Returns:
+        The condition, for a problem's `bcs`.
+
+    Raises:
+        InputError: If the space is discontinuous, or the value or the DoFs do not fit it.
+
+    Example:
+        >>> square = mesh.create_unit_square(MPI.COMM_WORLD, 4, 4)
+        >>> V = fem.functionspace(square, ("DivFree", 2))
+        >>> top = fem.locate_dofs_topological(V, 1, square.facet_tags.find("top"))
+        >>> lid = fem.dirichletbc((1.0, 0.0), top, V)
+        >>> lid.g.ufl_shape
+        (2,)
     """
     if V is not None:
         return DirichletBC(value, dofs, V)
@@ -114,14 +128,37 @@ def dirichletbc(
 
 
 def slipbc(facets: ArrayLike, V: FunctionSpace) -> SlipBC:
-    """Prescribe u·n = 0 on boundary edges, in any direction. Corners are held still."""
+    """Prescribe u·n = 0 on boundary edges, in any direction. Collective.
+
+    Args:
+        facets: This rank's edges. Where they form a corner, the velocity is zero.
+        V: A continuous vector space.
+
+    Returns:
+        The condition, for a problem's `bcs`.
+
+    Raises:
+        InputError: If the space is another, or an edge is not on the boundary.
+    """
     return SlipBC(facets, V)
 
 
 def locate_dofs_topological(
     V: FunctionSpace | Component, entity_dim: int, entities: ArrayLike
 ) -> Array:
-    """This rank's DoFs on vertices (0), edges (1) or the outlines of cells (2). Collective."""
+    """Find the DoFs on some entities. Collective.
+
+    Args:
+        V: The space, or `V.sub(i)` for one component.
+        entity_dim: 0 for vertices, 1 for edges with their ends, 2 for the outlines of cells.
+        entities: This rank's indices of them.
+
+    Returns:
+        This rank's DoFs, ghosts included.
+
+    Raises:
+        InputError: If the space is discontinuous, or an index is out of range.
+    """
     space, nodes, components = _unpack(V)
     topology, corners = space.mesh.topology, space.mesh.topology.corners
     check_dimension(entity_dim)
@@ -137,7 +174,18 @@ def locate_dofs_topological(
 
 
 def locate_dofs_geometrical(V: FunctionSpace | Component, marker: Marker) -> Array:
-    """This rank's DoFs at the nodes where `marker(x)` holds. Collective."""
+    """Find the DoFs at some places on vertices and edges. Collective.
+
+    Args:
+        V: The space, or `V.sub(i)` for one component.
+        marker: Takes coordinates `x[0]`, `x[1]` of nodes, and says which are wanted.
+
+    Returns:
+        This rank's DoFs, ghosts included.
+
+    Raises:
+        InputError: If the space is discontinuous, or the marker gives no truth values.
+    """
     space, nodes, components = _unpack(V)
     marked = mark_points(space.mesh, nodes.corner_points().reshape(-1, 2), marker)
     chosen = nodes.mask(nodes.of_corner.ravel()[marked])

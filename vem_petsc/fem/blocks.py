@@ -26,6 +26,7 @@ def is_mixed(form: object) -> bool:
 
 
 def as_table(a: Forms) -> Table:
+    """The square table of a system's bilinear forms."""
     a = ufl.extract_blocks(a) if is_mixed(a) else a
     rows = a if isinstance(a, list | tuple) else [[a]]
     if not rows or not all(isinstance(r, list | tuple) and len(r) == len(rows) for r in rows):
@@ -34,6 +35,7 @@ def as_table(a: Forms) -> Table:
 
 
 def spaces_of_table(table: Table) -> list[FunctionSpace]:
+    """The space of each row, which must be that of its column too."""
     spaces = []
     for i, row in enumerate(table):
         found = [block.function_spaces[0] for block in row if block]
@@ -48,6 +50,7 @@ def spaces_of_table(table: Table) -> list[FunctionSpace]:
 
 
 def as_column(L: Forms, spaces: Sequence[FunctionSpace]) -> list[Form | None]:
+    """A linear form, or None, for each of the spaces."""
     if is_mixed(L):
         L = ufl.extract_blocks(L)
     if isinstance(L, list | tuple) and any(map(is_mixed, L)):

@@ -19,7 +19,15 @@ Data: TypeAlias = ArrayLike | Expr | Sequence[Expr | float] | Callable[[Array], 
 
 
 class Constant(ufl.Constant):
-    """A number, vector or matrix whose `value` may change between solves."""
+    """A number, vector or matrix whose `value` may change between solves.
+
+    Args:
+        msh: The mesh of the forms that it stands in.
+        value: Its first value, which fixes its shape.
+
+    Raises:
+        InputError: If a value is not made of finite real numbers, or has another shape.
+    """
 
     def __init__(self, msh: Mesh, value: ArrayLike) -> None:
         self._value = _numbers(value)
@@ -27,6 +35,7 @@ class Constant(ufl.Constant):
 
     @property
     def value(self) -> Array:
+        """An array of the Constant's shape. Assign to it, or change its entries."""
         return self._value
 
     @value.setter
@@ -47,6 +56,9 @@ class Field(ufl.Coefficient):
         msh: The mesh.
         function: Takes arrays `x[0]`, `x[1]`; returns values, or a tuple of them for a vector.
         shape: `()` or `(2,)`.
+
+    Raises:
+        InputError: When it is evaluated, if the function returns another shape.
     """
 
     def __init__(

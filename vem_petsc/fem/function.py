@@ -24,6 +24,7 @@ class Vector:
 
     @property
     def array(self) -> Array:
+        """The values. Assigning copies into the same memory."""
         return self._array
 
     @array.setter
@@ -47,7 +48,25 @@ class Vector:
 
 
 class Function(ufl.Coefficient):
-    """A member of a space, zero at first. In a form it stands for its projections."""
+    """A member of a space, zero at first. In a form it stands for its projections.
+
+    Args:
+        V: From `fem.functionspace`.
+        name: What output files call it.
+
+    Attributes:
+        x: Its DoFs: `x.array` on this rank, `x.scatter_forward()`, and `x.petsc_vec`.
+
+    Raises:
+        InputError: If `V` is no such space.
+
+    Example:
+        >>> V = fem.functionspace(mesh.create_voronoi(MPI.COMM_WORLD, 20), ("H1", 2))
+        >>> f = fem.Function(V)
+        >>> f.interpolate(lambda x: x[0] * x[1])
+        >>> f.at([(0.5, 0.4)]).round(12).tolist()
+        [0.2]
+    """
 
     def __init__(self, V: FunctionSpace, name: str | None = None) -> None:
         if not isinstance(V, FunctionSpace):
@@ -58,7 +77,14 @@ class Function(ufl.Coefficient):
         self.x = Vector(V.dofmap.index_map)
 
     def interpolate(self, source: Data) -> None:
-        """Take the DoFs of a callable, UFL expression, Function or constant. Collective."""
+        """Set the DoFs to those of some data. Collective.
+
+        Args:
+            source: A callable of `x`, a UFL expression, a Function or numbers.
+
+        Raises:
+            InputError: If the data have another shape or mesh, or are not finite.
+        """
         space = self.function_space
         if isinstance(source, Function) and (
             source.function_space.mesh is space.mesh and source.ufl_element() == self.ufl_element()
@@ -68,13 +94,23 @@ class Function(ufl.Coefficient):
             self.x.array[:] = interpolate(as_expression(source, space.mesh, self.ufl_shape), space)
 
     def at(self, points: ArrayLike) -> Array:
-        """The value at each point (x, y). Collective; every rank gets the same answer.
+        """Evaluate it at points. Collective; every rank gets the same answer.
 
         On an edge a continuous function is known exactly; within a cell, by its polynomial.
+
+        Args:
+            points: A list of (x, y), the same on every rank.
+
+        Returns:
+            An array with a value for each point. The cells that meet at one are averaged.
+
+        Raises:
+            InputError: If a point is outside the mesh.
         """
         return probe(self, self.function_space.mesh, points)
 
     def copy(self) -> "Function":
+        """A new Function with the same space, name and values."""
         twin = Function(self.function_space, self.name)
         twin.x.array[:] = self.x.array
         return twin

@@ -37,6 +37,19 @@ class LinearProblem(Problem):
     Attributes:
         solver: The KSP.
         report: What the last solve did.
+
+    Raises:
+        InputError: If the forms, conditions and Functions do not fit together.
+
+    Example:
+        >>> square = mesh.create_voronoi(MPI.COMM_WORLD, 20)
+        >>> V = fem.functionspace(square, ("H1", 2))
+        >>> u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+        >>> ends = fem.locate_dofs_topological(V, 1, square.facet_tags.find("left", "right"))
+        >>> a, L = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx, 8 * v * ufl.dx
+        >>> problem = fem.petsc.LinearProblem(a, L, bcs=[fem.dirichletbc(0.0, ends, V)])
+        >>> problem.solve().at([(0.5, 0.3)]).round(9).tolist()  # u = 4 x (1 − x)
+        [1.0]
     """
 
     def __init__(
@@ -75,6 +88,7 @@ class LinearProblem(Problem):
 
         Raises:
             ConvergenceError: The solve did not meet its tolerance.
+            InputError: The data are not finite, or no solution can balance them.
         """
         self._solve_without_locking(self._solve)
         return self.u

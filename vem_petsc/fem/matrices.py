@@ -24,13 +24,25 @@ from vem_petsc.parallel import PETSc, collective
 def assemble_matrix(
     a: Forms, bcs: Conditions = None, diag: float = 1.0, kind: str | None = None
 ) -> PETSc.Mat:
-    """The assembled matrix of a bilinear form, or of a square list of lists of them.
+    """The assembled matrix of a bilinear form, or of a square list of lists of them. Collective.
 
     Args:
         a: The forms.
         bcs: Their rows and columns are zeroed.
         diag: What those rows get on the diagonal.
         kind: "nest" keeps a system's blocks apart; by default they form one AIJ matrix.
+
+    Returns:
+        The matrix, whose rows and columns are numbered as the spaces' DoFs are.
+
+    Raises:
+        InputError: If a form is empty, not bilinear or not finite, or the blocks do not fit.
+
+    Example:
+        >>> V = fem.functionspace(mesh.create_unit_square(MPI.COMM_WORLD, 2, 2), ("DG", 0))
+        >>> mass = fem.petsc.assemble_matrix(ufl.TrialFunction(V) * ufl.TestFunction(V) * ufl.dx)
+        >>> mass.getSize(), round(mass.getDiagonal().sum(), 12)
+        ((4, 4), 1.0)
     """
     check_kind(kind)
     if not (isinstance(a, list | tuple) or is_mixed(a)):
@@ -49,9 +61,18 @@ def assemble_matrix(
 
 
 def assemble_vector(L: Forms, kind: str | None = None) -> PETSc.Vec:
-    """The ghosted vector of a linear form, or the nest of a list of them.
+    """The PETSc vector of a linear form, or of a list of them. Collective.
 
-    The owners hold the sums and the ghosts hold zero, so a reverse `ghostUpdate` does no harm.
+    Args:
+        L: The form or the forms.
+        kind: "nest" for a list.
+
+    Returns:
+        A ghosted vector, or a nest of them. The owners hold the sums and the ghosts hold zero, so
+        a reverse `ghostUpdate` does no harm.
+
+    Raises:
+        InputError: If a form is empty, not linear or not finite, or a list lacks its `kind`.
     """
     if isinstance(L, PETSc.Vec):
         raise InputError("assemble_vector makes its own vector: write b = assemble_vector(L)")
@@ -83,6 +104,9 @@ def apply_lifting(b: PETSc.Vec, a: Sequence[Forms], bcs: Conditions) -> None:
         b: From `assemble_vector`.
         a: A list of bilinear forms; for a nest, one such list for each block of `b`.
         bcs: The conditions, in one list or in one for each column.
+
+    Raises:
+        InputError: If a form is not bilinear, or it or the boundary values are not finite.
     """
     nested = b.getType() == "nest"
     for vector, row in zip(_blocks_of(b), a if nested else [a], strict=True):
@@ -97,7 +121,15 @@ def apply_lifting(b: PETSc.Vec, a: Sequence[Forms], bcs: Conditions) -> None:
 
 
 def set_bc(b: PETSc.Vec, bcs: Conditions) -> None:
-    """Put the boundary values into a vector from `assemble_vector`."""
+    """Put the boundary values into a vector. Collective.
+
+    Args:
+        b: From `assemble_vector`.
+        bcs: The conditions. Those on other spaces are passed over.
+
+    Raises:
+        InputError: If the vector is another, or the values are not finite.
+    """
     for vector in _blocks_of(b):
         space = vector.getAttr("space")
         if space is None:

@@ -42,6 +42,16 @@ class NonlinearProblem(Problem):
     Attributes:
         solver: The SNES.
         report: What the last solve did.
+
+    Raises:
+        InputError: If the forms, conditions and Functions do not fit together.
+
+    Example:
+        >>> V = fem.functionspace(mesh.create_voronoi(MPI.COMM_WORLD, 20), ("H1", 1))
+        >>> u, v = fem.Function(V), ufl.TestFunction(V)
+        >>> F = (ufl.inner(ufl.grad(u), ufl.grad(v)) + (u**3 + u - 2) * v) * ufl.dx
+        >>> fem.petsc.NonlinearProblem(F, u).solve().at([(0.5, 0.5)]).round(9).tolist()
+        [1.0]
     """
 
     def __init__(
@@ -93,6 +103,7 @@ class NonlinearProblem(Problem):
 
         Raises:
             ConvergenceError: The solve did not meet its tolerance.
+            InputError: The boundary values are not finite, or no solution can balance the data.
         """
         start, seconds = mixed_values(self._functions), self.report.seconds
         assembling = seconds["assemble"]

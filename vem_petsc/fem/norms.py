@@ -11,9 +11,17 @@ from vem_petsc.forms.batch import batches
 
 
 def discrete_norm(f: Function) -> float:
-    """|f|_{1,h} of a virtual Function, or the L² norm of a DG one. Collective.
+    """The paper's norm of a Function. Collective.
 
-    |f|²_{1,h} is a_h(f, f) with viscosity 1: the energy of Π∇f, plus the stabilisation.
+    Args:
+        f: In any space.
+
+    Returns:
+        Of a DG Function, its L² norm. Else |f|_{1,h}, whose square is a_h(f, f) with viscosity 1:
+        the energy of Π∇f, plus the stabilisation.
+
+    Raises:
+        InputError: If `f` is no Function.
     """
     if not isinstance(f, Function):
         raise InputError(f"a discrete norm needs a Function, not {type(f).__name__}")
@@ -40,6 +48,12 @@ def interpolation_error(f: Function, exact: Data, *, relative: bool = True) -> f
         f: A discrete solution.
         exact: Datathing that `Function.interpolate` takes.
         relative: Divide by the norm of the interpolant.
+
+    Returns:
+        The distance, on every rank.
+
+    Raises:
+        InputError: If `f` is no Function, or that norm is zero.
     """
     if not isinstance(f, Function):
         raise InputError(f"an interpolation error needs a Function, not {type(f).__name__}")

@@ -65,6 +65,7 @@ class Report:
 
 
 def options_dict(petsc_options: Mapping[str, object] | None) -> dict[str, object]:
+    """A copy of the user's options, which must be a mapping or None."""
     if not isinstance(petsc_options, Mapping | None):
         raise InputError(
             f"petsc_options must be a dict such as {{'ksp_monitor': None}}, not {petsc_options!r}"

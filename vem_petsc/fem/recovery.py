@@ -25,6 +25,12 @@ def recover_pressure(
         L: Its two right-hand sides.
         u: The velocity that solves it in ("DivFreeReduced", k).
         p: The pressure in ("DG", 0).
+
+    Returns:
+        A Function in ("DG", k - 1), whose cell means are those of `p`.
+
+    Raises:
+        InputError: If the forms or the solution are in other spaces, or on other meshes.
     """
     if not (_is_pair(a) and _is_pair(a[0]) and _is_pair(L)):
         raise InputError("give the forms as blocks: a is 2 × 2, and L has 2 entries")

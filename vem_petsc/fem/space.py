@@ -26,7 +26,17 @@ class FunctionSpace(Space):
         return self.dofmap.index_map.size_global
 
     def sub(self, component: int) -> "Component":
-        """One component of a vector space, for boundary conditions."""
+        """One component of a vector space, for boundary conditions.
+
+        Args:
+            component: 0 or 1.
+
+        Returns:
+            What `dirichletbc` and the `locate_dofs_*` functions take in place of the space.
+
+        Raises:
+            InputError: If the space has no such component.
+        """
         if self.ufl_element().reference_value_shape != (2,) or component not in (0, 1):
             raise InputError(f"{self.ufl_element()} has no component {component!r}")
         return Component(self, component)
@@ -34,6 +44,8 @@ class FunctionSpace(Space):
 
 @dataclass(frozen=True)
 class Component:
+    """What `V.sub(index)` stands for."""
+
     space: FunctionSpace
     index: int
 
@@ -41,10 +53,24 @@ class Component:
 def functionspace(
     msh: Mesh, element: tuple[str, int] | tuple[str, int, tuple[int, ...]]
 ) -> FunctionSpace:
-    """The space of an element, given as `(family, degree)` or `(family, degree, shape)`.
+    """The space of an element on a mesh. Collective.
 
-    The families are "DivFree" and "DivFreeReduced" (vectors, degree 2 or more), "H1" (scalars or
-    vectors, degree 1 or more) and "DG".
+    Args:
+        msh: The mesh.
+        element: `(family, degree)` or `(family, degree, shape)`. The families are "DivFree" and
+            "DivFreeReduced" (vectors, degree 2 or more), "H1" (scalars or vectors, degree 1 or
+            more) and "DG".
+
+    Returns:
+        A space that UFL's test and trial functions take.
+
+    Raises:
+        InputError: If the family is unknown, or lacks the degree or the shape.
+
+    Example:
+        >>> square = mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)
+        >>> fem.functionspace(square, ("DivFree", 2)).dim  # 9 vertices, 12 edges, 4 cells; 2 each
+        50
     """
     if not isinstance(msh, Mesh):
         raise InputError(f"a space needs a vem_petsc mesh, not {type(msh).__name__}")

@@ -1,15 +1,14 @@
 """Local tensors of integrals over cells."""
 
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
 
 import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import ZERO, Node, total
-from vem_petsc.forms.integral import Evaluation, Integral, add_up, for_each_cell
+from vem_petsc.forms.integral import Evaluation, Integral, add_into, for_each_cell
 from vem_petsc.forms.lowering import PLAIN, VALUE, Channel
 from vem_petsc.forms.points import QuadraturePoints, channel_table, local_dofs
 from vem_petsc.forms.protocols import DiscreteFunction
@@ -20,6 +19,7 @@ class CellIntegral(Integral):
     """A `dx` integral, with its stabilisation."""
 
     def tensor(self, evaluation: Evaluation) -> Array | None:
+        """The projections' integral plus the stabilisation, as in the paper's (35)."""
         points = self._points(evaluation)
         if points is None:
             return None
@@ -146,9 +146,10 @@ class CellIntegral(Integral):
         Summing the other side's tables first keeps the exact zeros of a divergence.
         """
         side = min((0, 1), key=lambda side: len({key[side] for key in self.terms}))
-        groups: dict[Any, dict[Any, Node]] = {}
+        groups: dict[Channel, dict[Channel, Node]] = {}
         for key, node in self.terms.items():
-            groups.setdefault(key[side], {})[key[1 - side]] = node
+            channels = [channel for channel in key if channel]
+            groups.setdefault(channels[side], {})[channels[1 - side]] = node
         return side, groups
 
     def _table(self, points: QuadraturePoints, side: int, channel: Channel) -> Array:
@@ -158,13 +159,13 @@ class CellIntegral(Integral):
     def _matrix(self, points: QuadraturePoints) -> Array:
         side, groups = self._groups
         outer = [self._table(points, side, channel) for channel in groups]
-        inner = [
-            add_up(
+        inner = []
+        for table, group in zip(outer, groups.values(), strict=True):
+            terms = (
                 self._weighted(points, node, table.shape[1], self._table(points, 1 - side, channel))
                 for channel, node in group.items()
             )
-            for table, group in zip(outer, groups.values(), strict=True)
-        ]
+            inner.append(reduce(add_into, terms))
         # The stabilisation is a product of tables too, and joins theirs.
         for tables in self._stabilisation.factors(points):
             outer.append(tables[side])
@@ -180,14 +181,11 @@ class CellIntegral(Integral):
             basis = points.basis(table.shape[1]).transpose(0, 2, 1)
             return (points.basis(size) * weights[:, None]) @ basis @ table
         term = (constant * area)[:, None, None] * table[:, :size]
-        return (
-            term
-            if term.shape[1] == size
-            else np.pad(term, ((0, 0), (0, size - term.shape[1]), (0, 0)))
-        )
+        missing = size - term.shape[1]
+        return np.pad(term, ((0, 0), (0, missing), (0, 0))) if missing else term
 
 
-def _product(outer: list[Array], inner: list[Any], side: int) -> Array:
+def _product(outer: list[Array], inner: list[Array], side: int) -> Array:
     """Σ outerᵀ inner, or its transpose if the outer tables are the trial function's."""
     left, right = map(_stacked, (inner, outer) if side else (outer, inner))
     return left.transpose(0, 2, 1) @ right

@@ -31,9 +31,11 @@ class FacetIntegral(Integral):
 
     @property
     def rule(self) -> tuple[Array, Array]:
+        """The Gauss points and weights on [0, 1]."""
         return quadrature.gauss(self.quadrature_degree // 2 + 1)
 
     def tensor(self, evaluation: Evaluation) -> Array | None:
+        """The sum over each cell's sides in the region."""
         batch = evaluation.batch
         assert self.region is not None
         chosen = self.region[batch.corners]

@@ -34,6 +34,6 @@ def _values(evaluation: Evaluation, integral: Integral, fields: list[Node]) -> I
         if (chosen := region[batch.corners]).any():
             yield from map(points_on_sides(batch, chosen, integral.rule[0])[0].value, fields)
     elif region is None or region[batch.cells].any():
-        points = evaluation.points(integral.quadrature_degree, energy=False)
+        points = evaluation.points(integral.quadrature_degree, False)
         rows = slice(None) if region is None else region[batch.cells]
         yield from (points.full(field)[rows] for field in fields)

@@ -55,7 +55,8 @@ class Form:
                 "the terms of a form must all have the same test and trial functions; "
                 "separate them with ufl.lhs and ufl.rhs"
             )
-        self._sources = sources(node for terms in lowered for node in terms.values())
+        self._nodes = [node for terms in lowered for node in terms.values()]
+        self._sources = sources(self._nodes)
         spaces = self.function_spaces + spaces_of(self._sources)
         self.mesh = common_mesh(spaces, [integral.ufl_domain() for integral in integrals])
         for tags in (integral.subdomain_data() for integral in integrals):
@@ -74,6 +75,7 @@ class Form:
 
     @property
     def rank(self) -> int:
+        """The number of its test and trial functions."""
         return len(self.function_spaces)
 
     @property
@@ -83,6 +85,7 @@ class Form:
 
     @property
     def cell_integrals(self) -> list[CellIntegral]:
+        """Its `dx` integrals, one for each measure."""
         return [integral for integral in self._integrals if isinstance(integral, CellIntegral)]
 
     @property
@@ -93,12 +96,11 @@ class Form:
     @property
     def is_uniform(self) -> bool:
         """Whether its coefficients hold no data that vary, in space or from solve to solve."""
-        nodes = (node for integral in self._integrals for node in integral.terms.values())
-        return not self._sources and all(node.uniform for node in nodes)
+        return not self._sources and all(node.uniform for node in self._nodes)
 
     def is_linear_in(self, function: DiscreteFunction) -> bool:
-        nodes = (node for integral in self._integrals for node in integral.terms.values())
-        return all(degree_in(node, {function.count()}) <= 1 for node in nodes)
+        """Whether no term has a higher power of the Function's values or gradient."""
+        return all(degree_in(node, {function.count()}) <= 1 for node in self._nodes)
 
     @contextmanager
     def finer_quadrature(self, more: int) -> Iterator[None]:
@@ -164,6 +166,7 @@ def sources(nodes: Iterable[Node]) -> list[Terminal]:
 
 
 def spaces_of(coefficients: list[Terminal]) -> list[ufl.FunctionSpace]:
+    """The spaces of the Functions among these."""
     return [source.function_space for source in coefficients if hasattr(source, "function_space")]
 
 

@@ -74,6 +74,7 @@ class Node:
 
     @property
     def leaves(self) -> frozenset["Node"]:
+        """Those below it that have a source, or itself if it has one."""
         return self._below if self.source is None else frozenset([self])
 
     @property
@@ -116,10 +117,12 @@ def _intern(
 
 
 def leaf(kind: str, detail: Hashable = None, degree: float = 0, source: object = None) -> Node:
+    """The one node without operands that has this kind, detail and source."""
     return _intern(kind, (), source, detail, degree)
 
 
 def as_node(value: "Node | float") -> Node:
+    """A node as it is, and a number as a leaf."""
     return value if isinstance(value, Node) else leaf("number", float(value))
 
 
@@ -127,10 +130,12 @@ ZERO, ONE = as_node(0), as_node(1)
 
 
 def total(nodes: Iterable[Node]) -> Node:
+    """Their sum."""
     return sum(nodes, start=ZERO)
 
 
 def apply(kind: str, *operands: Node) -> Node:
+    """The one node of an operation. Operations on numbers are carried out at once."""
     if all(node.kind == "number" for node in operands):
         with np.errstate(all="ignore"):
             return as_node(OPERATIONS[kind](*(node.detail for node in operands)))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from vem_petsc.forms.graph import factor_degree
 from vem_petsc.forms.lowering import Terms, channel_degree
 from vem_petsc.forms.options import MAX_QUADRATURE_DEGREE, Options
 from vem_petsc.forms.points import QuadraturePoints
+from vem_petsc.memo import memoised
 
 # What the rule has to spare, at least, for data that a polynomial multiplies.
 _DATA_DEGREE = 3
@@ -22,14 +24,14 @@ class Evaluation:
 
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self._points: dict[tuple[int, bool], QuadraturePoints] = {}
 
+    @memoised
     def points(self, degree: int, energy: bool) -> QuadraturePoints:
-        """With `energy`, a Function stands for Π∇ of itself."""
-        key = degree | 1, energy
-        if key not in self._points:
-            self._points[key] = QuadraturePoints(self.batch, *key)
-        return self._points[key]
+        """Those of a rule. With `energy`, a Function stands for Π∇ of itself."""
+        if degree % 2 == 0:
+            # Its Gauss rule is that of the next degree.
+            return self.points(degree + 1, energy)
+        return QuadraturePoints(self.batch, degree, energy)
 
 
 class Integral(ABC):
@@ -77,14 +79,15 @@ class Integral(ABC):
         return int(min(needed, MAX_QUADRATURE_DEGREE))
 
 
+def add_into(one: Array, other: Array) -> Array:
+    """The sum, kept in the longer array: the other may have one cell that stands for all."""
+    return np.add(one, other, out=max(one, other, key=len))
+
+
 def add_up(parts: Iterable[Array | None]) -> Array | None:
-    """The sum, kept in one of the arrays."""
-    result = None
-    for part in parts:
-        if part is not None and result is not None:
-            part = np.add(result, part, out=max(result, part, key=len))
-        result = result if part is None else part
-    return result
+    """The same for any number of arrays. None stands for zero."""
+    present = [part for part in parts if part is not None]
+    return reduce(add_into, present) if present else None
 
 
 def for_each_cell(tensors: Array, batch: Batch) -> Array:

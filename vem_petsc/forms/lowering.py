@@ -47,10 +47,12 @@ def lower(expression: Expr) -> list[Terms]:
 
 
 def channel_degree(element: Element, channel: Channel) -> int:
+    """That of the polynomial which stands for the channel on a cell."""
     return element.degree if channel.direction == VALUE else max(element.degree - 1, 0)
 
 
 def function_leaf(function: DiscreteFunction, channel: Channel) -> Node:
+    """The node of one channel of a Function."""
     return leaf("function", channel, channel_degree(function.ufl_element(), channel), function)
 
 
@@ -59,6 +61,7 @@ def _plain(node: Node) -> Terms:
 
 
 def add_terms(*summands: Terms) -> Terms:
+    """Their sum, without the terms that are zero."""
     result: Terms = {}
     for terms in summands:
         for key, node in terms.items():

@@ -31,6 +31,7 @@ class Options:
 
     @classmethod
     def of(cls, metadata: Mapping[str, Any]) -> "Options":
+        """From a measure's metadata; an unknown key raises an `InputError`."""
         known = [field.name for field in fields(cls)]
         for key in metadata:
             if key not in known:

@@ -1,6 +1,5 @@
 """Evaluates expressions at points of a batch of cells."""
 
-from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import TypeAlias
 
@@ -33,28 +32,27 @@ def channel_table(space: LocalSpace, channel: Channel, energy: bool = False) -> 
 
 
 def local_dofs(function: DiscreteFunction, batch: Batch) -> Array:
+    """A Function's values (cells, DoF), in its element's order."""
     return function.x.array[function.function_space.dofmap.of_batch(batch)]
 
 
-class Points(ABC):
+class Points:
     """Equally many points in each cell of a batch, and the values of expressions there.
 
     A value is a number, or an array that broadcasts to (cells, points).
 
     Attributes:
+        x: Their coordinates (2, cells, points), which each kind of points supplies.
         template: The cells whose tables are used: the batch, or one cell that stands for all.
     """
+
+    x: Array
 
     def __init__(self, batch: Batch, template: Batch, energy: bool = False) -> None:
         self.batch, self.template, self._energy = batch, template, energy
         self._values: dict[Node, Value] = {}
         self._sources: dict[int, Array] = {}
         self._bases: list[Array] = []
-
-    @property
-    @abstractmethod
-    def x(self) -> Array:
-        """Coordinates (2, cells, points)."""
 
     def basis(self, size: int) -> Array:
         """The first orthonormal polynomials, of shape (cells, polynomial, points)."""
@@ -68,11 +66,13 @@ class Points(ABC):
         return self.x
 
     def value(self, node: Node) -> Value:
+        """That of an expression. Each node is computed once."""
         # A conditional evaluates both of its branches everywhere.
         with np.errstate(all="ignore"):
             return self._value(node)
 
     def full(self, node: Node) -> Array:
+        """The same, spread to the shape (cells, points)."""
         return np.broadcast_to(self.value(node), self.x.shape[1:])
 
     def _value(self, node: Node) -> Value:
@@ -130,12 +130,7 @@ class CellPoints(Points):
 
     def __init__(self, batch: Batch, x: Array) -> None:
         super().__init__(batch, batch)
-        self._x = x
-
-    @property
-    def x(self) -> Array:
-        """As given."""
-        return self._x
+        self.x = x
 
 
 @memoised
@@ -148,9 +143,7 @@ class QuadraturePoints(Points):
 
     def __init__(self, batch: Batch, degree: int, energy: bool = False) -> None:
         super().__init__(batch, batch.template, energy)
-        # A Gauss rule for an even degree is exact for the next one too.
-        self._degree = degree | 1
-        self._bases = _kept_basis(batch, self._degree)
+        self._degree, self._bases = degree, _kept_basis(batch, degree)
 
     @cached_property
     def x(self) -> Array:

@@ -48,6 +48,7 @@ def averages(sums: Array, points: Array) -> Array:
 
 
 def as_points(points: ArrayLike) -> Array:
+    """The user's points as an array (n, 2); else an `InputError`."""
     try:
         array = np.atleast_2d(np.asarray(points, dtype=float))
     except (TypeError, ValueError):

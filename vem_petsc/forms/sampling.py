@@ -12,8 +12,9 @@ from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch, batches, group_cells
 from vem_petsc.forms.form import common_mesh, sources, spaces_of
 from vem_petsc.forms.graph import ZERO
+from vem_petsc.forms.integral import Evaluation
 from vem_petsc.forms.lowering import PLAIN, lower
-from vem_petsc.forms.points import CellPoints, FacetPoints, Points, QuadraturePoints
+from vem_petsc.forms.points import CellPoints, FacetPoints, Points
 from vem_petsc.mesh.mesh import Mesh
 
 
@@ -42,6 +43,7 @@ class Sampler:
         self.polynomial_degree = int(max(n.degree for n in self.nodes)) if polynomial else None
 
     def at(self, points: Points) -> Array:
+        """The values (cells, points, component)."""
         return np.stack([points.full(node) for node in self.nodes], axis=-1)
 
     def in_cells(self, cells: Array, points: Array) -> Array:
@@ -84,10 +86,11 @@ def at_corners(expression: Expr, msh: Mesh) -> Array:
 
 
 def cell_means(expression: Expr, msh: Mesh) -> Array:
+    """The mean of an expression over each of this rank's cells."""
     sampler = Sampler(expression, msh)
     means = np.empty((msh.topology.num_local_cells, len(sampler.nodes)))
     for batch in batches(msh, sampler.degree):
-        points = QuadraturePoints(batch, sampler.quadrature_degree(0))
+        points = Evaluation(batch).points(sampler.quadrature_degree(0), False)
         means[batch.cells] = np.stack(
             np.broadcast_arrays(*map(points.mean, sampler.nodes)), axis=-1
         )

@@ -49,12 +49,14 @@ class Stabilisation:
             yield test, points.mean(weight.size)[:, None, None] * trial
 
     def vector(self, points: QuadraturePoints) -> Value:
+        """Σ σ S(w, ·) over the Functions w of a residual."""
         return sum(
             points.mean(weight.size)[:, None] * self._applied(points, function, weight)
             for function, weight in self._residual_weights
         )
 
     def energy(self, points: QuadraturePoints) -> Value:
+        """Σ ½ σ S(w, w) over the Functions w of a functional."""
         result = 0.0
         for left, right, weight in self._energy_weights:
             tables = self._tables(points, left.ufl_element(), weight)

@@ -48,6 +48,7 @@ class Weight(NamedTuple):
     interior: bool = False
 
     def rows(self, space: LocalSpace) -> tuple[slice, slice]:
+        """Those of R_a and of R_b."""
         if self.components is None:
             return (slice(space.boundary_size if self.interior else 0, None),) * 2
         stop = None if space.componentwise else space.boundary_size
@@ -81,15 +82,12 @@ class Size:
     @property
     def stiffness(self) -> Node:
         """About the form's value on one shape function; not negative."""
-        reaction = self._reaction()
-        sizes = [self._diffusion(c) + reaction[c, c] for c in self._components]
-        return _mean([apply("abs", size) for size in sizes])
+        return _mean([apply("abs", size) for size in self._diagonal()])
 
     @property
     def plain(self) -> Node:
         """One weight for all directions and components: ν + c × mass."""
-        reaction = self._reaction()
-        return _mean([self._diffusion(c) + reaction[c, c] for c in self._components])
+        return _mean(self._diagonal())
 
     @property
     def drag(self) -> Node:
@@ -126,6 +124,7 @@ class Size:
         return felt, isotropic
 
     def weights(self, relief: Relief) -> list[Weight]:
+        """The terms of the stabilisation: ν, grown with convection, plus c × mass."""
         sizes = self._reaction()
         viscous = [self._relieved(c, relief) for c in self._components]
         drifts = [[self._drift(c, d) for d in range(2)] for c in self._components]
@@ -150,6 +149,9 @@ class Size:
             a, b, d = (sizes.get(pair, ZERO) for pair in ((0, 0), (0, 1), (1, 1)))
             weights.append(Weight(_harmonic_mean(a, b, d), interior=True))
         return weights
+
+    def _diagonal(self) -> list[Node]:
+        return [self._diffusion(c) + self._reaction()[c, c] for c in self._components]
 
     def _slopes(self, c: int, i: int, other: int, j: int) -> Node:
         return self._coefficients(Channel(c, i), Channel(other, j))
@@ -245,6 +247,7 @@ def _with_convection(viscosity: Node, drift: list[Node]) -> Node:
 
 
 def channels(components: int) -> list[Channel]:
+    """The value and both derivatives of each component."""
     return [Channel(c, d) for c in range(components) for d in (VALUE, 0, 1)]
 
 

@@ -8,6 +8,8 @@ from vem_petsc.parallel import PETSc, collective
 
 
 class BoundedSNES(PETSc.SNES):
+    """Keeps the bounds until the scaling is known."""
+
     _bounds: tuple[PETSc.Vec, PETSc.Vec] | None = None
 
     def setVariableBounds(self, xl: PETSc.Vec, xu: PETSc.Vec) -> None:
@@ -18,9 +20,11 @@ class BoundedSNES(PETSc.SNES):
 
     @property
     def bounded(self) -> bool:
+        """Whether any were set."""
         return self._bounds is not None
 
     def apply_bounds(self, system: System) -> None:
+        """Hand them to PETSc, in the system's scaled unknowns."""
         layout, vectors = system.layout, []
         owned = [space.dofmap.index_map.size_local for space in layout.spaces]
         with collective(system.comm):

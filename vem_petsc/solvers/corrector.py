@@ -19,7 +19,7 @@ _LEAST_STEPS = 30
 
 
 def plain_defect(system: System, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
-    """b − A x, sooner than `System.defect` and in less memory, but with more round-off."""
+    """The residual b − A x: sooner and leaner than `System.defect`, but with more round-off."""
     defect = b.duplicate()
     system.matrix.mult(x, defect)
     defect.aypx(-1.0, b)
@@ -75,6 +75,7 @@ class Corrector:
         return self._estimate(self._system.round_off(x), x)
 
     def solve(self, defect: PETSc.Vec) -> PETSc.Vec:
+        """The correction for a residual. Raises a `ConvergenceError` if it cannot be trusted."""
         ksp = self._ksp
         rtol, _, _, limit = ksp.getTolerances()
         rtol = float(np.clip(rtol, *_RTOL_RANGE))

@@ -38,6 +38,7 @@ class DarcySchur:
         self._pc.setOptionsPrefix(prefix + "fieldsplit_p_mg_coarse_")
 
     def defaults(self, active: bool) -> dict[str, object]:
+        """The options for the pressure; unless `active`, νM⁻¹ stands alone."""
         additive = {
             "pc_type": "mg",
             "pc_mg_type": "additive",
@@ -54,6 +55,7 @@ class DarcySchur:
         )
 
     def attach(self, pressure_pc: PETSc.PC) -> None:
+        """Give PETSc's additive PCMG its two terms."""
         pressure_pc.setMGInterpolation(1, self._unscale)
         # Unused, but PETSc cannot derive it from a square interpolation.
         pressure_pc.setMGRScale(1, self._unscale.getDiagonal())
@@ -61,6 +63,7 @@ class DarcySchur:
         self._pc = pressure_pc.getMGCoarseSolve().getPC()
 
     def prepare(self, system: System, velocity_solver: PETSc.KSP) -> None:
+        """Measure W for an assembly, and set up the multigrid for B W Bᵀ."""
         self._system, blocks = system, system.blocks
         diagonal, unit = self.mass.createVecs()
         diagonal.array[:], unit.array[:] = self._mass_diagonal(), self._system.unit_pressure()

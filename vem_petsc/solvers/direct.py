@@ -41,6 +41,7 @@ class Augmented(Recipe):
         self._augment(system)
 
     def defaults(self) -> dict[str, object]:
+        """A full Schur factorisation, whose complement is factorised."""
         coupled = any(coupling.pp.shape[1] > 1 for coupling in self.system.couplings())
         coupled = self.system.comm.allreduce(coupled) and not self.system.incompressible
         return {
@@ -55,11 +56,13 @@ class Augmented(Recipe):
         }
 
     def attach(self, pc: PETSc.PC) -> None:
+        """Put the pressure first, and supply the augmented block."""
         u, p = self.matrix.getNestISs()[0]
         pc.setFieldSplitIS(("p", p), ("u", u))
         pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.USER, self._schur)
 
     def update(self, system: System) -> None:
+        """Augment the new velocity block."""
         copy_values(system.blocks["uu"], self._schur)
         self._augment(system)
 
@@ -95,9 +98,11 @@ class Single(Recipe):
         self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS
 
     def defaults(self) -> dict[str, object]:
+        """The best factorisation there is, unless the user chose another method."""
         return exact_krylov() | self._factor if self.exact else inexact_krylov(self.system)
 
     def update(self, system: System) -> None:
+        """Refresh the copy that is factorised."""
         copy_values(system.blocks["uu"], self.matrix)
 
 

@@ -67,11 +67,13 @@ class Iterate:
         self.unknowns = self._base_unknowns
 
     def rebase(self) -> None:
+        """Make the Functions' present values the base."""
         self.base = mixed_values(self._functions)
         self._base_unknowns = transfer.to_unknowns(self.system, self.base)
         self.rhs, self._answers = self._reduce(self._load, self.base)
 
     def linearise(self) -> None:
+        """Assemble the Jacobian there, and rebase."""
         (self.system, self._load), self.fresh = self._assemble(afresh=False), True
         self.rebase()
 

@@ -31,6 +31,7 @@ _PASSED_ON = (InputError, ConvergenceError, KeyboardInterrupt, MemoryError)
 
 
 def reason_name(kinds: type, reason: int) -> str:
+    """The name in one of PETSc's `ConvergedReason` classes."""
     names = [name for name, value in vars(kinds).items() if value == reason and "VERGED_" in name]
     return max(names, key=len, default=str(reason))
 
@@ -105,10 +106,12 @@ class Krylov:
 
     @contextmanager
     def configured(self) -> Iterator[None]:
+        """Lend PETSc the options, and turn its errors into ours."""
         with self.options.applied(self._defaults), petsc_errors(), allocation_errors():
             yield
 
     def solve(self, system: System, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """Solve into x, with ever surer recipes if that is allowed. Collective."""
         while True:
             recipe = self.prepare(system)
             try:

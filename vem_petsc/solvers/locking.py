@@ -48,6 +48,7 @@ class Energies(NamedTuple):
 
 
 def energies(form: Form, solution: DiscreteFunction) -> Energies:
+    """Those of a solution in a bilinear form. Collective."""
     parts = [
         (integral, integral.anisotropic_energies(solution)) for integral in form.cell_integrals
     ]

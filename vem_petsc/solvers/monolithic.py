@@ -19,6 +19,7 @@ class Monolithic(Recipe):
         self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS
 
     def defaults(self) -> dict[str, object]:
+        """An LU factorisation that copes with the zero block, unless the user chose."""
         if not self.exact:
             return inexact_krylov(self.system)
         factor = factorisation(self.system.comm.size, False)
@@ -35,6 +36,7 @@ class Monolithic(Recipe):
         )
 
     def update(self, system: System) -> None:
+        """Join the new blocks."""
         copy_values(_pinned(system), self.matrix)
 
 

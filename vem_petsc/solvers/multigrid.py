@@ -42,6 +42,7 @@ class VelocitySolver:
             self.defaults = algebraic_multigrid(self.matrix) if kind == "mg" else {}
 
     def attach(self, pc: PETSc.PC) -> None:
+        """Give a preconditioner that has read its options the coarse level and the patches."""
         self._pc = pc
         self._hand_over(self._coarse)
         self._coarse = None
@@ -49,6 +50,7 @@ class VelocitySolver:
             self._add_patches(pc.getMGSmoother(1).getPC(), pc.getOptionsPrefix() or "")
 
     def update(self, system: System) -> None:
+        """Follow a new assembly."""
         self._system = system
         if self.matrix is not self._system.blocks["uu"]:
             copy_values(self._system.blocks["uu"], self.matrix)
@@ -126,6 +128,7 @@ class VelocitySolver:
 
 
 def near_null_space(matrix: PETSc.Mat, motions: list[Array]) -> PETSc.NullSpace:
+    """The motions made orthonormal, less those that depend on earlier ones."""
     vectors: list[PETSc.Vec] = []
     for motion in motions:
         vector = matrix.createVecRight()
@@ -147,10 +150,13 @@ class SingleMultigrid(Recipe):
         self.matrix = self._solver.matrix
 
     def defaults(self) -> dict[str, object]:
+        """GMRES with the `VelocitySolver`."""
         return inexact_krylov(self.system) | self._solver.defaults
 
     def attach(self, pc: PETSc.PC) -> None:
+        """See `VelocitySolver`."""
         self._solver.attach(pc)
 
     def update(self, system: System) -> None:
+        """See `VelocitySolver`."""
         self._solver.update(system)

@@ -64,6 +64,7 @@ class Newton:
         return self._iterate.system
 
     def solve(self) -> None:
+        """Leave the solution in the iterate's Functions, or raise a `ConvergenceError`."""
         self._wire(self._krylov.prepare(self._system))
         with self._krylov.configured(), self._progress:
             self._run_snes()

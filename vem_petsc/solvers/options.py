@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 from vem_petsc.errors import InputError
 from vem_petsc.parallel import MPI, PETSc, warn
@@ -56,6 +55,7 @@ class Options:
         return value
 
     def flag(self, key: str, default: bool) -> bool:
+        """One of our own options that is true or false."""
         value = self._read(key, _text(default))
         if value not in _TRUTH:
             raise InputError(f"-{key} must be true or false, not {value!r}")
@@ -67,6 +67,7 @@ class Options:
             self.given[key] = self._own[key] = value
 
     def any_of(self, *starts: str) -> list[str]:
+        """The given keys that begin in one of these ways."""
         return [key for key in self.given if key.startswith(starts)]
 
     @contextmanager
@@ -125,14 +126,16 @@ def _print_help(prefix: str) -> None:
 
 
 def prefixed(prefix: str, options: Mapping[str, object]) -> dict[str, object]:
+    """The same options, with a prefix on each key."""
     return {prefix + key: value for key, value in options.items()}
 
 
 def has(package: str) -> bool:
+    """Whether this PETSc was built with an external package."""
     return bool(PETSc.Sys.hasExternalPackage(package))
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return "" if value is None else str(value)

@@ -22,7 +22,8 @@ class Recipe(ABC):
         self.system, self.options = system, options
 
     @abstractmethod
-    def defaults(self) -> dict[str, object]: ...
+    def defaults(self) -> dict[str, object]:
+        """PETSc's options, without a prefix."""
 
     def attach(self, pc: PETSc.PC) -> None:  # noqa: B027
         """Finish a preconditioner that has read its options."""
@@ -60,6 +61,7 @@ def exact_krylov() -> dict[str, object]:
 
 
 def inexact_krylov(system: System) -> dict[str, object]:
+    """For a preconditioner that takes many steps."""
     # Vectors are allocated as they are needed; the restart only caps a large problem's memory.
     restart = 100 if system.matrix.getSize()[0] < 2_000_000 * system.comm.size else 40
     return {

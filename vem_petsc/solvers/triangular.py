@@ -33,6 +33,7 @@ class Triangular(Recipe):
         )
 
     def defaults(self) -> dict[str, object]:
+        """An upper Schur factorisation, or a diagonal one for symmetric methods."""
         inner = any(
             self.options.given.get(f"fieldsplit_{name}_ksp_type", "preonly") != "preonly"
             for name in "up"
@@ -54,6 +55,7 @@ class Triangular(Recipe):
         }
 
     def attach(self, pc: PETSc.PC) -> None:
+        """Name the splits, and finish the solver of each."""
         u, p = self.matrix.getNestISs()[0]
         pc.setFieldSplitIS(("u", u), ("p", p))
         if "pc_fieldsplit_schur_precondition" not in self.options.given:
@@ -66,10 +68,12 @@ class Triangular(Recipe):
         self._darcy.prepare(self.system, self._velocity_solver)
 
     def update(self, system: System) -> None:
+        """Refresh both solvers."""
         self._velocity.update(system)
         self.matrix.assemble()
         self._darcy.prepare(system, self._velocity_solver)
 
     def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """Remove what is left of the divergence."""
         if self.system.incompressible:
             self._darcy.correct_fluxes(b, x)
