@@ -68,3 +68,20 @@ def test_adaptive_means_resolve_jumps_and_kinks(place):
 
     exact = [1 - place, (place**2 + (1 - place) ** 2) / 2, (1 - np.cos(40)) / 40]
     assert np.abs(quadrature.adaptive_means(function, 2) - exact).max() < 1e-12
+
+
+@pytest.mark.parametrize("family", ["DivFree", "H1"])
+@given(vertices=polygons(), degree=st.integers(2, 4))
+def test_enhancement_keeps_the_moments_that_the_dofs_give(family, vertices, degree):
+    space = FAMILIES[family](Cells(vertices[None]), degree, 2)
+    known = space.values(degree - 2)
+    assert np.abs(space.values(degree)[:, :, : known.shape[2]] - known).max() < 1e-7
+
+
+@pytest.mark.parametrize("family", ["DivFree", "H1"])
+@pytest.mark.parametrize("degree", [2, 3, 4])
+def test_the_stabilisation_misses_only_polynomials(family, degree):
+    space = FAMILIES[family](Cells(U_SHAPE[None]), degree, 2)
+    assert len(space.remainder[0]) == space.size
+    rank = np.linalg.matrix_rank(space.remainder[0], tol=1e-9)
+    assert space.size - rank == (degree + 1) * (degree + 2)

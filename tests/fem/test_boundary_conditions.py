@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import ufl
 from stokes_problems import blocks, cavity, norms, on, relative_divergence, spaces
-from ufl import ds, dx, inner
+from ufl import ds, dx, grad, inner
 
 from vem_petsc import InputError, fem, mesh
-from vem_petsc.fem.petsc import LinearProblem
+from vem_petsc.fem.petsc import LinearProblem, assemble_matrix
 
 
 def solve(V, Q, bcs, force=None, **coefficients):
@@ -174,3 +174,13 @@ def test_a_large_force_hides_no_net_flux(comm):
     bcs = [fem.dirichletbc((0, 0), on(V), V), fem.dirichletbc((1, 0), on(V, "left"), V)]
     with pytest.raises(InputError, match="net flux of -1 "):
         solve(V, Q, bcs, force=fem.Constant(V.mesh, (0, 1e16)))
+
+
+@pytest.mark.parametrize("as_blocks", [False, True])
+def test_constrained_rows_get_the_given_diagonal(comm, as_blocks):
+    msh = mesh.create_unit_square(comm, 3, 3)
+    V = fem.functionspace(msh, ("H1", 2))
+    a = inner(grad(ufl.TrialFunction(V)), grad(ufl.TestFunction(V))) * dx
+    bc = fem.dirichletbc(0.0, fem.locate_dofs_topological(V, 1, msh.facet_tags.find("left")), V)
+    matrix = assemble_matrix([[a]] if as_blocks else a, [bc], diag=-17.0)
+    assert comm.allreduce(np.count_nonzero(matrix.getDiagonal().array == -17)) == 7
