@@ -14,6 +14,7 @@ from vem_petsc.forms.sampling import cell_means
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.fields import is_continuous, mesh_of
 from vem_petsc.io.formats import vtu_writer
+from vem_petsc.io.formats.elements import in_space
 from vem_petsc.io.paths import user_path
 from vem_petsc.io.series import Series, piece_path, same_time
 from vem_petsc.mesh.mesh import Mesh, local_polygons
@@ -91,7 +92,7 @@ class VTKFile:
         with collective(self.comm):
             for index, field in enumerate(fields):
                 name = str(list(u)[index]) if isinstance(u, Mapping) else self._free_name(field)
-                self._step[name] = field, _in_space(_values(field, msh))
+                self._step[name] = field, in_space(_values(field, msh))
         self._write(msh, time)
 
     def _begin(self, msh: Mesh, t: float) -> float:
@@ -174,13 +175,6 @@ def _values(field: Any, msh: Mesh) -> Array:
     else:
         return cell_means(field, msh)
     return field.x.array[dofs].reshape(len(dofs), *field.ufl_shape)
-
-
-def _in_space(values: Array) -> Array:
-    """ParaView's vectors have 3 components, and its tensors 9."""
-    if values.shape[1:] in ((2,), (2, 2)):
-        values = np.pad(values, [(0, 0)] + [(0, 1)] * (values.ndim - 1))
-    return values.reshape(len(values), math.prod(values.shape[1:])) if values.ndim > 2 else values
 
 
 def _at_points(polygons: Polygons, corners: dict[str, Array]) -> dict[str, Array]:

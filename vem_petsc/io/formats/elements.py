@@ -1,6 +1,7 @@
 """Turns the lines, triangles and quadrilaterals of finite element files into polygons."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,11 @@ import numpy as np
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.polygons import Group, Polygons
+
+# The name for each dimension and tag.
+Names = dict[tuple[int, int], str]
+# Groups that list elements, each with its dimension.
+ElementGroups = list[tuple[int, Group]]
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,8 @@ class Elements:
     def outlines(self, chosen: Array) -> tuple[Array, Array]:
         """How many nodes lie around or along each chosen element, and those nodes in order."""
         corners, orders = self.corners[chosen], self.orders[chosen]
-        counts = np.where(
-            self.dimensions[chosen] == 1, (corners - 1) * orders + 1, corners * orders
-        )
+        is_line = self.dimensions[chosen] == 1
+        counts = np.where(is_line, (corners - 1) * orders + 1, corners * orders)
         local = ranges(np.zeros_like(counts), counts)
         if (orders > 1).any():
             order = np.repeat(orders, counts)
@@ -48,38 +53,34 @@ class Elements:
         return np.column_stack([nodes[ends - 1], nodes[ends]])
 
 
-def to_polygons(points: Array, elements: Elements, groups: Iterable[tuple[int, Group]]) -> Polygons:
-    """The cells among the elements. Each group comes with its dimension, and lists elements."""
+def joined(blocks: Iterable[Sequence[Array]]) -> list[Array]:
+    """The first arrays of all the blocks as one, then their second arrays, and so on."""
+    return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+
+
+def to_polygons(points: Array, elements: Elements, groups: ElementGroups) -> Polygons:
+    """The cells among the elements; groups of lines become groups of edges."""
     is_cell = elements.dimensions == 2
     if not is_cell.any():
         raise InputError("the file has no 2D cells")
     counts, vertices = elements.outlines(np.flatnonzero(is_cell))
     cell_numbers = np.cumsum(is_cell) - 1
-    facet_groups, cell_groups = [], []
+    edges, cells = [], []
     for dimension, group in sorted(groups, key=lambda item: item[1].number):
         members = group.members[elements.dimensions[group.members] == dimension]
         if dimension == 1:
-            facet_groups.append(Group(group.number, group.name, elements.edges(members)))
+            edges.append(Group(group.number, group.name, elements.edges(members)))
         elif dimension == 2:
-            cell_groups.append(Group(group.number, group.name, cell_numbers[members]))
+            cells.append(Group(group.number, group.name, cell_numbers[members]))
     order = elements.orders[is_cell].max()
     note = f"kept the nodes on the edges of cells of order {order} as polygon vertices"
-    return Polygons(
-        points,
-        offsets_of(counts),
-        vertices,
-        tuple(facet_groups),
-        tuple(cell_groups),
-        (note,) if order > 1 else (),
-    )
+    notes = (note,) if order > 1 else ()
+    return Polygons(points, offsets_of(counts), vertices, tuple(edges), tuple(cells), notes)
 
 
 def groups_by_tag(
-    dimensions: Array,
-    tags: Array,
-    names: dict[tuple[int, int], str],
-    members: "Array | None" = None,
-) -> list[tuple[int, Group]]:
+    dimensions: Array, tags: Array, names: Names, members: Array | None = None
+) -> ElementGroups:
     """A group for each dimension and tag, of the elements (or their `members`) that carry it.
 
     The tag 0 means none, unless it has a name or stands beside other tags on cells.
@@ -107,8 +108,11 @@ def one_tag_each(polygons: Polygons) -> Array:
     return tags
 
 
-def in_space(points: Array) -> Array:
-    return np.column_stack([points, np.zeros(len(points))])
+def in_space(values: Array) -> Array:
+    """Plane points and vectors with 3 components, and tensors with 9; others are flattened."""
+    if values.shape[1:] in ((2,), (2, 2)):
+        values = np.pad(values, [(0, 0)] + [(0, 1)] * (values.ndim - 1))
+    return values.reshape(len(values), math.prod(values.shape[1:])) if values.ndim > 2 else values
 
 
 def solid_cell_error(what: str) -> InputError:

@@ -1,8 +1,10 @@
 """Gmsh's .msh, versions 2 and 4, text and binary, with every physical group."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +12,13 @@ from vem_petsc.arrays import Array, offsets_of, ranges, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import text
 from vem_petsc.io.formats.elements import (
+    ElementGroups,
     Elements,
+    Names,
     groups_by_tag,
     in_space,
+    joined,
+    one_tag_each,
     solid_cell_error,
     to_polygons,
 )
@@ -37,12 +43,10 @@ for _p in range(1, 11):
     _SHAPES[_QUADRANGLES[_p - 1]] = (2, 4, _p, (_p + 1) ** 2)
     _SHAPES[_INCOMPLETE_QUADRANGLES[_p - 1]] = (2, 4, _p, 4 * _p)
 
-_Names = dict[tuple[int, int], str]
 _Entities = dict[tuple[int, int], list[int]]
 
 
-@dataclass(frozen=True)
-class _Listed:
+class _Listed(NamedTuple):
     """Elements as the file lists them: their types, joined node numbers, and tags."""
 
     types: Array
@@ -53,7 +57,7 @@ class _Listed:
 
 def read(path: Path) -> Polygons:
     version, sections = open_sections(path.read_bytes())
-    names: _Names = {}
+    names: Names = {}
     entities: _Entities = {}
     nodes, listed, element_data = [], [], []
     for section in sections:
@@ -71,9 +75,8 @@ def read(path: Path) -> Polygons:
     if not nodes or not listed:
         missing = "$Elements" if nodes else "$Nodes"
         raise InputError(f"the file is truncated, or was saved before meshing: it has no {missing}")
-    numbers, points = (np.concatenate(part) for part in zip(*nodes, strict=True))
-    columns = zip(*(vars(block).values() for block in listed), strict=True)
-    whole = _Listed(*(np.concatenate(column) for column in columns))
+    numbers, points = joined(nodes)
+    whole = _Listed(*joined(listed))
     dimensions, corners, orders, sizes = _shapes(whole.types).T
     if not (dimensions == 2).any():
         raise InputError(
@@ -109,12 +112,9 @@ def write(path: Path, polygons: Polygons) -> None:
     if any(group.number < 1 for of in groups.values() for group in of):
         raise InputError("Gmsh's group numbers start at 1; write a .vtu file to keep these")
     names = [f'{d} {g.number} "{g.name}"\n' for d, of in groups.items() for g in of if g.name]
-    free = np.ones(polygons.num_cells, dtype=bool)
-    for group in polygons.cell_groups:
-        free[group.members] = False
-    cell_groups = [*polygons.cell_groups, Group(0, None, np.flatnonzero(free))]
-    cells = np.concatenate([group.members for group in cell_groups])
-    cell_tags = np.concatenate([np.full(len(g.members), g.number) for g in cell_groups])
+    blocks = [(g.members, np.full(len(g.members), g.number)) for g in polygons.cell_groups]
+    free = np.flatnonzero(one_tag_each(polygons) == 0)
+    cells, cell_tags = joined([*blocks, (free, np.zeros_like(free))])
     order = np.argsort(cells, kind="stable")
     cells, counts = cells[order], polygons.counts[cells[order]]
 
@@ -150,7 +150,7 @@ def _shapes(types: Array) -> Array:
     return np.array([_shape(kind) for kind in kinds.tolist()], dtype=np.int64).reshape(-1, 4)[which]
 
 
-def _names(section: Section) -> _Names:
+def _names(section: Section) -> Names:
     names = {}
     for line in text.decode(section.body).strip().split("\n")[1:]:
         if entry := re.fullmatch(r'\s*(\d)\s+-?(\d{1,18})\s+(?:"(.*)"|([^"\s].*?))\s*', line):
@@ -164,12 +164,12 @@ def _names(section: Section) -> _Names:
 def _entities(section: Section, version: float, partitioned: bool) -> _Entities:
     """The physical tags of each curve and surface."""
     if partitioned:
-        section.one("size")
+        section.take("size", 1)
         section.take("int", 2 * section.count("ghost entities"))
     entities = {}
     for dimension, count in enumerate([section.count("entities") for _ in range(4)]):
         for _ in range(count):
-            tag, parent_dimension = section.one("int"), dimension
+            tag, parent_dimension = int(section.take("int", 1)[0]), dimension
             if partitioned:
                 parent_dimension = int(section.take("int", 2)[0])
                 section.take("int", section.count("partitions"))
@@ -195,22 +195,27 @@ def _nodes_2(section: Section) -> list[tuple[Array, Array]]:
     return [nodes]
 
 
-def _nodes_4(section: Section, version: float) -> list[tuple[Array, Array]]:
-    num_blocks, total = section.count("blocks of nodes"), section.count("nodes")
+def _blocks_4(section: Section, version: float, what: str) -> Iterator[tuple[int, int, int, int]]:
+    """Each block's dimension, entity, kind and size. The caller takes its content."""
+    num_blocks, total = section.count(f"blocks of {what}"), section.count(what)
     section.take("size", 2 if version > 4 else 0)
-    blocks = []
+    found = 0
     for _ in range(num_blocks):
-        head, count = section.take("int", 3).tolist(), section.count("nodes")
-        extra = min(max(head[0 if version > 4 else 1], 0), 3) if head[2] else 0
+        (first, second, kind), count = section.take("int", 3).tolist(), section.count(what)
+        yield (first, second, kind, count) if version > 4 else (second, first, kind, count)
+        found += count
+    section.finish()
+    text.claimed(total, found, what)
+
+
+def _nodes_4(section: Section, version: float) -> Iterator[tuple[Array, Array]]:
+    for dimension, _, parametric, count in _blocks_4(section, version, "nodes"):
+        width = 3 + (min(max(dimension, 0), 3) if parametric else 0)
         if version > 4:
             numbers = section.take("size", count)
-            table = section.take("double", count * (3 + extra)).reshape(count, 3 + extra)
-            blocks.append((numbers, table[:, :3]))
+            yield numbers, section.take("double", count * width).reshape(count, width)[:, :3]
         else:
-            blocks.append(section.records(count, 3 + extra))
-    section.finish()
-    text.claimed(total, sum(len(numbers) for numbers, _ in blocks), "nodes")
-    return blocks
+            yield section.records(count, width)
 
 
 def _counted_rows(section: Section, what: str) -> text.Rows:
@@ -232,9 +237,8 @@ def _elements_2(section: Section) -> list[_Listed]:
         sizes = _shapes(types)[:, 3]
         whole = (num_tags >= 0) & (rows.counts == 3 + num_tags + sizes)
         rows.require(whole, "as many tags and nodes as the element announces")
-    physical, entity = (
-        np.where(num_tags > i, values[starts + (num_tags > i) * i], 0) for i in (0, 1)
-    )
+    physical = np.where(num_tags > 0, values[starts], 0)
+    entity = np.where(num_tags > 1, values[starts + (num_tags > 1)], 0)
     return [_Listed(types, values[ranges(starts + num_tags, sizes)], entity, physical)]
 
 
@@ -256,20 +260,12 @@ def _binary_elements_2(section: Section) -> tuple[Array, Array, Array, Array]:
     return values, types, tag_counts, first + strides * ranges(np.zeros_like(counts), counts)
 
 
-def _elements_4(section: Section, version: float) -> list[_Listed]:
-    num_blocks, total = section.count("blocks of elements"), section.count("elements")
-    section.take("size", 2 if version > 4 else 0)
-    blocks = []
-    for _ in range(num_blocks):
-        head, count = section.take("int", 3).tolist(), section.count("elements")
-        entity, kind = head[1 if version > 4 else 0], head[2]
+def _elements_4(section: Section, version: float) -> Iterator[_Listed]:
+    for _, entity, kind, count in _blocks_4(section, version, "elements"):
         width = 1 + _shape(kind)[3]
         table = section.take("size" if version > 4 else "int", count * width).reshape(count, width)
         types, entities, physical = (np.full(count, value) for value in (kind, entity, 0))
-        blocks.append(_Listed(types, table[:, 1:].ravel(), entities, physical))
-    section.finish()
-    text.claimed(total, sum(len(block.types) for block in blocks), "elements")
-    return blocks
+        yield _Listed(types, table[:, 1:].ravel(), entities, physical)
 
 
 def _node_indices(numbers: Array, wanted: Array, offsets: Array, dimensions: Array) -> Array:
@@ -304,13 +300,11 @@ def _without_repeats(elements: Elements, listed: _Listed) -> tuple[Elements, Arr
 
 
 def _physical_groups(
-    dimensions: Array, tags: Array, entities: _Entities, names: _Names
-) -> list[tuple[int, Group]]:
+    dimensions: Array, tags: Array, entities: _Entities, names: Names
+) -> ElementGroups:
     parts = {key: [np.zeros(0, dtype=np.int64)] for key in names}
     for dimension, entity in groups_by_tag(dimensions, tags, {(1, 0): "", (2, 0): ""}):
         for number in entities.get((dimension, entity.number), []):
             parts.setdefault((dimension, number), []).append(entity.members)
-    return [
-        (key[0], Group(key[1], names.get(key), np.concatenate(members)))
-        for key, members in parts.items()
-    ]
+    members = {key: np.concatenate(blocks) for key, blocks in parts.items()}
+    return [(d, Group(number, names.get((d, number)), members[d, number])) for d, number in members]

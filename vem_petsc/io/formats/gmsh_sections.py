@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -20,8 +21,11 @@ class Section:
         self.name, self.body, self.line = name, body, line
         self.binary = types is not None
         self._types = types or {}
-        self._values: Array | None = None
         self._position = 0
+
+    @cached_property
+    def _values(self) -> Array:
+        return text.numbers(text.decode(self.body), self.line)
 
     def take(self, kind: str, count: int) -> Array:
         """The next numbers of a kind: int, size or double."""
@@ -32,18 +36,14 @@ class Section:
             values = np.frombuffer(self.body, dtype, count, self._position)
             self._position += values.nbytes
         else:
-            if self._values is None:
-                self._values = text.numbers(text.decode(self.body), self.line)
             text.claimed(count, len(self._values) - self._position, what)
             values = self._values[self._position : self._position + count]
             self._position += count
         return values.astype(float) if kind == "double" else text.integers(values, f"${self.name}")
 
-    def one(self, kind: str) -> int:
-        return int(self.take(kind, 1)[0])
-
-    def count(self, what: str, kind: str = "size") -> int:
-        return text.claimed(self.one(kind), len(self.body), what)
+    def count(self, what: str) -> int:
+        """The next number, refused if the section has no room for that many things."""
+        return text.claimed(int(self.take("size", 1)[0]), len(self.body), what)
 
     def count_line(self, what: str) -> int:
         """The count that opens a section of version 2, which is text in binary files too."""
@@ -77,7 +77,7 @@ class Section:
         if self.binary:
             left = len(self.body[self._position :].strip())
         else:
-            left = 0 if self._values is None else len(self._values) - self._position
+            left = len(self._values) - self._position
         if left:
             raise InputError(f"${self.name} holds more than its header claims")
 

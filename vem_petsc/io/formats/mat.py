@@ -3,10 +3,11 @@
 import io
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.io
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.errors import InputError
@@ -14,6 +15,9 @@ from vem_petsc.io.formats import mat5
 from vem_petsc.io.formats.library import reading_as
 from vem_petsc.io.formats.text import integers
 from vem_petsc.mesh.polygons import Polygons
+
+if TYPE_CHECKING:
+    from h5py import Dataset
 
 _POINT_NAMES = ("node", "nodes", "vertices", "points", "coordinates", "coords", "p")
 _CELL_NAMES = ("elem", "element", "elements", "elems", "cells", "faces", "connectivitylist", "t")
@@ -35,7 +39,7 @@ def read(path: Path) -> Polygons:
         return _polygons(*_find(mat5.variables(raw)))
 
 
-def _polygons(points: Any, cells: Any) -> Polygons:
+def _polygons(points: ArrayLike, cells: ArrayLike) -> Polygons:
     points = np.asarray(points)
     if points.dtype.kind not in "iuf" or points.ndim != 2:
         raise InputError("the vertices must be a real matrix with a row for each")
@@ -67,10 +71,11 @@ def write(path: Path, polygons: Polygons) -> None:
         scipy.io.savemat(file, {"node": polygons.points, "elem": cells}, do_compression=True)
 
 
-def _find(variables: Any) -> tuple[Any, Any]:
+def _find(variables: Mapping[str, object]) -> tuple[ArrayLike, ArrayLike]:
     """The vertices and the cells, among the variables or the fields of one struct."""
     names = [name for name in variables if name and not name.startswith(("__", "#"))]
-    for scope in [variables, *(_fields(variables[name]) for name in names)]:
+    structs = [value for name in names if isinstance(value := variables[name], Mapping)]
+    for scope in [variables, *structs]:
         spelt = {name.lower(): name for name in scope}
         points = [spelt[name] for name in _POINT_NAMES if name in spelt]
         cells = [spelt[name] for name in _CELL_NAMES if name in spelt]
@@ -82,11 +87,7 @@ def _find(variables: Any) -> tuple[Any, Any]:
     )
 
 
-def _fields(value: Any) -> Any:
-    return value if isinstance(value, Mapping) else {}
-
-
-def _from_hdf5(dataset: Any) -> Array:
+def _from_hdf5(dataset: "Dataset") -> Array:
     """Version 7.3 stores matrices transposed, and cell arrays as references."""
     values = dataset[()].T
     if values.dtype.kind == "O":

@@ -4,12 +4,15 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
+from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats.text import claimed
+
+_Value: TypeAlias = "Array | dict[str, _Value] | None"
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
@@ -28,7 +31,7 @@ def is_mat5(raw: bytes) -> bool:
     return raw[_HEADER_BYTES - 2 : _HEADER_BYTES] in _BYTE_ORDERS
 
 
-def variables(raw: bytes) -> dict[str, Any]:
+def variables(raw: bytes) -> dict[str, _Value]:
     """Real arrays as such, cell arrays as arrays of objects, a struct as a dict; else None."""
     order, found = _BYTE_ORDERS[raw[_HEADER_BYTES - 2 : _HEADER_BYTES]], {}
     for kind, body in _elements(memoryview(raw)[_HEADER_BYTES:], order):
@@ -54,12 +57,12 @@ def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
             position += size if kind == _COMPRESSED else size + -size % 8
 
 
-def _array(body: memoryview, order: str, depth: int) -> tuple[str, Any]:
+def _array(body: memoryview, order: str, depth: int) -> tuple[str, _Value]:
     if len(body) == 0:
         return "", np.zeros((0, 0))
     parts = _elements(body, order)
 
-    def numbers() -> Any:
+    def numbers() -> Array:
         kind, data = next(parts)
         return np.frombuffer(data, order + _NUMBERS[kind])
 

@@ -37,13 +37,9 @@ def read(path: Path) -> Polygons:
     inner = np.delete(np.arange(len(paths.values)), paths.starts)
     edges = indices(paths)[np.column_stack([inner - 1, inner])]
     named = [(line + 1, lines[line].split()[1:]) for line in np.flatnonzero(keys == "g")]
-    return Polygons(
-        points,
-        offsets_of(faces.counts),
-        indices(faces),
-        _groups(named, np.repeat(paths.line_numbers, paths.counts - 1), edges),
-        _groups(named, faces.line_numbers, np.arange(len(faces))),
-    )
+    facet_groups = _groups(named, np.repeat(paths.line_numbers, paths.counts - 1), edges)
+    cell_groups = _groups(named, faces.line_numbers, np.arange(len(faces)))
+    return Polygons(points, offsets_of(faces.counts), indices(faces), facet_groups, cell_groups)
 
 
 def write(path: Path, polygons: Polygons) -> None:
@@ -64,14 +60,11 @@ def _statements(lines: list[str], keys: Array, key: str) -> text.Rows:
     return rows
 
 
-def _groups(
-    named: list[tuple[int, list[str]]], line_numbers: Array, members: Array
-) -> tuple[Group, ...]:
-    bounds = np.searchsorted(line_numbers, [*(line for line, _ in named), np.inf])
+def _groups(named: list[tuple[int, list[str]]], lines: Array, members: Array) -> tuple[Group, ...]:
+    """Each member, listed on its line, goes to the names of the last `g` above it."""
+    bounds = np.searchsorted(lines, [*(line for line, _ in named), np.inf])
     parts: dict[str, list[Array]] = {}
     for (_, names), start, end in zip(named, bounds[:-1], bounds[1:], strict=True):
         for name in names if end > start else []:
             parts.setdefault(name, []).append(members[start:end])
-    return tuple(
-        Group(number, name, np.concatenate(parts[name])) for number, name in enumerate(parts, 1)
-    )
+    return tuple(Group(n, name, np.concatenate(parts[name])) for n, name in enumerate(parts, 1))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vem_petsc.arrays import offsets_of, ranges
+from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import text
 from vem_petsc.io.formats.elements import in_space
@@ -56,7 +56,7 @@ def write(path: Path, polygons: Polygons) -> None:
 
 
 def _free_layout(
-    rows: text.Rows, values: np.ndarray, num_points: int, num_cells: int, dimension: int
+    rows: text.Rows, values: Array, num_points: int, num_cells: int, dimension: int
 ) -> Polygons:
     """Line ends may fall anywhere, if the numbers then add up exactly."""
     size = dimension * num_points

@@ -6,16 +6,25 @@ import os
 import re
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vem_petsc.arrays import offsets_of, unique_rows
+from vem_petsc.arrays import Array, offsets_of, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import text, vtk_cells
-from vem_petsc.io.formats.elements import groups_by_tag, solid_cell_error, to_polygons
+from vem_petsc.io.formats.elements import (
+    Names,
+    groups_by_tag,
+    joined,
+    solid_cell_error,
+    to_polygons,
+)
 from vem_petsc.io.formats.library import reading_as
 from vem_petsc.mesh.polygons import Group, Polygons
+
+if TYPE_CHECKING:
+    from meshio import Mesh
 
 _VTK_TYPES = {
     "vertex": 1,
@@ -42,7 +51,7 @@ _FROM_STREAM = {
 
 
 def formats_of(path: Path) -> list[str]:
-    """meshio's names for the formats that a file of this name may have."""
+    """The formats that a file of this name may have, as meshio calls them."""
     import meshio
 
     name = path.name.lower()
@@ -82,7 +91,7 @@ def read(path: Path, kind: str | None = None) -> Polygons:
             return _polygons(_complete(meshio.read(lines, kind), kind, raw))
 
 
-def _complete(mesh: Any, kind: str, raw: bytes) -> Any:
+def _complete(mesh: "Mesh", kind: str, raw: bytes) -> "Mesh":
     """Refuse the truncated files from which meshio would return the first cells."""
     if kind in _CELL_COUNTS and (count := re.search(_CELL_COUNTS[kind], raw)):
         text.claimed(int(count[1]), sum(len(b) for b in mesh.cells if b.dim > 1), "cells")
@@ -92,7 +101,7 @@ def _complete(mesh: Any, kind: str, raw: bytes) -> Any:
 
 
 def _triangles_of_wkt(content: str) -> Polygons:
-    """meshio's pattern for this format takes exponential time on a damaged file."""
+    """Read here, since meshio's pattern takes exponential time on a damaged file."""
     shape = re.sub(r"\([^()]*\)", "", "".join(content.split())).upper()
     if not re.fullmatch(r"TINZ?\((\(\),?)+\)", shape):
         raise InputError("the file is truncated, or is not a TIN in well-known text")
@@ -125,27 +134,24 @@ class _Finite(io.BufferedReader):
 
 
 def _is_text(raw: bytes) -> bool:
-    return bool(text.wide_encoding(raw)) or (
-        b"\0" not in raw and b"binary" not in raw[:200].lower()
-    )
+    binary = b"\0" in raw or b"binary" in raw[:200].lower()
+    return not binary or bool(text.wide_encoding(raw))
 
 
-def _polygons(mesh: Any) -> Polygons:
-    types, sizes, nodes = [], [], []
+def _polygons(mesh: "Mesh") -> Polygons:
+    blocks = []
     for block in mesh.cells:
         if block.dim == 3:
             raise solid_cell_error(f"it has volume cells ({block.type})")
         if block.type not in _VTK_TYPES:
             raise InputError(f"cells of type {block.type} are not supported in this format")
-        types.append(np.full(len(block), _VTK_TYPES[block.type]))
-        sizes.append(np.full(len(block), np.shape(block.data)[-1]))
-        nodes.append(text.integers(np.ravel(block.data), "cells"))
-    if not types:
+        types = np.full(len(block), _VTK_TYPES[block.type])
+        sizes = np.full(len(block), np.shape(block.data)[-1])
+        blocks.append((types, sizes, text.integers(np.ravel(block.data), "cells")))
+    if not blocks:
         raise InputError("the file is truncated, or has no cells")
-    starts = offsets_of(np.array([len(block) for block in types]))
-    elements = vtk_cells.vtk_elements(
-        np.concatenate(types), offsets_of(np.concatenate(sizes)), np.concatenate(nodes)
-    )
+    starts = offsets_of(np.array([len(block) for block in mesh.cells]))
+    elements = vtk_cells.vtk_elements(*joined(blocks))
     arrays = {
         name: np.concatenate([np.ravel(part) for part in parts])
         for name, parts in mesh.cell_data.items()
@@ -166,7 +172,7 @@ def _polygons(mesh: Any) -> Polygons:
     return to_polygons(np.asarray(mesh.points), elements, groups)
 
 
-def _names(mesh: Any, dimensions: Any, tags: Any) -> dict[tuple[int, int], str]:
+def _names(mesh: "Mesh", dimensions: Array, tags: Array) -> Names:
     """Names of tags: pairs of number and dimension in the field data, or MED's families."""
     names = {
         (int(value[1]), int(value[0])): name

@@ -162,7 +162,7 @@ def _word_starts(characters: Array) -> Array:
     return np.flatnonzero(blank[:-1] & ~blank[1:])
 
 
-def _parse(text: str) -> "Array | None":
+def _parse(text: str) -> Array | None:
     words = len(_word_starts(np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)))
     if words == 0:
         return np.zeros(0)

@@ -6,10 +6,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import other, text, vtk_cells
-from vem_petsc.io.formats.elements import in_space, one_tag_each
+from vem_petsc.io.formats.elements import in_space, joined, one_tag_each
 from vem_petsc.mesh.polygons import Polygons
 
 _HEADER = re.compile(rb"\s*#\s*vtk.*\n(?:\s*\S.*\n)??\s*(ascii|binary)\s+dataset\s+(\w+)", re.I)
@@ -22,12 +22,8 @@ _TYPES = {
     **{"signed_char": "i1", "vtkidtype": "i4"},
     **{f"vtktype{u}int{8 * n}": f"{u or 'i'}{n}" for u in ("", "u") for n in (1, 2, 4, 8)},
 }
-_POLY_DATA = {
-    "vertices": vtk_cells.VERTICES,
-    "lines": vtk_cells.LINES,
-    "polygons": vtk_cells.POLYGON,
-    "triangle_strips": vtk_cells.STRIP,
-}
+_POLY_LISTS = ("vertices", "lines", "polygons", "triangle_strips")
+_POLY_DATA = dict(zip(_POLY_LISTS, vtk_cells.POLY_DATA, strict=True))
 _COMPONENTS = {"vectors": 3, "normals": 3, "tensors": 9, "global_ids": 1, "pedigree_ids": 1}
 
 
@@ -116,10 +112,8 @@ def read(path: Path) -> Polygons:
         types = np.concatenate([np.full(len(lists[key][0]), _POLY_DATA[key]) for key in keys])
     if points is None or types is None or not keys:
         raise InputError("the file is truncated: it lacks POINTS, CELLS or CELL_TYPES")
-    sizes, nodes = (np.concatenate([lists[key][part] for key in keys]) for part in (0, 1))
-    polygons = vtk_cells.from_vtk_cells(
-        points, types, offsets_of(sizes), nodes, arrays["cell_data"]
-    )
+    sizes, nodes = joined(lists[key] for key in keys)
+    polygons = vtk_cells.from_vtk_cells(points, types, sizes, nodes, arrays["cell_data"])
     return vtk_cells.with_stored_groups(polygons, arrays[""])
 
 

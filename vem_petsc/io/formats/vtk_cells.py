@@ -14,6 +14,8 @@ from vem_petsc.io.formats.text import integers
 from vem_petsc.mesh.polygons import Group, Polygons
 
 VERTICES, LINES, STRIP, POLYGON, PIXEL = 2, 4, 6, 7, 8
+# The types in the four lists of a PolyData, in the order that numbers its cells.
+POLY_DATA = (VERTICES, LINES, POLYGON, STRIP)
 _QUADRATIC_POLYGON, _CURVE, _TRIANGLE, _QUADRILATERAL = 36, 68, 69, 70
 # Type -> dimension, corners, order, nodes; 0 where the number of nodes decides.
 _SHAPES = {
@@ -69,9 +71,10 @@ def cell_tags(arrays: dict[str, Array], count: int) -> Array:
     return tags
 
 
-def vtk_elements(types: Array, offsets: Array, nodes: Array) -> Elements:
-    sizes = np.diff(offsets)
-    if len(sizes) != len(types) or (sizes < 0).any() or offsets[0] or offsets[-1] != len(nodes):
+def vtk_elements(types: Array, sizes: Array, nodes: Array) -> Elements:
+    """Cells with these numbers of nodes, checked against their types; `nodes` is not changed."""
+    offsets = offsets_of(sizes)
+    if len(sizes) != len(types) or (sizes < 0).any() or offsets[-1] != len(nodes):
         raise InputError("the file is truncated or damaged: cell types, offsets and nodes disagree")
     kinds, first, which = np.unique(types, return_index=True, return_inverse=True)
     for kind, cell in zip(kinds.tolist(), first, strict=True):
@@ -108,21 +111,20 @@ def vtk_elements(types: Array, offsets: Array, nodes: Array) -> Elements:
 
 
 def from_vtk_cells(
-    points: Array, types: Array, offsets: Array, nodes: Array, arrays: dict[str, Array]
+    points: Array, types: Array, sizes: Array, nodes: Array, arrays: dict[str, Array]
 ) -> Polygons:
     """Polygons from VTK's arrays, without ghost cells, and with the tags among `arrays`."""
     tags = cell_tags(arrays, len(types))
     ghosts = np.ravel(arrays.get(GHOSTS, np.zeros(0)))
     if len(ghosts) == len(types):
         types = np.where(integers(ghosts, GHOSTS) & 1, 0, types)
-    if (types == STRIP).any():
-        vtk_elements(np.where(types == STRIP, POLYGON, types), offsets, nodes)
-        strip, sizes = types == STRIP, np.diff(offsets)
+    if (strip := types == STRIP).any():
+        types = np.where(strip, POLYGON, types)
+        starts = vtk_elements(types, sizes, nodes).starts
         parts = np.where(strip, np.maximum(sizes - 2, 0), 1)
-        counts = np.repeat(np.where(strip, 3, sizes), parts)
-        nodes, offsets = nodes[ranges(ranges(offsets[:-1], parts), counts)], offsets_of(counts)
-        types, tags = np.repeat(np.where(strip, POLYGON, types), parts), np.repeat(tags, parts)
-    elements = vtk_elements(types, offsets, nodes)
+        types, sizes, tags = np.repeat([types, np.where(strip, 3, sizes), tags], parts, axis=1)
+        nodes = nodes[ranges(ranges(starts, parts), sizes)]
+    elements = vtk_elements(types, sizes, nodes)
     return to_polygons(points, elements, groups_by_tag(elements.dimensions, tags, {}))
 
 

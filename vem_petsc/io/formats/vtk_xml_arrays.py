@@ -1,7 +1,6 @@
 """Decodes the data arrays of VTK's XML files: text, base64 or raw, inline or appended."""
 
 import base64
-import binascii
 import lzma
 import re
 import zlib
@@ -59,7 +58,7 @@ class VtkXml:
             return np.frombuffer(self._unpacked(data), dtype).astype(dtype.newbyteorder("="))
         except InputError as error:
             raise InputError(f"the array {name}: {error}") from None
-        except (ValueError, binascii.Error, zlib.error, lzma.LZMAError, EOFError) as error:
+        except (ValueError, zlib.error, lzma.LZMAError, EOFError) as error:
             raise InputError(f"the array {name} is truncated or damaged ({error})") from None
 
     def _type(self, name: str) -> np.dtype:

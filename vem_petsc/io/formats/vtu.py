@@ -10,6 +10,7 @@ import numpy as np
 from vem_petsc.arrays import Array, offsets_of, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import vtk_cells
+from vem_petsc.io.formats.elements import joined
 from vem_petsc.io.formats.text import claimed, integers
 from vem_petsc.io.formats.vtk_xml_arrays import VtkXml, whole_attribute
 from vem_petsc.io.formats.vtu_writer import POINT_LABELS, write
@@ -19,12 +20,7 @@ from vem_petsc.mesh.repair.checks import check_arrays
 
 __all__ = ["read", "write"]
 
-_POLY_DATA = {
-    "Verts": vtk_cells.VERTICES,
-    "Lines": vtk_cells.LINES,
-    "Polys": vtk_cells.POLYGON,
-    "Strips": vtk_cells.STRIP,
-}
+_POLY_DATA = dict(zip(("Verts", "Lines", "Polys", "Strips"), vtk_cells.POLY_DATA, strict=True))
 
 
 @dataclass(frozen=True)
@@ -39,21 +35,17 @@ class _Piece:
 
 
 def read(path: Path) -> Polygons:
-    pieces = [piece for piece in _pieces(path, depth=0) if len(piece.types)]
+    pieces = list(_pieces(path, depth=0))
     if not pieces:
         raise InputError("the file has no cells")
     if len(pieces) > 1 and all(map(_is_labelled, pieces)):
         return _joined_by_labels(pieces)
-
-    def joined(name: str) -> Array:
-        return np.concatenate([getattr(piece, name) for piece in pieces])
-
-    points, nodes = joined("points"), pieces[0].nodes
+    points, types, sizes, nodes = joined((p.points, p.types, p.sizes, p.nodes) for p in pieces)
     if len(pieces) > 1:
         points, nodes = _welded(pieces, points)
-    arrays = {"tags": joined("tags"), vtk_cells.GHOSTS: joined("ghosts")}
-    offsets = offsets_of(joined("sizes"))
-    polygons = vtk_cells.from_vtk_cells(points, joined("types"), offsets, nodes, arrays)
+    tags, ghosts = joined((piece.tags, piece.ghosts) for piece in pieces)
+    arrays = {"tags": tags, vtk_cells.GHOSTS: ghosts}
+    polygons = vtk_cells.from_vtk_cells(points, types, sizes, nodes, arrays)
     return vtk_cells.with_stored_groups(polygons, pieces[0].stored)
 
 
@@ -67,7 +59,7 @@ def _pieces(path: Path, depth: int) -> Iterator[_Piece]:
             for item in grid.findall("FieldData/DataArray")
             if (name := item.get("Name", "")).startswith("vem_petsc_")
         }
-        yield from (_piece(file, piece, stored) for piece in grid.findall("Piece"))
+        yield from filter(None, (_piece(file, piece, stored) for piece in grid.findall("Piece")))
         return
     if kind in ("PUnstructuredGrid", "PPolyData") and depth < 2:
         sources = [piece.get("Source", "") for piece in child(file.root, kind).findall("Piece")]
@@ -87,7 +79,9 @@ def _pieces(path: Path, depth: int) -> Iterator[_Piece]:
             raise InputError(f"in its part {source}: {error}") from None
 
 
-def _piece(file: VtkXml, piece: Element, stored: dict[str, Array]) -> _Piece:
+def _piece(file: VtkXml, piece: Element, stored: dict[str, Array]) -> _Piece | None:
+    """None if it has no cells, in which case it need not have any arrays."""
+
     def cell_array(section: str, name: str) -> Array:
         return integers(file.array(child(piece, f"{section}/DataArray[@Name='{name}']")), name)
 
@@ -96,40 +90,31 @@ def _piece(file: VtkXml, piece: Element, stored: dict[str, Array]) -> _Piece:
             raise InputError(f"the header claims {count} {what}, but there are {len(values)}")
         return values
 
-    types, sizes, nodes = ([np.zeros(0, dtype=np.int64)] for _ in range(3))
+    blocks = []
     for section in ["Cells", *_POLY_DATA]:
         if count := whole_attribute(piece, f"NumberOf{section}", default="0"):
             ends = cell_array(section, "offsets")
             ends = ends[1:] if len(ends) == count + 1 and ends[0] == 0 else ends
-            sizes.append(np.diff(checked(ends, count, "cells"), prepend=0))
-            nodes.append(checked(cell_array(section, "connectivity"), ends[-1], "cell vertices"))
-            kinds = np.full(count, _POLY_DATA.get(section, 0))
-            types.append(cell_array(section, "types") if section == "Cells" else kinds)
-            checked(types[-1], count, "cell types")
-    count = sum(map(len, types))
-    points = np.zeros((0, 3))
-    if count:
-        element = child(piece, "Points/DataArray")
-        width = 2 if element.get("NumberOfComponents", "").strip() == "2" else 3
-        total = width * whole_attribute(piece, "NumberOfPoints")
-        points = checked(file.array(element), total, "coordinates").reshape(-1, width)
+            sizes = np.diff(checked(ends, count, "cells"), prepend=0)
+            nodes = checked(cell_array(section, "connectivity"), ends[-1], "cell vertices")
+            kind = _POLY_DATA.get(section)
+            types = np.full(count, kind) if kind else cell_array(section, "types")
+            blocks.append((checked(types, count, "cell types"), sizes, nodes))
+    if not blocks:
+        return None
+    types, sizes, nodes = joined(blocks)
+    count, element = len(types), child(piece, "Points/DataArray")
+    width = 2 if element.get("NumberOfComponents", "").strip() == "2" else 3
+    total = width * whole_attribute(piece, "NumberOfPoints")
+    points = checked(file.array(element), total, "coordinates").reshape(-1, width)
     arrays = {
         name: file.array(item)
         for item in piece.findall("CellData/DataArray")
         if vtk_cells.tag_rank(name := item.get("Name", "")) is not None or name == vtk_cells.GHOSTS
-        if count and item.get("type") != "String"
+        if item.get("type") != "String"
     }
     ghosts = checked(arrays.get(vtk_cells.GHOSTS, np.zeros(count)), count, "ghost marks")
-    tags = vtk_cells.cell_tags(arrays, count)
-    return _Piece(
-        points,
-        np.concatenate(types),
-        np.concatenate(sizes),
-        np.concatenate(nodes),
-        tags,
-        ghosts,
-        stored,
-    )
+    return _Piece(points, types, sizes, nodes, vtk_cells.cell_tags(arrays, count), ghosts, stored)
 
 
 def _is_labelled(piece: _Piece) -> bool:
@@ -139,8 +124,7 @@ def _is_labelled(piece: _Piece) -> bool:
 
 def _joined_by_labels(pieces: list[_Piece]) -> Polygons:
     """Join the pieces that `VTKFile` wrote, with their slits and groups."""
-    labels = np.concatenate([piece.stored[POINT_LABELS] for piece in pieces])
-    points = np.concatenate([piece.points for piece in pieces])
+    labels, points, sizes = joined((p.stored[POINT_LABELS], p.points, p.sizes) for p in pieces)
     first, place = unique_rows(np.column_stack([labels, points]))
     vertices = place[_shifted_nodes(pieces)]
     groups: dict[tuple[int, int], Group] = {}
@@ -158,9 +142,8 @@ def _joined_by_labels(pieces: list[_Piece]) -> Polygons:
             groups[dimension, group.number] = replace(group, members=members)
         num_points, num_cells = num_points + len(part.points), num_cells + part.num_cells
         notes.update(part.repairs)
-    offsets = offsets_of(np.concatenate([piece.sizes for piece in pieces]))
-    facet_groups, cell_groups = (tuple(g for k, g in groups.items() if k[0] == d) for d in (1, 2))
-    return Polygons(points[first], offsets, vertices, facet_groups, cell_groups, tuple(notes))
+    on_edges, on_cells = (tuple(g for key, g in groups.items() if key[0] == d) for d in (1, 2))
+    return Polygons(points[first], offsets_of(sizes), vertices, on_edges, on_cells, tuple(notes))
 
 
 def _welded(pieces: list[_Piece], points: Array) -> tuple[Array, Array]:

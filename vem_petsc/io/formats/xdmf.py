@@ -1,7 +1,7 @@
 """XDMF 2 and 3, with the numbers inline or in HDF5, and with the tags that DOLFINx writes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -31,31 +31,19 @@ _SOLID_NAMES = ("tet", "hex", "wedge", "pyramid", "polyhedron", "3d")
 _SOLID_CODES = {6, 7, 8, 9, 16, *range(38, 73)}
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """A grid's cells, as VTK would hold them, and its arrays that may be tags."""
-
-    types: Array
-    offsets: Array
-    nodes: Array
-    arrays: dict[str, Array]
-
-
 def read(path: Path) -> Polygons:
     domain = child(parse_xml(path.read_bytes()), "Domain")
     grids = [grid for grid in _grids(domain) if grid.find("Topology") is not None]
     if not grids:
         raise InputError("the file has no <Grid> with a <Topology>")
-    geometry = child(grids[0], "Geometry")
-    points, cells = _points(geometry, path), _cells(grids[0], path, any_name=False)
-    polygons = vtk_cells.from_vtk_cells(
-        points, cells.types, cells.offsets, cells.nodes, cells.arrays
-    )
+    points = _points(child(grids[0], "Geometry"), path)
+    cells = _cells(grids[0], path)
+    polygons = vtk_cells.from_vtk_cells(points, *cells, _tag_arrays(grids[0], path, any_name=False))
     for grid in grids[1:]:
         own = grid.find("Geometry")
         if own is not None and not np.array_equal(_points(own, path), points):
             raise InputError("it holds several meshes or pieces; merge them, or save one alone")
-        polygons = _with_tags(polygons, _cells(grid, path, any_name=True))
+        polygons = _with_tags(polygons, grid, path)
     stored = {
         name: text.numbers(item.get("Value", ""))
         for item in grids[0].findall("Information")
@@ -153,7 +141,8 @@ def _points(geometry: Element, path: Path) -> Array:
     raise InputError(f"the <Geometry> of type {kind[:40]} is truncated, or not supported")
 
 
-def _cells(grid: Element, path: Path, any_name: bool) -> _Cells:
+def _cells(grid: Element, path: Path) -> tuple[Array, Array, Array]:
+    """The VTK type and the size of each cell, and their joined nodes."""
     topology = child(grid, "Topology")
     name = topology.get("TopologyType", topology.get("Type", "")).lower()
     if name.startswith(_SOLID_NAMES):
@@ -170,13 +159,17 @@ def _cells(grid: Element, path: Path, any_name: bool) -> _Cells:
         size = size or text.claimed(stated[-1] if len(stated) else 0, len(nodes), "nodes a cell")
         count = len(nodes) // max(size, 1)
         types, sizes = np.full(count, kind), np.full(count, size)
-    nodes = nodes - text.integers(text.numbers(topology.get("BaseOffset", "0")), "BaseOffset").sum()
+    base = text.integers(text.numbers(topology.get("BaseOffset", "0")), "BaseOffset").sum()
+    return types, sizes, nodes - base
+
+
+def _tag_arrays(grid: Element, path: Path, any_name: bool) -> dict[str, Array]:
     arrays = {}
     for attribute in grid.findall("Attribute[@Center='Cell']"):
         label = "tags" if any_name else attribute.get("Name", "")
         if vtk_cells.tag_rank(label) is not None:
             arrays[label] = _values(child(attribute, "DataItem"), path)
-    return _Cells(types, offsets_of(sizes), nodes, arrays)
+    return arrays
 
 
 def _mixed(values: Array) -> tuple[Array, Array, Array]:
@@ -198,10 +191,11 @@ def _mixed(values: Array) -> tuple[Array, Array, Array]:
     return types, sizes, values[ranges(starts, sizes)]
 
 
-def _with_tags(polygons: Polygons, cells: _Cells) -> Polygons:
+def _with_tags(polygons: Polygons, grid: Element, path: Path) -> Polygons:
     """Add the tags of a grid that lists some of the mesh's edges or cells again."""
-    elements = vtk_cells.vtk_elements(cells.types, cells.offsets, cells.nodes)
-    tags = vtk_cells.cell_tags(cells.arrays, len(cells.types))
+    cells, arrays = _cells(grid, path), _tag_arrays(grid, path, any_name=True)
+    elements = vtk_cells.vtk_elements(*cells)
+    tags = vtk_cells.cell_tags(arrays, len(elements.starts))
     edges, areas = [], []
     for dimension, group in groups_by_tag(elements.dimensions, tags, {}):
         if dimension == 1:
@@ -211,11 +205,8 @@ def _with_tags(polygons: Polygons, cells: _Cells) -> Polygons:
             known = _corner_keys(polygons.offsets, polygons.vertices)
             found = find_rows(known, _corner_keys(offsets_of(counts), vertices))
             areas.append(Group(group.number, None, found))
-    return replace(
-        polygons,
-        facet_groups=polygons.facet_groups or tuple(edges),
-        cell_groups=polygons.cell_groups or tuple(areas),
-    )
+    facet_groups, cell_groups = polygons.facet_groups or edges, polygons.cell_groups or areas
+    return replace(polygons, facet_groups=tuple(facet_groups), cell_groups=tuple(cell_groups))
 
 
 def _corner_keys(offsets: Array, vertices: Array) -> Array:
