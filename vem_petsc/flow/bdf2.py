@@ -39,8 +39,7 @@ class BDF2:
 
     def snapshot(self) -> Snapshot:
         """All that `solve` changes."""
-        inertia, clock = self._inertia, time(self._equations.mesh)
-        return Snapshot([*self.fields.values(), inertia.rate, inertia.target, clock])
+        return Snapshot([*self.fields.values(), *self._inertia, time(self._equations.mesh)])
 
     def solve(self, step: int) -> None:
         """Go from the fields of the step before to those of this one."""

@@ -1,30 +1,40 @@
 """Gives each boundary edge one condition."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.flow.conditions import Condition, NoSlip, Periodic, Velocity
+from vem_petsc.flow.conditions import Condition, Dirichlet, Periodic
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh, MeshTags, exterior_facet_indices, make_periodic
 from vem_petsc.mesh.periodic import PeriodicMesh
 from vem_petsc.parallel import gather_everywhere
 
 Tag = int | str
+Tags: TypeAlias = Tag | Iterable["Tags"]
+# The keys are tags or tuples of them; a Mapping of that union would not take a dict of str.
+Boundary = Mapping[Any, Condition]
 
 
 @dataclass(frozen=True)
 class Segment:
     """This rank's edges under one condition; for a periodic pair, those of its first side."""
 
-    key: Any
+    key: Tag | tuple[Tag, ...]
     condition: Condition
     edges: Array
+
+
+def tag_list(tags: Tags) -> list[Tag]:
+    """One tag, or any nesting of lists of them, as a flat list."""
+    if isinstance(tags, str) or not isinstance(tags, Iterable):
+        return [tags]
+    return [tag for item in tags for tag in tag_list(item)]
 
 
 def over(msh: Mesh, edges: Array) -> ufl.Measure:
@@ -44,10 +54,10 @@ def sides_on(msh: Mesh, edges: Array) -> Array:
     return msh.topology.index_map(1).combine(listed, np.logical_or)[msh.topology.corners.facets]
 
 
-def assign(msh: Mesh, boundary: Mapping[Any, Condition]) -> tuple[Mesh, list[Segment]]:
+def assign(msh: Mesh, boundary: Boundary) -> tuple[Mesh, list[Segment]]:
     """The mesh to solve on, which may be a periodic copy, and its segments in the given order."""
     _check_entries(boundary)
-    msh = _joined(msh, [key for key, value in boundary.items() if isinstance(value, Periodic)])
+    msh = _periodic(msh, [key for key, value in boundary.items() if isinstance(value, Periodic)])
     exterior = exterior_facet_indices(msh.topology)
     entry = np.full(len(msh.topology.facet_vertices), -1)
     if "default" in boundary:
@@ -65,7 +75,7 @@ def assign(msh: Mesh, boundary: Mapping[Any, Condition]) -> tuple[Mesh, list[Seg
     return msh, [segment for segment in segments if anywhere(msh, segment.edges)]
 
 
-def _check_entries(boundary: Any) -> None:
+def _check_entries(boundary: object) -> None:
     if not isinstance(boundary, Mapping):
         raise InputError(
             f"boundary must be a dict such as {{'default': flow.NoSlip()}}, not {boundary!r}"
@@ -80,7 +90,7 @@ def _check_entries(boundary: Any) -> None:
             raise InputError(f"Periodic goes with a pair such as ('left', 'right'), not {key!r}")
 
 
-def _joined(msh: Mesh, pairs: list[tuple[Tag, Tag]]) -> Mesh:
+def _periodic(msh: Mesh, pairs: list[tuple[Tag, Tag]]) -> Mesh:
     if pairs and not isinstance(msh, PeriodicMesh):
         return _periodic_copy(msh, msh.facet_tags, msh.cell_tags, *pairs)
     for pair in pairs:
@@ -96,7 +106,9 @@ def _periodic_copy(msh: Mesh, facets: MeshTags, cells: MeshTags, *pairs: tuple[T
     return make_periodic(msh, *pairs)
 
 
-def _edges_for(msh: Mesh, key: Any, condition: Condition, exterior: Array) -> Array:
+def _edges_for(
+    msh: Mesh, key: Tag | tuple[Tag, ...], condition: Condition, exterior: Array
+) -> Array:
     """A velocity may also be given inside the mesh, as on a thin plate."""
     found = []
     for tag in key if isinstance(key, tuple) else (key,):
@@ -106,7 +118,7 @@ def _edges_for(msh: Mesh, key: Any, condition: Condition, exterior: Array) -> Ar
         edges = edges[~msh.topology.periodic_facets[edges]]
         if not anywhere(msh, edges):
             raise InputError(f"the boundary {tag!r} is periodic, and cannot also be {condition}")
-        if not isinstance(condition, Velocity | NoSlip):
+        if not isinstance(condition, Dirichlet):
             edges = np.intersect1d(edges, exterior)
         if not anywhere(msh, edges):
             raise InputError(f"{tag!r} lies inside the mesh, where only a velocity can be given")

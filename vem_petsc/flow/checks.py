@@ -1,10 +1,11 @@
 """Finds data that describe no real flow, and says what to do about them."""
 
 import sys
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import ufl
+from ufl.core.expr import Expr
 
 from vem_petsc import fem
 from vem_petsc.errors import InputError
@@ -20,7 +21,7 @@ from vem_petsc.parallel import collective, global_max, warn
 _UNIFORM = 1e-9
 
 
-def check_coefficients(equations: Equations, wanted: Any) -> None:
+def check_coefficients(equations: Equations, wanted: Callable[[Expr], bool]) -> None:
     """Check the viscosity and the permeability, if `wanted(expression)` holds for them."""
     if wanted(equations.viscosity):
         _check_sign(equations.mesh, "viscosity", equations.viscosity, sys.float_info.min)
@@ -28,7 +29,7 @@ def check_coefficients(equations: Equations, wanted: Any) -> None:
         _check_sign(equations.mesh, "permeability", equations.resistivity, 0.0)
 
 
-def _check_sign(msh: Mesh, name: str, expression: Any, least: float) -> None:
+def _check_sign(msh: Mesh, name: str, expression: Expr, least: float) -> None:
     if isinstance(expression, fem.Constant):
         if not least <= float(expression.value) < np.inf:
             raise InputError(f"{name} must be positive, not {float(expression.value):g}")

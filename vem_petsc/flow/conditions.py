@@ -1,11 +1,11 @@
 """What may hold on a boundary."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from vem_petsc.errors import InputError
+from vem_petsc.flow.data import Datum
 
 
 class Condition:
@@ -20,7 +20,7 @@ class Condition:
 class Velocity(Condition):
     """The velocity is given. Each edge carries exactly the flux of the data."""
 
-    value: Any
+    value: Datum
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Outflow(Condition):
 class Pressure(Condition):
     """An open end at a given pressure: ν ∂u/∂n − p n = −value n. See `Outflow` for `backflow`."""
 
-    value: Any
+    value: Datum
     backflow: bool = field(default=False, kw_only=True)
 
 
@@ -56,7 +56,7 @@ class Pressure(Condition):
 class Traction(Condition):
     """The force per length that acts on the fluid, σ n, is given. See `Outflow` for `backflow`."""
 
-    value: Any
+    value: Datum
     backflow: bool = field(default=False, kw_only=True)
 
 
@@ -68,8 +68,10 @@ class Periodic(Condition):
         pressure_drop: The pressure on the first boundary less that on the second.
     """
 
-    pressure_drop: Any = 0.0
+    pressure_drop: Datum = 0.0
 
 
+# Where the whole velocity is prescribed.
+Dirichlet = Velocity | NoSlip
 # Where the flux is not prescribed.
 Open = Outflow | Pressure | Traction

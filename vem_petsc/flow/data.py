@@ -2,21 +2,30 @@
 
 import inspect
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import ufl
+from numpy.typing import ArrayLike
+from ufl.core.expr import Expr
 from ufl.corealg.traversal import traverse_unique_terminals
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.fem import coefficients
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 
 Shape = tuple[int, ...]
+Variable = fem.Constant | fem.Function
+# A table's keys are tags or tuples of them; a Mapping of that union would not take a dict of str.
+Table: TypeAlias = Mapping[Any, "Datum"]
+Datum: TypeAlias = (
+    coefficients.Data | Callable[[Array, float], ArrayLike] | Sequence["Datum"] | Table
+)
 
 _KINDS = {(): "one number", (2,): "two components"}
 
@@ -41,9 +50,10 @@ class Data:
 
     def __init__(self, msh: Mesh) -> None:
         self.mesh = msh
-        self.inputs: list[Any] = []
+        self.inputs: list[Variable] = []
         self._clock = time(msh)
         self._timed: list[fem.Field] = []
+        self._tables: set[fem.Function] = set()
 
     def set_time(self, t: float) -> None:
         self._clock.value = t
@@ -55,21 +65,21 @@ class Data:
             self.set_time(t)
             yield
 
-    def depends_on_time(self, expression: Any) -> bool:
+    def depends_on_time(self, expression: Expr) -> bool:
         moving = [self._clock, *self._timed]
         return any(t is m for t in traverse_unique_terminals(expression) for m in moving)
 
-    def may_change(self, expression: Any) -> bool:
-        return calls_function(expression) or bool(_variables(expression))
+    def may_change(self, expression: Expr) -> bool:
+        return calls_function(expression) or bool(self._variables(expression))
 
-    def convert(self, value: Any, name: str, shape: Shape = ()) -> Any:
+    def convert(self, value: Datum, name: str, shape: Shape = ()) -> Expr:
         """The UFL expression of a scalar or a vector; `name` is for messages."""
         expression = self._expression(value, name, shape)
-        self.inputs += _variables(expression)
+        self.inputs += self._variables(expression)
         return expression
 
-    def _expression(self, value: Any, name: str, shape: Shape) -> Any:
-        if isinstance(value, ufl.core.expr.Expr):
+    def _expression(self, value: Datum, name: str, shape: Shape) -> Expr:
+        if isinstance(value, Expr):
             if value.ufl_shape != shape:
                 raise InputError(f"{name} needs {_KINDS[shape]}, not the shape {value.ufl_shape}")
             # UFL drops a test function that is multiplied by its own zero.
@@ -88,7 +98,7 @@ class Data:
             f"table by cell tag, not {value!r}"
         )
 
-    def _field(self, function: Callable[..., Any], name: str, shape: Shape) -> fem.Field:
+    def _field(self, function: Callable[..., ArrayLike], name: str, shape: Shape) -> fem.Field:
         arguments = _required_arguments(function)
         if arguments[1:2] in (["y"], ["z"]):
             raise InputError(
@@ -102,32 +112,40 @@ class Data:
         self._timed.append(fem.Field(self.mesh, lambda x: function(x, float(self._clock)), shape))
         return self._timed[-1]
 
-    def _table(self, table: Mapping[Any, Any], name: str, shape: Shape) -> Any:
+    def _table(self, table: Table, name: str, shape: Shape) -> Expr:
         entry = _entries(self.mesh, table, name)
         values = list(table.values())
         arrays = [_numbers(value, name, shape) for value in values]
         if all(array is not None for array in arrays):
-            return _by_cell(self.mesh, np.array(arrays)[entry])
-        which = _by_cell(self.mesh, entry)
+            return self._by_cell(np.array(arrays)[entry])
+        which = self._by_cell(entry)
         expression = self._expression(values[0], name, shape)
         for i, value in enumerate(values[1:]):
             later = self._expression(value, name, shape)
             expression = ufl.conditional(which > i + 0.5, later, expression)
         return expression
 
+    def _by_cell(self, values: Array) -> fem.Function:
+        function = fem.Function(fem.functionspace(self.mesh, ("DG", 0, values.shape[1:])))
+        function.x.array[:] = values.ravel()
+        self._tables.add(function)
+        return function
+
+    def _variables(self, expression: Expr) -> list[Variable]:
+        """Its Constants and Functions, but for those of tables, which no user can reach."""
+        terminals = traverse_unique_terminals(expression)
+        return [t for t in terminals if isinstance(t, Variable) and t not in self._tables]
+
 
 class Snapshot:
     """The values that some Constants and Functions have now."""
 
-    def __init__(self, variables: Iterable[Any]) -> None:
+    def __init__(self, variables: Iterable[Variable]) -> None:
         self._saved = [(variable, np.array(_storage(variable))) for variable in variables]
 
     def restore(self) -> None:
         for variable, value in self._saved:
-            if isinstance(variable, fem.Constant):
-                variable.value = value
-            else:
-                variable.x.array[:] = value
+            _storage(variable)[...] = value
 
     @contextmanager
     def in_effect(self) -> Iterator[None]:
@@ -140,25 +158,20 @@ class Snapshot:
             present.restore()
 
 
-def calls_function(expression: Any) -> bool:
+def calls_function(expression: Expr) -> bool:
     """Whether it holds a Python function, whose values no `Snapshot` can keep."""
     return any(isinstance(t, fem.Field) for t in traverse_unique_terminals(expression))
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def _storage(variable: Any) -> Array:
+def _storage(variable: Variable) -> Array:
     return variable.value if isinstance(variable, fem.Constant) else variable.x.array
 
 
-def _variables(expression: Any) -> list[Any]:
-    terminals = traverse_unique_terminals(expression)
-    return [t for t in terminals if isinstance(t, fem.Constant | fem.Function)]
-
-
-def _numbers(value: Any, name: str, shape: Shape) -> Array | None:
+def _numbers(value: object, name: str, shape: Shape) -> Array | None:
     """The value as an array, if it is nothing but numbers."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
@@ -172,24 +185,19 @@ def _numbers(value: Any, name: str, shape: Shape) -> Array | None:
     return array
 
 
-def _required_arguments(function: Callable[..., Any]) -> list[str]:
+def _required_arguments(function: Callable[..., ArrayLike]) -> list[str]:
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return ["x"]
-    positional = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    return [
-        p.name
-        for p in parameters
-        if p.kind in positional and (p.default is p.empty or p.name == "t")
-    ]
+    positional = (p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD))
+    return [p.name for p in positional if p.default is p.empty or p.name == "t"]
 
 
-def _entries(msh: Mesh, table: Mapping[Any, Any], name: str) -> Array:
+def _entries(msh: Mesh, table: Table, name: str) -> Array:
     """The row of the table that holds on each cell. Later rows win; "default" takes the rest."""
-    entry = np.full(
-        msh.topology.num_local_cells, list(table).index("default") if "default" in table else -1
-    )
+    default = list(table).index("default") if "default" in table else -1
+    entry = np.full(msh.topology.num_local_cells, default)
     for i, key in enumerate(table):
         if key != "default":
             entry[msh.cell_tags.find(*(key if isinstance(key, tuple) else (key,)))] = i
@@ -202,9 +210,3 @@ def _entries(msh: Mesh, table: Mapping[Any, Any], name: str) -> Array:
             "; add their tags to its table, or 'default'"
         )
     return entry
-
-
-def _by_cell(msh: Mesh, values: Array) -> fem.Function:
-    function = fem.Function(fem.functionspace(msh, ("DG", 0, values.shape[1:])))
-    function.x.array[:] = values.ravel()
-    return function

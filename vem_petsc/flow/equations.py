@@ -2,28 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from types import UnionType
 
 import numpy as np
 import ufl
 from ufl import dot, grad, inner
+from ufl.core.expr import Expr
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.flow.boundaries import Segment, anywhere, assign, over
-from vem_petsc.flow.conditions import (
-    Condition,
-    NoSlip,
-    Open,
-    Outflow,
-    Periodic,
-    Pressure,
-    Slip,
-    Traction,
-    Velocity,
-)
-from vem_petsc.flow.data import Data, is_number
+from vem_petsc.fem.bcs import SlipBC
+from vem_petsc.flow.boundaries import Boundary, Segment, anywhere, assign, over
+from vem_petsc.flow.conditions import Dirichlet, Open, Outflow, Periodic, Pressure, Slip, Traction
+from vem_petsc.flow.data import Data, Datum, is_number
 from vem_petsc.forms.options import Options
 from vem_petsc.geometry import tolerances
 from vem_petsc.mesh import Mesh
@@ -39,20 +31,20 @@ class Equations:
         strain_rate: Whether the viscous term has it, as a curved slip wall needs in any case.
         resistivity: 1/κ, or None without a porous medium.
         force: The body force, or None.
-        loads: For each segment with a natural condition, the traction that its data give, or None.
+        loads: The segments whose data give a traction, each with that traction.
     """
 
     def __init__(
         self,
         msh: Mesh,
         degree: int,
-        boundary: Mapping[Any, Condition],
-        viscosity: Any,
-        force: Any,
+        boundary: Boundary,
+        viscosity: Datum,
+        force: Datum | None,
         stress: str,
-        permeability: Any,
         load_degree: int | None,
-        has_convection: bool,
+        permeability: Datum | None = None,
+        has_convection: bool = False,
     ) -> None:
         if not isinstance(msh, Mesh):
             raise InputError(f"a flow problem needs a mesh, not {type(msh).__name__}")
@@ -75,35 +67,34 @@ class Equations:
         if permeability is not None:
             self.resistivity = self.data.convert(self._reciprocal(permeability), "permeability")
         self.force = None if force is None else self.data.convert(force, "force", (2,))
-        constrained = Velocity | NoSlip | Slip
-        natural = (s for s in self.segments if not isinstance(s.condition, constrained))
-        self.loads = [(segment, self._load(segment)) for segment in natural]
+        self.loads = [(s, load) for s in self.segments if (load := self._load(s)) is not None]
         slip = self.edges(Slip)
         wall = fem.slipbc(slip, self.V) if anywhere(self.mesh, slip) else None
-        self.bcs = [wall, *self._velocities()] if wall else self._velocities()
+        self.bcs: list[fem.DirichletBC | SlipBC] = [wall] if wall else []
+        self.bcs += self._velocities()
         edges, bends = wall.bends() if wall else (slip, np.zeros(0))
         self._bent_edges = edges[bends > tolerances.STRAIGHT]
         self.strain_rate = self.symmetric or anywhere(self.mesh, edges[bends > tolerances.CURVED])
 
-    def edges(self, kind: Any) -> Array:
+    def edges(self, kind: type | UnionType | tuple[()]) -> Array:
         """This rank's edges whose condition is of a class, or of a union of classes."""
         found = [segment.edges for segment in self.segments if isinstance(segment.condition, kind)]
         return np.concatenate([np.zeros(0, dtype=np.int64), *found])
 
-    def viscous_stress(self, u: Any) -> Any:
+    def viscous_stress(self, u: Expr) -> Expr:
         return self.viscosity * (2 * ufl.sym(grad(u)) if self.strain_rate else grad(u))
 
-    def traction(self, u: Any, p: Any) -> Any:
+    def traction(self, u: Expr, p: Expr) -> Expr:
         return dot(self.viscous_stress(u), self.normal) - p * self.normal
 
-    def friction(self, u: Any, v: Any) -> ufl.Form:
+    def friction(self, u: Expr, v: Expr) -> ufl.Form:
         """The viscous term and Darcy's."""
         form = inner(self.viscous_stress(u), grad(v)) * self.dx
         if self.resistivity is not None:
             form += self.viscosity * self.resistivity * inner(u, v) * self.dx
         return form
 
-    def open_traction(self, u: Any) -> Any:
+    def open_traction(self, u: Expr) -> Expr:
         """What the symmetric stress adds to ν ∂u/∂n − p n."""
         return self.viscosity * dot(grad(u).T, self.normal)
 
@@ -113,23 +104,23 @@ class Equations:
             return self.edges(())
         return self.edges(Outflow | Pressure if self.symmetric else Open)
 
-    def convection(self, u: Any, v: Any, weight: Any) -> ufl.Form:
+    def convection(self, u: Expr, v: Expr, weight: Expr) -> ufl.Form:
         """(u·∇)u. The stabilisation grows with it, and damps what the projections miss."""
         return weight * inner(grad(u) * u, v) * self.dx
 
-    def backflow(self, u: Any, weight: Any) -> list[tuple[Array, Any]]:
+    def backflow(self, u: Expr, weight: Expr) -> list[tuple[Array, Expr]]:
         """The open ends that asked for it, and the traction that resists inflow there."""
         traction = weight * ufl.min_value(dot(u, self.normal), 0) * u / 2
         ends = (s for s in self.segments if getattr(s.condition, "backflow", False))
         return [(segment.edges, traction) for segment in ends]
 
-    def wall_pressure(self, p: Any, v: Any) -> Any:
+    def wall_pressure(self, p: Expr, v: Expr) -> ufl.Form | int:
         """Flow along a curved slip wall crosses its edges. A pressure must not drive it so."""
         if not anywhere(self.mesh, self._bent_edges):
             return 0
         return p * dot(v, self.normal) * over(self.mesh, self._bent_edges)
 
-    def _reciprocal(self, permeability: Any) -> Any:
+    def _reciprocal(self, permeability: Datum) -> Datum:
         """Numbers are inverted here, so that infinity may stand for clear fluid."""
         if isinstance(permeability, Mapping):
             return {key: self._reciprocal(value) for key, value in permeability.items()}
@@ -139,20 +130,20 @@ class Equations:
             raise InputError(f"permeability must be positive, not {permeability}")
         return 1 / permeability
 
-    def _load(self, segment: Segment) -> Any:
+    def _load(self, segment: Segment) -> Expr | None:
         place = f"on {segment.key!r}"
         match segment.condition:
             case Traction(value):
                 return self.data.convert(value, f"the traction {place}", (2,))
             case Pressure(value) | Periodic(value):
-                # The pressure is discontinuous, so a jump across joined sides is a load like this.
+                # The pressure is discontinuous, so a jump across periodic sides is such a load.
                 return -self.data.convert(value, f"the pressure {place}") * self.normal
         return None
 
-    def _velocities(self) -> list[Any]:
+    def _velocities(self) -> list[fem.DirichletBC]:
         bcs = []
         for segment in self.segments:
-            if isinstance(segment.condition, Velocity | NoSlip):
+            if isinstance(segment.condition, Dirichlet):
                 given = getattr(segment.condition, "value", (0.0, 0.0))
                 value = self.data.convert(given, f"the velocity on {segment.key!r}", (2,))
                 dofs = fem.locate_dofs_topological(self.V, 1, segment.edges)

@@ -3,7 +3,7 @@
 Checkpoints store these numbers, so the way to compute one must never change under its key.
 """
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,18 +20,15 @@ from vem_petsc.parallel import collective, global_sum
 # No usual jump in the data lies at this fraction of an edge.
 _FRACTION = 0.381966
 
+# What JSON can hold: a setting, the sums over some samples, or a list of those.
+Mark: TypeAlias = float | str | dict[str, float] | list["Mark"] | None
 
-def fingerprint(stepper: TimeStepper) -> dict[str, Any]:
+
+def fingerprint(stepper: TimeStepper) -> dict[str, Mark]:
     """The settings of a run, and sums over samples of its data at the time of the first step."""
-    data = Data(stepper.problem.mesh)
-    with data.at_time(stepper.start + stepper.dt):
-        return _marks(stepper, data)
-
-
-def _marks(stepper: TimeStepper, data: Data) -> dict[str, Any]:
     equations = stepper.problem.equations
-    msh = equations.mesh
-    marks: dict[str, Any] = {
+    msh, data = equations.mesh, Data(equations.mesh)
+    marks: dict[str, Mark] = {
         "convection": equations.has_convection,
         "degree": int(equations.degree),
         "load degree": None if equations.load_degree is None else int(equations.load_degree),
@@ -40,19 +37,17 @@ def _marks(stepper: TimeStepper, data: Data) -> dict[str, Any]:
         "start time": stepper.start,
     }
     points, cells = _inner_points(msh), np.arange(msh.topology.num_local_cells)
-    for name, expression in (
-        ("viscosity", equations.viscosity),
-        ("permeability", equations.resistivity),
-        ("force", equations.force),
-    ):
-        with collective(msh.comm):
-            values = in_cells(0.0 if expression is None else expression, msh, cells, points)
-        marks[name] = _sums(data, cells, values)
-    marks["boundary"] = [_boundary_mark(data, segment) for segment in equations.segments]
+    fields = equations.viscosity, equations.resistivity, equations.force
+    with data.at_time(stepper.start + stepper.dt):
+        for name, field in zip(("viscosity", "permeability", "force"), fields, strict=True):
+            with collective(msh.comm):
+                values = in_cells(0.0 if field is None else field, msh, cells, points)
+            marks[name] = _sums(msh, cells, values)
+        marks["boundary"] = [_boundary_mark(data, segment) for segment in equations.segments]
     return marks
 
 
-def same_mark(ours: Any, theirs: Any) -> bool:
+def same_mark(ours: Mark, theirs: Mark) -> bool:
     """Whether two values of fingerprints agree, up to round-off."""
     if isinstance(ours, dict) and isinstance(theirs, dict):
         scale = max(ours["size"], theirs["size"])
@@ -65,7 +60,7 @@ def same_mark(ours: Any, theirs: Any) -> bool:
 def same_mesh(ours: Polygons, theirs: Polygons) -> bool:
     """Whether two meshes, whose points are in order of first use, have equal cells and tags."""
 
-    def members(groups: tuple[Group, ...]) -> dict[Any, bytes]:
+    def members(groups: tuple[Group, ...]) -> dict[tuple[int, str | None], bytes]:
         rows = {(g.number, g.name): np.sort(np.column_stack([g.members])) for g in groups}
         return {tag: np.unique(r, axis=0).astype(np.int64).tobytes() for tag, r in rows.items()}
 
@@ -85,11 +80,11 @@ def _inner_points(msh: Mesh) -> Array:
     return sides.points(_FRACTION) - depth[:, None] * sides.scaled_normals(_FRACTION)
 
 
-def _boundary_mark(data: Data, segment: Segment) -> list[Any]:
+def _boundary_mark(data: Data, segment: Segment) -> list[Mark]:
     msh, condition = data.mesh, segment.condition
     corners = np.flatnonzero(np.isin(msh.topology.corners.facets, segment.edges))
     cells = msh.topology.corners.cells(corners)
-    mark = [type(condition).__name__, _sums(data, cells, np.ones(len(cells)))]
+    mark: list[Mark] = [type(condition).__name__, _sums(msh, cells, np.ones(len(cells)))]
     mark += ["backflow"] if getattr(condition, "backflow", False) else []
     if isinstance(condition, NoSlip | Slip | Outflow):
         return mark
@@ -98,14 +93,13 @@ def _boundary_mark(data: Data, segment: Segment) -> list[Any]:
     sampler = Sampler(data.convert(value, "a boundary value", shape), msh)
     with collective(msh.comm):
         values = sampler.on_sides(corners, np.array([_FRACTION]))[:, 0]
-    return [*mark, _sums(data, cells, values)]
+    return [*mark, _sums(msh, cells, values)]
 
 
-def _sums(data: Data, cells: Array, values: Array) -> dict[str, float]:
+def _sums(msh: Mesh, cells: Array, values: Array) -> dict[str, float]:
     """The size of samples from these cells, and a sum that depends on where each one is."""
     values = np.column_stack([values])
-    weights = np.cos(
-        data.mesh.topology.original_cell_index[cells, None] + 0.5 * np.arange(values.shape[1])
-    )
-    size, mixed = global_sum(data.mesh.comm, [np.abs(values).sum(), (weights * values).sum()])
+    labels = msh.topology.original_cell_index[cells, None]
+    weights = np.cos(labels + 0.5 * np.arange(values.shape[1]))
+    size, mixed = global_sum(msh.comm, [np.abs(values).sum(), (weights * values).sum()])
     return {"size": float(size), "mixed": float(mixed)}

@@ -7,7 +7,7 @@ from vem_petsc.arrays import Array, Sums
 from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.element import quadrature
 from vem_petsc.flow.boundaries import sides_on
-from vem_petsc.flow.conditions import NoSlip, Slip, Velocity
+from vem_petsc.flow.conditions import Dirichlet, Slip
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.system import System
 from vem_petsc.forms.batch import Batch, SomeBatches
@@ -22,7 +22,7 @@ _SMOOTH = 0.01
 
 def wall_edges(equations: Equations) -> Array:
     """The edges that feel a force: the boundary, and thin plates inside the mesh."""
-    return np.union1d(equations.mesh.topology.boundary_facets, equations.edges(Velocity | NoSlip))
+    return np.union1d(equations.mesh.topology.boundary_facets, equations.edges(Dirichlet))
 
 
 class WallForces:
@@ -40,14 +40,12 @@ class WallForces:
     def __init__(self, system: System) -> None:
         equations = system.equations
         self._mesh = msh = equations.mesh
-        self._dofmap, self._nodes = (
-            equations.V.dofmap,
-            shared_nodes(msh, equations.V.ufl_element().trace),
-        )
+        self._dofmap = equations.V.dofmap
+        self._nodes = shared_nodes(msh, equations.V.ufl_element().trace)
         self.corners = np.flatnonzero(sides_on(msh, wall_edges(equations)))
         self._sides = self._nodes.of_sides(self.corners)
         self._edges = msh.geometry.sides(self.corners)
-        self._fixed = self.on(equations.edges(Velocity | NoSlip))
+        self._fixed = self.on(equations.edges(Dirichlet))
         self._slips = self.on(equations.edges(Slip))
         self._open = self.on(equations.open_edges())
         self._periodic = msh.topology.periodic_facets[msh.topology.corners.facets[self.corners]]
@@ -59,11 +57,8 @@ class WallForces:
         self._balance = fem.form(system.balance)
         self._traction = Sampler(equations.traction(system.u, system.p), msh)
         self._open_traction = Sampler(equations.open_traction(system.u), msh)
-        self._loads = [
-            (self.on(edges), Sampler(load, msh))
-            for edges, load in (*((s.edges, g) for s, g in equations.loads), *system.backflow)
-            if load is not None
-        ]
+        loads = [(segment.edges, load) for segment, load in equations.loads] + system.backflow
+        self._loads = [(self.on(edges), Sampler(load, msh)) for edges, load in loads]
         self._t, weights = quadrature.gauss(equations.degree + 5)
         self._tests = self._nodes.trace.basis(self._t).T
         self._weights = self._edges.weights(self._t, weights)
@@ -90,7 +85,7 @@ class WallForces:
         left = self._dofmap.index_map.combine(residual.total())[self._dofmap.of_nodes(self._sides)]
         left -= self._at_nodes(own)
         own += (self._shares @ left[..., None])[..., 0]
-        # The tractions on two joined sides cancel in the residual.
+        # The tractions on two periodic sides cancel in the residual.
         own[self._periodic] = computed[self._periodic]
         return -own.sum(axis=1)
 
@@ -104,15 +99,13 @@ class WallForces:
         """The matrices (side, node, 2, 2) that take a node's residual to a side's part of it."""
         lengths = self._edges.lengths[:, None]
         constraining = lengths * (self._fixed | self._slips)[:, None]
-        weights = np.where(
-            self._at_nodes(constraining) > 0, constraining, lengths * ~self._periodic[:, None]
-        )
+        fallback = lengths * ~self._periodic[:, None]
+        weights = np.where(self._at_nodes(constraining) > 0, constraining, fallback)
         weights /= np.maximum(self._at_nodes(weights), np.finfo(float).tiny)
         constrained = weights[..., None, None] * self._projectors[:, None]
         total = self._at_nodes(constrained)
-        directed = (self._at_nodes(1.0 * self._fixed[:, None]) > 0) | (
-            np.linalg.det(total) > _SMOOTH
-        )
+        fixed = self._at_nodes(1.0 * self._fixed[:, None]) > 0
+        directed = fixed | (np.linalg.det(total) > _SMOOTH)
         shares = weights[..., None, None] * np.eye(2)
         shares[directed] = constrained[directed] @ np.linalg.inv(total[directed])
         return shares

@@ -3,15 +3,14 @@
 import csv
 import os
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.errors import InputError
-from vem_petsc.flow.boundaries import Tag
-from vem_petsc.flow.probes import tag_list
+from vem_petsc.flow.boundaries import Tags, tag_list
 from vem_petsc.flow.solution import Solution
 from vem_petsc.forms.probing import as_points
 from vem_petsc.io.atomic import atomic_path
@@ -24,7 +23,7 @@ _REFRESH_SECONDS = 5.0
 class History:
     """Columns of numbers, one row a step."""
 
-    def __init__(self, force: Iterable[Tag], flux: Iterable[Tag], points: Any) -> None:
+    def __init__(self, force: Tags, flux: Tags, points: ArrayLike) -> None:
         self.forces = list({str(name): name for name in tag_list(force)}.values())
         self.fluxes = list({str(name): name for name in tag_list(flux)}.values())
         self.points = as_points(points)

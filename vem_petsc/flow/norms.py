@@ -1,13 +1,11 @@
 """Norms of a flow, and of its difference from an exact one."""
 
-from typing import Any
-
-from ufl import div, grad, inner
+from ufl import Measure, div, grad, inner
 from ufl.core.expr import Expr
 
 from vem_petsc import fem
 from vem_petsc.element import MAX_DEGREE
-from vem_petsc.flow.data import Data, calls_function
+from vem_petsc.flow.data import Data, Datum, calls_function
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.system import System
 from vem_petsc.forms.sampling import cell_means
@@ -20,7 +18,7 @@ def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
 
 
 def errors(
-    system: System, u: fem.Function, p: fem.Function, velocity: Any, pressure: Any
+    system: System, u: fem.Function, p: fem.Function, velocity: Datum | None, pressure: Datum | None
 ) -> dict[str, float]:
     """The errors of Π∇u and p, for each exact field that is not None."""
     equations, data = system.equations, Data(system.equations.mesh)
@@ -36,12 +34,12 @@ def errors(
     return _norms(parts, equations.dx(metadata=metadata))
 
 
-def _norms(parts: dict[str, Any], dx: Any) -> dict[str, float]:
+def _norms(parts: dict[str, Expr], dx: Measure) -> dict[str, float]:
     squares = fem.integrate([inner(part, part) * dx for part in parts.values()])
     return {name: abs(square) ** 0.5 for name, square in zip(parts, squares, strict=True)}
 
 
-def _differentiable(equations: Equations, velocity: Any) -> Any:
+def _differentiable(equations: Equations, velocity: Expr) -> Expr:
     """A callable has no gradient, so polynomials of a higher degree stand in for it."""
     if not calls_function(velocity):
         return velocity

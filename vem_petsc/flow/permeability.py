@@ -1,14 +1,14 @@
 """Darcy's law for a periodic cell."""
 
-from typing import Any
-
 import numpy as np
 import ufl
+from ufl.core.expr import Expr
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array, cross
 from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
+from vem_petsc.flow.boundaries import tag_list
 from vem_petsc.flow.conditions import Periodic
 from vem_petsc.flow.equations import Equations
 from vem_petsc.forms.sampling import Sampler, cell_means
@@ -28,8 +28,10 @@ def darcy_weights(equations: Equations) -> Array:
     msh = equations.mesh
     if not isinstance(msh, PeriodicMesh):
         raise InputError("a permeability is that of a periodic cell, and no boundary is Periodic")
-    periods = _periods(msh)
-    drive = _pressure_gradient(equations, msh)
+    shifts = np.array(list(msh.translations.values()))
+    periods = _periods(shifts)
+    # The mean of −∇p that the pressure drops imply.
+    drive = np.linalg.lstsq(shifts, _pressure_drops(equations, msh), rcond=1e-6)[0]
     if equations.force is not None:
         with collective(msh.comm):
             means = cell_means(equations.force, msh)
@@ -47,9 +49,8 @@ def darcy_weights(equations: Equations) -> Array:
     return most * drive / (drive @ drive) / _cell_area(msh, periods)
 
 
-def _periods(msh: PeriodicMesh) -> Array:
+def _periods(shifts: Array) -> Array:
     """One translation, or the two that span the least area: a hexagon has three."""
-    shifts = np.array(list(msh.translations.values()))
     areas = np.abs(cross(shifts[:, None], shifts[None]))
     areas[areas <= 1e-6 * (shifts**2).sum(axis=1).max()] = np.inf
     if np.isinf(areas).all():
@@ -65,22 +66,21 @@ def _cell_area(msh: Mesh, periods: Array) -> float:
     return global_max(msh.comm, across, -np.inf) + global_max(msh.comm, -across, -np.inf)
 
 
-def _pressure_gradient(equations: Equations, msh: PeriodicMesh) -> Array:
-    """The mean of −∇p that the pressure drops imply."""
+def _pressure_drops(equations: Equations, msh: PeriodicMesh) -> Array:
+    """The mean drop along each of the mesh's translations."""
     drops = dict.fromkeys(msh.translations, 0.0)
     for segment, load in equations.loads:
         if isinstance(segment.condition, Periodic):
             drop = -_mean_on(msh, segment.edges, ufl.dot(load, equations.normal))
-            first, second = (msh.facet_tags[tag] for tag in segment.key)
+            first, second = (msh.facet_tags[tag] for tag in tag_list(segment.key))
             if (first, second) in drops:
                 drops[first, second] += drop
             else:
                 drops[second, first] -= drop
-    shifts = np.array(list(msh.translations.values()))
-    return np.linalg.lstsq(shifts, np.array(list(drops.values())), rcond=1e-6)[0]
+    return np.array(list(drops.values()))
 
 
-def _mean_on(msh: Mesh, edges: Array, expression: Any) -> float:
+def _mean_on(msh: Mesh, edges: Array, expression: Expr) -> float:
     corners = np.flatnonzero(np.isin(msh.topology.corners.facets, edges))
     t, weights = quadrature.gauss(3)
     weights = msh.geometry.sides(corners).weights(t, weights)

@@ -13,7 +13,7 @@ from vem_petsc.parallel import gather_everywhere
 def vertex_potential(msh: Mesh, rises: Array) -> Array:
     """Values that rise by so much along each of `topology.facet_vertices`, if any do.
 
-    In each connected part they are zero at the leftmost of its lowest vertices.
+    In each connected component they are zero at the leftmost of its lowest vertices.
     """
     comm, vertices = msh.comm, msh.topology.index_map(0)
     values, part = _integrate(vertices.size_with_ghosts, msh.topology.facet_vertices, rises)
@@ -24,16 +24,14 @@ def vertex_potential(msh: Mesh, rises: Array) -> Array:
     links = np.column_stack([vertices.forward(part.copy()), part])[vertices.size_local :]
     gaps = (vertices.forward(values.copy()) - values)[vertices.size_local :]
     kept = unique_rows(links)[0]
-    shifts, merged = _integrate(
-        count, gather_everywhere(comm, links[kept]), gather_everywhere(comm, gaps[kept])
-    )
+    links, gaps = gather_everywhere(comm, links[kept]), gather_everywhere(comm, gaps[kept])
+    shifts, merged = _integrate(count, links, gaps)
     values, part = values + shifts[part], merged[part]
 
     # Rounding lets the vertices of a flat bottom count as equally low.
-    height = np.round(
-        (msh.geometry.points[:, 1] - msh.geometry.box[0][1]) / msh.geometry.diameter, 7
-    )
-    rows = np.column_stack([part, height, msh.geometry.points[:, 0], values])
+    x, y = msh.geometry.points.T
+    height = np.round((y - msh.geometry.box[0][1]) / msh.geometry.diameter, 7)
+    rows = np.column_stack([part, height, x, values])
     origins = _first_of_each(gather_everywhere(comm, _first_of_each(rows)))
     return vertices.forward(values - origins[part, 3])
 
@@ -52,8 +50,8 @@ def _integrate(size: int, edges: Array, rises: Array) -> tuple[Array, Array]:
     _, tree = linked_classes(edges, size)
     roots = np.unique(tree, return_index=True)[1]
     # One extra node above all the roots lets a single search cover the forest.
-    joined = np.concatenate([edges, np.column_stack([np.full(len(roots), size), roots])])
-    graph = csr_matrix((np.ones(len(joined)), joined.T), (size + 1, size + 1))
+    rooted = np.concatenate([edges, np.column_stack([np.full(len(roots), size), roots])])
+    graph = csr_matrix((np.ones(len(rooted)), rooted.T), (size + 1, size + 1))
     parent = breadth_first_order(graph, size)[1]
     parent[size] = size
     values = np.zeros(size + 1)

@@ -1,8 +1,7 @@
 """Forces on boundaries, and fluxes through them."""
 
-from collections.abc import Iterable, Sequence
-from functools import cache, cached_property, partial
-from typing import Any
+from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 from ufl import div, dot
@@ -10,20 +9,16 @@ from ufl import div, dot
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.fem.problem import Report
 from vem_petsc.flow.boundaries import Tag, anywhere, over
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.forces import WallForces, wall_edges
 from vem_petsc.flow.readings import Readings
 from vem_petsc.flow.system import System
+from vem_petsc.forms.form import Form
+from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import global_sum
-
-
-def tag_list(tags: Any) -> list[Tag]:
-    """One tag, or any nesting of lists of them, as a flat list."""
-    if isinstance(tags, str) or not isinstance(tags, Iterable):
-        return [tags]
-    return [tag for item in tags for tag in tag_list(item)]
 
 
 def flux_edges(msh: Mesh, *tags: Tag) -> Array:
@@ -49,9 +44,8 @@ class Probes:
     def __init__(self, system: System) -> None:
         self.system = system
         self._walls = cache(partial(WallForces, system))
-        self._force_sides: dict[tuple[Tag, ...], Array] = {}
-        self._fluxes: dict[tuple[Tag, ...], Any] = {}
-        self._last: tuple[int | None, Any, Readings] | None = None
+        self._divergence = div(system.u) ** 2 * system.equations.dx
+        self._last: tuple[int | None, Report | None, Readings] | None = None
 
     def readings(self, time: float, steps: int | None) -> Readings:
         """Those of the present fields. A time step has one set, made with the data that it had."""
@@ -61,21 +55,20 @@ class Probes:
         return last[2]
 
     def force(self, tags: tuple[Tag, ...], side_forces: Array) -> Array:
-        equations = self.system.equations
-        if tags not in self._force_sides:
-            self._force_sides[tags] = self._walls().on(force_edges(equations, *tags))
-        return global_sum(equations.mesh.comm, side_forces[self._force_sides[tags]].sum(axis=0))
+        own = side_forces[self._sides(tags)].sum(axis=0)
+        return global_sum(self.system.equations.mesh.comm, own)
 
     def flux(self, tags: tuple[Tag, ...]) -> float:
-        if tags not in self._fluxes:
-            equations = self.system.equations
-            ds = over(equations.mesh, flux_edges(equations.mesh, *tags))
-            self._fluxes[tags] = fem.form(dot(self.system.u, equations.normal) * ds)
-        return float(fem.integrate(self._fluxes[tags]))
+        return float(fem.integrate(self._flux_form(tags)))
 
     def divergence(self) -> float:
         return abs(fem.integrate(self._divergence)) ** 0.5
 
-    @cached_property
-    def _divergence(self) -> Any:
-        return fem.form(div(self.system.u) ** 2 * self.system.equations.dx)
+    @memoised
+    def _sides(self, tags: tuple[Tag, ...]) -> Array:
+        return self._walls().on(force_edges(self.system.equations, *tags))
+
+    @memoised
+    def _flux_form(self, tags: tuple[Tag, ...]) -> Form:
+        msh, normal = self.system.equations.mesh, self.system.equations.normal
+        return fem.form(dot(self.system.u, normal) * over(msh, flux_edges(msh, *tags)))

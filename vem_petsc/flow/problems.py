@@ -1,26 +1,27 @@
 """The flow problems that users state."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
 
 from vem_petsc import fem
 from vem_petsc.errors import InputError
 from vem_petsc.fem.problem import options_dict
 from vem_petsc.fixed import fixed
-from vem_petsc.flow.boundaries import Tag
+from vem_petsc.flow.boundaries import Boundary, Tags, tag_list
 from vem_petsc.flow.checks import check_coefficients
-from vem_petsc.flow.conditions import Condition
+from vem_petsc.flow.data import Datum
 from vem_petsc.flow.equations import Equations
-from vem_petsc.flow.probes import Probes, flux_edges, force_edges, tag_list
+from vem_petsc.flow.probes import Probes, flux_edges, force_edges
 from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.system import System
 from vem_petsc.mesh import Mesh
 
 _ADVICE = "make a new problem, or give a fem.Constant as the datum and change its value"
+_fixed = fixed("mesh", "equations", "permeability", advice=_ADVICE)
 
 
-@fixed("mesh", "equations", advice=_ADVICE)
 class Problem:
     """What Stokes, Brinkman and Navier–Stokes flow share.
 
@@ -29,35 +30,10 @@ class Problem:
         degree: That of the velocity.
     """
 
-    _convection: ClassVar[bool] = False
-
-    def __init__(
-        self,
-        msh: Mesh,
-        degree: int = 2,
-        *,
-        boundary: Mapping[Any, Condition],
-        viscosity: Any = 1.0,
-        permeability: Any = None,
-        force: Any = None,
-        stress: str = "gradient",
-        load_degree: int | None = None,
-        petsc_options: Mapping[str, Any] | None = None,
-    ) -> None:
-        equations = Equations(
-            msh,
-            degree,
-            boundary,
-            viscosity,
-            force,
-            stress,
-            permeability,
-            load_degree,
-            self._convection,
-        )
+    def __init__(self, equations: Equations, petsc_options: Mapping[str, object] | None) -> None:
         check_coefficients(equations, lambda value: not equations.data.depends_on_time(value))
         self.mesh = equations.mesh
-        self.degree = degree
+        self.degree = equations.degree
         self.equations = equations
         self.petsc_options = options_dict(petsc_options)
 
@@ -75,9 +51,7 @@ class Problem:
         self._steady.system.solve(0.0)
         return Solution(self._steady, 0.0)
 
-    def check_report(
-        self, force: Iterable[Tag] = (), flux: Iterable[Tag] = (), points: Any = ()
-    ) -> None:
+    def check_report(self, force: Tags = (), flux: Tags = (), points: ArrayLike = ()) -> None:
         """Raise now, not after a long solve, what `Solution.summary` would for these arguments."""
         for name in tag_list(force):
             force_edges(self.equations, name)
@@ -88,10 +62,11 @@ class Problem:
     @cached_property
     def _steady(self) -> Probes:
         # A Newton iteration that needs more steps is slower than continuation.
-        defaults = {"snes_max_it": 12} if self._convection else {}
+        defaults = {"snes_max_it": 12} if self.equations.has_convection else {}
         return Probes(System(self.equations, defaults | self.petsc_options))
 
 
+@_fixed
 class Stokes(Problem):
     """Creeping flow: −div σ = f and div u = 0, with σ = ν ∇u − p I.
 
@@ -117,25 +92,18 @@ class Stokes(Problem):
         msh: Mesh,
         degree: int = 2,
         *,
-        boundary: Mapping[Any, Condition],
-        viscosity: Any = 1.0,
-        force: Any = None,
+        boundary: Boundary,
+        viscosity: Datum = 1.0,
+        force: Datum | None = None,
         stress: str = "gradient",
         load_degree: int | None = None,
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
     ) -> None:
-        super().__init__(
-            msh,
-            degree,
-            boundary=boundary,
-            viscosity=viscosity,
-            force=force,
-            stress=stress,
-            load_degree=load_degree,
-            petsc_options=petsc_options,
-        )
+        equations = Equations(msh, degree, boundary, viscosity, force, stress, load_degree)
+        super().__init__(equations, petsc_options)
 
 
+@_fixed
 class Brinkman(Problem):
     """Flow in a porous medium: −div σ + (ν/κ) u = f and div u = 0.
 
@@ -147,29 +115,23 @@ class Brinkman(Problem):
         msh: Mesh,
         degree: int = 2,
         *,
-        boundary: Mapping[Any, Condition],
-        permeability: Any,
-        viscosity: Any = 1.0,
-        force: Any = None,
+        boundary: Boundary,
+        permeability: Datum,
+        viscosity: Datum = 1.0,
+        force: Datum | None = None,
         stress: str = "gradient",
         load_degree: int | None = None,
-        petsc_options: Mapping[str, Any] | None = None,
+        petsc_options: Mapping[str, object] | None = None,
     ) -> None:
         if permeability is None:
             raise InputError("Brinkman flow needs a permeability")
-        super().__init__(
-            msh,
-            degree,
-            boundary=boundary,
-            viscosity=viscosity,
-            permeability=permeability,
-            force=force,
-            stress=stress,
-            load_degree=load_degree,
-            petsc_options=petsc_options,
+        equations = Equations(
+            msh, degree, boundary, viscosity, force, stress, load_degree, permeability
         )
+        super().__init__(equations, petsc_options)
 
 
+@_fixed
 class NavierStokes(Problem):
     """Flow with inertia, at density 1: (u·∇)u − div σ = f and div u = 0.
 
@@ -177,4 +139,28 @@ class NavierStokes(Problem):
     Newton's method fails, the solution is approached through lower Reynolds numbers.
     """
 
-    _convection = True
+    def __init__(
+        self,
+        msh: Mesh,
+        degree: int = 2,
+        *,
+        boundary: Boundary,
+        viscosity: Datum = 1.0,
+        permeability: Datum | None = None,
+        force: Datum | None = None,
+        stress: str = "gradient",
+        load_degree: int | None = None,
+        petsc_options: Mapping[str, object] | None = None,
+    ) -> None:
+        equations = Equations(
+            msh,
+            degree,
+            boundary,
+            viscosity,
+            force,
+            stress,
+            load_degree,
+            permeability,
+            has_convection=True,
+        )
+        super().__init__(equations, petsc_options)

@@ -8,7 +8,7 @@ import time
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
-from types import FrameType, TracebackType
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from vem_petsc.fem import Function
 from vem_petsc.flow.data import is_number
 from vem_petsc.flow.fingerprint import fingerprint, same_mark, same_mesh
 from vem_petsc.flow.migration import convert_from_version_1, differs_from_version_1
-from vem_petsc.flow.stepping import TimeStepper
+from vem_petsc.flow.stepping import FilePath, TimeStepper
 from vem_petsc.io import earlier_runs
 from vem_petsc.io.checkpoint import CellData, Checkpoint, read_checkpoint, write_checkpoint
 from vem_petsc.io.lock import Lock
@@ -55,7 +55,7 @@ class Checkpoints:
     def __init__(
         self,
         stepper: TimeStepper,
-        path: str | os.PathLike[str],
+        path: FilePath,
         *,
         every: int | None = None,
         minutes: float = 10.0,
@@ -71,9 +71,7 @@ class Checkpoints:
         self._restart = restart
         self._problem = fingerprint(stepper)
         self._points = np.array(stepper.record.history.points, dtype=float)
-        self._version = (
-            2 if differs_from_version_1(stepper.scheme.velocities[0].function_space) else 1
-        )
+        self._version = 2 if differs_from_version_1(stepper.problem.equations.V) else 1
         self._case_text = ""
         self._signals: list[int] = []
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
@@ -102,16 +100,11 @@ class Checkpoints:
             self._first_step, self._undo = self._stepper.step, undo.pop_all()
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        frames: TracebackType | None,
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         step = self._stepper.step
         finished = self._stepper.record.finished and not self.stopped and step != self._first_step
         with self._undo:
-            if error is None and (finished or step != self._saved_step):
+            if kind is None and (finished or step != self._saved_step):
                 self._write(finished)
 
     def after_step(self, stepper: TimeStepper) -> bool:
@@ -136,7 +129,8 @@ class Checkpoints:
         with suppress(InputError):
             saved = read_checkpoint(self._path)
         if saved is None or not saved.finished:
-            named = [self._from_folder(name) for name in (saved.outputs if saved else ())]
+            folder, names = self._path.parent.resolve(), saved.outputs if saved else ()
+            named = [Path(os.path.relpath(folder / name)) for name in names]
             outputs = [path for path in named if path.is_file()]
             number = earlier_runs.free_number([self._path, *outputs])
             kept = [earlier_runs.keep_output(path, number) for path in outputs]
@@ -152,12 +146,9 @@ class Checkpoints:
             _note_kept([earlier_runs.keep_output(path, number)])
         self._outputs.add(name)
 
-    def _from_folder(self, name: str) -> Path:
-        return Path(os.path.relpath(self._path.parent.resolve() / name))
-
     @cached_property
-    def _mesh(self) -> Any:
-        """On rank 0 the whole mesh, in an order that does not depend on the ranks."""
+    def _mesh(self) -> Polygons | None:
+        """On rank 0 the whole mesh, in an order that does not depend on the ranks; else None."""
         whole = self._stepper.problem.mesh.gather()
         return whole and whole.select(np.arange(whole.num_cells))
 
@@ -165,7 +156,7 @@ class Checkpoints:
         stepper, mesh = self._stepper, self._mesh
         fields = {name: _gather(function) for name, function in stepper.scheme.fields.items()}
         with collective(self._comm):
-            if self._comm.rank == 0:
+            if mesh is not None:
                 state = Checkpoint(
                     mesh=mesh,
                     fields=fields,
@@ -188,7 +179,7 @@ class Checkpoints:
     def _restore(self) -> None:
         stepper, mesh, saved = self._stepper, self._mesh, None
         with collective(self._comm):
-            if self._comm.rank == 0:
+            if mesh is not None:
                 saved = read_checkpoint(self._path)
                 self._refuse_if_foreign(saved, mesh)
         for name, function in stepper.scheme.fields.items():

@@ -3,21 +3,22 @@
 import os
 import resource
 import sys
-from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 from vem_petsc import fem, io
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow import norms, stream
-from vem_petsc.flow.boundaries import Tag
+from vem_petsc.flow.boundaries import Tag, Tags, tag_list
+from vem_petsc.flow.data import Datum
 from vem_petsc.flow.permeability import permeability
-from vem_petsc.flow.probes import Probes, tag_list
+from vem_petsc.flow.probes import Probes
 from vem_petsc.forms.probing import as_points
+from vem_petsc.memo import memoised
 from vem_petsc.parallel import MPI
 
 
@@ -37,7 +38,6 @@ class Solution:
     def __init__(self, probes: Probes, time: float, steps: int | None = None) -> None:
         system = probes.system
         self.velocity, self.pressure = system.u.copy(), system.p.copy()
-        self.velocity.name, self.pressure.name = "velocity", "pressure"
         self.mesh = system.equations.mesh
         self.time = time
         self.report = system.report
@@ -54,7 +54,7 @@ class Solution:
         with self._readings.in_effect():
             return self._probes.flux(tuple(tag_list(names)))
 
-    def at(self, points: Any) -> tuple[Array, Array]:
+    def at(self, points: ArrayLike) -> tuple[Array, Array]:
         """The velocity (n, 2) and the pressure (n,) at n points."""
         return self.velocity.at(points), np.ravel(self.pressure.at(points))
 
@@ -64,19 +64,20 @@ class Solution:
         result.interpolate(_curl(self.velocity))
         return result
 
+    @memoised
     def stream_function(self) -> fem.Function:
         """ψ with u = ∂ψ/∂y and v = −∂ψ/∂x, zero at the leftmost of the lowest vertices.
 
         Raises:
             InputError: If a net flux comes out of a hole, so that there is no such function.
         """
-        return self._stream_function
+        return stream.stream_function(self.velocity)
 
     def stream_extremum(self, kind: str = "min") -> tuple[float, Array]:
         """The "min" or the "max" of the stream function, and its position: a vortex's centre."""
         if kind not in ("min", "max"):
             raise InputError(f"an extremum is 'min' or 'max', not {kind!r}")
-        return stream.extremum(self._stream_function, 1.0 if kind == "min" else -1.0)
+        return stream.extremum(self.stream_function(), 1.0 if kind == "min" else -1.0)
 
     def permeability(self) -> float:
         """The K of Darcy's law U = K G / ν, along the drive G of a periodic cell.
@@ -90,7 +91,9 @@ class Solution:
         """`velocity_l2`, the seminorm `velocity_h1`, and `divergence_l2`."""
         return norms.norms(self._equations, self.velocity)
 
-    def errors(self, velocity: Any = None, pressure: Any = None) -> dict[str, float]:
+    def errors(
+        self, velocity: Datum | None = None, pressure: Datum | None = None
+    ) -> dict[str, float]:
         """`velocity_l2` and `velocity_h1` against an exact velocity, `pressure_l2` likewise.
 
         Means are removed where the pressure is known only up to a constant.
@@ -106,22 +109,19 @@ class Solution:
 
     def plot(self, path: str | os.PathLike[str], field: str = "speed", **options: Any) -> None:
         """Draw the "speed", "pressure" or "vorticity" with streamlines; `io.plot` takes options."""
-        fields = {
-            "speed": self.velocity,
-            "pressure": self.pressure,
-            "vorticity": _curl(self.velocity),
-        }
+        fields = output_fields(self)
+        fields["speed"] = fields.pop("velocity")
         if field not in fields:
             raise InputError(f"a plot shows 'speed', 'pressure' or 'vorticity', not {field!r}")
         io.plot(path, {field: fields[field]}, **{"streamlines": self.velocity, **options})
 
     def summary(
         self,
-        force: Iterable[Tag] = (),
-        flux: Iterable[Tag] = (),
-        points: Any = (),
-        exact_velocity: Any = None,
-        exact_pressure: Any = None,
+        force: Tags = (),
+        flux: Tags = (),
+        points: ArrayLike = (),
+        exact_velocity: Datum | None = None,
+        exact_pressure: Datum | None = None,
     ) -> dict[str, Any]:
         """Sizes, norms, costs and the chosen results, as values that JSON can hold."""
         comm = self.mesh.comm
@@ -150,10 +150,6 @@ class Solution:
         result["seconds"] = {k: comm.allreduce(s, op=MPI.MAX) for k, s in seconds.items()}
         result["peak_memory_mb"] = comm.allreduce(_peak_memory_mb(), op=MPI.MAX)
         return result
-
-    @cached_property
-    def _stream_function(self) -> fem.Function:
-        return stream.stream_function(self.velocity)
 
 
 def output_fields(solution: Solution) -> dict[str, Expr]:

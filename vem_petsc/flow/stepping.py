@@ -3,15 +3,16 @@
 import math
 import numbers
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.fixed import fixed
 from vem_petsc.flow.bdf2 import BDF2
-from vem_petsc.flow.boundaries import Tag
-from vem_petsc.flow.data import Data, is_number
+from vem_petsc.flow.boundaries import Tags
+from vem_petsc.flow.data import Data, Datum, is_number
 from vem_petsc.flow.history import History, HistoryFile
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.record import Record
@@ -19,7 +20,7 @@ from vem_petsc.flow.solution import Solution, output_fields
 from vem_petsc.io.paths import user_path
 from vem_petsc.parallel import Progress
 
-Path = str | os.PathLike[str]
+FilePath = str | os.PathLike[str]
 
 
 @fixed(advice="make a new stepper, with initial=stepper.solution and start=stepper.time")
@@ -47,11 +48,11 @@ class TimeStepper:
         problem: Problem,
         dt: float,
         *,
-        initial: Any = None,
+        initial: Datum | Solution | None = None,
         start: float = 0.0,
-        force: Iterable[Tag] = (),
-        flux: Iterable[Tag] = (),
-        points: Any = (),
+        force: Tags = (),
+        flux: Tags = (),
+        points: ArrayLike = (),
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"TimeStepper needs a flow problem, not {type(problem).__name__}")
@@ -105,9 +106,9 @@ class TimeStepper:
         self,
         end: float,
         *,
-        output: Path | None = None,
+        output: FilePath | None = None,
         every: int = 1,
-        history: Path | None = None,
+        history: FilePath | None = None,
         after_step: Callable[["TimeStepper"], bool | None] | None = None,
     ) -> Solution:
         """Step until a time, and return the flow then.

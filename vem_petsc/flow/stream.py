@@ -29,13 +29,13 @@ def stream_function(u: fem.Function) -> fem.Function:
     msh = u.function_space.mesh
     if not isinstance(msh, PeriodicMesh):
         return _continuous(u)
-    unjoined = Mesh(msh.comm, local_polygons(msh), domain=msh.ufl_domain())
-    copy = fem.Function(fem.functionspace(unjoined, ("DivFree", u.ufl_element().degree)))
+    plain = Mesh(msh.comm, local_polygons(msh), domain=msh.ufl_domain())
+    copy = fem.Function(fem.functionspace(plain, ("DivFree", u.ufl_element().degree)))
     ours, theirs = (f.function_space.dofmap.of_cells[1] for f in (copy, u))
     copy.x.array[ours] = u.x.array[theirs]
     psi = _continuous(copy)
     element = "DG", psi.ufl_element().degree
-    there, here = (fem.Function(fem.functionspace(m, element), psi.name) for m in (unjoined, msh))
+    there, here = (fem.Function(fem.functionspace(m, element), psi.name) for m in (plain, msh))
     there.interpolate(psi)
     here.x.array[:] = there.x.array
     return here
@@ -75,16 +75,13 @@ def _running_fluxes(u: fem.Function, ends: Array) -> Array:
     nodes = shared_nodes(space.mesh, trace).of_sides(np.arange(len(space.mesh.topology.corners)))
     nodal, sides = u.x.array[space.dofmap.of_nodes(nodes)], space.mesh.geometry.sides()
     t, weights = quadrature.gauss(trace.degree)
-    fluxes = (
-        (trace.basis(end * t) @ nodal * sides.scaled_normals(end * t)).sum(axis=2) for end in ends
-    )
-    return np.column_stack([flux @ weights for flux in fluxes]) * ends
+    outward = (trace.basis(end * t) @ nodal * sides.scaled_normals(end * t) for end in ends)
+    return np.column_stack([parts.sum(axis=2) @ weights for parts in outward]) * ends
 
 
 def _check_single_valued(msh: Mesh, at_vertices: Array, rises: Array, fluxes: Array) -> None:
-    jump = global_max(
-        msh.comm, np.abs(np.diff(at_vertices[msh.topology.facet_vertices])[:, 0] - rises)
-    )
+    misfits = np.diff(at_vertices[msh.topology.facet_vertices])[:, 0] - rises
+    jump = global_max(msh.comm, np.abs(misfits))
     leaks = np.abs(np.bincount(msh.topology.corners.cells(), fluxes)).sum()
     explained = 2 * global_sum(msh.comm, leaks) + 1e-9 * global_max(msh.comm, np.abs(at_vertices))
     if jump > explained:

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import ufl
 from ufl import div, inner
+from ufl.core.expr import Expr
 
 from vem_petsc import fem
+from vem_petsc.arrays import Array
 from vem_petsc.fem import petsc
+from vem_petsc.fem.problem import Report
 from vem_petsc.flow.boundaries import anywhere, over
 from vem_petsc.flow.checks import backflow_advice, check_coefficients, warn_of_varying_viscosity
 from vem_petsc.flow.continuation import solve_with_continuation
@@ -18,8 +20,7 @@ from vem_petsc.flow.data import Snapshot
 from vem_petsc.flow.equations import Equations
 
 
-@dataclass(frozen=True)
-class Inertia:
+class Inertia(NamedTuple):
     """The time derivative of an implicit step, written as `rate (u − target)`."""
 
     rate: fem.Constant
@@ -37,62 +38,55 @@ class System:
     """
 
     def __init__(
-        self,
-        equations: Equations,
-        petsc_options: Mapping[str, Any],
-        inertia: Inertia | None = None,
+        self, equations: Equations, options: Mapping[str, object], inertia: Inertia | None = None
     ) -> None:
         self.equations = equations
         self.u = fem.Function(equations.V, name="velocity")
         self.p = fem.Function(equations.Q, name="pressure")
-        self.report: Any = None
+        self.report: Report | None = None
         self.newton_iterations = 0 if equations.has_convection else None
         self._inertia = inertia
-        self._warned = False
+        self._watch_viscosity = True
         self._weight = fem.Constant(equations.mesh, 1.0)
 
-        msh, dx, u, p = equations.mesh, equations.dx, self.u, self.p
+        msh, dx, bcs, u, p = equations.mesh, equations.dx, equations.bcs, self.u, self.p
         v, q = ufl.TestFunction(equations.V), ufl.TestFunction(equations.Q)
         sources = []
         if equations.force is not None:
             sources.append(inner(equations.force, v) * equations.force_dx)
         if inertia is not None:
             sources.append(inertia.rate * inner(inertia.target, v) * dx)
-        loads = [inner(g, v) * over(msh, s.edges) for s, g in equations.loads if g is not None]
+        loads = [inner(g, v) * over(msh, s.edges) for s, g in equations.loads]
 
         self.balance = self._operator(u, v) - p * div(v) * dx - sum(sources)
-        self.backflow: list[tuple[Any, Any]] = []
-        self.solver: Any
+        self.backflow: list[tuple[Array, Expr]] = []
+        self.solver: petsc.LinearProblem | petsc.NonlinearProblem
         if equations.has_convection:
             self.balance += equations.convection(u, v, self._weight)
             self.backflow = equations.backflow(u, self._weight)
             loads += [inner(g, v) * over(msh, edges) for edges, g in self.backflow]
             ends = equations.wall_pressure(p, v) - self._open_ends(u, v)
             F = [self.balance + ends - sum(loads), -q * div(u) * dx]
-            self.solver = petsc.NonlinearProblem(
-                F, [u, p], bcs=equations.bcs, petsc_options=petsc_options
-            )
+            self.solver = petsc.NonlinearProblem(F, [u, p], bcs=bcs, petsc_options=options)
         else:
             du, dp = ufl.TrialFunction(equations.V), ufl.TrialFunction(equations.Q)
             gradient = -dp * div(v) * dx + equations.wall_pressure(dp, v)
-            a = [
-                [self._operator(du, v) - self._open_ends(du, v), gradient],
-                [-q * div(du) * dx, None],
-            ]
+            momentum = self._operator(du, v) - self._open_ends(du, v)
+            a = [[momentum, gradient], [-q * div(du) * dx, None]]
             L = [sum(sources + loads) or None, None]
-            self.solver = petsc.LinearProblem(
-                a, L, bcs=equations.bcs, u=[u, p], petsc_options=petsc_options
-            )
+            self.solver = petsc.LinearProblem(a, L, bcs=bcs, u=[u, p], petsc_options=options)
 
     def solve(self, t: float) -> None:
-        self.equations.data.set_time(t)
-        check_coefficients(self.equations, self.equations.data.may_change)
-        self._warned = self._warned or warn_of_varying_viscosity(self.equations)
+        equations, data = self.equations, self.equations.data
+        data.set_time(t)
+        check_coefficients(equations, data.may_change)
+        if self._watch_viscosity:
+            warned = warn_of_varying_viscosity(equations)
+            self._watch_viscosity = not warned and data.may_change(equations.viscosity)
         if self.newton_iterations is None:
             self._solve_once()
         else:
-            comm = self.equations.mesh.comm
-            advice = partial(backflow_advice, self.equations, self.u)
+            comm, advice = equations.mesh.comm, partial(backflow_advice, equations, self.u)
             solve_with_continuation(comm, self._solve_once, self._weight, [self.u, self.p], advice)
 
     def snapshot(self) -> Snapshot:
@@ -106,13 +100,13 @@ class System:
         if self.newton_iterations is not None:
             self.newton_iterations += len(self.report.newton_residuals) - 1
 
-    def _operator(self, u: Any, v: Any) -> ufl.Form:
+    def _operator(self, u: Expr, v: Expr) -> ufl.Form:
         form = self.equations.friction(u, v)
         if self._inertia is not None:
             form += self._inertia.rate * inner(u, v) * self.equations.dx
         return form
 
-    def _open_ends(self, u: Any, v: Any) -> Any:
+    def _open_ends(self, u: Expr, v: Expr) -> ufl.Form | int:
         msh, edges = self.equations.mesh, self.equations.open_edges()
         if not anywhere(msh, edges):
             return 0
