@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 
 from vem_petsc import InputError
 from vem_petsc.cli.entry import Entry
-from vem_petsc.cli.formula import Scope
 from vem_petsc.cli.operations import FUNCTIONS
+from vem_petsc.cli.syntax import BUILT_IN
 
 pytestmark = pytest.mark.serial
 
 POINTS = np.array([[0.31, 0.62, 0.13], [0.47, 0.21, 0.74]])
 
 
-def formula(text, tolerance=0.0):
-    return Entry(text, "flow.force", Scope(tolerance=tolerance)).formula()
+def formula(text):
+    return Entry(text, "flow.force", BUILT_IN).formula()
 
 
 @pytest.mark.parametrize(
@@ -57,8 +57,8 @@ def test_a_branch_that_is_not_taken_may_be_undefined():
 
 
 def test_near_takes_the_tolerance_of_the_mesh_or_its_own():
-    assert formula("near(x, 0.3)", tolerance=0.02)(POINTS).tolist() == [1, 0, 0]
-    assert formula("near(x, 0.3)", tolerance=0.002)(POINTS).tolist() == [0, 0, 0]
+    assert formula("near(x, 0.3)")(POINTS, tolerance=0.02).tolist() == [1, 0, 0]
+    assert formula("near(x, 0.3)")(POINTS, tolerance=0.002).tolist() == [0, 0, 0]
     assert formula("near(x, 0.3, 0.2)")(POINTS).tolist() == [1, 0, 1]
 
 

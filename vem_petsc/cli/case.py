@@ -7,14 +7,14 @@ import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from vem_petsc._version import __version__
 from vem_petsc.cli import flow_tables, mesh_table, run_tables
-from vem_petsc.cli.entry import Entry
-from vem_petsc.cli.formula import Formula, Scope
+from vem_petsc.cli.entry import Entry, Toml
+from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.operations import FUNCTIONS
 from vem_petsc.cli.suggest import shortened
+from vem_petsc.cli.syntax import BUILT_IN
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats.text import decode
 
@@ -31,7 +31,6 @@ class Case:
     """A case file's text, and its tables."""
 
     text: str
-    scope: Scope
     mesh: mesh_table.MeshTable
     flow: flow_tables.FlowTable
     boundary: tuple[flow_tables.Condition, ...]
@@ -72,7 +71,7 @@ def read_text(path: Path) -> str:
 
 def parse_case(text: str, folder: Path) -> Case:
     """The case of a text. A mesh file's path starts at `folder`."""
-    root = Entry(_parse_toml(text), "", Scope())
+    root = Entry(_parse_toml(text), "", dict(BUILT_IN))
     if (version := root["version"].otherwise(1).integer(1, 10**6)) > FORMAT_VERSION:
         raise InputError(
             f"the case has format version {version}, and vem_petsc {__version__} reads up to "
@@ -87,7 +86,6 @@ def parse_case(text: str, folder: Path) -> Case:
     time, checkpoint = root["time"], root["checkpoint"]
     case = Case(
         text,
-        root.scope,
         mesh_table.read_mesh_table(root["mesh"], folder),
         flow_tables.read_flow_table(root["flow"]),
         flow_tables.read_boundary_table(root["boundary"]),
@@ -103,7 +101,7 @@ def parse_case(text: str, folder: Path) -> Case:
     return case
 
 
-def _parse_toml(text: str) -> dict[str, Any]:
+def _parse_toml(text: str) -> dict[str, Toml]:
     # tomllib's time and memory grow with the square of the number of parts in a dotted key.
     if re.search(r"""(?m)^[\[ \t]*+(?:[\w"' \t-]++\.){100}""", text):
         raise InputError("a key has more than 100 parts")
@@ -143,7 +141,7 @@ def _refuse_misplaced_keys(root: Entry) -> None:
 
 
 def _define_names(table: Entry) -> None:
-    names = table.scope.names
+    names = table.names
     for name, entry in table.items():
         if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
             entry.refuse("a name is made of the letters A to Z, digits and _")
@@ -152,7 +150,7 @@ def _define_names(table: Entry) -> None:
         names[name] = entry.formula().tree
 
 
-def _formulas_in(value: Any) -> Iterator[Formula]:
+def _formulas_in(value: object) -> Iterator[Formula]:
     if isinstance(value, Formula):
         yield value
     elif dataclasses.is_dataclass(value):

@@ -5,15 +5,17 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn, TypeAlias
 
-from vem_petsc.cli.formula import Formula, Scope
+from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.suggest import shortened, unknown
 from vem_petsc.cli.syntax import Node, parse
 from vem_petsc.errors import InputError
 from vem_petsc.io.paths import user_path
 
 Vector = tuple[Formula, ...]
+# TOML also has dates and times, which every method refuses.
+Toml: TypeAlias = float | str | list["Toml"] | dict[str, "Toml"] | None
 
 
 @dataclass(frozen=True)
@@ -21,21 +23,22 @@ class Entry:
     """Anything that TOML holds, or None for a key that is absent.
 
     Each method returns the value as one type, or raises an `InputError` that names the key.
+    `names` are those that formulas may use; all entries of a case share them.
     """
 
-    value: Any
+    value: Toml
     key: str
-    scope: Scope
+    names: dict[str, Node]
 
     def __bool__(self) -> bool:
         return self.value is not None
 
     def __getitem__(self, name: str) -> "Entry":
         shown = name if re.fullmatch(r"[\w-]{1,60}", name) else repr(shortened(name))
-        return Entry(self._table().get(name), f"{self.key}.{shown}".lstrip("."), self.scope)
+        return Entry(self._table().get(name), f"{self.key}.{shown}".lstrip("."), self.names)
 
-    def otherwise(self, default: Any) -> "Entry":
-        return self if self else Entry(default, self.key, self.scope)
+    def otherwise(self, default: Toml) -> "Entry":
+        return self if self else Entry(default, self.key, self.names)
 
     def refuse(self, reason: str) -> NoReturn:
         raise InputError(f"{self.key}: {reason}" if self.key else reason)
@@ -67,7 +70,7 @@ class Entry:
     def list(self, what: str, length: int | None = None) -> tuple["Entry", ...]:
         if not isinstance(self.value, list) or length not in (None, len(self.value)):
             self.expected(what)
-        return tuple(Entry(v, f"{self.key}[{i}]", self.scope) for i, v in enumerate(self.value))
+        return tuple(Entry(v, f"{self.key}[{i}]", self.names) for i, v in enumerate(self.value))
 
     def boolean(self) -> bool:
         if not isinstance(self.value, bool):
@@ -76,10 +79,12 @@ class Entry:
 
     def integer(self, least: int, most: int) -> int:
         value = self.number() if isinstance(self.value, str) else self.value
-        whole = type(value) is int or (type(value) is float and value.is_integer())
-        if not whole or not least <= value <= most:
+        number = (
+            value if isinstance(value, int | float) and not isinstance(value, bool) else math.nan
+        )
+        if not (least <= number <= most and number % 1 == 0):
             self.expected(f"a whole number from {least} to {most}")
-        return int(value)
+        return int(number)
 
     def text(self, what: str = "a name") -> str:
         if not isinstance(self.value, str) or not self.value.strip():
@@ -110,13 +115,13 @@ class Entry:
 
     def formula(self, variables: str = "xyt") -> Formula:
         """A number or a formula in some of these variables."""
-        if type(self.value) in (int, float):
+        if isinstance(self.value, int | float) and not isinstance(self.value, bool):
             if not abs(self.value) < 1.7e308:
                 self.expected("a finite number")
             tree = Node(float(self.value))
         elif isinstance(self.value, str):
             try:
-                tree = parse(self.value, self.scope.names)
+                tree = parse(self.value, self.names)
             except InputError as error:
                 self.refuse(str(error))
         else:
@@ -124,10 +129,8 @@ class Entry:
         for name in "xyt":
             if name in tree.variables and name not in variables:
                 self.refuse(f"this value cannot depend on {name}")
-        formula = Formula(tree, self.key, self.scope)
-        if formula.is_constant:
-            return Formula(Node(formula.number()), self.key, self.scope)
-        return formula
+        formula = Formula(tree, self.key)
+        return Formula(Node(formula.number()), self.key) if formula.is_constant else formula
 
     def condition(self) -> Formula:
         formula = self.formula("xy")
@@ -154,13 +157,13 @@ class Entry:
         what = f"a list of {length or 'some'} points, as in [[0, 0], [2, 1]]"
         return tuple(entry.point() for entry in self.list(what, length))
 
-    def _table(self) -> dict[str, Any]:
-        if self and not isinstance(self.value, dict):
+    def _table(self) -> dict[str, Toml]:
+        if self.value is not None and not isinstance(self.value, dict):
             self.expected("a table")
         return self.value or {}
 
 
-def _described(value: Any) -> str:
+def _described(value: Toml) -> str:
     if isinstance(value, dict):
         return "a table"
     if isinstance(value, list):

@@ -51,7 +51,7 @@ def read_flow_table(table: Entry) -> FlowTable:
     if permeability and equations == "stokes":
         permeability.refuse('Stokes flow has none; set equations = "brinkman"')
     porous = permeability or equations == "brinkman"
-    force = table["force"].otherwise([0, 0])
+    force, load_degree = table["force"].otherwise([0, 0]), table["load_degree"]
     return FlowTable(
         equations=equations,
         degree=table["degree"].otherwise(2).integer(2, MAX_DEGREE),
@@ -59,9 +59,7 @@ def read_flow_table(table: Entry) -> FlowTable:
         permeability=_by_tag(permeability, _permeability) if porous else None,
         force=_by_tag(force, Entry.vector),
         stress=table["stress"].otherwise("gradient").choice(("gradient", "symmetric")),
-        load_degree=table["load_degree"].integer(0, MAX_LOAD_DEGREE)
-        if table["load_degree"]
-        else None,
+        load_degree=load_degree.integer(0, MAX_LOAD_DEGREE) if load_degree else None,
     )
 
 

@@ -1,27 +1,13 @@
 """Formulas of case files, as functions of arrays of points and of time."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.cli.operations import Operation
-from vem_petsc.cli.syntax import BUILT_IN, Node
+from vem_petsc.cli.syntax import Node
 from vem_petsc.errors import InputError
-
-
-@dataclass
-class Scope:
-    """What the formulas of one case share.
-
-    Attributes:
-        names: The names that they may use.
-        tolerance: That of `near`, which is set once there is a mesh.
-    """
-
-    names: dict[str, Node] = field(default_factory=lambda: dict(BUILT_IN))
-    tolerance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -30,7 +16,6 @@ class Formula:
 
     tree: Node
     key: str = field(compare=False)
-    scope: Scope = field(compare=False, repr=False)
 
     def uses(self, variable: str) -> bool:
         return variable in self.tree.variables
@@ -47,9 +32,9 @@ class Formula:
         """The value of a constant formula."""
         return float(self(np.zeros((2, 1)))[0])
 
-    def __call__(self, x: Array, t: float = 0.0) -> Array:
-        """The values at the points `x[0]`, `x[1]`."""
-        at = {"x": x[0], "y": x[1], "t": t, "tolerance": self.scope.tolerance}
+    def __call__(self, x: Array, t: float = 0.0, tolerance: float = 0.0) -> Array:
+        """The values at the points `x[0]`, `x[1]`; `tolerance` is that of `near`."""
+        at = {"x": x[0], "y": x[1], "t": t, "tolerance": tolerance}
         # The branch of `where` that is not taken may well divide by zero.
         with np.errstate(all="ignore"):
             values = np.full(np.shape(x[0]), _evaluate(self.tree, at))
@@ -60,7 +45,7 @@ class Formula:
         return values
 
 
-def _evaluate(node: Node, at: dict[str, Any]) -> Any:
+def _evaluate(node: Node, at: dict[str, Array | float]) -> Array:
     if isinstance(node.head, Operation):
         return node.head.value(*[_evaluate(argument, at) for argument in node.arguments])
     return np.asarray(at[node.head] if isinstance(node.head, str) else node.head, dtype=float)

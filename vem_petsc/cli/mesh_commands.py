@@ -16,20 +16,16 @@ def check(path: Path, json: Path | None, keep_slits: bool) -> None:
         write_json(MPI.COMM_SELF, json, facts)
     (x0, y0), (x1, y1) = polygons.points.min(axis=0), polygons.points.max(axis=0)
     sizes = dict.fromkeys([str(polygons.counts.min()), str(polygons.counts.max())])
-    show(
-        [
-            ("cells", f"{facts['cells']}, with {' to '.join(sizes)} vertices"),
-            ("extent", f"x from {x0:.9g} to {x1:.9g}, y from {y0:.9g} to {y1:.9g}"),
-            ("area", f"{facts['area']:.10g}"),
-            ("boundary length", f"{facts['boundary_length']:.10g}"),
-            *((f"boundary {name}", f"{n} edges") for name, n in facts["boundaries"].items()),
-            *(
-                (f"region {group.name or group.number}", f"{len(group.members)} cells")
-                for group in polygons.cell_groups
-            ),
-            *(("repaired", repair) for repair in facts["repairs"] or ["nothing"]),
-        ]
-    )
+    rows = [
+        ("cells", f"{facts['cells']}, with {' to '.join(sizes)} vertices"),
+        ("extent", f"x from {x0:.9g} to {x1:.9g}, y from {y0:.9g} to {y1:.9g}"),
+        ("area", f"{facts['area']:.10g}"),
+        ("boundary length", f"{facts['boundary_length']:.10g}"),
+    ]
+    rows += [(f"boundary {name}", f"{n} edges") for name, n in facts["boundaries"].items()]
+    for group in polygons.cell_groups:
+        rows.append((f"region {group.name or group.number}", f"{len(group.members)} cells"))
+    show(rows + [("repaired", repair) for repair in facts["repairs"] or ["nothing"]])
 
 
 def convert(source: Path, target: Path, keep_slits: bool) -> None:

@@ -14,6 +14,7 @@ _SOURCES = {
     "grid": ("domain", "cell_type", "dual"),
 }
 _SHAPES = ("rectangle", "disk", "polygon")
+_CELL_TYPES = ("quadrilateral", "triangle")
 KEYS = (*_SOURCES, *dict.fromkeys(sum(_SOURCES.values(), ())), "boundaries", "regions")
 
 
@@ -72,9 +73,7 @@ def read_mesh_table(table: Entry, folder: Path) -> MeshTable:
         size=table["size"].formula("xy") if table["size"] else None,
         seed=table["seed"].integer(0, 2**32 - 1) if table["seed"] else None,
         smoothing=table["smoothing"].integer(0, 10_000) if table["smoothing"] else None,
-        cell_type=table["cell_type"]
-        .otherwise("quadrilateral")
-        .choice(("quadrilateral", "triangle")),
+        cell_type=table["cell_type"].otherwise("quadrilateral").choice(_CELL_TYPES),
         boundaries=_conditions(table["boundaries"]),
         regions=_conditions(table["regions"]),
     )

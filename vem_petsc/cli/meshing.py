@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from vem_petsc import io, mesh
 from vem_petsc.arrays import Array
-from vem_petsc.cli.formula import Formula, Scope
+from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.mesh_table import MeshTable, Shape
 from vem_petsc.errors import InputError
+from vem_petsc.memo import memoised
 from vem_petsc.parallel import MPI, collective
 from vem_petsc.parallel.memory import require_memory
 
+Marker = Callable[[Array], Array]
+
 # Well below what the leanest solve takes, Stokes flow of degree 2 with multigrid.
 _LEAST_BYTES = {"voronoi": 8000, "quadrilateral": 4000, "triangle": 2500}
+# `near` is wide enough for coordinates of six digits, and never so narrow that round-off decides.
+_WIDEST_PER_DIAMETER, _NARROWEST_PER_DIAMETER = 1e-5, 1e-8
+# Between those it keeps well below the shortest edge, so that it tells that edge's ends apart.
+_TOLERANCES_PER_EDGE = 20
 
 
 def check_size(comm: MPI.Comm, table: MeshTable) -> None:
@@ -30,23 +37,23 @@ def check_size(comm: MPI.Comm, table: MeshTable) -> None:
     require_memory(comm, cells * _LEAST_BYTES[kind], f"mesh.{key}: {cells:,} cells")
 
 
-def make_mesh(comm: MPI.Comm, table: MeshTable, scope: Scope) -> mesh.Mesh:
+def make_mesh(comm: MPI.Comm, table: MeshTable) -> mesh.Mesh:
     msh = _untagged(comm, table)
     if table.dual:
         repairs, msh = msh.repairs, mesh.create_dual(msh)
         msh.repairs = repairs
-    scope.tolerance = near_tolerance(msh)
     msh.facet_tags = _with_names(msh, msh.facet_tags, table.boundaries, _boundary_edges)
     msh.cell_tags = _with_names(msh, msh.cell_tags, table.regions, _cells)
     return msh
 
 
+@memoised
 def near_tolerance(msh: mesh.Mesh) -> float:
-    """Wide enough for coordinates of six digits, unless that would span a short edge."""
-    shortest = msh.comm.allreduce(
-        float(msh.geometry.sides().lengths.min(initial=np.inf)), op=MPI.MIN
-    )
-    return float(np.clip(shortest / 20, 1e-8 * msh.geometry.diameter, 1e-5 * msh.geometry.diameter))
+    """The distance within which `near(a, b)` holds on this mesh. Collective."""
+    own = float(msh.geometry.sides().lengths.min(initial=np.inf))
+    shortest, diameter = msh.comm.allreduce(own, op=MPI.MIN), msh.geometry.diameter
+    bounds = _NARROWEST_PER_DIAMETER * diameter, _WIDEST_PER_DIAMETER * diameter
+    return float(np.clip(shortest / _TOLERANCES_PER_EDGE, *bounds))
 
 
 def _untagged(comm: MPI.Comm, table: MeshTable) -> mesh.Mesh:
@@ -56,25 +63,20 @@ def _untagged(comm: MPI.Comm, table: MeshTable) -> mesh.Mesh:
         corners = table.domain.points if table.domain else ((0, 0), (1, 1))
         return mesh.create_rectangle(comm, corners, table.grid, mesh.CellType[table.cell_type])
     assert table.voronoi is not None
-    options: dict[str, Any] = {
-        "domain": table.domain and _domain(table.domain),
-        "size": table.size,
-        "seed": table.seed,
-        "smoothing": table.smoothing,
-    }
+    domain = _domain(table.domain) if table.domain else None
+    options = {"seed": table.seed, "smoothing": table.smoothing}
     given = {name: value for name, value in options.items() if value is not None}
-    return mesh.create_voronoi(comm, table.voronoi, **given)
+    return mesh.create_voronoi(comm, table.voronoi, domain=domain, size=table.size, **given)
 
 
 def _domain(shape: Shape) -> mesh.Domain:
-    named = {} if shape.name is None else {"name": shape.name}
     domain: mesh.Domain
     if shape.kind == "rectangle":
-        domain = mesh.Rectangle(shape.points[0], shape.points[1], **named)
+        domain = mesh.Rectangle(shape.points[0], shape.points[1], shape.name)
     elif shape.radius is not None:
-        domain = mesh.Disk(shape.points[0], shape.radius, **named)
+        domain = mesh.Disk(shape.points[0], shape.radius, shape.name)
     else:
-        domain = mesh.Polygon(shape.points, **named)
+        domain = mesh.Polygon(shape.points, shape.name)
     for other in shape.add:
         domain = domain | _domain(other)
     for other in shape.remove:
@@ -82,11 +84,11 @@ def _domain(shape: Shape) -> mesh.Domain:
     return domain
 
 
-def _boundary_edges(msh: mesh.Mesh, condition: Formula) -> Array:
+def _boundary_edges(msh: mesh.Mesh, condition: Marker) -> Array:
     return mesh.locate_entities_boundary(msh, 1, lambda x: condition(x) != 0)
 
 
-def _cells(msh: mesh.Mesh, condition: Formula) -> Array:
+def _cells(msh: mesh.Mesh, condition: Marker) -> Array:
     """The cells whose centroid satisfies the condition."""
     with collective(msh.comm):
         return np.flatnonzero(condition(msh.geometry.centroids().T))
@@ -96,11 +98,11 @@ def _with_names(
     msh: mesh.Mesh,
     tags: mesh.MeshTags,
     conditions: dict[str, Formula],
-    locate: Callable[[mesh.Mesh, Formula], Array],
+    locate: Callable[[mesh.Mesh, Marker], Array],
 ) -> mesh.MeshTags:
     """The tags and one more for each condition, which replaces a tag of the same name."""
     for name, condition in conditions.items():
-        found = locate(msh, condition)
+        found = locate(msh, partial(condition, tolerance=near_tolerance(msh)))
         if msh.comm.allreduce(len(found)) == 0:
             (x0, y0), (x1, y1) = msh.geometry.box
             what = "both ends of no boundary edge" if tags.dim == 1 else "the centroid of no cell"

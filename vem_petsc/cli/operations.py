@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.special
+
+from vem_petsc.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Operation:
     """A function of `arity` arrays. The value of a condition is 1 or 0."""
 
     arity: int
-    value: Callable[..., Any]
+    value: Callable[..., Array]
     is_condition: bool = False
 
 
@@ -21,7 +22,7 @@ def _plain(function: np.ufunc) -> Operation:
     return Operation(function.nin, function)
 
 
-def _condition(arity: int, test: Callable[..., Any]) -> Operation:
+def _condition(arity: int, test: Callable[..., Array]) -> Operation:
     # Numbers, not booleans, so that (x > 0) + (y > 0) can be 2.
     return Operation(arity, lambda *a: np.multiply(test(*a), 1.0), is_condition=True)
 

@@ -1,61 +1,62 @@
 """Makes the flow problem of a case."""
 
 from collections.abc import Callable
-from typing import Any
 
 from vem_petsc import flow
 from vem_petsc.cli.case import Case
-from vem_petsc.cli.flow_tables import Condition
 from vem_petsc.cli.formula import Formula
+from vem_petsc.flow.conditions import Condition
+from vem_petsc.flow.data import Datum
 from vem_petsc.flow.problems import Problem
 from vem_petsc.mesh import Mesh
 
+_PROBLEMS: dict[str, Callable[..., Problem]] = {
+    "stokes": flow.Stokes,
+    "brinkman": flow.Brinkman,
+    "navier-stokes": flow.NavierStokes,
+}
+_CONDITIONS: dict[str, Callable[..., Condition]] = {
+    "no-slip": flow.NoSlip,
+    "slip": flow.Slip,
+    "outflow": flow.Outflow,
+    "velocity": flow.Velocity,
+    "traction": flow.Traction,
+    "pressure": flow.Pressure,
+    "periodic": flow.Periodic,
+}
 
-def make_problem(msh: Mesh, case: Case) -> Problem:
-    table = case.flow
-    kinds: dict[str, Callable[..., Any]] = {
-        "stokes": flow.Stokes,
-        "brinkman": flow.Brinkman,
-        "navier-stokes": flow.NavierStokes,
-    }
-    porous = {} if table.permeability is None else {"permeability": as_data(table.permeability)}
-    force = as_data(table.force)
-    return kinds[table.equations](
+
+def make_problem(msh: Mesh, case: Case, tolerance: float) -> Problem:
+    """The problem that [flow] and [boundary] state; `tolerance` is that of `near`. Collective."""
+    table, boundary = case.flow, {}
+    for entry in case.boundary:
+        key = entry.boundary if entry.partner is None else (entry.boundary, entry.partner)
+        arguments = () if entry.value is None else (as_data(entry.value, tolerance),)
+        choices = {"backflow": True} if entry.backflow else {}
+        boundary[key] = _CONDITIONS[entry.kind](*arguments, **choices)
+    force, permeability = as_data(table.force, tolerance), as_data(table.permeability, tolerance)
+    return _PROBLEMS[table.equations](
         msh,
         degree=table.degree,
-        boundary=dict(map(_boundary_entry, case.boundary)),
-        viscosity=as_data(table.viscosity),
+        boundary=boundary,
+        viscosity=as_data(table.viscosity, tolerance),
         force=None if force == (0, 0) else force,
         stress=table.stress,
         load_degree=table.load_degree,
-        **porous,
+        **({} if permeability is None else {"permeability": permeability}),
     )
 
 
-def as_data(value: Any) -> Any:
+def as_data(value: Datum | None, tolerance: float) -> Datum | None:
     """Formulas as `flow` takes them: it does less work for a number, or for a function of x."""
     if isinstance(value, dict):
-        return {tag: as_data(item) for tag, item in value.items()}
+        return {tag: as_data(item, tolerance) for tag, item in value.items()}
     if isinstance(value, tuple):
-        return tuple(map(as_data, value))
+        return tuple(as_data(item, tolerance) for item in value)
     if not isinstance(value, Formula):
         return value
     if value.is_constant:
         return value.number()
-    return (lambda x, t: value(x, t)) if value.uses("t") else (lambda x: value(x))
-
-
-def _boundary_entry(condition: Condition) -> tuple[Any, Any]:
-    if condition.kind == "periodic":
-        return (condition.boundary, condition.partner), flow.Periodic(as_data(condition.value))
-    kinds: dict[str, Callable[..., Any]] = {
-        "no-slip": flow.NoSlip,
-        "slip": flow.Slip,
-        "outflow": flow.Outflow,
-        "velocity": flow.Velocity,
-        "traction": flow.Traction,
-        "pressure": flow.Pressure,
-    }
-    arguments = () if condition.value is None else (as_data(condition.value),)
-    choices = {"backflow": True} if condition.backflow else {}
-    return condition.boundary, kinds[condition.kind](*arguments, **choices)
+    if value.uses("t"):
+        return lambda x, t: value(x, t, tolerance)
+    return lambda x: value(x, 0.0, tolerance)

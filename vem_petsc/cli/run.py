@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any
 
 from vem_petsc.cli import mesh_commands
 from vem_petsc.cli.arguments import make_parser
@@ -81,7 +80,7 @@ def _naming_lack_of_memory() -> Iterator[None]:
         raise
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
     note(f"warning: {message}")
 
 

@@ -78,13 +78,9 @@ def read_time_table(table: Entry) -> TimeTable:
 
 def read_report_table(table: Entry) -> ReportTable:
     table.only(KEYS["report"])
-    force, flux = (
-        tuple(dict.fromkeys(e.tag() for e in table[key].otherwise([]).list("a list of boundaries")))
-        for key in ("force", "flux")
-    )
     return ReportTable(
-        force,
-        flux,
+        _boundaries(table["force"]),
+        _boundaries(table["flux"]),
         table["points"].otherwise([]).points(),
         table["permeability"].otherwise(False).boolean(),
         table["stream_function"].otherwise(False).boolean(),
@@ -141,3 +137,7 @@ def read_petsc_table(table: Entry) -> dict[str, str]:
             value = entry.text("a word")
         options[name.lstrip("-").lower()] = str(value)
     return options
+
+
+def _boundaries(entry: Entry) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(e.tag() for e in entry.otherwise([]).list("a list of boundaries")))

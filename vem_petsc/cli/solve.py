@@ -2,14 +2,13 @@
 
 import signal
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from vem_petsc.cli import petsc_options
 from vem_petsc.cli.case import Case, parse_case, read_text
-from vem_petsc.cli.meshing import check_size, make_mesh
+from vem_petsc.cli.meshing import check_size, make_mesh, near_tolerance
 from vem_petsc.cli.physics import as_data, make_problem
 from vem_petsc.cli.results import check_outputs, note, show, summary_rows
 from vem_petsc.cli.unsteady import run_steps, saved_mesh
@@ -17,7 +16,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
 from vem_petsc.io.lock import Lock
-from vem_petsc.parallel import MPI, on_root
+from vem_petsc.parallel import MPI, PETSc, on_root
 from vem_petsc.parallel.installation import prepare_job
 from vem_petsc.solvers.unused import complaints, unused
 
@@ -41,27 +40,30 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
     on_root(comm, lambda: check_outputs(outputs, [path, case.mesh.file]))
     if case.time is None and (timed := [f.key for f in case.formulas() if f.uses("t")]):
         note(f"the case has no [time] table, so t is 0 in {', '.join(timed)}")
-    petsc_options.set_unless_given(case.petsc)
+    _set_unless_given(case.petsc)
 
     # A second job is to stop at once, not after it has made the mesh.
     lock = Lock(case.checkpoint.file) if case.checkpoint else None
     with lock.held(comm) if lock else nullcontext(), _blaming(path):
         before_mesh = time.perf_counter()
         msh = saved_mesh(comm, case) if restart else None
-        msh = msh or make_mesh(comm, case.mesh, case.scope)
+        msh = msh or make_mesh(comm, case.mesh)
         mesh_seconds = time.perf_counter() - before_mesh
         for repair in msh.repairs:
             note(f"mesh repaired: {repair}")
-        problem = make_problem(msh, case)
+        tolerance = near_tolerance(msh)
+        problem = make_problem(msh, case, tolerance)
         problem.check_report(case.report.force, case.report.flux, case.report.points)
-        solution = run_steps(problem, case, restart, lock) if case.time else problem.solve()
+        solution = (
+            run_steps(problem, case, tolerance, restart, lock) if case.time else problem.solve()
+        )
         if solution is None:
             return 128 + signal.SIGTERM
         if case.output.file and not case.time:
             solution.write(case.output.file)
         if case.output.plot:
             solution.plot(case.output.plot, field=case.output.plot_field)
-        summary = _summary(solution, case)
+        summary = _summary(solution, case, tolerance)
 
     total = time.perf_counter() - started
     summary["seconds"] = {"mesh": mesh_seconds, **summary["seconds"], "total": total}
@@ -73,17 +75,24 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
     return 0
 
 
-def _summary(solution: Solution, case: Case) -> dict[str, Any]:
-    summary = solution.summary(
-        force=case.report.force,
-        flux=case.report.flux,
-        points=case.report.points,
-        exact_velocity=as_data(case.exact.velocity),
-        exact_pressure=as_data(case.exact.pressure),
-    )
-    if case.report.permeability:
+def _set_unless_given(options: Mapping[str, str]) -> None:
+    """Set options, but keep those of the command line, PETSC_OPTIONS and -options_file."""
+    database = PETSc.Options()
+    given = {name.lower() for name in database.getAll()}
+    for name, value in options.items():
+        if name not in given:
+            database[name] = value or None
+            if name == "log_view":
+                PETSc.Log.begin()
+
+
+def _summary(solution: Solution, case: Case, tolerance: float) -> dict[str, Any]:
+    velocity, pressure = (as_data(f, tolerance) for f in (case.exact.velocity, case.exact.pressure))
+    report = case.report
+    summary = solution.summary(report.force, report.flux, report.points, velocity, pressure)
+    if report.permeability:
         summary["permeability"] = solution.permeability()
-    if case.report.stream_function:
+    if report.stream_function:
         extrema = {kind: solution.stream_extremum(kind) for kind in ("min", "max")}
         summary["stream_function"] = {
             kind: {"value": float(value), "x": x.tolist()} for kind, (value, x) in extrema.items()

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from vem_petsc import flow
 from vem_petsc.cli.case import Case, parse_case
-from vem_petsc.cli.meshing import near_tolerance
 from vem_petsc.cli.physics import as_data
 from vem_petsc.cli.results import note
 from vem_petsc.errors import InputError
@@ -33,15 +32,11 @@ def saved_mesh(comm: MPI.Comm, case: Case) -> Mesh | None:
             if keys := case.differences(parse_case(saved.case, Path())):
                 raise InputError(f"{path} is from another case, with another {', '.join(keys)}")
             polygons = None if case.mesh.file else saved.mesh
-    if comm.bcast(polygons is None):
-        return None
-    msh = scatter_mesh(comm, polygons)
-    case.scope.tolerance = near_tolerance(msh)
-    return msh
+    return None if comm.bcast(polygons is None) else scatter_mesh(comm, polygons)
 
 
 def run_steps(
-    problem: Problem, case: Case, restart: bool, lock: Lock | None
+    problem: Problem, case: Case, tolerance: float, restart: bool, lock: Lock | None
 ) -> flow.Solution | None:
     """The solution at the end time, or None if a signal stopped the run."""
     assert case.time is not None
@@ -49,7 +44,8 @@ def run_steps(
     resumed = bool(saving and restart and on_root(problem.mesh.comm, saving.file.exists))
     initial = None
     if not resumed:
-        initial = problem.solve() if case.time.initial == "steady" else as_data(case.time.initial)
+        steady = case.time.initial == "steady"
+        initial = problem.solve() if steady else as_data(case.time.initial, tolerance)
     stepper = flow.TimeStepper(
         problem,
         case.time.step,
