@@ -36,6 +36,7 @@ def _path(text: str) -> Path:
 
 
 def make_parser() -> argparse.ArgumentParser:
+    """The parser of all commands; PETSc's options are split off before it sees them."""
     parser = _Parser(
         prog="vem-petsc",
         description="Incompressible flow on polygons, with divergence-free virtual elements.",

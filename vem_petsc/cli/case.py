@@ -54,6 +54,7 @@ class Case:
         return keys
 
     def formulas(self) -> Iterator[Formula]:
+        """Those of the data, which may depend on t; the mesh's cannot."""
         return _formulas_in([self.flow, self.boundary, self.exact])
 
 

@@ -38,12 +38,15 @@ class Entry:
         return Entry(self._table().get(name), f"{self.key}.{shown}".lstrip("."), self.names)
 
     def otherwise(self, default: Toml) -> "Entry":
+        """This entry, or the default under the same key if it is absent."""
         return self if self else Entry(default, self.key, self.names)
 
     def refuse(self, reason: str) -> NoReturn:
+        """Raise an `InputError` that starts with the key."""
         raise InputError(f"{self.key}: {reason}" if self.key else reason)
 
     def expected(self, what: str) -> NoReturn:
+        """Refuse the value, or its absence, and say what belongs here."""
         if not self:
             raise InputError(f"{self.key} is missing; it takes {what}")
         self.refuse(f"expected {what}, found {_described(self.value)}")
@@ -68,16 +71,19 @@ class Entry:
         return present[0]
 
     def list(self, what: str, length: int | None = None) -> tuple["Entry", ...]:
+        """The items, keyed as `key[i]`; `what` describes the list for messages."""
         if not isinstance(self.value, list) or length not in (None, len(self.value)):
             self.expected(what)
         return tuple(Entry(v, f"{self.key}[{i}]", self.names) for i, v in enumerate(self.value))
 
     def boolean(self) -> bool:
+        """TOML's true or false; 0 and 1 do not count."""
         if not isinstance(self.value, bool):
             self.expected("true or false")
         return self.value
 
     def integer(self, least: int, most: int) -> int:
+        """A whole number within inclusive bounds; 1e3 and "2^10" count too."""
         value = self.number() if isinstance(self.value, str) else self.value
         number = (
             value if isinstance(value, int | float) and not isinstance(value, bool) else math.nan
@@ -87,6 +93,7 @@ class Entry:
         return int(number)
 
     def text(self, what: str = "a name") -> str:
+        """A string, stripped, that is not blank and has no control characters."""
         if not isinstance(self.value, str) or not self.value.strip():
             self.expected(f"{what} in quotes")
         if re.search(r"[\x00-\x1f]", self.value):
@@ -98,12 +105,14 @@ class Entry:
         return str(self.integer(0, 2**62)) if type(self.value) is int else self.text()
 
     def choice(self, choices: Collection[str], kind: str = "value") -> str:
+        """One of these words; for another, the message suggests the nearest."""
         word = self.text(f"one of {', '.join(choices)}")
         if word not in choices:
             self.refuse(unknown(kind, word, choices))
         return word
 
     def path(self, suffixes: Iterable[str] = ()) -> Path:
+        """A path with / or a backslash between its parts, and one of these suffixes if any."""
         text = self.text("a path").replace("\\", "/")
         try:
             path = user_path(text)
@@ -133,27 +142,33 @@ class Entry:
         return Formula(Node(formula.number()), self.key) if formula.is_constant else formula
 
     def condition(self) -> Formula:
+        """A formula in x and y that is true or false, or the constant 1 for everywhere."""
         formula = self.formula("xy")
         if not formula.is_condition and formula.tree != Node(1.0):
             self.expected('a condition on x and y, such as "near(x, 0) and y < 1"')
         return formula
 
     def vector(self) -> Vector:
+        """Two formulas in x, y and t."""
         return tuple(e.formula() for e in self.list("a list of two components", 2))
 
     def number(self) -> float:
+        """A finite number, which may be written as a constant formula such as "pi/2"."""
         return self.formula("").number()
 
     def positive(self) -> float:
+        """A `number` above zero."""
         if not 0 < (number := self.number()) < math.inf:
             self.expected("a positive number")
         return number
 
     def point(self) -> tuple[float, float]:
+        """Two numbers, [x, y]."""
         x, y = self.list("a point [x, y]", 2)
         return x.number(), y.number()
 
     def points(self, length: int | None = None) -> tuple[tuple[float, float], ...]:
+        """A list of `point`s, of this length if one is given."""
         what = f"a list of {length or 'some'} points, as in [[0, 0], [2, 1]]"
         return tuple(entry.point() for entry in self.list(what, length))
 

@@ -46,6 +46,7 @@ class Condition:
 
 
 def read_flow_table(table: Entry) -> FlowTable:
+    """Check [flow], and fill in its defaults."""
     equations = table.only(KEYS)["equations"].otherwise("stokes").choice(EQUATIONS)
     viscosity, permeability = table["viscosity"], table["permeability"]
     if permeability and equations == "stokes":
@@ -64,6 +65,7 @@ def read_flow_table(table: Entry) -> FlowTable:
 
 
 def read_boundary_table(table: Entry) -> tuple[Condition, ...]:
+    """The conditions in the file's order, since the later one wins a shared edge."""
     if not table.items():
         table.refuse('no condition is given; default = "no-slip" puts a wall on every edge')
     conditions = tuple(_condition(name, entry) for name, entry in table.items())

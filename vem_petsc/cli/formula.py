@@ -18,14 +18,17 @@ class Formula:
     key: str = field(compare=False)
 
     def uses(self, variable: str) -> bool:
+        """Whether the variable occurs, also by way of a defined name."""
         return variable in self.tree.variables
 
     @property
     def is_constant(self) -> bool:
+        """Whether it uses no variable at all."""
         return not self.tree.variables
 
     @property
     def is_condition(self) -> bool:
+        """Whether its outermost operation gives true or false."""
         return isinstance(self.tree.head, Operation) and self.tree.head.is_condition
 
     def number(self) -> float:

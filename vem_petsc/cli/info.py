@@ -69,6 +69,7 @@ def describe_installation() -> str:
 
 
 def mpi_family(version: str) -> str | None:
+    """The key of `_FAMILIES` that the banner of a library or a launcher shows, if any."""
     return next((name for name, sign in _FAMILIES.items() if re.search(sign, version)), None)
 
 

@@ -9,6 +9,7 @@ from vem_petsc.parallel import MPI
 
 
 def check(path: Path, json: Path | None, keep_slits: bool) -> None:
+    """Print a mesh file's sizes, tags and repairs, and write them to `json` if it is given."""
     check_outputs({"--json": json}, [path])
     polygons = read_polygons(path, keep_slits=keep_slits)
     facts = describe(polygons)
@@ -29,6 +30,7 @@ def check(path: Path, json: Path | None, keep_slits: bool) -> None:
 
 
 def convert(source: Path, target: Path, keep_slits: bool) -> None:
+    """Write the repaired mesh in the target's format, and note what that format loses."""
     check_outputs({"OUT": target}, [source])
     polygons = read_polygons(source, keep_slits=keep_slits)
     for loss in write_polygons(target, polygons):

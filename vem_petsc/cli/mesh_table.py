@@ -50,6 +50,7 @@ class MeshTable:
 
 
 def read_mesh_table(table: Entry, folder: Path) -> MeshTable:
+    """Check [mesh], whose keys must suit its one source. A file's path starts at `folder`."""
     source = table.only(KEYS).one_of(_SOURCES)
     for name, entry in table.items():
         if name not in (source, *_SOURCES[source], "boundaries", "regions"):

@@ -38,6 +38,7 @@ def check_size(comm: MPI.Comm, table: MeshTable) -> None:
 
 
 def make_mesh(comm: MPI.Comm, table: MeshTable) -> mesh.Mesh:
+    """Read or generate the cells, and add the tags that formulas define. Collective."""
     msh = _untagged(comm, table)
     if table.dual:
         repairs, msh = msh.repairs, mesh.create_dual(msh)

@@ -15,6 +15,7 @@ Rows = Iterable[tuple[str, str]]
 
 
 def note(text: str) -> None:
+    """Print a remark on standard error, so that it stays out of the results."""
     if MPI.COMM_WORLD.rank == 0:
         print(f"vem-petsc: {text}", file=sys.stderr, flush=True)
 

@@ -31,6 +31,8 @@ class TimeTable:
 
 @dataclass(frozen=True)
 class ReportTable:
+    """What the summary holds beyond norms and costs."""
+
     force: tuple[str, ...]
     flux: tuple[str, ...]
     points: tuple[tuple[float, float], ...]
@@ -40,12 +42,16 @@ class ReportTable:
 
 @dataclass(frozen=True)
 class ExactTable:
+    """The fields that errors are measured against."""
+
     velocity: Vector | None
     pressure: Formula | None
 
 
 @dataclass(frozen=True)
 class OutputTable:
+    """The files to write. A series gets `every` so many steps."""
+
     file: Path | None
     plot: Path | None
     plot_field: str
@@ -55,12 +61,15 @@ class OutputTable:
 
 @dataclass(frozen=True)
 class CheckpointTable:
+    """Where the state is saved, and after how many steps or minutes."""
+
     file: Path
     every: int | None
     minutes: float
 
 
 def read_time_table(table: Entry) -> TimeTable:
+    """Check [time], whose end must be a whole number of steps after its start."""
     start = table.only(KEYS["time"])["start"].otherwise(0).number()
     end, step = table["end"].number(), table["step"].positive()
     if end <= start:
@@ -77,6 +86,7 @@ def read_time_table(table: Entry) -> TimeTable:
 
 
 def read_report_table(table: Entry) -> ReportTable:
+    """Check [report]. A boundary that is named twice counts once."""
     table.only(KEYS["report"])
     return ReportTable(
         _boundaries(table["force"]),
@@ -88,6 +98,7 @@ def read_report_table(table: Entry) -> ReportTable:
 
 
 def read_exact_table(table: Entry) -> ExactTable:
+    """Check [exact], in which either field may be absent."""
     velocity, pressure = table.only(KEYS["exact"])["velocity"], table["pressure"]
     return ExactTable(
         velocity.vector() if velocity else None, pressure.formula() if pressure else None
@@ -95,6 +106,7 @@ def read_exact_table(table: Entry) -> ExactTable:
 
 
 def read_output_table(table: Entry, unsteady: bool) -> OutputTable:
+    """Check [output]. A run in time needs a .pvd file, and only it has a history."""
     table.only(KEYS["output"])
     for entry in (table["history"], table["every"]):
         if entry and not unsteady:
@@ -110,6 +122,7 @@ def read_output_table(table: Entry, unsteady: bool) -> OutputTable:
 
 
 def read_checkpoint_table(table: Entry, unsteady: bool) -> CheckpointTable:
+    """Check [checkpoint], which only a run in time may have."""
     table.only(KEYS["checkpoint"])
     if not unsteady:
         table.refuse("this needs a [time] table")
@@ -121,6 +134,7 @@ def read_checkpoint_table(table: Entry, unsteady: bool) -> CheckpointTable:
 
 
 def read_petsc_table(table: Entry) -> dict[str, str]:
+    """The options as PETSc takes them: names in lower case, and "" for a flag that is set."""
     options = {}
     for name, entry in table.items():
         if not re.fullmatch(r"-?[A-Za-z]\w{0,200}", name, re.ASCII):

@@ -15,4 +15,5 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def shortened(text: str, length: int = 60) -> str:
+    """The text, cut to this length with "..." if it is longer."""
     return text if len(text) <= length else text[: length - 3] + "..."

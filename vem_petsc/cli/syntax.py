@@ -35,6 +35,7 @@ class Node:
 
 
 def variable(name: str) -> Node:
+    """A leaf whose value is given when the formula is evaluated."""
     return Node(name, variables=frozenset([name]))
 
 

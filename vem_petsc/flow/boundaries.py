@@ -44,6 +44,7 @@ def over(msh: Mesh, edges: Array) -> ufl.Measure:
 
 
 def anywhere(msh: Mesh, entities: Array) -> bool:
+    """Whether any rank lists one. Collective."""
     return msh.comm.allreduce(len(entities)) > 0
 
 

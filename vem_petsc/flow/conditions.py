@@ -18,14 +18,20 @@ class Condition:
 
 @dataclass(frozen=True)
 class Velocity(Condition):
-    """The velocity is given. Each edge carries exactly the flux of the data."""
+    """The velocity is given. Each edge carries exactly the flux of the data.
+
+    It may also hold on tagged edges inside the mesh.
+
+    Args:
+        value: The velocity, as data with two components.
+    """
 
     value: Datum
 
 
 @dataclass(frozen=True)
 class NoSlip(Condition):
-    """A wall at rest."""
+    """A wall at rest, u = 0. On tagged edges inside the mesh it is a thin plate."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +43,12 @@ class Slip(Condition):
 class Outflow(Condition):
     """An open end, ν ∂u/∂n − p n = 0 with either stress, which Poiseuille flow passes unchanged.
 
-    Attributes:
+    Args:
         backflow: Add −½ min(u·n, 0) u·v there, so that fluid which enters brings no energy.
+            Stokes and Brinkman flow ignore it.
+
+    Raises:
+        InputError: If `backflow` is neither True nor False.
     """
 
     backflow: bool = field(default=False, kw_only=True)
@@ -46,7 +56,15 @@ class Outflow(Condition):
 
 @dataclass(frozen=True)
 class Pressure(Condition):
-    """An open end at a given pressure: ν ∂u/∂n − p n = −value n. See `Outflow` for `backflow`."""
+    """An open end at a given pressure: ν ∂u/∂n − p n = −value n.
+
+    Args:
+        value: The pressure, as scalar data.
+        backflow: Whether to resist fluid that enters, as in `Outflow`.
+
+    Raises:
+        InputError: If `backflow` is neither True nor False.
+    """
 
     value: Datum
     backflow: bool = field(default=False, kw_only=True)
@@ -54,7 +72,15 @@ class Pressure(Condition):
 
 @dataclass(frozen=True)
 class Traction(Condition):
-    """The force per length that acts on the fluid, σ n, is given. See `Outflow` for `backflow`."""
+    """The force per length that acts on the fluid is given.
+
+    Args:
+        value: σ n for the problem's `stress`, as data with two components.
+        backflow: Whether to resist fluid that enters, as in `Outflow`.
+
+    Raises:
+        InputError: If `backflow` is neither True nor False.
+    """
 
     value: Datum
     backflow: bool = field(default=False, kw_only=True)
@@ -62,10 +88,10 @@ class Traction(Condition):
 
 @dataclass(frozen=True)
 class Periodic(Condition):
-    """Joins a pair of boundaries, as in `("left", "right"): Periodic()`.
+    """Makes a pair of boundaries periodic, as in `("left", "right"): Periodic()`.
 
-    Attributes:
-        pressure_drop: The pressure on the first boundary less that on the second.
+    Args:
+        pressure_drop: The pressure on the first boundary less that on the second, as scalar data.
     """
 
     pressure_drop: Datum = 0.0

@@ -31,7 +31,14 @@ _KINDS = {(): "one number", (2,): "two components"}
 
 
 def time(msh: Mesh) -> fem.Constant:
-    """The time, for data that are written in UFL. The flow problems on this mesh set it."""
+    """The time, for data that are written in UFL. Not collective.
+
+    Args:
+        msh: The mesh. A periodic copy has the clock of its parent.
+
+    Returns:
+        The same Constant at each call. Solves, time steps and restarts on this mesh set it.
+    """
     # A periodic copy shares its parent's domain, and so its clock.
     return _clock(msh.ufl_domain().ufl_cargo())
 
@@ -56,6 +63,7 @@ class Data:
         self._tables: set[fem.Function] = set()
 
     def set_time(self, t: float) -> None:
+        """Move the mesh's clock, which all problems on that mesh share."""
         self._clock.value = t
 
     @contextmanager
@@ -66,10 +74,12 @@ class Data:
             yield
 
     def depends_on_time(self, expression: Expr) -> bool:
+        """Whether it holds the clock, or a function of (x, t)."""
         moving = [self._clock, *self._timed]
         return any(t is m for t in traverse_unique_terminals(expression) for m in moving)
 
     def may_change(self, expression: Expr) -> bool:
+        """Whether it holds anything that the user or the clock can alter between solves."""
         return calls_function(expression) or bool(self._variables(expression))
 
     def convert(self, value: Datum, name: str, shape: Shape = ()) -> Expr:
@@ -144,6 +154,7 @@ class Snapshot:
         self._saved = [(variable, np.array(_storage(variable))) for variable in variables]
 
     def restore(self) -> None:
+        """Write the saved values back, in place."""
         for variable, value in self._saved:
             _storage(variable)[...] = value
 
@@ -164,6 +175,7 @@ def calls_function(expression: Expr) -> bool:
 
 
 def is_number(value: object) -> TypeGuard[float]:
+    """Whether it is a real number; True and False are none."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 

@@ -82,9 +82,11 @@ class Equations:
         return np.concatenate([np.zeros(0, dtype=np.int64), *found])
 
     def viscous_stress(self, u: Expr) -> Expr:
+        """ν ∇u, or ν (∇u + ∇uᵀ) with `strain_rate`."""
         return self.viscosity * (2 * ufl.sym(grad(u)) if self.strain_rate else grad(u))
 
     def traction(self, u: Expr, p: Expr) -> Expr:
+        """σ n, with the outward normal."""
         return dot(self.viscous_stress(u), self.normal) - p * self.normal
 
     def friction(self, u: Expr, v: Expr) -> ufl.Form:

@@ -34,6 +34,7 @@ class History:
         self.columns: dict[str, list[float]] = {name: [] for name in names}
 
     def add_row(self, solution: Solution, divergence: float) -> None:
+        """Measure the chosen results of a step; `divergence` is its ‖div u‖. Collective."""
         row = [solution.time, divergence]
         row += [part for name in self.forces for part in solution.force(name)]
         row += [solution.flux(name) for name in self.fluxes]
@@ -43,6 +44,7 @@ class History:
             column.append(float(value))
 
     def restore(self, steps: int, columns: Mapping[str, Sequence[float]]) -> None:
+        """Take over saved columns, which must be this run's and have a row for each step."""
         if set(columns) != set(self.columns):
             raise InputError(
                 f"the saved history has the columns {', '.join(columns)}, "
@@ -67,6 +69,7 @@ class HistoryFile:
         return self
 
     def refresh(self) -> None:
+        """Write the file if it is due. Collective."""
         on_root(self._comm, lambda: self._write() if time.monotonic() >= self._due else None)
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:

@@ -13,6 +13,7 @@ from vem_petsc.parallel import collective
 
 
 def norms(equations: Equations, u: fem.Function) -> dict[str, float]:
+    """The L² norms of u, ∇u and div u, without stabilisation. Collective."""
     parts = {"velocity_l2": u, "velocity_h1": grad(u), "divergence_l2": div(u)}
     return _norms(parts, equations.dx(metadata={"stabilisation": 0}))
 

@@ -22,10 +22,12 @@ from vem_petsc.parallel import global_sum
 
 
 def flux_edges(msh: Mesh, *tags: Tag) -> Array:
+    """This rank's boundary edges with these tags, each of which must have some. Collective."""
     return _tagged(msh, tags, msh.topology.boundary_facets)
 
 
 def force_edges(equations: Equations, *tags: Tag) -> Array:
+    """Like `flux_edges`, but thin plates count too. Collective."""
     return _tagged(equations.mesh, tags, wall_edges(equations))
 
 
@@ -55,13 +57,16 @@ class Probes:
         return last[2]
 
     def force(self, tags: tuple[Tag, ...], side_forces: Array) -> Array:
+        """The sum of those rows of `side_forces` (side, 2) that bear the tags. Collective."""
         own = side_forces[self._sides(tags)].sum(axis=0)
         return global_sum(self.system.equations.mesh.comm, own)
 
     def flux(self, tags: tuple[Tag, ...]) -> float:
+        """∫ u·n over the tagged boundary edges. Collective."""
         return float(fem.integrate(self._flux_form(tags)))
 
     def divergence(self) -> float:
+        """The L² norm of div u. Collective."""
         return abs(fem.integrate(self._divergence)) ** 0.5
 
     @memoised

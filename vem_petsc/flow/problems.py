@@ -38,13 +38,17 @@ class Problem:
         self.petsc_options = options_dict(petsc_options)
 
     def solve(self) -> Solution:
-        """The steady flow, with the data at t = 0. Collective.
+        """Find the steady flow, with the data at t = 0. Collective.
 
         Constants and Functions in the data may be changed between calls. The matrix is kept if it
         does not depend on them, and Newton's method starts from the last solution.
 
+        Returns:
+            The flow, which later solves do not change.
+
         Raises:
-            InputError: If the load drives a rigid motion that nothing resists.
+            InputError: If a coefficient is not positive, the data of a closed region have a net
+                flux, or the load drives a rigid motion that nothing resists.
             ConvergenceError: If the solver fails.
         """
         self.equations.data.set_time(0.0)
@@ -52,7 +56,16 @@ class Problem:
         return Solution(self._steady, 0.0)
 
     def check_report(self, force: Tags = (), flux: Tags = (), points: ArrayLike = ()) -> None:
-        """Raise now, not after a long solve, what `Solution.summary` would for these arguments."""
+        """Raise now, not after a long solve, what `Solution.summary` would. Collective.
+
+        Args:
+            force: Boundaries, by name or number, whose force is wanted.
+            flux: Boundaries whose flux is.
+            points: Points (n, 2) whose velocity and pressure are.
+
+        Raises:
+            InputError: If a tag is unknown or on no boundary, or a point lies outside the mesh.
+        """
         for name in tag_list(force):
             force_edges(self.equations, name)
         for name in tag_list(flux):
@@ -68,13 +81,13 @@ class Problem:
 
 @_fixed
 class Stokes(Problem):
-    """Creeping flow: −div σ = f and div u = 0, with σ = ν ∇u − p I.
+    """Creeping flow: −div σ = f and div u = 0, with σ = ν ∇u − p I. Collective.
 
     docs/flow.md lists the forms that the data can take.
 
     Args:
         msh: The mesh.
-        degree: That of the velocity, from 2.
+        degree: That of the velocity, from 2. The pressure's is one less.
         boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
         viscosity: ν, which may vary in space and time.
         force: The body force f.
@@ -84,7 +97,17 @@ class Stokes(Problem):
         petsc_options: Defaults for PETSc's options; the command line overrides them.
 
     Raises:
-        InputError: If a boundary has no condition, a tag is unknown or a coefficient not positive.
+        InputError: If a boundary has no condition, a tag is unknown, data have the wrong shape
+            or a coefficient is not positive.
+
+    Example:
+        Poiseuille flow through the unit square has the flux Δp / 12ν.
+
+        >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 3, 3)
+        >>> ends = {"left": flow.Pressure(6), "right": flow.Outflow()}
+        >>> solution = flow.Stokes(msh, boundary={**ends, "default": flow.NoSlip()}).solve()
+        >>> round(solution.flux("right"), 6)
+        0.5
     """
 
     def __init__(
@@ -105,9 +128,34 @@ class Stokes(Problem):
 
 @_fixed
 class Brinkman(Problem):
-    """Flow in a porous medium: −div σ + (ν/κ) u = f and div u = 0.
+    """Flow in a porous medium: −div σ + (ν/κ) u = f and div u = 0. Collective.
 
-    It takes the arguments of `Stokes`, and the permeability κ; `math.inf` stands for clear fluid.
+    docs/flow.md lists the forms that the data can take.
+
+    Args:
+        msh: The mesh.
+        degree: That of the velocity, from 2. The pressure's is one less.
+        boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
+        viscosity: ν, which may vary in space and time.
+        permeability: κ; `math.inf` stands for clear fluid.
+        force: The body force f.
+        stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.
+        load_degree: The force is projected on this degree, by default `degree`. A higher one
+            keeps more of a large gradient force out of the velocity.
+        petsc_options: Defaults for PETSc's options; the command line overrides them.
+
+    Raises:
+        InputError: If a boundary has no condition, a tag is unknown, data have the wrong shape
+            or a coefficient is not positive.
+
+    Example:
+        Between slip walls Darcy's law holds exactly, u = κ Δp / ν.
+
+        >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 3, 3)
+        >>> sides = {"left": flow.Pressure(3), "right": flow.Outflow(), "default": flow.Slip()}
+        >>> solution = flow.Brinkman(msh, boundary=sides, permeability=0.25).solve()
+        >>> round(solution.flux("right"), 6)
+        0.75
     """
 
     def __init__(
@@ -133,10 +181,36 @@ class Brinkman(Problem):
 
 @_fixed
 class NavierStokes(Problem):
-    """Flow with inertia, at density 1: (u·∇)u − div σ = f and div u = 0.
+    """Flow with inertia, at density 1: (u·∇)u − div σ = f and div u = 0. Collective.
 
-    It takes the arguments of `Stokes`, and a `permeability` if there is a porous medium. If
-    Newton's method fails, the solution is approached through lower Reynolds numbers.
+    If Newton's method fails, the solution is approached through lower Reynolds numbers.
+    docs/flow.md lists the forms that the data can take.
+
+    Args:
+        msh: The mesh.
+        degree: That of the velocity, from 2. The pressure's is one less.
+        boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
+        viscosity: ν, which may vary in space and time.
+        permeability: κ, if there is a porous medium; it adds (ν/κ) u.
+        force: The body force f.
+        stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.
+        load_degree: The force is projected on this degree, by default `degree`. A higher one
+            keeps more of a large gradient force out of the velocity.
+        petsc_options: Defaults for PETSc's options; the command line overrides them.
+
+    Raises:
+        InputError: If a boundary has no condition, a tag is unknown, data have the wrong shape
+            or a coefficient is not positive.
+
+    Example:
+        Poiseuille flow of unit flux drags a wall of the unit square with the force 6ν.
+
+        >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 3, 3)
+        >>> inflow = flow.Velocity(lambda x: (6 * x[1] * (1 - x[1]), 0))
+        >>> sides = {"left": inflow, "right": flow.Outflow(), "default": flow.NoSlip()}
+        >>> solution = flow.NavierStokes(msh, boundary=sides, viscosity=0.1).solve()
+        >>> round(float(solution.force("top")[0]), 6)
+        0.6
     """
 
     def __init__(

@@ -32,9 +32,11 @@ class Readings:
                     reading()
 
     def side_forces(self) -> Array:
+        """−∫ σn on each cell side that lies on a wall, as (side, 2)."""
         return self._take("forces", lambda: self._walls().measure())
 
     def darcy_weights(self) -> Array:
+        """The vector whose product with ∫ u is the permeability."""
         return self._take("drive", partial(darcy_weights, self._equations))
 
     @contextmanager

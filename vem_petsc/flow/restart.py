@@ -48,8 +48,23 @@ class Checkpoints:
         stopped: Whether SIGTERM ended the run.
 
     Raises:
-        InputError: On entering, if the file is damaged, from another problem, or in use by
-            another job.
+        InputError: If `every` or `minutes` is not positive. On entering, if the file is damaged,
+            from another problem, or in use by another job.
+
+    Example:
+        A second stepper goes on from where the first one ended, with u = f t.
+
+        >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 3, 3)
+        >>> sides = {("left", "right"): flow.Outflow(), "default": flow.Slip()}
+        >>> problem = flow.Stokes(msh, boundary=sides, force=(2, 0))
+        >>> for end in (0.5, 1.0):
+        ...     stepper = flow.TimeStepper(problem, 0.25)
+        ...     with flow.Checkpoints(stepper, "run.h5", restart=True) as checkpoints:
+        ...         first = stepper.step
+        ...         solution = stepper.run(end, after_step=checkpoints.after_step)
+        ...     print(first, stepper.step, round(solution.flux("right"), 6))
+        0 2 1.0
+        2 4 2.0
     """
 
     def __init__(
@@ -108,7 +123,17 @@ class Checkpoints:
                 self._write(finished)
 
     def after_step(self, stepper: TimeStepper) -> bool:
-        """Write the file if it is due. Returns whether the run is to stop."""
+        """Write the file if it is due. Collective.
+
+        Args:
+            stepper: The run, as `TimeStepper.run` passes it.
+
+        Returns:
+            Whether the run is to stop, because a rank has received SIGTERM.
+
+        Raises:
+            InputError: If the file cannot be written, or another job has taken it over.
+        """
         on_root(self._comm, self._lock.verify)
         received = [self._signals.pop() for _ in range(len(self._signals))]
         old = time.monotonic() - self._saved_at >= self._seconds

@@ -46,27 +46,64 @@ class Solution:
         self._newton_iterations = system.newton_iterations
 
     def force(self, *names: Tag) -> Array:
-        """The force `[fx, fy]` of the fluid on these boundaries together."""
+        """The force of the fluid on some boundaries together. Collective.
+
+        Args:
+            *names: Tags, by name or number, of boundaries or of thin plates.
+
+        Returns:
+            −∫ σn, as `[fx, fy]`.
+
+        Raises:
+            InputError: If no tag is given, or one is unknown or has no such edges.
+        """
         return self._probes.force(tuple(tag_list(names)), self._readings.side_forces())
 
     def flux(self, *names: Tag) -> float:
-        """The volume that leaves the fluid through these boundaries in unit time."""
+        """The volume that leaves the fluid through some boundaries in unit time. Collective.
+
+        Args:
+            *names: Tags, by name or number, of edges on the boundary.
+
+        Returns:
+            ∫ u·n, which is negative where fluid enters.
+
+        Raises:
+            InputError: If no tag is given, or one is unknown or has no such edges.
+        """
         with self._readings.in_effect():
             return self._probes.flux(tuple(tag_list(names)))
 
     def at(self, points: ArrayLike) -> tuple[Array, Array]:
-        """The velocity (n, 2) and the pressure (n,) at n points."""
+        """The flow at some points. Collective.
+
+        Args:
+            points: n points (x, y), the same on all ranks.
+
+        Returns:
+            The velocity (n, 2) and the pressure (n,).
+
+        Raises:
+            InputError: If a point lies outside the mesh.
+        """
         return self.velocity.at(points), np.ravel(self.pressure.at(points))
 
     def vorticity(self) -> fem.Function:
-        """∂v/∂x − ∂u/∂y, as a discontinuous Function."""
+        """The curl of the velocity. Collective.
+
+        Returns:
+            ∂v/∂x − ∂u/∂y, as a Function in the pressure's discontinuous space.
+        """
         result = fem.Function(self._equations.Q, name="vorticity")
         result.interpolate(_curl(self.velocity))
         return result
 
     @memoised
     def stream_function(self) -> fem.Function:
-        """ψ with u = ∂ψ/∂y and v = −∂ψ/∂x, zero at the leftmost of the lowest vertices.
+        """ψ with u = ∂ψ/∂y and v = −∂ψ/∂x, zero at the leftmost of the lowest vertices. Collective.
+
+        Returns:
+            An H1 Function, one degree higher than the velocity; a DG one on a periodic mesh.
 
         Raises:
             InputError: If a net flux comes out of a hole, so that there is no such function.
@@ -74,41 +111,84 @@ class Solution:
         return stream.stream_function(self.velocity)
 
     def stream_extremum(self, kind: str = "min") -> tuple[float, Array]:
-        """The "min" or the "max" of the stream function, and its position: a vortex's centre."""
+        """Find a vortex's centre, as an extremum of the stream function. Collective.
+
+        Args:
+            kind: "min" or "max".
+
+        Returns:
+            The value of the stream function, and the position `[x, y]`.
+
+        Raises:
+            InputError: If `kind` is neither, or the flow has no stream function.
+        """
         if kind not in ("min", "max"):
             raise InputError(f"an extremum is 'min' or 'max', not {kind!r}")
         return stream.extremum(self.stream_function(), 1.0 if kind == "min" else -1.0)
 
     def permeability(self) -> float:
-        """The K of Darcy's law U = K G / ν, along the drive G of a periodic cell.
+        """The permeability of a periodic cell, along its drive G. Collective.
 
-        U is the mean velocity over the cell, solids included. G is the pressure drop per length,
-        plus the mean force.
+        Returns:
+            The K of Darcy's law U = K G / ν. U is the mean velocity over the cell, solids
+            included. G is the pressure drop per length, plus the mean force.
+
+        Raises:
+            InputError: If no boundary is periodic, nothing drives the flow, or ν varies.
         """
         return permeability(self._readings.darcy_weights(), self.velocity)
 
     def norms(self) -> dict[str, float]:
-        """`velocity_l2`, the seminorm `velocity_h1`, and `divergence_l2`."""
+        """The size of the velocity, and of its divergence. Collective.
+
+        Returns:
+            `velocity_l2`, the seminorm `velocity_h1`, and `divergence_l2`.
+        """
         return norms.norms(self._equations, self.velocity)
 
     def errors(
         self, velocity: Datum | None = None, pressure: Datum | None = None
     ) -> dict[str, float]:
-        """`velocity_l2` and `velocity_h1` against an exact velocity, `pressure_l2` likewise.
+        """The distance from exact fields, at this solution's time. Collective.
 
-        Means are removed where the pressure is known only up to a constant.
+        Args:
+            velocity: The exact velocity, as data.
+            pressure: The exact pressure. The error's mean is removed on each closed region, where
+                the pressure is known only up to a constant.
+
+        Returns:
+            `velocity_l2` and `velocity_h1` if a velocity is given; `pressure_l2` if a pressure is.
+
+        Raises:
+            InputError: If an exact field has the wrong shape.
         """
         with self._equations.data.at_time(self.time):
             fields = self.velocity, self.pressure
             return norms.errors(self._probes.system, *fields, velocity, pressure)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write velocity, pressure and vorticity for ParaView, as .pvd, .pvtu or .vtu."""
+        """Write velocity, pressure and vorticity for ParaView. Collective.
+
+        Args:
+            path: A .pvd, .pvtu or .vtu file, which is replaced.
+
+        Raises:
+            InputError: If the path has another extension, or cannot be written.
+        """
         with io.VTKFile(self.mesh.comm, path, "w") as file:
             file.write_function(output_fields(self), self.time)
 
     def plot(self, path: str | os.PathLike[str], field: str = "speed", **options: Any) -> None:
-        """Draw the "speed", "pressure" or "vorticity" with streamlines; `io.plot` takes options."""
+        """Draw a field with streamlines. Collective.
+
+        Args:
+            path: The picture's file, whose extension gives the format.
+            field: "speed", "pressure" or "vorticity".
+            **options: Those of `io.plot`.
+
+        Raises:
+            InputError: If the field is none of these, or the file cannot be written.
+        """
         fields = output_fields(self)
         fields["speed"] = fields.pop("velocity")
         if field not in fields:
@@ -123,7 +203,23 @@ class Solution:
         exact_velocity: Datum | None = None,
         exact_pressure: Datum | None = None,
     ) -> dict[str, Any]:
-        """Sizes, norms, costs and the chosen results, as values that JSON can hold."""
+        """Gather sizes, norms, costs and the chosen results. Collective.
+
+        Args:
+            force: Boundaries, by name or number, whose force is wanted.
+            flux: Boundaries whose flux is.
+            points: Points (n, 2) whose velocity and pressure are.
+            exact_velocity: Adds the velocity's `errors`.
+            exact_pressure: Adds the pressure's.
+
+        Returns:
+            Values that JSON can hold, under "ranks", "cells", "degree", "unknowns", "iterations",
+            "residual", "norms", "force", "flux", "points", "seconds" and "peak_memory_mb"; where
+            they apply, also "newton_iterations", "time", "steps" and "errors".
+
+        Raises:
+            InputError: If a tag is unknown or on no boundary, or a point lies outside the mesh.
+        """
         comm = self.mesh.comm
         result: dict[str, Any] = {
             "ranks": comm.size,

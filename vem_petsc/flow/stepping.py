@@ -41,6 +41,22 @@ class TimeStepper:
 
     Attributes:
         step: The number of steps that were taken.
+
+    Raises:
+        InputError: If `problem` is none of those, `dt` is not positive, `start` is not finite,
+            or `initial`, a tag or a point does not fit the mesh.
+
+    Example:
+        A uniform force accelerates the fluid between slip walls as a body, u = f t.
+
+        >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 3, 3)
+        >>> sides = {("left", "right"): flow.Outflow(), "default": flow.Slip()}
+        >>> problem = flow.Stokes(msh, boundary=sides, force=(2, 0))
+        >>> stepper = flow.TimeStepper(problem, 0.25, flux=["right"])
+        >>> stepper.run(0.75).time
+        0.75
+        >>> [round(flux, 6) for flux in stepper.history["flux:right"]]
+        [0.5, 1.0, 1.5]
     """
 
     def __init__(
@@ -78,7 +94,7 @@ class TimeStepper:
 
     @property
     def solution(self) -> Solution:
-        """A copy of the present flow. The pressure is zero until the first step."""
+        """A copy of the present flow, whose pressure is zero until the first step. Collective."""
         return Solution(self.scheme.probes, self.time, self.step)
 
     @property
@@ -87,7 +103,15 @@ class TimeStepper:
         return self.record.history.columns
 
     def advance(self) -> Solution:
-        """Take one step. If it fails, the state stays that of the last one."""
+        """Take one step. If it fails, the state stays that of the last one. Collective.
+
+        Returns:
+            The flow after the step.
+
+        Raises:
+            InputError: If the data cannot be used at the new time.
+            ConvergenceError: If the solver fails.
+        """
         before, t = self.scheme.snapshot(), self.start + (self.step + 1) * self.dt
         try:
             self.scheme.solve(self.step + 1)
@@ -111,7 +135,7 @@ class TimeStepper:
         history: FilePath | None = None,
         after_step: Callable[["TimeStepper"], bool | None] | None = None,
     ) -> Solution:
-        """Step until a time, and return the flow then.
+        """Step until a time. Collective.
 
         Args:
             end: The last time, a whole number of steps after `start`.
@@ -120,6 +144,14 @@ class TimeStepper:
             every: The series gets every so many steps, the first state and the last.
             history: A CSV file for `history`, which is kept up to date during the run.
             after_step: Called with this stepper after each step. If it returns True, the run ends.
+
+        Returns:
+            The flow after the last step that was taken.
+
+        Raises:
+            InputError: If `end` lies in the past or between two steps, `every` is no positive whole
+                number, a file cannot be written, or the data of a step cannot be used.
+            ConvergenceError: If the solver fails in a step.
         """
         last = self._steps_until(end)
         if not isinstance(every, numbers.Integral) or every < 1:

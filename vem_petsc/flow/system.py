@@ -16,7 +16,7 @@ from vem_petsc.fem.problem import Report
 from vem_petsc.flow.boundaries import anywhere, over
 from vem_petsc.flow.checks import backflow_advice, check_coefficients, warn_of_varying_viscosity
 from vem_petsc.flow.continuation import solve_with_continuation
-from vem_petsc.flow.data import Snapshot
+from vem_petsc.flow.data import Snapshot, Variable
 from vem_petsc.flow.equations import Equations
 
 
@@ -77,6 +77,7 @@ class System:
             self.solver = petsc.LinearProblem(a, L, bcs=bcs, u=[u, p], petsc_options=options)
 
     def solve(self, t: float) -> None:
+        """Check the data at the time `t`, and solve with them. Collective."""
         equations, data = self.equations, self.equations.data
         data.set_time(t)
         check_coefficients(equations, data.may_change)
@@ -91,7 +92,7 @@ class System:
 
     def snapshot(self) -> Snapshot:
         """All that `balance` depends on, but the time."""
-        inertia = [self._inertia.rate, self._inertia.target] if self._inertia else []
+        inertia: list[Variable] = list(self._inertia) if self._inertia else []
         return Snapshot([self.u, self.p, *inertia, *self.equations.data.inputs])
 
     def _solve_once(self) -> None:
