@@ -52,6 +52,13 @@ def find_rows(table: Array, rows: Array) -> Array:
     return np.where(found < len(table), found, -1)
 
 
+def smallest_at(indices: Array, values: Array, size: int) -> Array:
+    """The least of the values given for each index; infinity where there is none."""
+    smallest = np.full(size, np.inf)
+    np.minimum.at(smallest, indices, values)
+    return smallest
+
+
 def cross(a: Array, b: Array) -> Array:
     """The scalar cross product of plane vectors, whose components are on the last axis."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Class = TypeVar("Class", bound=type)
 
@@ -12,15 +12,15 @@ def fixed(*names: str, advice: str) -> Callable[[Class], Class]:
     """Once an instance is made, its constructor's arguments and these names cannot be assigned."""
 
     def decorate(cls: Class) -> Class:
-        construct: Any = vars(cls)["__init__"]
+        construct: Callable[..., None] = vars(cls)["__init__"]
         refused = {*names, *list(inspect.signature(construct).parameters)[1:]}
 
         @functools.wraps(construct)
-        def __init__(self: Any, *arguments: Any, **keywords: Any) -> None:
+        def __init__(self: object, *arguments: object, **keywords: object) -> None:
             construct(self, *arguments, **keywords)
-            self._fixed = refused
+            vars(self)["_fixed"] = refused
 
-        def __setattr__(self: Any, name: str, value: Any) -> None:
+        def __setattr__(self: object, name: str, value: object) -> None:
             # A subclass may keep such an attribute for itself.
             ours = type(self).__module__.startswith("vem_petsc")
             if ours and name in vars(self).get("_fixed", ()):

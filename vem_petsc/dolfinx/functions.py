@@ -1,6 +1,6 @@
 """Interpolates our fields in DOLFINx's spaces."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
@@ -17,8 +17,11 @@ from vem_petsc.geometry import tolerances
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.parallel import MPI
 
+if TYPE_CHECKING:
+    import dolfinx
 
-def to_function(field: Function, V: Any) -> Any:
+
+def to_function(field: Function, V: "dolfinx.fem.FunctionSpace") -> "dolfinx.fem.Function":
     """Interpolate a Function in a DOLFINx space, on any mesh that lies within ours. Collective.
 
     On an edge a continuous field has its exact value; within a cell, that of its polynomial. Where
@@ -54,7 +57,7 @@ def to_function(field: Function, V: Any) -> Any:
     return result
 
 
-def mesh_of(field: Function, target: Any) -> Mesh:
+def mesh_of(field: Function, target: "dolfinx.mesh.Mesh") -> Mesh:
     """The field's mesh, once it is known that its values can go to this DOLFINx mesh."""
     if not isinstance(field, Function):
         raise InputError(f"expected a vem_petsc Function, not {type(field).__name__}")
@@ -65,7 +68,7 @@ def mesh_of(field: Function, target: Any) -> Mesh:
     return msh
 
 
-def _interpolation_points(function: Any, cells: Array) -> Array:
+def _interpolation_points(function: "dolfinx.fem.Function", cells: Array) -> Array:
     """Where DOLFINx asks for values: equally many points for each cell in turn."""
     asked = []
 

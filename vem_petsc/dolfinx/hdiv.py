@@ -1,6 +1,6 @@
 """A velocity in DOLFINx's H(div) space, still without divergence."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
@@ -11,6 +11,9 @@ from vem_petsc.dolfinx.functions import mesh_of, to_function
 from vem_petsc.dolfinx.meshes import same_cells
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel import global_sum
+
+if TYPE_CHECKING:
+    import dolfinx
 
 # A divergence below this fraction of the velocity's gradient is a solver's residual.
 _SOLENOIDAL = 1e-6
@@ -27,7 +30,7 @@ _PROJECTION_OPTIONS = {
 }
 
 
-def to_hdiv(velocity: fem.Function, target: Any) -> Any:
+def to_hdiv(velocity: fem.Function, target: "dolfinx.mesh.Mesh") -> "dolfinx.fem.Function":
     """The velocity in the Brezzi–Douglas–Marini space of its degree on DOLFINx triangles.
 
     Collective. If the triangles are the velocity's own cells, this is its interpolant, which has
@@ -54,9 +57,8 @@ def to_hdiv(velocity: fem.Function, target: Any) -> Any:
     if same_cells(msh, target):
         return interpolant
 
-    size = (
-        inner(grad(velocity), grad(velocity)) + inner(velocity, velocity) / msh.geometry.diameter**2
-    )
+    gradient, diameter = grad(velocity), msh.geometry.diameter
+    size = inner(gradient, gradient) + inner(velocity, velocity) / diameter**2
     allowed = _SOLENOIDAL**2 * fem.integrate(size * ufl.dx)
     if fem.integrate(div(velocity) ** 2 * ufl.dx) > allowed:
         raise InputError(f"{velocity.name} is not divergence-free, as it must be on other cells")
@@ -70,7 +72,7 @@ def to_hdiv(velocity: fem.Function, target: Any) -> Any:
     return projection
 
 
-def _project(field: Any, degree: int) -> Any:
+def _project(field: "dolfinx.fem.Function", degree: int) -> "dolfinx.fem.Function":
     """The nearest divergence-free field in L², with the same flux through the boundary."""
     import dolfinx
     from dolfinx.fem.petsc import LinearProblem
@@ -95,7 +97,7 @@ def _project(field: Any, degree: int) -> Any:
     return projection
 
 
-def _balanced(field: Any) -> Any:
+def _balanced(field: "dolfinx.fem.Function") -> "dolfinx.fem.Function":
     """A copy whose inflow and outflow are scaled to be equal.
 
     They differ by the error of quadrature on edges that are not the velocity's own.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,14 +13,17 @@ from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.polygons import Group, Polygons
 from vem_petsc.parallel import MPI, collective
 
+if TYPE_CHECKING:
+    import dolfinx
+
 # DOLFINx numbers a quadrilateral's vertices row by row, not around it.
 _AROUND = {"triangle": [0, 1, 2], "quadrilateral": [0, 1, 3, 2]}
 
 
 def import_mesh(
-    source: Any,
-    facet_tags: Any = None,
-    cell_tags: Any = None,
+    source: "dolfinx.mesh.Mesh",
+    facet_tags: "dolfinx.mesh.MeshTags | None" = None,
+    cell_tags: "dolfinx.mesh.MeshTags | None" = None,
     *,
     facet_names: Mapping[int, str] | None = None,
     cell_names: Mapping[int, str] | None = None,
@@ -38,6 +41,8 @@ def import_mesh(
         cell_names: Names for some of the cells' tags.
         dual: Make a polygon around each vertex, as `mesh.create_dual` does.
     """
+    import dolfinx
+
     check_mesh(source)
     comm = _lasting(source.comm)
     nodes = cell_nodes(source)
@@ -55,7 +60,9 @@ def import_mesh(
             raise InputError(f"the DOLFINx mesh has a cell without area at ({x:g}, {y:g})")
 
     edges, edge_values = _tagged(comm, source, facet_tags, 1, "facet_tags")
-    ends = _edge_nodes(source, edges)
+    source.topology.create_connectivity(1, 2)
+    source.topology.create_connectivity(2, 1)
+    ends = dolfinx.mesh.entities_to_geometry(source, 1, edges).reshape(-1, 2)
     # Edges of ghost cells are tagged by the ranks that own those cells.
     here = np.isin(ends, used).all(axis=1)
     pairs = np.searchsorted(used, ends[here])
@@ -70,7 +77,7 @@ def import_mesh(
     return mesh.create_dual(msh) if dual else msh
 
 
-def check_mesh(source: Any) -> None:
+def check_mesh(source: "dolfinx.mesh.Mesh") -> None:
     import dolfinx
 
     if not isinstance(source, dolfinx.mesh.Mesh):
@@ -85,7 +92,7 @@ def check_mesh(source: Any) -> None:
         raise InputError(f"the DOLFINx mesh must have straight edges; its degree is {degree}")
 
 
-def cell_nodes(source: Any) -> Array:
+def cell_nodes(source: "dolfinx.mesh.Mesh") -> Array:
     """The geometry nodes of each owned cell, counter-clockwise."""
     owned = source.topology.index_map(2).size_local
     nodes = source.geometry.dofmaps[0][:owned][:, _AROUND[source.topology.cell_name()]]
@@ -94,7 +101,7 @@ def cell_nodes(source: Any) -> Array:
     return np.where(clockwise[:, None], nodes[:, ::-1], nodes)
 
 
-def same_cells(msh: Mesh, source: Any) -> bool:
+def same_cells(msh: Mesh, source: "dolfinx.mesh.Mesh") -> bool:
     """Whether on every rank the two meshes have the same cells, in the same order."""
     corners = source.geometry.x[cell_nodes(source).ravel(), :2]
     same = np.array_equal(corners, msh.geometry.points[msh.topology.corners.vertices])
@@ -109,7 +116,7 @@ def _lasting(comm: MPI.Comm) -> MPI.Comm:
     return comm.Dup()
 
 
-def _cell_numbers(comm: MPI.Comm, source: Any) -> Array:
+def _cell_numbers(comm: MPI.Comm, source: "dolfinx.mesh.Mesh") -> Array:
     """The numbers that the cells had when they were read, unless some are missing by now."""
     cells = source.topology.index_map(2)
     try:
@@ -121,7 +128,13 @@ def _cell_numbers(comm: MPI.Comm, source: Any) -> Array:
     return original if whole else np.arange(*cells.local_range)
 
 
-def _tagged(comm: MPI.Comm, source: Any, tags: Any, dim: int, argument: str) -> tuple[Array, Array]:
+def _tagged(
+    comm: MPI.Comm,
+    source: "dolfinx.mesh.Mesh",
+    tags: "dolfinx.mesh.MeshTags | None",
+    dim: int,
+    argument: str,
+) -> tuple[Array, Array]:
     """Every tagged entity on this rank and its tag, also where only another rank tagged it."""
     import dolfinx
 
@@ -144,14 +157,6 @@ def _tagged(comm: MPI.Comm, source: Any, tags: Any, dim: int, argument: str) -> 
             raise InputError(f"{argument} give one entity different tags on different ranks")
     entities = np.flatnonzero(rows[:, 0])
     return entities.astype(np.int32), rows[entities, 1] // rows[entities, 0]
-
-
-def _edge_nodes(source: Any, edges: Array) -> Array:
-    import dolfinx
-
-    source.topology.create_connectivity(1, 2)
-    source.topology.create_connectivity(2, 1)
-    return dolfinx.mesh.entities_to_geometry(source, 1, edges).reshape(-1, 2)
 
 
 def _groups(

@@ -30,8 +30,7 @@ def probe_scattered(sampler: Sampler, points: Array) -> Array:
     sums = np.zeros((len(points), 2, answers.shape[2]))
     np.add.at(sums, sent, exchange.reply(answers.swapaxes(0, 1)))
     with collective(msh.comm):
-        values = averages(sums.swapaxes(0, 1), points)
-    return values
+        return averages(sums.swapaxes(0, 1), points)
 
 
 def _within(points: Array, lower: Array, upper: Array) -> Array:

@@ -1,13 +1,18 @@
 """Plane domains: rectangles, discs and polygons, and their unions and differences."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, TypeGuard
+from collections.abc import Callable, Sequence
+from typing import TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
+
+Names = str | Sequence[str | None] | None
+# The widths of cells at points of a domain, which are complex numbers.
+Size = Callable[[Array], Array]
 
 UNNAMED = "boundary"
 RECTANGLE_SIDES = ("left", "right", "bottom", "top")
@@ -46,10 +51,10 @@ class Polygon(Domain):
             Sides without a name are called `boundary`.
     """
 
-    def __init__(self, points: Any, name: str | Sequence[str | None] | None = None) -> None:
+    def __init__(self, points: ArrayLike, name: Names = None) -> None:
         import shapely
 
-        from vem_petsc.geometry.rings import enclosed, mend_ring
+        from vem_petsc.geometry.rings import enclosed, mend_ring, width_of
 
         super().__init__()
         corners = _coordinates(points, 2, "a polygon needs a list of points (x, y)")
@@ -58,12 +63,12 @@ class Polygon(Domain):
             raise InputError(f"a polygon needs at least 3 points, not {distinct}")
         tolerance = tolerances.SAME_POINT * np.abs(corners).max()
         self.points, sides = mend_ring(corners, tolerance)
-        _check_width(_width(shapely.multipoints(self.points).convex_hull), corners, "polygon")
+        _check_width(width_of(shapely.multipoints(self.points).convex_hull), corners, "polygon")
         region = enclosed(self.points)
         if region is None:
             reason = shapely.is_valid_reason(shapely.Polygon(self.points))
             raise InputError(f"the polygon's outline crosses or runs along itself: {reason}")
-        _check_width(_width(region), corners, "polygon")
+        _check_width(width_of(region), corners, "polygon")
         # A last point that repeats the first starts no side, and needs no name.
         closed = np.hypot(*(corners[-1] - corners[0])) <= tolerance
         short = closed and not (_is_list(name) and len(name) == len(corners))
@@ -82,9 +87,7 @@ class Rectangle(Polygon):
             out are called `boundary`, so that an obstacle's left side is no part of an inlet.
     """
 
-    def __init__(
-        self, lower: Any, upper: Any, name: str | Sequence[str | None] | None = None
-    ) -> None:
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, name: Names = None) -> None:
         low, high = (
             _coordinates(corner, 1, "a rectangle's corner must be a point (x, y)").tolist()
             for corner in (lower, upper)
@@ -103,7 +106,7 @@ class Disk(Domain):
         name: The name of its circle; `boundary` by default.
     """
 
-    def __init__(self, centre: Any, radius: float, name: str | None = None) -> None:
+    def __init__(self, centre: ArrayLike, radius: float, name: str | None = None) -> None:
         super().__init__()
         point = _coordinates(centre, 1, "a disc's centre must be a point (x, y)")
         try:
@@ -117,14 +120,6 @@ class Disk(Domain):
         self.name = _names(name, 1)[0] or UNNAMED
 
 
-def basic_shapes(domain: Domain, added: bool = True) -> Iterator[tuple[bool, Domain]]:
-    """The polygons and discs in the order written, each with whether it adds to the domain."""
-    if not domain.terms:
-        yield added, domain
-    for sign, term in domain.terms:
-        yield from basic_shapes(term, sign == added)
-
-
 def side_names(polygon: Polygon, added: bool) -> list[str]:
     """The name of the side that leaves each point, if the polygon is added or else cut out."""
     if not isinstance(polygon, Rectangle):
@@ -136,22 +131,15 @@ def side_names(polygon: Polygon, added: bool) -> list[str]:
     return [bottom, right, top, left]
 
 
-def _coordinates(value: Any, dimensions: int, wanted: str) -> Array:
+def _coordinates(value: ArrayLike, dimensions: int, wanted: str) -> Array:
     try:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         array = np.zeros(0)
-    if (
-        array.ndim != dimensions
-        or array.shape[-1] != 2
-        or not (abs(array) <= tolerances.LARGEST_SHAPE).all()
-    ):
+    finite = (abs(array) <= tolerances.LARGEST_SHAPE).all()
+    if array.ndim != dimensions or array.shape[-1] != 2 or not finite:
         raise InputError(f"{wanted} with finite coordinates, not {value!r:.200}")
     return array
-
-
-def _width(region: Any) -> float:
-    return region.area / region.length if region.area else 0.0
 
 
 def _check_width(width: float, points: Array, kind: str) -> None:
@@ -159,15 +147,15 @@ def _check_width(width: float, points: Array, kind: str) -> None:
         raise InputError(f"the {kind} is too thin or small for the round-off of its coordinates")
 
 
-def _is_list(name: Any) -> TypeGuard[Sequence[Any]]:
+def _is_list(name: object) -> TypeGuard[Sequence[object]]:
     return isinstance(name, list | tuple | np.ndarray)
 
 
-def _names(name: Any, sides: int) -> list[str | None]:
+def _names(name: object, sides: int) -> list[str | None]:
     names = list(name) if _is_list(name) else [name] * sides
     if len(names) != sides:
         raise InputError(f"{len(names)} names were given for {sides} sides")
     for one in names:
         if one is not None and not (isinstance(one, str) and one):
             raise InputError(f"a boundary's name must be some text, not {one!r}")
-    return [one and str(one) for one in names]
+    return [None if one is None else str(one) for one in names]

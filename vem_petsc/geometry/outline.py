@@ -1,9 +1,9 @@
 """Works out the outline of a domain, as straight sides and arcs between exact corners."""
 
 import cmath
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import shapely
@@ -12,15 +12,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot
-from vem_petsc.geometry.domains import (
-    RECTANGLE_SIDES,
-    Disk,
-    Domain,
-    Polygon,
-    Rectangle,
-    basic_shapes,
-    side_names,
-)
+from vem_petsc.geometry.domains import RECTANGLE_SIDES, Disk, Domain, Polygon, Rectangle, side_names
 from vem_petsc.geometry.rings import enclosed, first_near, mend_ring
 
 # With this many chords a disc lacks 9.2e-6 of its area. A multiple of 4.
@@ -64,12 +56,12 @@ class Outline:
     """
 
     components: list[list[list[Curve]]]
-    region: Any
+    region: shapely.MultiPolygon
     names: dict[int, str]
 
 
 def find_outline(domain: Domain) -> Outline:
-    shapes = list(basic_shapes(domain))
+    shapes = list(_basic_shapes(domain))
     sources, numbers = _sources(shapes)
     polygons, tolerance = _snapped_polygons([shape for _, shape in shapes])
     parts = shapely.get_parts(_evaluate(domain, polygons))
@@ -98,14 +90,22 @@ def on_circle(source: Source, turns: Array) -> Array:
     return source.start + source.radius * np.where(4 * turns % 1 == 0, rays.round(), rays)
 
 
-def _sources(shapes: list[tuple[bool, Domain]]) -> tuple[list[Source], dict[str, int]]:
+def _basic_shapes(domain: Domain, added: bool = True) -> Iterator[tuple[bool, Disk | Polygon]]:
+    """The polygons and discs in the order written, each with whether it adds to the domain."""
+    if isinstance(domain, Disk | Polygon):
+        yield added, domain
+    for sign, term in domain.terms:
+        yield from _basic_shapes(term, sign == added)
+
+
+def _sources(shapes: list[tuple[bool, Disk | Polygon]]) -> tuple[list[Source], dict[str, int]]:
     sources = []
     numbers: dict[str, int] = {}
     for added, shape in shapes:
         if isinstance(shape, Disk):
             tag = numbers.setdefault(shape.name, len(numbers) + 1)
             sources.append(Source(shape.centre, shape.centre, shape.radius, tag))
-        elif isinstance(shape, Polygon):
+        else:
             names = side_names(shape, added)
             usual = [s for s in RECTANGLE_SIDES if s in names and isinstance(shape, Rectangle)]
             for name in usual + names:
@@ -116,7 +116,7 @@ def _sources(shapes: list[tuple[bool, Domain]]) -> tuple[list[Source], dict[str,
     return sources, numbers
 
 
-def _snapped_polygons(shapes: list[Any]) -> tuple[dict[int, Any], float]:
+def _snapped_polygons(shapes: list[Disk | Polygon]) -> tuple[dict[int, shapely.Geometry], float]:
     """A polygon for each shape's id. Shapes that meet up to round-off then meet exactly."""
     turns = np.arange(CHORDS) / CHORDS
     paths = [
@@ -154,7 +154,7 @@ def _snapped_polygons(shapes: list[Any]) -> tuple[dict[int, Any], float]:
     return polygons, tolerance
 
 
-def _evaluate(domain: Domain, polygons: dict[int, Any]) -> Any:
+def _evaluate(domain: Domain, polygons: dict[int, shapely.Geometry]) -> shapely.Geometry:
     if not domain.terms:
         return polygons[id(domain)]
     region = shapely.Polygon()
@@ -204,9 +204,8 @@ def _curves(
     curves = []
     for first, last in zip(breaks, ends, strict=True):
         source = sources[nearest[first]]
-        points = (np.arange(first, last + 1) if source.radius else np.array([first, last])) % len(
-            path
-        )
+        steps = np.arange(first, last + 1) if source.radius else np.array([first, last])
+        points = steps % len(path)
         curves.append(Curve(source, path[points], exact[points]))
     return curves
 

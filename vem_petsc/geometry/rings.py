@@ -1,13 +1,12 @@
 """Mends what round-off does to a closed outline, and tells whether it bounds a region."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array, unique_rows
 from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.edges import Edges
 from vem_petsc.graphs import lowest_linked
 
 
@@ -17,7 +16,9 @@ def mend_ring(points: Array, tolerance: float) -> tuple[Array, Array]:
     Returns:
         Its corners, and for each the given side that the side leaving it is a part of.
     """
-    corners, sides = _without_repeats(points[first_near(points, tolerance)], np.arange(len(points)))
+    snapped = points[first_near(points, tolerance)]
+    sides = np.flatnonzero(Edges.around(snapped).lengths > 0)
+    corners = snapped[sides]
     if len(corners) < 3:
         return corners, sides
     corners, sides = _with_touching_corners(corners, sides, tolerance)
@@ -29,7 +30,7 @@ def first_near(rows: Array, tolerance: float) -> Array:
     return lowest_linked(cKDTree(rows).query_pairs(tolerance, output_type="ndarray"), len(rows))
 
 
-def enclosed(corners: Array) -> Any:
+def enclosed(corners: Array) -> shapely.Geometry | None:
     """The region within an outline that may touch itself at corners; None if it crosses itself."""
     if len(corners) < 3:
         return None
@@ -38,9 +39,8 @@ def enclosed(corners: Array) -> Any:
         return polygon
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(polygon)))
     region = shapely.orient_polygons(shapely.multipolygons(parts[shapely.area(parts) > 0]))
-    points, ring = shapely.get_coordinates(
-        shapely.get_rings(shapely.get_parts(region)), return_index=True
-    )
+    rings = shapely.get_rings(shapely.get_parts(region))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
     found = sorted(np.hstack([points[:-1], points[1:]])[ring[:-1] == ring[1:]].tolist())
     # Beyond a crossing, the region would lie on the other hand of the outline.
     for path in (corners, corners[::-1]):
@@ -50,19 +50,17 @@ def enclosed(corners: Array) -> Any:
     return None
 
 
-def _without_repeats(corners: Array, sides: Array) -> tuple[Array, Array]:
-    has_length = (corners != np.roll(corners, -1, axis=0)).any(axis=1)
-    return corners[has_length], sides[has_length]
+def width_of(region: shapely.Geometry) -> float:
+    """The area over the perimeter; 0 for a line or a point."""
+    return region.area / region.length if region.area else 0.0
 
 
 def _with_touching_corners(corners: Array, sides: Array, tolerance: float) -> tuple[Array, Array]:
     """Cut each side at the corners that lie on it."""
-    ends = np.roll(corners, -1, axis=0)
-    distinct = corners[unique_rows(corners)[0]]
-    segments = shapely.linestrings(np.stack([corners, ends], axis=1))
+    edges, distinct = Edges.around(corners), corners[unique_rows(corners)[0]]
+    segments = shapely.linestrings(np.stack([corners, edges.ends], axis=1))
     side, point = shapely.STRtree(shapely.points(distinct)).query(segments, "dwithin", tolerance)
-    along, ray = (ends - corners)[side], distinct[point] - corners[side]
-    fraction = (ray * along).sum(axis=1) / (along * along).sum(axis=1)
+    fraction, _ = edges[side].nearest(distinct[point])
     within = (fraction > 0) & (fraction < 1)
     side = np.concatenate([np.arange(len(corners)), side[within]])
     order = np.lexsort((np.concatenate([np.zeros(len(corners)), fraction[within]]), side))
@@ -79,7 +77,6 @@ def _without_cusps(corners: Array, sides: Array, longest: float) -> tuple[Array,
         if len(tips) == 0:
             break
         cut[(tips[0] + 1) % len(corners)] = depth[tips[0]]
-        corners, sides, cut = (
-            np.delete(a, [tips[0] - 1, tips[0]], 0) for a in (corners, sides, cut)
-        )
+        kept = np.delete(np.arange(len(corners)), [tips[0] - 1, tips[0]])
+        corners, sides, cut = corners[kept], sides[kept], cut[kept]
     return corners, sides

@@ -10,6 +10,10 @@ import numpy as np
 
 # The error of a coordinate after a few operations.
 ROUND_OFF = 4 * float(np.finfo(float).eps)
+# That of a coordinate that was stored in single precision.
+SINGLE_ROUND_OFF = 2 * float(np.finfo(np.float32).eps)
+# Printing loses no more than this. Short decimals in a tiny mesh are exact, not rounded.
+PRINTED = 1e-5
 # Users compute the points of a domain with many more, as in `cos(2 * pi * i / n)`.
 SAME_POINT = 1e-13
 # A smaller shape has too few digits left to be meshed.
@@ -50,6 +54,8 @@ OVERLAP = 1e-4
 ON_LINE = 1e-6
 # A point this near to an end is that end, and does not split the edge.
 AT_END = 1e-9
+# Nearer to an end, a normal may leave by the next edge, and a cut would leave a stub.
+CLEAR_OF_END = 0.05
 
 # --- Shares of a cell ---
 
@@ -67,6 +73,23 @@ NEARLY_INSIDE = 1e-3
 ROUNDED_POINT = 1e-3
 # Of that depth. Even beside a curve, a point further out is outside.
 BESIDE_CURVE = 0.25
+
+# --- Ties, while a mesh is generated ---
+
+# Of the domain's extent. This margin keeps its whole boundary strictly inside a box.
+AROUND_DOMAIN = 1e-3
+# Of a box's area. A box that lacks less lies wholly in the domain.
+FULL_BOX = 1e-12
+# Of a point's distance from a seed. A seed that is nearer by less does not take the point.
+EQUALLY_NEAR = 1e-14
+# Of a radian. Four seeds lie on one circle if opposite angles miss 180° by less: no edge flips.
+ON_ONE_CIRCLE = 1e-14
+# Of a full turn. A shorter arc is its own chord.
+NO_ARC = 1e-9
+# Of a chord. An arc that needs this much more than a whole number of them gets no extra one.
+EXTRA_CHORD = 1e-6
+# Of an edge. On regular grids it keeps round-off out of the choice of which dual edges bend.
+DUAL_TIE = 1e-7
 
 # --- Angles, in radians ---
 

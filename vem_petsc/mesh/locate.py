@@ -2,9 +2,9 @@
 
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
@@ -14,7 +14,7 @@ from vem_petsc.mesh.tags import MeshTags
 from vem_petsc.mesh.topology import Topology, check_dimension
 from vem_petsc.parallel import collective
 
-Marker = Callable[[Array], Any]
+Marker = Callable[[Array], ArrayLike]
 
 
 def padded(points: Array) -> Array:
@@ -72,7 +72,11 @@ def exterior_facet_indices(topology: Topology) -> Array:
 
 
 def meshtags(
-    msh: Mesh, dim: int, entities: Any, values: Any, names: Mapping[int, str] | None = None
+    msh: Mesh,
+    dim: int,
+    entities: ArrayLike,
+    values: ArrayLike,
+    names: Mapping[int, str] | None = None,
 ) -> MeshTags:
     """Tag edges or cells. Assign the result to `msh.facet_tags` to make it the mesh's own.
 
@@ -101,7 +105,7 @@ def meshtags(
     return MeshTags(dim, entities, np.broadcast_to(values, entities.shape), known, msh)
 
 
-def _whole(given: Any, what: str) -> Array:
+def _whole(given: ArrayLike, what: str) -> Array:
     array = np.asarray(given)
     if array.dtype.kind not in "biuf" or (array != np.round(array.astype(float))).any():
         raise InputError(f"the {what} must be whole numbers")

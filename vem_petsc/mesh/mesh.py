@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import ufl
 
-from vem_petsc.arrays import Array, offsets_of, ranges
+from vem_petsc.arrays import Array, offsets_of, ranges, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.geometry import Geometry
 from vem_petsc.mesh.partition.migrate import find_corners, join_groups, migrate
-from vem_petsc.mesh.partition.neighbours import side_keys, values_across
-from vem_petsc.mesh.polygons import Group, Polygons
+from vem_petsc.mesh.partition.neighbours import values_across
+from vem_petsc.mesh.polygons import Group, Polygons, edge_keys, renumbered
 from vem_petsc.mesh.tags import MeshTags
 from vem_petsc.mesh.topology import Corners, Topology
 from vem_petsc.mesh.ufl_types import UflMesh
@@ -77,12 +77,11 @@ class Mesh:
         if self.comm.rank > 0:
             return None
         order = np.argsort(whole.cell_labels())
-        place = np.argsort(order)
         return replace(
             whole,
             offsets=offsets_of(whole.counts[order]),
             vertices=whole.vertices[ranges(whole.offsets[order], whole.counts[order])],
-            cell_groups=tuple(replace(g, members=place[g.members]) for g in whole.cell_groups),
+            cell_groups=renumbered(whole.cell_groups, np.argsort(order)),
             vertex_ids=None,
             cell_ids=None,
         )
@@ -104,13 +103,12 @@ class Mesh:
 def local_polygons(msh: Mesh) -> Polygons:
     """This rank's cells as plain arrays, with the tags as they are now: users may replace them."""
     topology, facets, cells = msh.topology, msh.facet_tags, msh.cell_tags
+    ends = topology.facet_vertices
     return Polygons(
         msh.geometry.points,
         topology.corners.offsets,
         topology.corners.vertices,
-        tuple(
-            Group(n, s, topology.facet_vertices[facets.find(n)]) for n, s in facets.names.items()
-        ),
+        tuple(Group(n, s, ends[facets.find(n)]) for n, s in facets.names.items()),
         tuple(Group(n, s, cells.find(n)) for n, s in cells.names.items()),
         msh.repairs,
         msh.geometry.input_global_indices,
@@ -120,14 +118,12 @@ def local_polygons(msh: Mesh) -> Polygons:
 
 def _connect(comm: MPI.Comm, part: Polygons) -> tuple[Polygons, Topology]:
     """Find the edges, and number them and the vertices with the owned ones first."""
-    _, first, corner_edges, uses = np.unique(
-        side_keys(part), return_index=True, return_inverse=True, return_counts=True
-    )
-    labels = part.point_labels()
-    edges = np.column_stack([part.vertices[first], part.vertices[part.next_corners()[first]]])
+    labels, edges = part.point_labels(), part.sides()
+    first, corner_edges = unique_rows(edge_keys(edges, len(part.points)))
+    edges = edges[first]
     backwards = labels[edges[:, 0]] > labels[edges[:, 1]]
     edges[backwards] = edges[backwards, ::-1]
-    unpaired = uses == 1
+    unpaired = np.bincount(corner_edges) == 1
     may_be_shared = np.zeros(len(part.points), dtype=bool)
     may_be_shared[edges[unpaired]] = True
     alone = values_across(comm, labels[edges[unpaired]], first[unpaired]) < 0
@@ -139,9 +135,7 @@ def _connect(comm: MPI.Comm, part: Polygons) -> tuple[Polygons, Topology]:
         part,
         points=part.points[old_vertex],
         vertices=new_vertex[part.vertices],
-        facet_groups=tuple(
-            replace(g, members=new_vertex[g.members].reshape(-1, 2)) for g in part.facet_groups
-        ),
+        facet_groups=renumbered(part.facet_groups, new_vertex),
         vertex_ids=labels[old_vertex],
     )
     return part, Topology(

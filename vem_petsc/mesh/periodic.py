@@ -1,19 +1,19 @@
 """Joins boundaries that are translates of each other."""
 
-from dataclasses import dataclass, replace
-from itertools import chain
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from vem_petsc.arrays import Array, cross, find_rows, offsets_of
+from vem_petsc.arrays import Array, cross, find_rows
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.graphs import lowest_linked
 from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.partition.migrate import find_corners
 from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.mesh.repair.edge_groups import split_sides
+from vem_petsc.mesh.repair.outline import within
 from vem_petsc.mesh.topology import Topology
 from vem_petsc.parallel import MPI, gather_everywhere
 
@@ -29,36 +29,26 @@ class PeriodicMesh(Mesh):
     """
 
     def __init__(
-        self, parent: Mesh, part: Polygons, translations: Translations, images: "_Images"
+        self, parent: Mesh, part: Polygons, translations: Translations, leaders: Array, edges: Array
     ) -> None:
         super().__init__(parent.comm, part, parent.ufl_domain())
         self.translations = translations
-        self.topology = _identified(self, images)
+        self.topology = _identified(self, leaders, edges)
 
 
-class _Images(NamedTuple):
-    """Vertex labels, the position of the one that stands for each, and edges with their images."""
-
-    labels: Array
-    leaders: Array
-    edges: Array
-
-
-@dataclass(frozen=True)
 class _Side:
-    """A whole boundary, known to every rank. Its edges keep the mesh on their left."""
+    """A whole tagged boundary, known to every rank. Its edges keep the mesh on their left."""
 
-    labels: Array
-    points: Array
-    edges: Array
-
-    @property
-    def centre(self) -> Array:
-        return (self.points.min(axis=0) + self.points.max(axis=0)) / 2
-
-    @property
-    def shortest(self) -> float:
-        return np.linalg.norm(np.diff(self.points[self.edges], axis=1), axis=2).min()
+    def __init__(self, comm: MPI.Comm, part: Polygons, number: int) -> None:
+        (group,) = (group for group in part.facet_groups if group.number == number)
+        ends = part.sides()[np.unique(find_corners(part, group.members)[1])].ravel()
+        labels = gather_everywhere(comm, part.point_labels()[ends])
+        self.labels, first, edges = np.unique(labels, return_index=True, return_inverse=True)
+        self.points = gather_everywhere(comm, part.points[ends])[first]
+        edges = edges.reshape(-1, 2)
+        self.edges = edges[np.lexsort(edges.T)]
+        self.lengths = np.linalg.norm(np.diff(self.points[self.edges], axis=1)[:, 0], axis=1)
+        self.centre = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
 
 
 def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
@@ -83,13 +73,13 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
     translations, vertex_pairs, shifts, edge_pairs = {}, [], [], []
     for names in pairs:
         numbers = msh.facet_tags[names[0]], msh.facet_tags[names[1]]
-        first, second = (_gather_side(comm, part, number) for number in numbers)
+        first, second = (_Side(comm, part, number) for number in numbers)
         shift = translations[numbers] = second.centre - first.centre
         reach = tolerances.PERIODIC * msh.geometry.diameter
-        merge = min(reach, first.shortest / 4, second.shortest / 4)
+        merge = min(reach, first.lengths.min() / 4, second.lengths.min() / 4)
         part = _add_vertices(comm, part, first, second.points - shift, reach, merge)
         part = _add_vertices(comm, part, second, first.points + shift, reach, merge)
-        first, second = (_gather_side(comm, part, number) for number in numbers)
+        first, second = (_Side(comm, part, number) for number in numbers)
         image = _match(first, second, shift, reach + merge, names)
         vertex_pairs.append(np.column_stack([first.labels, image]))
         shifts.append(np.broadcast_to(shift, first.points.shape))
@@ -99,9 +89,8 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
     links = links.reshape(-1, 2)
     leaders = lowest_linked(links, len(labels))
     part = _align(comm, part, labels, leaders, links, np.concatenate(shifts))
-
-    images = _Images(labels, leaders, np.concatenate(edge_pairs))
-    return PeriodicMesh(msh, part, translations, images)
+    with_leaders = np.column_stack([labels, labels[leaders]])
+    return PeriodicMesh(msh, part, translations, with_leaders, np.concatenate(edge_pairs))
 
 
 def _check_sides(msh: Mesh, tags: list[Tag]) -> None:
@@ -117,17 +106,6 @@ def _check_sides(msh: Mesh, tags: list[Tag]) -> None:
         taken = np.concatenate([taken, edges])
 
 
-def _gather_side(comm: MPI.Comm, part: Polygons, number: int) -> _Side:
-    (group,) = (group for group in part.facet_groups if group.number == number)
-    ends = part.sides()[np.unique(find_corners(part, group.members)[1])].ravel()
-    labels, first, edges = np.unique(
-        gather_everywhere(comm, part.point_labels()[ends]), return_index=True, return_inverse=True
-    )
-    edges = edges.reshape(-1, 2)
-    points = gather_everywhere(comm, part.points[ends])[first]
-    return _Side(labels, points, edges[np.lexsort(edges.T)])
-
-
 def _add_vertices(
     comm: MPI.Comm, part: Polygons, side: _Side, wanted: Array, reach: float, merge: float
 ) -> Polygons:
@@ -135,11 +113,8 @@ def _add_vertices(
     wanted = wanted[KDTree(side.points).query(wanted)[0] > merge]
     if len(wanted) == 0:
         return part
-    start, end = side.points[side.edges.T]
-    length = np.linalg.norm(end - start, axis=1)
-    near = KDTree(wanted).query_ball_point((start + end) / 2, length / 2 + reach)
-    edge = np.repeat(np.arange(len(near)), [len(found) for found in near])
-    point = np.fromiter(chain.from_iterable(near), dtype=np.int64)
+    (start, end), length = side.points[side.edges.T], side.lengths
+    edge, point = within(KDTree(wanted), (start + end) / 2, length / 2 + reach)
     along, offset = (end - start)[edge], wanted[point] - start[edge]
     fraction = (along * offset).sum(axis=1) / length[edge] ** 2
     on = (fraction > 0) & (fraction < 1) & (np.abs(cross(along, offset)) <= reach * length[edge])
@@ -149,25 +124,11 @@ def _add_vertices(
     first_free = comm.allreduce(int(part.point_labels().max(initial=0)), op=MPI.MAX) + 1
     corner = find_rows(part.point_labels()[part.sides()], side.labels[side.edges[edge]])
     here = np.flatnonzero(corner >= 0)
-    return _insert(part, corner[here], points[here], first_free + here)
-
-
-def _insert(part: Polygons, corners: Array, points: Array, labels: Array) -> Polygons:
-    """Put new vertices after these corners, in the given order. Split edges keep their tags."""
-    origin = np.insert(np.arange(len(part.vertices)), corners + 1, corners)
-    grown = replace(
-        part,
-        points=np.concatenate([part.points, points]),
-        offsets=offsets_of(np.bincount(part.corner_cells()[origin], minlength=part.num_cells)),
-        vertices=np.insert(part.vertices, corners + 1, len(part.points) + np.arange(len(points))),
-        vertex_ids=np.concatenate([part.point_labels(), labels]),
-    )
-    sides = grown.sides()
-    groups = tuple(
-        replace(group, members=sides[np.isin(origin, find_corners(part, group.members)[1])])
-        for group in part.facet_groups
-    )
-    return replace(grown, facet_groups=groups)
+    nodes = len(part.points) + np.arange(len(here))
+    labels = np.concatenate([part.point_labels(), first_free + here])
+    part = replace(part, points=np.concatenate([part.points, points[here]]), vertex_ids=labels)
+    corners, cuts = np.unique(corner[here], return_inverse=True)
+    return split_sides(part, corners, cuts, nodes) if len(here) else part
 
 
 def _match(
@@ -214,11 +175,17 @@ def _everywhere(comm: MPI.Comm, local: Array, values: Array, wanted: Array) -> A
     return result
 
 
-def _identified(msh: Mesh, images: _Images) -> Topology:
-    """Give vertices and edges the keys of their images, and edges their direction too."""
-    topology, local, pairs = msh.topology, msh.geometry.input_global_indices, images.edges
-    shared = _everywhere(msh.comm, local, topology.vertex_keys, images.labels)[images.leaders]
-    row = find_rows(images.labels, local)
+def _identified(msh: Mesh, leaders: Array, pairs: Array) -> Topology:
+    """Give vertices and edges the keys of their images, and edges their direction too.
+
+    Args:
+        msh: The mesh, before its sides are joined.
+        leaders: Rows of a vertex's label and that of the vertex that stands for it.
+        pairs: Rows of the labels of an edge's two ends and of their images.
+    """
+    topology, local = msh.topology, msh.geometry.input_global_indices
+    shared = _everywhere(msh.comm, local, topology.vertex_keys, leaders[:, 1])
+    row = find_rows(leaders[:, 0], local)
     topology = replace(topology, vertex_keys=np.where(row >= 0, shared[row], topology.vertex_keys))
     vertices, local = topology.facet_vertices, local[topology.facet_vertices]
     unordered = np.sort(local, axis=1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vem_petsc.arrays import Array, cross, next_in_runs, offsets_of
+from vem_petsc.arrays import Array, cross, next_in_runs, offsets_of, smallest_at
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.edges import Edges
 from vem_petsc.memo import memoised
@@ -90,7 +90,8 @@ class PointLocator:
     def _allowance(self, cells: Array, corners: Array, t: Array) -> Array:
         """The distance allowed at the parameter `t` of the side that leaves each corner."""
         sides = self._mesh.geometry.sides(corners)
-        depth = self._depths(cells, sides, np.clip(t, 0.05, 0.95)[:, None])
+        clear = np.clip(t, tolerances.CLEAR_OF_END, 1 - tolerances.CLEAR_OF_END)
+        depth = self._depths(cells, sides, clear[:, None])
         # Past the end of a short edge, a point is beside the cell rather than before it.
         depth = np.where((t > 0) & (t < 1), depth, np.minimum(depth, sides.lengths))
         # Twice the curve's own distance allows for a curvature that varies.
@@ -106,8 +107,7 @@ class PointLocator:
         # The normal leaves the cell through a side that runs against this one.
         met = np.flatnonzero((x >= 0) & (x[following] < 0))
         heights = y[met] + (y[following] - y)[met] * x[met] / (x - x[following])[met]
-        depths = np.full(len(cells), np.inf)
-        np.minimum.at(depths, pair[met[heights > 0]], heights[heights > 0])
+        depths = smallest_at(pair[met[heights > 0]], heights[heights > 0], len(cells))
         return np.where(np.isfinite(depths), depths, 0.0)
 
 

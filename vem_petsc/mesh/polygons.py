@@ -23,6 +23,21 @@ class Group:
     members: Array
 
 
+def renumbered(groups: tuple[Group, ...], target: Array) -> tuple[Group, ...]:
+    """The groups with `target[i]` for each index i, less the members that this sends to −1."""
+    return tuple(replace(group, members=_present(target[group.members])) for group in groups)
+
+
+def _present(members: Array) -> Array:
+    return members[(members if members.ndim == 1 else members.min(axis=1)) >= 0]
+
+
+def edge_keys(edges: Array, num_points: int) -> Array:
+    """One integer for each pair of points, whichever comes first."""
+    a, b = edges.T
+    return np.minimum(a, b, dtype=np.int64) * num_points + np.maximum(a, b)
+
+
 @dataclass(frozen=True)
 class Polygons:
     """A whole mesh, or one rank's part of it. Every rank's part lists the same groups.
@@ -87,8 +102,6 @@ class Polygons:
         return np.bincount(cells, cross(local, local[self.next_corners()]), self.num_cells) / 2
 
     def vertex_means(self) -> Array:
-        if self.num_cells == 0:
-            return np.zeros((0, 2))
         sums = np.add.reduceat(self.points[self.vertices], self.offsets[:-1])
         return sums / self.counts[:, None]
 
@@ -100,21 +113,13 @@ class Polygons:
         new_point[used] = np.arange(len(used))
         new_cell = np.full(self.num_cells, -1)
         new_cell[cells] = np.arange(len(cells))
-        edges = [new_point[group.members].reshape(-1, 2) for group in self.facet_groups]
-        members = [new_cell[group.members] for group in self.cell_groups]
         return replace(
             self,
             points=self.points[used],
             offsets=offsets_of(self.counts[cells]),
             vertices=new_point[corners],
-            facet_groups=tuple(
-                replace(group, members=pairs[(pairs >= 0).all(axis=1)])
-                for group, pairs in zip(self.facet_groups, edges, strict=True)
-            ),
-            cell_groups=tuple(
-                replace(group, members=kept[kept >= 0])
-                for group, kept in zip(self.cell_groups, members, strict=True)
-            ),
+            facet_groups=renumbered(self.facet_groups, new_point),
+            cell_groups=renumbered(self.cell_groups, new_cell),
             vertex_ids=self.point_labels()[used],
             cell_ids=self.cell_labels()[cells],
         )

@@ -7,7 +7,6 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import TracebackType
 from typing import TypeVar
 
 from vem_petsc.errors import ConvergenceError, InputError
@@ -78,12 +77,6 @@ def _report(error: BaseException) -> None:
     sys.stderr.flush()
 
 
-def _end_all_ranks(
-    kind: type[BaseException], error: BaseException, frames: TracebackType | None
-) -> None:
-    fail_together(error, _report)
-
-
 def fail_together(error: BaseException, report: Callable[[BaseException], None]) -> None:
     """The lowest failing rank reports. If some ranks go on, they would hang: abort them."""
     world = MPI.COMM_WORLD
@@ -109,4 +102,4 @@ def fail_together(error: BaseException, report: Callable[[BaseException], None])
 
 def install_exception_hook() -> None:
     if MPI.COMM_WORLD.size > 1:
-        sys.excepthook = _end_all_ranks
+        sys.excepthook = lambda kind, error, frames: fail_together(error, _report)

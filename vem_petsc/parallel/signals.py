@@ -6,7 +6,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import Any
+
+_Handler = Callable[[int, FrameType | None], object]
 
 _held: list[int] = []
 
@@ -25,7 +26,7 @@ def take_held_signals() -> list[int]:
 
 
 @contextmanager
-def handling(number: int, handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+def handling(number: int, handler: _Handler) -> Iterator[None]:
     """Give a signal to a handler for the length of a block, in the main thread."""
     before = _install(number, handler)
     try:
@@ -35,7 +36,7 @@ def handling(number: int, handler: Callable[[int, FrameType | None], None]) -> I
         _install(number, signal.SIG_DFL if before is None else before)
 
 
-def _install(number: int, handler: Any) -> Any:
+def _install(number: int, handler: _Handler | int) -> _Handler | int | None:
     before = signal.signal(number, handler)
     # MPI and PETSc need not be ready for interrupted system calls.
     signal.siginterrupt(number, False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, unique_rows
 from vem_petsc.errors import InputError
+from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_complex
 from vem_petsc.mesh.generation.loops import Loops, chain
 from vem_petsc.mesh.mesh import Mesh, local_polygons
@@ -75,12 +76,10 @@ def _sides(msh: Mesh, part: Polygons, first_new: int) -> tuple[Array, Array]:
 
     along = (centre_point - start) / (end - start)
     sums = np.zeros((len(middles), 2))
-    np.add.at(
-        sums, edge, np.column_stack([along.real, np.ones(len(edge))]) / abs(along.imag)[:, None]
-    )
+    terms = np.column_stack([along.real, np.ones(len(edge))]) / abs(along.imag)[:, None]
+    np.add.at(sums, edge, terms)
     crossing = np.divide(*edge_map.combine(sums).T)
-    # The small margin keeps round-off out of the choice on regular grids.
-    bent = (abs(crossing - 0.5) > 0.5 - _CLEARANCE + 1e-7)[edge]
+    bent = (abs(crossing - 0.5) > 0.5 - _CLEARANCE + tolerances.DUAL_TIE)[edge]
     outer = topology.boundary_corners
     bent[outer] = True
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.errors import InputError
@@ -16,7 +16,11 @@ from vem_petsc.parallel import MPI, collective
 
 
 def from_polygons(
-    comm: MPI.Comm, points: Any, cells: Iterable[Any] | None, *, keep_slits: bool = False
+    comm: MPI.Comm,
+    points: ArrayLike,
+    cells: Iterable[ArrayLike] | None,
+    *,
+    keep_slits: bool = False,
 ) -> Mesh:
     """Make a mesh from points and polygons, mended and checked like a mesh file. Collective.
 
@@ -39,7 +43,7 @@ def from_polygons(
     return scatter_mesh(comm, polygons)
 
 
-def _points(points: Any) -> Array:
+def _points(points: ArrayLike) -> Array:
     try:
         array = np.asarray(points)
         if array.dtype.kind == "O" and array.ndim == 2:
@@ -51,7 +55,7 @@ def _points(points: Any) -> Array:
     return array
 
 
-def _cells(cells: Any) -> tuple[Array, Array]:
+def _cells(cells: ArrayLike) -> tuple[Array, Array]:
     try:
         if isinstance(cells, np.ndarray) and cells.ndim == 2:
             counts, vertices = np.full(len(cells), cells.shape[1]), cells.ravel()

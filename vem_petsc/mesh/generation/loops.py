@@ -31,12 +31,8 @@ class Loops:
     @staticmethod
     def join(parts: Sequence["Loops"]) -> "Loops":
         kinds = (np.int64, np.int64, np.int64, np.complex128, np.int32)
-        return Loops(
-            *(
-                np.concatenate([np.zeros(0, kind), *(getattr(part, f.name) for part in parts)])
-                for f, kind in zip(fields(Loops), kinds, strict=True)
-            )
-        )
+        parts = [Loops(*(np.zeros(0, kind) for kind in kinds)), *parts]
+        return Loops(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Loops)))
 
     def corner_loops(self) -> Array:
         return np.repeat(np.arange(len(self.counts)), self.counts)

@@ -2,9 +2,9 @@
 
 import enum
 import numbers
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.mesh import Mesh
@@ -25,7 +25,7 @@ class CellType(enum.Enum):
 
 
 def create_rectangle(
-    comm: MPI.Comm, points: Any, n: Any, cell_type: CellType = CellType.quadrilateral
+    comm: MPI.Comm, points: ArrayLike, n: ArrayLike, cell_type: CellType = CellType.quadrilateral
 ) -> Mesh:
     """A grid between two corners, whose sides are `left`, `right`, `bottom` and `top` (1 to 4).
 

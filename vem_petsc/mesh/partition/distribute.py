@@ -45,11 +45,10 @@ def build_mesh(comm: MPI.Comm, part: Polygons) -> Mesh:
 
 def scatter_mesh(comm: MPI.Comm, polygons: Polygons | None) -> Mesh:
     """A partitioned mesh from valid cells that rank 0 holds."""
-    nothing = None
-    if comm.rank == 0 and polygons is not None:
-        nothing = polygons.select(np.zeros(0, dtype=np.int64))
-    nothing = comm.bcast(nothing, root=0)
-    part = polygons if comm.rank == 0 and polygons is not None else nothing
+    own = polygons if comm.rank == 0 else None
+    # The other ranks get no cells, but the same groups and repairs.
+    nothing = comm.bcast(own and own.select(np.zeros(0, dtype=np.int64)), root=0)
+    part = own or nothing
     return build_mesh(comm, replace(part, vertices=part.vertices.astype(np.int64)))
 
 
@@ -77,11 +76,9 @@ def _partition_graph(comm: MPI.Comm, part: Polygons, partitioner: str) -> Array 
         (np.ones(inner.sum()), (part.corner_cells()[inner], across[inner])),
         shape=(part.num_cells, total),
     )
-    pointers, columns = graph.indptr.astype(PETSc.IntType), graph.indices.astype(PETSc.IntType)
+    csr = graph.indptr.astype(PETSc.IntType), graph.indices.astype(PETSc.IntType), graph.data
     sizes = (part.num_cells, total)
-    adjacency = PETSc.Mat().createAIJ(
-        (sizes, sizes), csr=(pointers, columns, graph.data), comm=comm
-    )
+    adjacency = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=comm)
     partitioning = PETSc.MatPartitioning().create(comm)
     ranks, found = PETSc.IS(), None
     try:

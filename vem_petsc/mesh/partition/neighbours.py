@@ -3,14 +3,8 @@
 import numpy as np
 
 from vem_petsc.arrays import Array, unique_rows
-from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.mesh.polygons import Polygons, edge_keys
 from vem_petsc.parallel import MPI, Exchange
-
-
-def side_keys(part: Polygons) -> Array:
-    """For each cell side, a number that is equal for the two sides of one edge on this rank."""
-    start, end = part.vertices, part.vertices[part.next_corners()]
-    return np.minimum(start, end).astype(np.int64) * len(part.points) + np.maximum(start, end)
 
 
 def twins(keys: Array) -> Array:
@@ -31,10 +25,10 @@ def values_across(comm: MPI.Comm, keys: Array, values: Array) -> Array:
 
 def cells_across(comm: MPI.Comm, part: Polygons, cell_numbers: Array) -> Array:
     """For each cell side, the number of the cell beyond it on any rank; -1 on the boundary."""
-    own = cell_numbers[part.corner_cells()]
-    twin = twins(side_keys(part))
+    own, sides = cell_numbers[part.corner_cells()], part.sides()
+    twin = twins(edge_keys(sides, len(part.points)))
     across = own[twin]
     lone = np.flatnonzero(twin < 0)
-    ends = np.column_stack([part.vertices[lone], part.vertices[part.next_corners()[lone]]])
-    across[lone] = values_across(comm, np.sort(part.point_labels()[ends], axis=1), own[lone])
+    ends = np.sort(part.point_labels()[sides[lone]], axis=1)
+    across[lone] = values_across(comm, ends, own[lone])
     return across

@@ -9,7 +9,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.edges import Edges
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.mesh.repair.outline import Outline, cell_widths, edge_keys
+from vem_petsc.mesh.repair.outline import Outline, cell_widths
 
 MAX_CELL_VERTICES = 1000
 
@@ -68,23 +68,27 @@ def check_areas(polygons: Polygons) -> None:
     """No cell is as thin as the round-off of its coordinates."""
     reach = np.abs(polygons.points).max(axis=1)[polygons.vertices]
     noise = tolerances.ROUND_OFF * np.maximum.reduceat(reach, polygons.offsets[:-1])
-    for cell in np.flatnonzero(
-        cell_widths(polygons) <= np.maximum(noise, tolerances.MIN_CELL_SIZE)
-    )[:1]:
+    least = np.maximum(noise, tolerances.MIN_CELL_SIZE)
+    for cell in np.flatnonzero(cell_widths(polygons) <= least)[:1]:
         import shapely
 
         corners = polygons.select(np.array([cell])).points
         hull = shapely.multipoints(corners - corners[0]).convex_hull
         # The two halves of a bow tie cancel.
-        if hull.area > max(noise[cell], tolerances.MIN_CELL_SIZE) * hull.length:
+        if hull.area > least[cell] * hull.length:
             raise _not_simple(polygons, cell)
         raise InputError(f"{name_cell(polygons, cell)} is degenerate: it has zero area")
 
 
 def check_simple(polygons: Polygons) -> None:
-    """No cell's boundary meets itself."""
+    """No cell comes back to a vertex, has an edge of no length, or crosses itself."""
     import shapely
 
+    cells = polygons.corner_cells()
+    keys = np.sort(cells * len(polygons.points) + polygons.vertices)
+    repeated = keys[1:][keys[1:] == keys[:-1]] // len(polygons.points)
+    for cell in np.concatenate([repeated, cells[polygons.edges().lengths == 0]])[:1]:
+        raise _not_simple(polygons, cell)
     for first, rings in _rings(polygons):
         for cell in np.flatnonzero(~shapely.is_simple(rings))[:1]:
             raise _not_simple(polygons, first + cell)
@@ -96,9 +100,8 @@ def check_shared_edges(polygons: Polygons) -> None:
     directed = np.sort(sides[:, 0] * len(polygons.points) + sides[:, 1])
     for key in directed[1:][directed[1:] == directed[:-1]][:1]:
         edge = np.array(divmod(key, len(polygons.points)))
-        keys = edge_keys(sides, len(polygons.points))
         cells = polygons.corner_cells()
-        sharing = cells[keys == edge_keys(edge[None], len(polygons.points))]
+        sharing = cells[np.isin(sides, edge).all(axis=1)]
         one, other = cells[(sides == edge).all(axis=1)][:2]
         if len(sharing) > 2:
             listed = ", ".join(map(str, sharing[:5]))
@@ -144,15 +147,6 @@ def check_no_overlap(polygons: Polygons, outline: Outline) -> None:
     for probe in np.flatnonzero(np.bincount(probes) > 1)[:1]:
         one, other = cells[probes == probe][:2]
         raise _overlap(polygons, one, other, "one covers part of the other")
-
-
-def check_distinct_corners(polygons: Polygons) -> None:
-    """No cell comes back to a vertex, or has an edge of no length."""
-    cells = polygons.corner_cells()
-    keys = np.sort(cells * len(polygons.points) + polygons.vertices)
-    repeated = keys[1:][keys[1:] == keys[:-1]] // len(polygons.points)
-    for cell in np.concatenate([repeated, cells[polygons.edges().lengths == 0]])[:1]:
-        raise _not_simple(polygons, cell)
 
 
 def _rings(polygons: Polygons) -> Iterator[tuple[int, Array]]:

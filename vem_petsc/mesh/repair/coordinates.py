@@ -13,7 +13,7 @@ from vem_petsc.mesh.repair.checks import name_cell
 
 def relative_precision(points: Array) -> float:
     """The error that the type of these coordinates allows, as a share of their size."""
-    return 2 * float(np.finfo(np.float32).eps) if _is_single(points) else tolerances.ROUND_OFF
+    return tolerances.SINGLE_ROUND_OFF if _is_single(points) else tolerances.ROUND_OFF
 
 
 def printing_error(points: Array) -> Array:
@@ -66,8 +66,7 @@ def _is_single(points: Array) -> bool:
 def _fixed_point_error(points: Array) -> float:
     for decimals in range(6, 13):
         if np.allclose(np.round(points, decimals), points, rtol=tolerances.ROUND_OFF, atol=0):
-            # Short decimals in a tiny mesh are exact values, not rounded ones.
-            return min(2 * 10.0**-decimals, 1e-5 * float(np.abs(points).max()))
+            return min(2 * 10.0**-decimals, tolerances.PRINTED * float(np.abs(points).max()))
     return 0.0
 
 

@@ -7,8 +7,8 @@ from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.geometry import tolerances
-from vem_petsc.mesh.polygons import Group, Polygons
-from vem_petsc.mesh.repair.outline import edge_keys
+from vem_petsc.geometry.edges import Edges
+from vem_petsc.mesh.polygons import Polygons, edge_keys
 from vem_petsc.mesh.repair.seams import points_along
 
 
@@ -23,20 +23,27 @@ def split_lines(lines: Array, line: Array, node: Array) -> tuple[Array, Array]:
     return np.column_stack([starts, ends]), 1 + np.bincount(line, minlength=len(lines))
 
 
-def split_groups(polygons: Polygons, edges: Array, edge: Array, node: Array) -> tuple[Group, ...]:
-    """The edge groups after `split_lines(edges, edge, node)`."""
-    parts, counts = split_lines(edges, edge, node)
-    offsets = offsets_of(counts)
-    keys = edge_keys(edges, len(polygons.points))
-    order = np.argsort(keys)
-    groups = []
+def split_sides(polygons: Polygons, corners: Array, side: Array, node: Array) -> Polygons:
+    """Cut the side that leaves `corners[side[i]]` at the point `node[i]`. Its parts keep its tags.
+
+    The corners, one at least, lie on distinct edges. The cuts of each come in order along it.
+    """
+    sides, size = polygons.sides()[corners], len(polygons.points)
+    parts, counts = split_lines(sides, side, node)
+    offsets, keys = offsets_of(counts), edge_keys(sides, size)
+    order, groups = np.argsort(keys), []
     for group in polygons.facet_groups:
-        wanted = edge_keys(group.members, len(polygons.points))
+        wanted = edge_keys(group.members, size)
         found = order[np.searchsorted(keys, wanted, sorter=order) % len(keys)]
         known = keys[found] == wanted
         cut = parts[ranges(offsets[found[known]], counts[found[known]])]
         groups.append(replace(group, members=np.concatenate([group.members[~known], cut])))
-    return tuple(groups)
+    return replace(
+        polygons,
+        offsets=polygons.offsets + np.searchsorted(np.sort(corners[side]), polygons.offsets),
+        vertices=np.insert(polygons.vertices, corners[side] + 1, node),
+        facet_groups=tuple(groups),
+    )
 
 
 def onto_cell_vertices(polygons: Polygons, used: Array) -> Polygons:
@@ -49,7 +56,7 @@ def onto_cell_vertices(polygons: Polygons, used: Array) -> Polygons:
     for group in polygons.facet_groups:
         ends = polygons.points[group.members]
         distance, nearest = tree.query(ends)
-        close = distance <= tolerances.ON_LINE * np.hypot(*(ends[:, 1] - ends[:, 0]).T)[:, None]
+        close = distance <= tolerances.ON_LINE * Edges(ends[:, 0], ends[:, 1]).lengths[:, None]
         members = np.where(close & ~used[group.members], vertices[nearest], group.members)
         groups.append(replace(group, members=members))
     return replace(polygons, facet_groups=tuple(groups))
@@ -72,16 +79,12 @@ def onto_cell_edges(polygons: Polygons, used: Array) -> Polygons:
         lines = group.members[group.members[:, 0] != group.members[:, 1]]
         fits = are_edges(lines)
         if not fits.all():
-            long = lines[~fits]
-            line, point, distance = points_along(points[vertices], points[long])
-            on = (
-                distance
-                <= tolerances.ON_LINE * np.hypot(*(points[long[:, 1]] - points[long[:, 0]]).T)[line]
-            )
-            parts, counts = split_lines(long, line[on], vertices[point[on]])
+            long = Edges(*points[lines[~fits].T])
+            line, point, distance = points_along(points[vertices], long)
+            on = distance <= tolerances.ON_LINE * long.lengths[line]
+            parts, counts = split_lines(lines[~fits], line[on], vertices[point[on]])
             lines = np.concatenate([lines[fits], parts[are_edges(parts)]])
-            stray = np.logical_or.reduceat(~are_edges(parts), offsets_of(counts)[:-1]).sum()
-            if stray:
+            if stray := np.logical_or.reduceat(~are_edges(parts), offsets_of(counts)[:-1]).sum():
                 notes.append(
                     f"group {group.name or group.number}: dropped what is no edge of a cell "
                     f"from {stray} of its lines"

@@ -3,17 +3,13 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vem_petsc.arrays import Array, cross, unique_rows
+from vem_petsc.arrays import Array, cross, smallest_at, unique_rows
 from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.edges import Edges
 from vem_petsc.graphs import lowest_linked
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.repair.coordinates import printing_error
-from vem_petsc.mesh.repair.outline import (
-    Outline,
-    components_of_points,
-    smallest_at,
-    within,
-)
+from vem_petsc.mesh.repair.outline import Outline, components_of_points, within
 
 
 def find_duplicates(polygons: Polygons, outline: Outline, precision: float) -> Array:
@@ -51,8 +47,8 @@ def _on_tagged_lips(polygons: Polygons, outline: Outline, place: Array) -> Array
     This finds the mouth of a tagged slit in a boundary that has no tags.
     """
     start, end = np.concatenate([outline.edges, outline.edges[:, ::-1]]).T
-    along = polygons.points[end] - polygons.points[start]
-    rays = np.column_stack([place[start], along / np.hypot(*along.T)[:, None]])
+    edges = Edges(polygons.points[start], polygons.points[end])
+    rays = np.column_stack([place[start], edges.chords / edges.lengths[:, None]])
     lips = cKDTree(rays).query(rays, 2)[0][:, 1] <= tolerances.SLIVER
     tagged = np.tile(outline.tagged, 2)
     found = np.zeros(len(place), dtype=bool)
@@ -67,7 +63,7 @@ def find_hanging_nodes(
     """Edges of the outline and the points that lie inside them, in order along each edge."""
     points, size = polygons.points, len(polygons.points)
     candidates = np.unique(outline.edges)
-    edge, found, distance = points_along(points[candidates], points[outline.edges])
+    edge, found, distance = points_along(points[candidates], Edges(*points[outline.edges.T]))
     node = candidates[found]
     widths = np.minimum(outline.cell_widths[edge], outline.point_widths[node])
     widest = np.minimum(tolerances.WIDEST_GAP * widths, outline.shortest[node] / 10)
@@ -100,14 +96,13 @@ def find_hanging_nodes(
     return edge[hanging], node[hanging]
 
 
-def points_along(points: Array, segments: Array) -> tuple[Array, Array, Array]:
+def points_along(points: Array, segments: Edges) -> tuple[Array, Array, Array]:
     """Points beside segments, clear of their ends, in order along each.
 
     Returns:
         For each such pair the segment, the point, and the distance between them.
     """
-    start, along = segments[:, 0], segments[:, 1] - segments[:, 0]
-    lengths = np.hypot(*along.T)
+    start, along, lengths = segments.starts, segments.chords, segments.lengths
     segment, point = within(cKDTree(points), start + along / 2, lengths / 2)
     direction = along[segment] / lengths[segment, None]
     offset = points[point] - start[segment]
@@ -115,8 +110,7 @@ def points_along(points: Array, segments: Array) -> tuple[Array, Array, Array]:
     distance = np.abs(cross(direction, offset))
     noise = tolerances.ROUND_OFF * np.abs(points[point]).max(axis=1, initial=0)
     clear = np.minimum(position, lengths[segment] - position)
-    beside = np.flatnonzero(
-        clear > np.maximum(4 * distance, noise + tolerances.AT_END * lengths[segment])
-    )
+    least = np.maximum(4 * distance, noise + tolerances.AT_END * lengths[segment])
+    beside = np.flatnonzero(clear > least)
     beside = beside[np.lexsort((position[beside], segment[beside]))]
     return segment[beside], point[beside], distance[beside]

@@ -4,19 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.arrays import Array, offsets_of, smallest_at
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.graphs import lowest_linked
-from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.mesh.polygons import Polygons, renumbered
 from vem_petsc.mesh.repair import checks, edge_groups
 from vem_petsc.mesh.repair.coordinates import in_double_precision, in_the_plane, relative_precision
-from vem_petsc.mesh.repair.outline import (
-    Outline,
-    cell_widths,
-    find_outline,
-    smallest_at,
-)
+from vem_petsc.mesh.repair.outline import Outline, cell_widths
 from vem_petsc.mesh.repair.seams import find_duplicates, find_hanging_nodes
 
 _KEEP_SLITS = "if that is a slit, tag the edges on both its sides or ask for keep_slits"
@@ -46,17 +41,15 @@ def repair(polygons: Polygons, *, keep_slits: bool = False) -> Polygons:
     mesh = _noted(mesh, unused, f"removed {_some(unused, 'unused vertex', 'unused vertices')}")
     mesh = edge_groups.onto_cell_vertices(mesh, used)
     mesh = _counter_clockwise(_without_short_edges(mesh, precision))
-    checks.check_distinct_corners(mesh)
     checks.check_simple(mesh)
     checks.check_shared_edges(mesh)
 
-    before, outline = mesh, find_outline(mesh)
+    before, outline = mesh, Outline(mesh)
     if not keep_slits:
         mesh, outline = _without_duplicates(mesh, outline, precision)
     mesh, outline = _with_hanging_nodes(mesh, outline, precision, keep_slits)
     if mesh is not before:
         checks.check_counts(mesh)
-        checks.check_distinct_corners(mesh)
         checks.check_simple(mesh)
         checks.check_shared_edges(mesh)
     checks.check_no_overlap(mesh, outline)
@@ -138,7 +131,7 @@ def _without_duplicates(
     if count == 0:
         return mesh, outline
     mesh = _renumbered(mesh, target)
-    joined = find_outline(mesh)
+    joined = Outline(mesh)
     note = f"merged {_some(count, 'duplicate vertex', 'duplicate vertices')}"
     if closed := (len(outline.edges) - len(joined.edges)) // 2:
         note += f", which joined cells along {_some(closed, 'edge', 'edges')}; {_KEEP_SLITS}"
@@ -151,19 +144,14 @@ def _with_hanging_nodes(
     edge, node = find_hanging_nodes(mesh, outline, precision, keep_slits)
     if len(edge) == 0:
         return mesh, outline
-    mesh = replace(
-        mesh,
-        offsets=offsets_of(mesh.counts + np.bincount(outline.cells[edge], None, mesh.num_cells)),
-        vertices=np.insert(mesh.vertices, outline.corners[edge] + 1, node),
-        facet_groups=edge_groups.split_groups(mesh, outline.edges, edge, node),
-    )
+    mesh = edge_groups.split_sides(mesh, outline.corners, edge, node)
     nodes = _some(len(node), "hanging node", "hanging nodes")
     note = f"added {nodes} to the edges of neighbours that did not list them"
-    return _noted(mesh, len(node), note), find_outline(mesh)
+    return _noted(mesh, len(node), note), Outline(mesh)
 
 
 def _renumbered(mesh: Polygons, target: Array) -> Polygons:
-    groups = tuple(replace(group, members=target[group.members]) for group in mesh.facet_groups)
+    groups = renumbered(mesh.facet_groups, target)
     return replace(mesh, vertices=target[mesh.vertices], facet_groups=groups)
 
 

@@ -1,16 +1,14 @@
 """Draws a domain's outline with straight segments that suit the cells."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import shapely
 
 from vem_petsc.arrays import Array
+from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
+from vem_petsc.geometry.domains import Size
 from vem_petsc.geometry.outline import CHORDS, Curve, Outline, on_circle
 
 _FEWEST_CHORDS_A_CELL = 4
@@ -21,47 +19,51 @@ _SPARE_CHORDS = 2000
 _SAMPLES = 257
 
 
-@dataclass(frozen=True)
 class Boundary:
     """Directed segments with the domain on their left.
 
+    Args:
+        curves: Those of the outline.
+        lines: The points that each is drawn through.
+        region: What they enclose.
+
     Attributes:
-        points: Their distinct ends, as complex numbers.
+        points: The segments' distinct ends, as complex numbers.
         starts: The point where each segment starts.
         ends: The point where it ends.
         tags: Its tag.
         curved: Whether it is a chord of an arc.
+        segment_boxes: The least x and y of each segment, then the greatest.
+        box: The lower and upper corner of a box that holds the domain with a little to spare.
         region: The domain as a prepared Shapely geometry.
         holes: A point in each hole.
         hole_widths: The diagonal of the box around each hole.
     """
 
-    points: Array
-    starts: Array
-    ends: Array
-    tags: Array
-    curved: Array
-    region: Any
-    holes: Array
-    hole_widths: Array
-
-    @cached_property
-    def box(self) -> Array:
-        """The lower and upper corner of a box that holds the domain with a little to spare."""
-        box = np.reshape(self.region.bounds, (2, 2))
-        return box + 1e-3 * (box - box[::-1])
-
-    @cached_property
-    def segment_boxes(self) -> Array:
-        """The least x and y of each segment, then the greatest."""
+    def __init__(self, curves: list[Curve], lines: list[Array], region: shapely.Geometry) -> None:
+        ends = np.concatenate([line[:-1] for line in lines] + [line[1:] for line in lines])
+        self.points, indices = np.unique(ends, return_inverse=True)
+        starts, ends = indices.reshape(2, -1)
+        real, counts = starts != ends, [len(line) - 1 for line in lines]
+        self.starts, self.ends = starts[real], ends[real]
+        self.tags = np.repeat([curve.source.tag for curve in curves], counts)[real].astype(np.int32)
+        self.curved = np.repeat([curve.source.radius > 0 for curve in curves], counts)[real]
         ends = as_pairs(self.points[np.stack([self.starts, self.ends])])
-        return np.concatenate([ends.min(axis=0).T, ends.max(axis=0).T]).copy(order="C")
+        self.segment_boxes = np.concatenate([ends.min(axis=0).T, ends.max(axis=0).T]).copy("C")
+
+        shapely.prepare(region)
+        self.region, box = region, np.reshape(region.bounds, (2, 2))
+        self.box = box + tolerances.AROUND_DOMAIN * (box - box[::-1])
+        holes = [shapely.Polygon(ring) for part in region.geoms for ring in part.interiors]
+        lower, upper = as_complex(shapely.bounds(holes).reshape(-1, 2, 2)).T
+        self.holes = as_complex(shapely.get_coordinates(shapely.point_on_surface(holes)))
+        self.hole_widths = abs(upper - lower)
 
     def contains(self, points: Array) -> Array:
         return shapely.contains_xy(self.region, points.real, points.imag)
 
 
-def draw_boundary(outline: Outline, cells: int, cell_size: Callable[[Array], Array]) -> Boundary:
+def draw_boundary(outline: Outline, cells: int, cell_size: Size) -> Boundary:
     """Segments for a mesh of so many cells, whose width at some points `cell_size` gives."""
     curves = [curve for component in outline.components for ring in component for curve in ring]
     arcs = {id(curve): _Arc(curve, cell_size) for curve in curves if curve.source.radius}
@@ -77,26 +79,10 @@ def draw_boundary(outline: Outline, cells: int, cell_size: Callable[[Array], Arr
     else:
         paths = {id(curve): curve.drawn for curve in curves}
         region = _region(outline, paths)
-    shapely.prepare(region)
-    lines = list(paths.values())
-    ends = np.concatenate([line[:-1] for line in lines] + [line[1:] for line in lines])
-    points, indices = np.unique(ends, return_inverse=True)
-    starts, ends = indices.reshape(2, -1)
-    counts = [len(line) - 1 for line in lines]
-    tags = np.repeat([curve.source.tag for curve in curves], counts).astype(np.int32)
-    curved = np.repeat([id(curve) in arcs for curve in curves], counts)
-    real = starts != ends
-    segments = starts[real], ends[real], tags[real], curved[real]
-    return Boundary(points, *segments, region, *_holes(region))
+    return Boundary(curves, list(paths.values()), region)
 
 
-def _holes(region: Any) -> tuple[Array, Array]:
-    holes = [shapely.Polygon(ring) for component in region.geoms for ring in component.interiors]
-    lower, upper = as_complex(shapely.bounds(holes).reshape(-1, 2, 2)).T
-    return as_complex(shapely.get_coordinates(shapely.point_on_surface(holes))), abs(upper - lower)
-
-
-def _region(outline: Outline, paths: dict[int, Array]) -> Any:
+def _region(outline: Outline, paths: dict[int, Array]) -> shapely.MultiPolygon:
     polygons = []
     for component in outline.components:
         rings = [np.concatenate([paths[id(curve)] for curve in ring]) for ring in component]
@@ -108,7 +94,7 @@ def _region(outline: Outline, paths: dict[int, Array]) -> Any:
 class _Arc:
     """An arc, measured in turns of its circle."""
 
-    def __init__(self, curve: Curve, cell_size: Callable[[Array], Array]) -> None:
+    def __init__(self, curve: Curve, cell_size: Size) -> None:
         self.curve = curve
         first, last = np.unwrap(np.angle(curve.points - curve.source.start))[[0, -1]] / (2 * np.pi)
         self.sweep = last - first
@@ -118,24 +104,22 @@ class _Arc:
 
     def chords(self, most_a_cell: float, fewest_a_turn: int) -> Array:
         """Points along the arc; the circle's leftmost, rightmost, top and bottom are among them."""
-        if abs(self.sweep) < 1e-9:
+        if abs(self.sweep) < tolerances.NO_ARC:
             return self.curve.points[[0, -1]]
-        density = np.clip(
-            CHORDS, _FEWEST_CHORDS_A_CELL * self.cells_a_turn, most_a_cell * self.cells_a_turn
-        )
-        density = np.maximum(density, fewest_a_turn)
+        fewest, most = _FEWEST_CHORDS_A_CELL * self.cells_a_turn, most_a_cell * self.cells_a_turn
+        density = np.maximum(np.clip(CHORDS, fewest, most), fewest_a_turn)
         steps = (density[1:] + density[:-1]) / 2 * abs(self.sweep) / (_SAMPLES - 1)
         count = np.append(0, np.cumsum(steps))
         sign = np.sign(self.sweep)
         forward = sign * self.turns
         quarters = np.arange(np.ceil(4 * forward[0]), 4 * forward[-1]) / 4
         at = np.interp(quarters, forward, count)
-        clear = (at > 0.05) & (at < count[-1] - 0.05)
+        clear = (at > tolerances.CLEAR_OF_END) & (at < count[-1] - tolerances.CLEAR_OF_END)
         stops = zip([forward[0], *quarters[clear], 0], [0, *at[clear], count[-1]], strict=True)
         turns = []
         for (start, low), (_, high) in pairwise(stops):
             # Two chords at least, or a thin lens between two corners would vanish.
-            chords = max(int(np.ceil(high - low - 1e-6)), 1 if clear.any() else 2)
+            chords = max(int(np.ceil(high - low - tolerances.EXTRA_CHORD)), 1 if clear.any() else 2)
             turns += [start, *np.interp(np.linspace(low, high, chords + 1)[1:-1], count, forward)]
         inner = on_circle(self.curve.source, sign * np.array(turns[1:]))
         return np.concatenate([self.curve.points[:1], inner, self.curve.points[-1:]])

@@ -1,15 +1,12 @@
 """Halves a domain into boxes, until the cells in each are of one size and easy to lay out."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
-
 import numpy as np
 import shapely
 
 from vem_petsc.arrays import Array
+from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
-
-Size: TypeAlias = Callable[[Array], Array]
+from vem_petsc.geometry.domains import Size
 
 MOST_CELLS = 8192
 DEPTH = 62
@@ -35,7 +32,7 @@ _BOX = np.dtype(
 )
 
 
-def cut_into_boxes(region: Any, cells: int, size: Size | None) -> Array:
+def cut_into_boxes(region: shapely.MultiPolygon, cells: int, size: Size | None) -> Array:
     """Boxes in an order that keeps neighbours close. Only the boundary needs small ones."""
     components = shapely.get_parts(region)
     boxes = np.zeros(len(components), _BOX)
@@ -56,7 +53,7 @@ def cut_into_boxes(region: Any, cells: int, size: Size | None) -> Array:
         boxes = np.concatenate([boxes[~split], _measured(_halves(boxes[split]), size)])
 
 
-def cell_widths(region: Any, cells: int, size: Size | None) -> Size:
+def cell_widths(region: shapely.MultiPolygon, cells: int, size: Size | None) -> Size:
     """An estimate of the cells' width at given points."""
     if size is None:
         return lambda points: np.full(len(points), np.sqrt(region.area / cells))
@@ -93,7 +90,7 @@ def _measured(boxes: Array, size: Size | None) -> Array:
     extent = boxes["upper"] - boxes["lower"]
     boxes["area"] = extent.prod(axis=1)
     areas = shapely.area(shapes)
-    boxes["shape"][cut[areas >= (1 - 1e-12) * boxes["area"][cut]]] = None
+    boxes["shape"][cut[areas >= (1 - tolerances.FULL_BOX) * boxes["area"][cut]]] = None
     boxes["area"][cut] = areas
     sizes = np.ones((len(boxes), 1))
     if size:

@@ -5,9 +5,9 @@ from scipy.spatial import Delaunay
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_pairs, dot, wedge
 
-_ROUND_OFF = 1e-14
 _MOST_SWEEPS = 50
 
 
@@ -88,7 +88,7 @@ class Triangulation:
         a, b = points[self.corners[sides]], points[self.corners[twins]]
         c, d = points[self.corners[preceding(sides)]], points[self.corners[preceding(twins)]]
         turn = (b - c) * (a - c).conj() * ((a - d) * (b - d).conj())
-        bad = np.flatnonzero(turn.imag < -_ROUND_OFF * abs(turn.real))
+        bad = np.flatnonzero(turn.imag < -tolerances.ON_ONE_CIRCLE * abs(turn.real))
         a, b, c, d = a[bad], b[bad], c[bad], d[bad]
         return sides[bad[(wedge(a - c, d - c) > 0) & (wedge(b - d, c - d) > 0)]]
 

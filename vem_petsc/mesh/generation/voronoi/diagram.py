@@ -1,11 +1,10 @@
 """The Voronoi cells of a tile's seeds, clipped to the domain."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array
+from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot, wedge
 from vem_petsc.mesh.generation.loops import Loops, chain
 from vem_petsc.mesh.generation.voronoi.boundary import Boundary
@@ -16,23 +15,16 @@ from vem_petsc.mesh.generation.voronoi.delaunay import Triangulation, circumcent
 _DENSITY_POWER = -4 * 5 / 12
 
 
-@dataclass(frozen=True)
 class Labels:
     """Global labels for vertices, which tiles agree on without talking.
 
     Voronoi vertices come first, then crossings of the boundary, then the boundary's own points.
     """
 
-    seeds: int
-    boundary: Boundary
-
-    @property
-    def first_crossing(self) -> int:
-        return self.seeds**2
-
-    @property
-    def first_fixed(self) -> int:
-        return self.first_crossing + self.seeds * len(self.boundary.starts)
+    def __init__(self, seeds: int, boundary: Boundary) -> None:
+        self.seeds, self.boundary = seeds, boundary
+        self.first_crossing = seeds**2
+        self.first_fixed = self.first_crossing + seeds * len(boundary.starts)
 
     def on_chord(self, labels: Array) -> Array:
         """Whether these vertices are crossings of an arc's chord, and so lie off the arc."""
@@ -112,7 +104,7 @@ class Diagram:
             point = start + t * along
             c = tree.query(as_pairs(point))[1]
             away = abs(seeds[np.stack([a, b, c])] - point)
-            on = ~(away[2] < (1 - 1e-14) * away[:2].min(axis=0))
+            on = ~(away[2] < (1 - tolerances.EQUALLY_NEAR) * away[:2].min(axis=0))
             found.append((line[on], a[on], b[on], t[on]))
             line, a, b = np.tile(line[~on], 2), np.append(a[~on], c[~on]), np.append(c[~on], b[~on])
         line, a, b, t = map(np.concatenate, zip(*found, strict=True))
@@ -122,10 +114,11 @@ class Diagram:
         self._crossings = starts[line] + t * (ends[line] - starts[line])
 
         # The ends of stretches count the crossings first, then the boundary's points.
+        self._points = np.concatenate([self._crossings, boundary.points])
         crossings = np.arange(len(line))
         before = np.searchsorted(line, np.arange(len(segments) + 1))
         self._stretch_cells = np.insert(self._entered, before[:-1], first)
-        self._stretch_segments = np.insert(self._crossed, before[:-1], segments)
+        self._stretch_tags = boundary.tags[np.insert(self._crossed, before[:-1], segments)]
         self._stretch_ends = (
             np.insert(crossings, before[:-1], len(line) + boundary.starts[segments]),
             np.insert(crossings, before[1:], len(line) + boundary.ends[segments]),
@@ -134,8 +127,7 @@ class Diagram:
     def boundary_corners(self) -> tuple[Array, Array]:
         """The owned cell and the start of each stretch of the boundary."""
         own = self._stretch_cells < self._owned
-        points = np.concatenate([self._crossings, self._boundary.points])
-        return self._stretch_cells[own], points[self._stretch_ends[0][own]]
+        return self._stretch_cells[own], self._points[self._stretch_ends[0][own]]
 
     def centroids(self, sizes: Array | None) -> Array:
         """The centroid of each owned cell, weighted so that cells keep these relative sizes.
@@ -167,8 +159,7 @@ class Diagram:
         for left, right in ((a, b), (b, c), (c, a)):
             add_ends(left, right, centres)
         add_ends(self._entered, self._left, self._crossings)
-        points = np.concatenate([self._crossings, self._boundary.points])
-        start, end = (points[ends] - seeds[self._stretch_cells] for ends in self._stretch_ends)
+        start, end = self._points[np.array(self._stretch_ends)] - seeds[self._stretch_cells]
         add(self._stretch_cells, areas := wedge(start, end), areas * (start + end))
         mass, moment = mass[: self._owned], moment[: self._owned]
         return seeds[: self._owned] + moment / (3 * np.where(mass > 0, mass, np.inf))
@@ -179,19 +170,14 @@ class Diagram:
         turn = np.argmin(numbers[self._triangles], axis=0) + np.arange(3)[:, None]
         a, b, c = np.take_along_axis(self._triangles, turn % 3, axis=0)
         centres = circumcentres(self._seeds[a], self._seeds[b], self._seeds[c])
-        points = np.concatenate([centres, self._crossings, self._boundary.points])
-        vertex_labels = np.concatenate(
-            [
-                numbers[a] * labels.seeds + numbers[b],
-                labels.first_crossing + self._crossed * labels.seeds + numbers[self._left],
-                labels.first_fixed + np.arange(len(self._boundary.points)),
-            ]
-        )
+        points = np.concatenate([centres, self._points])
+        inner = numbers[a] * labels.seeds + numbers[b]
+        crossings = labels.first_crossing + self._crossed * labels.seeds + numbers[self._left]
+        fixed = labels.first_fixed + np.arange(len(self._boundary.points))
+        vertex_labels = np.concatenate([inner, crossings, fixed])
         cells, starts, ends = self._edge_stretches(points)
         own = self._stretch_cells < self._owned
-        tags = np.append(
-            np.zeros(len(cells), np.int32), self._boundary.tags[self._stretch_segments[own]]
-        )
+        tags = np.append(np.zeros(len(cells), np.int32), self._stretch_tags[own])
         cells = np.append(cells, self._stretch_cells[own])
         starts = np.append(starts, len(centres) + self._stretch_ends[0][own])
         ends = np.append(ends, len(centres) + self._stretch_ends[1][own])

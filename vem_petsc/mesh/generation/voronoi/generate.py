@@ -3,18 +3,18 @@
 import numbers
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry.complex_plane import as_pairs
-from vem_petsc.geometry.domains import Domain, Rectangle
-from vem_petsc.mesh.generation.loops import Loops
+from vem_petsc.geometry.domains import Domain, Rectangle, Size
 from vem_petsc.mesh.locate import padded
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.partition.distribute import build_mesh
+from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.repair.checks import MAX_CELL_VERTICES
 from vem_petsc.parallel import MPI, Progress, collective, global_max
 from vem_petsc.parallel.memory import require_memory
@@ -34,7 +34,7 @@ def create_voronoi(
     cells: int,
     *,
     domain: Domain | None = None,
-    size: Callable[[Array], Any] | None = None,
+    size: Callable[[Array], ArrayLike] | None = None,
     seed: int = 0,
     smoothing: int = 12,
 ) -> Mesh:
@@ -61,20 +61,12 @@ def create_voronoi(
         raise InputError(f"size must be a function of x, not {size!r:.200}")
     require_memory(comm, cells * _LEAST_BYTES_A_CELL, f"{cells:,} cells")
     relative_size = None if size is None else partial(_sizes, size)
-    loops, names = _generate(comm, cells, domain, relative_size, seed, smoothing)
-    part = loops.to_polygons(names)
-    del loops
-    return build_mesh(comm, part)
+    return build_mesh(comm, _generate(comm, cells, domain, relative_size, seed, smoothing))
 
 
 def _generate(
-    comm: MPI.Comm,
-    cells: int,
-    domain: Domain,
-    size: Callable[[Array], Array] | None,
-    seed: int,
-    smoothing: int,
-) -> tuple[Loops, dict[int, str]]:
+    comm: MPI.Comm, cells: int, domain: Domain, size: Size | None, seed: int, smoothing: int
+) -> Polygons:
     # These load Shapely, which a run on another kind of mesh should not wait for.
     from vem_petsc.geometry.outline import find_outline
     from vem_petsc.mesh.generation.voronoi.boundary import draw_boundary
@@ -88,9 +80,8 @@ def _generate(
         with collective(comm):
             outline = find_outline(domain)
             boundary = draw_boundary(outline, cells, cell_widths(outline.region, cells, size))
-            layout = Layout(
-                cut_into_boxes(boundary.region, cells, size), cells, seed, smoothing > 0
-            )
+            boxes = cut_into_boxes(boundary.region, cells, size)
+            layout = Layout(boxes, cells, seed, smoothing > 0)
         tiles = Tiles(comm, layout, boundary)
         for step in range(1, smoothing + 1):
             tiles.smooth(size, _RELAXATION if step < smoothing else 1)
@@ -108,10 +99,10 @@ def _generate(
             f"a cell would need {most:.0f} vertices to follow the boundary, and the limit is "
             f"{MAX_CELL_VERTICES}: ask for more cells, or draw the boundary with fewer points"
         )
-    return loops, outline.names
+    return loops.to_polygons(outline.names)
 
 
-def _whole_number(name: str, value: Any, least: int, most: float) -> int:
+def _whole_number(name: str, value: object, least: int, most: float) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
     if int(value) > most:
@@ -119,7 +110,7 @@ def _whole_number(name: str, value: Any, least: int, most: float) -> int:
     return int(value)
 
 
-def _sizes(size: Callable[[Array], Any], points: Array) -> Array:
+def _sizes(size: Callable[[Array], ArrayLike], points: Array) -> Array:
     if len(points) == 0:
         return np.zeros(0)
     values = np.asarray(size(padded(as_pairs(points))))

@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from vem_petsc.arrays import Array
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 from vem_petsc.mesh.generation.loops import Loops
 from vem_petsc.mesh.generation.voronoi.diagram import Labels
@@ -77,7 +76,7 @@ class _Pieces:
         label = {self._point[start]: start for start, _ in sides}
 
         def ring_of(polygon: shapely.Polygon) -> list[int]:
-            corners: Array = as_complex(shapely.get_coordinates(polygon.exterior))
+            corners = as_complex(shapely.get_coordinates(polygon.exterior))
             return [label[point] for point in corners[:-1].tolist()]
 
         lines = as_pairs(np.array([(self._point[a], self._point[b]) for a, b in sides]))
@@ -106,12 +105,10 @@ class _Pieces:
 
     def _best_partner(self, fragment: int, within_cells: bool) -> int | None:
         """The neighbour with the longest common border, of those that leave a simple polygon."""
-        borders = defaultdict(list)
+        cell, borders = self._cell[fragment], defaultdict(list)
         for a, b in _sides(self._rings[fragment]):
             other = self._owner.get((b, a))
-            if other is not None and not (
-                within_cells and self._cell[other] != self._cell[fragment]
-            ):
+            if other is not None and (self._cell[other] == cell or not within_cells):
                 borders[other].append(abs(self._point[a] - self._point[b]))
         corners = set(self._rings[fragment])
         for other in sorted(borders, key=lambda other: -sum(borders[other])):

@@ -44,9 +44,8 @@ class Layout:
             x = (place - first + 0.5 + (0.5 - _STRAY) * (-1) ** row + stray[:, 0]) / (last - first)
             y = (first + (0.5 + stray[:, 1]) * (last - first)) / count
             fractions = np.column_stack([x, y])
-        spacing = np.maximum(
-            np.sqrt(boxes["area"][box] / loads), extent.max(1) / np.maximum(loads, 1)
-        )
+        in_one_row = extent.max(1) / np.maximum(loads, 1)
+        spacing = np.maximum(np.sqrt(boxes["area"][box] / loads), in_one_row)
         return points_in(boxes["lower"][box], extent, boxes["shape"][box], fractions), spacing
 
     def _share_out(self, cells: int) -> Array:

@@ -11,9 +11,9 @@ from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
+from vem_petsc.geometry.domains import Size
 from vem_petsc.mesh.generation.loops import Loops
 from vem_petsc.mesh.generation.voronoi.boundary import Boundary
-from vem_petsc.mesh.generation.voronoi.boxes import Size
 from vem_petsc.mesh.generation.voronoi.delaunay import Triangulation
 from vem_petsc.mesh.generation.voronoi.diagram import Diagram, Labels
 from vem_petsc.mesh.generation.voronoi.seeds import Layout
@@ -189,9 +189,8 @@ class Tiles:
 
 def _box_around(centres: Array, radii: Array) -> Array:
     pairs = as_pairs(centres).T
-    return np.array(
-        [(pairs - radii).min(axis=1, initial=np.inf), (pairs + radii).max(axis=1, initial=-np.inf)]
-    )
+    lower, upper = pairs - radii, pairs + radii
+    return np.array([lower.min(axis=1, initial=np.inf), upper.max(axis=1, initial=-np.inf)])
 
 
 def _inside_discs(points: Array, centres: Array, radii: Array) -> Array:
