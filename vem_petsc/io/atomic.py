@@ -12,10 +12,19 @@ _CANNOT_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 
 @contextmanager
+def refusing(failure: str) -> Iterator[None]:
+    """Turn the block's `OSError` into an `InputError`: this text, then the system's reason."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{failure}: {error.strerror or error}") from error
+
+
+@contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """A temporary name, with the same suffix, that becomes `path` if the block succeeds."""
     temporary = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
-    try:
+    with refusing(f"cannot write {path}"):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield temporary
@@ -24,8 +33,6 @@ def atomic_path(path: Path) -> Iterator[Path]:
             os.replace(temporary, path)
         finally:
             temporary.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
     sync_folder(path.parent)
 
 

@@ -8,16 +8,20 @@ import glob
 import hashlib
 import json
 from dataclasses import dataclass
+from io import BufferedIOBase
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vem_petsc._version import __version__
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.io.atomic import atomic_path
+from vem_petsc.io.atomic import atomic_path, refusing
 from vem_petsc.mesh.polygons import Group, Polygons
+
+if TYPE_CHECKING:
+    from h5py import File
 
 FORMAT_VERSION = 2
 
@@ -91,33 +95,28 @@ def read_checkpoint(path: Path) -> Checkpoint:
     """
     import h5py
 
-    try:
-        with path.open("rb") as raw:
-            header = raw.read(_HEADER_BYTES)
-            if not header.startswith(_SIGNATURE):
-                raise InputError(f"{path} is damaged, or is not a checkpoint of vem_petsc")
-            if header != _header(raw):
-                raise InputError(f"{path} is damaged: its checksum does not match its content")
-            with h5py.File(raw, "r") as file:
-                if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                    raise InputError(
-                        f"{path} has format version {version}, and vem_petsc {__version__} "
-                        f"reads up to version {FORMAT_VERSION}; upgrade vem_petsc"
-                    )
-                return _load(file)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    with refusing(f"cannot read {path}"), path.open("rb") as raw:
+        header = raw.read(_HEADER_BYTES)
+        if not header.startswith(_SIGNATURE):
+            raise InputError(f"{path} is damaged, or is not a checkpoint of vem_petsc")
+        if header != _header(raw):
+            raise InputError(f"{path} is damaged: its checksum does not match its content")
+        with h5py.File(raw, "r") as file:
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, and vem_petsc {__version__} "
+                    f"reads up to version {FORMAT_VERSION}; upgrade vem_petsc"
+                )
+            return _load(file)
 
 
-def _header(raw: BinaryIO) -> bytes:
+def _header(raw: BufferedIOBase) -> bytes:
     raw.seek(_HEADER_BYTES)
-    digest = hashlib.sha256()
-    while block := raw.read(1 << 20):
-        digest.update(block)
+    digest = hashlib.file_digest(raw, "sha256")
     return (_SIGNATURE + digest.hexdigest().encode() + b"\n").ljust(_HEADER_BYTES, b"\0")
 
 
-def _store(file: Any, checkpoint: Checkpoint) -> None:
+def _store(file: "File", checkpoint: Checkpoint) -> None:
     file.attrs.update(
         format_version=checkpoint.version,
         written_by=f"vem_petsc {__version__}",
@@ -145,7 +144,7 @@ def _store(file: Any, checkpoint: Checkpoint) -> None:
     file["history/columns"] = np.array(list(checkpoint.history.values()), dtype=float)
 
 
-def _load(file: Any) -> Checkpoint:
+def _load(file: "File") -> Checkpoint:
     def groups(kind: str) -> tuple[Group, ...]:
         return tuple(
             Group(int(number), json.loads(dataset.attrs["name"]), dataset[()])

@@ -12,8 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from vem_petsc.errors import InputError
-from vem_petsc.io.atomic import atomic_path, sync_folder
+from vem_petsc.io.atomic import atomic_path, refusing, sync_folder
 from vem_petsc.io.formats.vtu_writer import write_series
 from vem_petsc.io.series import read_listing, step_files
 
@@ -28,6 +27,7 @@ def free_number(paths: Iterable[Path], least: int = 1) -> int:
 
 
 def keep_checkpoint(path: Path, number: int) -> Path:
+    """Keep it as a hard link, or else as a copy, and return the name of that."""
     with _keeping(path, number) as kept:
         _link(path, kept)
     return kept
@@ -54,21 +54,17 @@ def keep_output(path: Path, number: int) -> Path:
 
 def retire_checkpoint(path: Path) -> None:
     """Rename `run.h5` to `run.previous.h5`."""
-    try:
+    with refusing(f"cannot rename {path}"):
         path.replace(path.with_suffix(f".previous{path.suffix}"))
         # A rename does nothing if the two names are links to one file.
         path.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot rename {path}: {error.strerror}") from error
 
 
 @contextmanager
 def _keeping(path: Path, number: int) -> Iterator[Path]:
     kept = path.with_suffix(f".previous-{number}{path.suffix}")
-    try:
+    with refusing(f"cannot keep {path} as {kept}"):
         yield kept
-    except OSError as error:
-        raise InputError(f"cannot keep {path} as {kept}: {error.strerror or error}") from error
     sync_folder(kept.parent)
 
 

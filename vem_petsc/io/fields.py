@@ -1,9 +1,7 @@
 """What the writers and the plots need to know of a Function or a UFL expression."""
 
 from collections.abc import Iterable
-from typing import Any
 
-import ufl
 from ufl.algorithms import extract_arguments, extract_coefficients
 from ufl.core.expr import Expr
 from ufl.domain import extract_domains
@@ -13,13 +11,13 @@ from vem_petsc.forms.form import common_mesh, spaces_of
 from vem_petsc.mesh.mesh import Mesh
 
 
-def mesh_of(fields: Iterable[Any], given: Mesh | None = None) -> Mesh:
+def mesh_of(fields: Iterable[Expr | Mesh], given: Mesh | None = None) -> Mesh:
     """The one mesh that these Functions, expressions and meshes are on."""
     meshes, spaces, domains = [given] if given else [], [], []
     for field in fields:
         if isinstance(field, Mesh):
             meshes.append(field)
-        elif isinstance(field, ufl.core.expr.Expr) and not extract_arguments(field):
+        elif isinstance(field, Expr) and not extract_arguments(field):
             spaces += spaces_of(extract_coefficients(field))
             domains += extract_domains(field)
         else:

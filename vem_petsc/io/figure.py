@@ -4,15 +4,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.raster import Raster
 from vem_petsc.io.streamlines import trace_streamlines
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
 
 _DPI = 120
 _PANEL_AREA = 20.0  # square inches
@@ -34,6 +39,8 @@ def panel_pixels(window: Sequence[float]) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class Panel:
+    """An image (rows, columns) under a label; that of a mesh has no colour bar."""
+
     label: str
     values: Array
     is_mesh: bool
@@ -57,6 +64,7 @@ class Picture:
     cmap: str | None
 
     def save(self, path: Path) -> None:
+        """Draw the panels in a grid, in the format that the extension names."""
         import matplotlib
         from matplotlib.figure import Figure
 
@@ -78,13 +86,13 @@ class Picture:
                 image = self._draw(axes, panel, with_lines=index == 0)
                 if not panel.is_mesh:
                     box = np.array([x + width + 0.15, y, 0.15, height]) / [*size, *size]
-                    _colour_bar(figure, figure.add_axes(box), image, panel.values)
+                    _colour_bar(figure.add_axes(box), image, panel.values)
             if self.title:
                 figure.suptitle(self.title, y=1 - 0.12 / size[1], fontsize=12)
             with atomic_path(path) as temporary:
                 figure.savefig(temporary, dpi=_DPI)
 
-    def _draw(self, axes: Any, panel: Panel, with_lines: bool) -> Any:
+    def _draw(self, axes: "Axes", panel: Panel, with_lines: bool) -> "AxesImage":
         from matplotlib.collections import LineCollection
 
         low, high, signed = (0.0, 9.0, False) if panel.is_mesh else colour_range(panel.values)
@@ -95,10 +103,9 @@ class Picture:
         ink = "white" if cmap == "viridis" else "black"
         crowding = len(self.edges) / panel.values.size
         thickness = float(np.clip(0.05 / math.sqrt(crowding or 1), 0.15, 0.7))
-        style = {"alpha": 0.9, "color": "#1d3557"} if panel.is_mesh else {"alpha": 0.14}
-        axes.add_collection(
-            LineCollection(self.edges, linewidths=thickness, **{"color": "black", **style})
-        )
+        colour, alpha = ("#1d3557", 0.9) if panel.is_mesh else ("black", 0.14)
+        edges = LineCollection(self.edges, linewidths=thickness, color=colour, alpha=alpha)
+        axes.add_collection(edges)
         if with_lines and self.lines is not None:
             if self.lines.shape[2] == 2:
                 self._draw_streamlines(axes, self.lines, ink)
@@ -111,7 +118,7 @@ class Picture:
         axes.set_title(panel.label, fontsize=10)
         return image
 
-    def _draw_streamlines(self, axes: Any, velocity: Array, ink: str) -> None:
+    def _draw_streamlines(self, axes: "Axes", velocity: Array, ink: str) -> None:
         x, y = self.raster.x, self.raster.y
         pixel = np.array([x[1] - x[0], y[1] - y[0]])
         arrow = {"arrowstyle": "-|>", "color": ink, "linewidth": 0.4, "mutation_scale": 7}
@@ -121,11 +128,11 @@ class Picture:
             tail, head = points[len(points) // 2 :][:2]
             axes.annotate("", head, tail, arrowprops={**arrow, "shrinkA": 0, "shrinkB": 0})
 
-    def _draw_contours(self, axes: Any, values: Array, ink: str) -> None:
+    def _draw_contours(self, axes: "Axes", values: Array, ink: str) -> None:
         values = np.ma.masked_invalid(values)
         if values.count() == 0 or values.max() == values.min():
             return
-        levels: Any = 16 if self.levels is None else self.levels
+        levels: ArrayLike = 16 if self.levels is None else self.levels
         if np.ndim(levels) == 0:
             # Half a step keeps them off the extremes, which walls hold up to round-off.
             step = (values.max() - values.min()) / max(levels, 1)
@@ -149,9 +156,9 @@ def colour_range(values: Array) -> tuple[float, float, bool]:
     return (-reach, reach, True) if min(-low, high) > 0.1 * reach else (low, high, False)
 
 
-def _colour_bar(figure: Any, axes: Any, image: Any, values: Array) -> None:
+def _colour_bar(axes: "Axes", image: "AxesImage", values: Array) -> None:
     low, high = image.get_clim()
     beyond = int((values < low).any()) + 2 * int((values > high).any())
-    bar = figure.colorbar(image, cax=axes, extend=("neither", "min", "max", "both")[beyond])
+    bar = axes.figure.colorbar(image, cax=axes, extend=("neither", "min", "max", "both")[beyond])
     bar.formatter.set_powerlimits((-3, 4))
     axes.yaxis.set_offset_position("left")

@@ -4,15 +4,24 @@ import json
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import Any
 
 from vem_petsc.io.atomic import atomic_path
-from vem_petsc.io.paths import user_path
+from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.parallel import MPI, on_root
 
 
-def write_json(comm: MPI.Comm, path: str | os.PathLike[str], content: Mapping[str, Any]) -> None:
-    """Write rank 0's content, such as a summary, whole or not at all. Collective."""
+def write_json(comm: MPI.Comm, path: StrPath, content: Mapping[str, object]) -> None:
+    """Write rank 0's content, such as a summary, whole or not at all. Collective.
+
+    Args:
+        comm: The ranks that call this.
+        path: The file, or a stream such as /dev/stdout.
+        content: Values of types that JSON takes. Infinities and NaNs become null.
+
+    Raises:
+        InputError: If the file cannot be written.
+        TypeError: If JSON does not take a value.
+    """
 
     def write() -> None:
         # JSON has no infinity, and a norm may overflow: it becomes null.
@@ -24,7 +33,7 @@ def write_json(comm: MPI.Comm, path: str | os.PathLike[str], content: Mapping[st
     on_root(comm, write)
 
 
-def is_stream(path: str | os.PathLike[str]) -> bool:
+def is_stream(path: StrPath) -> bool:
     """Whether this is /dev/stdout, a pipe or the like, which a rename would destroy."""
     special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
     return special or os.fspath(path).startswith(("/dev/std", "/dev/fd/"))

@@ -16,7 +16,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from vem_petsc.errors import InputError
 from vem_petsc.parallel import MPI, on_root
@@ -108,32 +107,29 @@ class Lock:
         except FileNotFoundError:
             return False
 
-    def _record(self) -> dict[str, Any]:
-        return {
-            "token": self._token,
-            "host": socket.gethostname(),
-            "process": os.getpid(),
-            "started": _start_time(os.getpid()),
-        }
+    def _record(self) -> dict[str, object]:
+        host, process = socket.gethostname(), os.getpid()
+        started = _start_time(process)
+        return {"token": self._token, "host": host, "process": process, "started": started}
 
-    def _owner(self) -> dict[str, Any]:
+    def _owner(self) -> dict[str, object]:
         try:
             return dict(json.loads(self._path.read_bytes()))
         except (OSError, TypeError, ValueError):
             return {}
 
 
-def _described(owner: dict[str, Any]) -> str:
+def _described(owner: dict[str, object]) -> str:
     return f" (process {owner.get('process')} on {owner.get('host')})" if owner else ""
 
 
-def _runs_here(owner: dict[str, Any]) -> bool:
+def _runs_here(owner: dict[str, object]) -> bool:
     if owner.get("host") != socket.gethostname() or not owner.get("started"):
         return False
     return _start_time(owner.get("process")) == owner["started"]
 
 
-def _start_time(process: int | None) -> str | None:
+def _start_time(process: object) -> str | None:
     """What tells a living process from a later one with its number; on Linux only."""
     try:
         fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.io.atomic import atomic_path
+from vem_petsc.io.atomic import atomic_path, refusing
 from vem_petsc.io.formats import gmsh, mat, obj, off, other, typ2, vtk, vtu, xdmf
-from vem_petsc.io.paths import user_path
+from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.partition.distribute import scatter_mesh
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.repair.outline import edge_keys, unshared_corners
 from vem_petsc.mesh.repair.steps import repair
-from vem_petsc.parallel import MPI, collective, on_root
+from vem_petsc.parallel import MPI, collective
 
 _WRITTEN: dict[str, ModuleType] = {
     ".vtu": vtu,
@@ -38,7 +39,7 @@ _READ = {
 _WITH_GROUPS = (vtu, vtk, xdmf, gmsh)
 
 
-def read_mesh(comm: MPI.Comm, path: str | os.PathLike[str], *, keep_slits: bool = False) -> Mesh:
+def read_mesh(comm: MPI.Comm, path: StrPath, *, keep_slits: bool = False) -> Mesh:
     """Read a mesh file on rank 0, mend and check it, and share it out. Collective.
 
     Args:
@@ -47,19 +48,26 @@ def read_mesh(comm: MPI.Comm, path: str | os.PathLike[str], *, keep_slits: bool 
         keep_slits: Leave cells apart that touch without sharing vertices. Otherwise only a slit
             whose edges are tagged on both sides stays open.
 
+    Returns:
+        The mesh, with the file's groups as its tags. Its `repairs` say what was mended.
+
     Raises:
         InputError: If the file cannot be read, or holds no plane mesh.
+
+    Example:
+        >>> io.write_mesh("square.vtu", mesh.create_unit_square(MPI.COMM_WORLD, 3, 2))
+        >>> msh = io.read_mesh(MPI.COMM_WORLD, "square.vtu")
+        >>> msh.topology.index_map(2).size_global, msh.repairs
+        (6, ())
     """
     if not isinstance(comm, MPI.Comm):
         raise InputError("the communicator comes first: read_mesh(comm, path)")
-    polygons = None
     with collective(comm):
-        if comm.rank == 0:
-            polygons = read_polygons(path, keep_slits=keep_slits)
+        polygons = read_polygons(path, keep_slits=keep_slits) if comm.rank == 0 else None
     return scatter_mesh(comm, polygons)
 
 
-def write_mesh(path: str | os.PathLike[str], msh: Mesh) -> None:
+def write_mesh(path: StrPath, msh: Mesh) -> None:
     """Write a mesh to one file, from rank 0. Collective.
 
     Args:
@@ -67,21 +75,19 @@ def write_mesh(path: str | os.PathLike[str], msh: Mesh) -> None:
         msh: The mesh.
 
     Raises:
-        InputError: If the format cannot hold the cells. One that cannot hold the tags only warns.
+        InputError: If the file cannot be written, its extension is unknown, or the format cannot
+            hold the cells or the tags' numbers. One that holds no tags only warns.
     """
     if not isinstance(msh, Mesh):
         raise InputError("the mesh comes second: write_mesh(path, msh)")
     polygons = msh.gather()
-
-    def write() -> None:
-        assert polygons is not None
-        for loss in write_polygons(path, polygons):
-            warnings.warn(loss, stacklevel=4)
-
-    on_root(msh.comm, write)
+    with collective(msh.comm):
+        if polygons is not None:
+            for loss in write_polygons(path, polygons):
+                warnings.warn(loss, stacklevel=2)
 
 
-def read_polygons(path: str | os.PathLike[str], *, keep_slits: bool = False) -> Polygons:
+def read_polygons(path: StrPath, *, keep_slits: bool = False) -> Polygons:
     """The mended and checked mesh of a file, on this rank alone."""
     file = user_path(path)
     try:
@@ -90,7 +96,7 @@ def read_polygons(path: str | os.PathLike[str], *, keep_slits: bool = False) -> 
         raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
-def write_polygons(path: str | os.PathLike[str], polygons: Polygons) -> tuple[str, ...]:
+def write_polygons(path: StrPath, polygons: Polygons) -> tuple[str, ...]:
     """Write a whole mesh from this rank alone.
 
     Returns:
@@ -118,7 +124,7 @@ def write_polygons(path: str | os.PathLike[str], polygons: Polygons) -> tuple[st
 
 def describe(polygons: Polygons) -> dict[str, Any]:
     """What `vem-petsc mesh check` reports, in types that JSON takes."""
-    edges: dict[str, list[Any]] = {}
+    edges: dict[str, list[Array]] = {}
     for group in polygons.facet_groups:
         keys = edge_keys(group.members, len(polygons.points))
         edges.setdefault(group.name or str(group.number), []).append(keys)
@@ -132,7 +138,7 @@ def describe(polygons: Polygons) -> dict[str, Any]:
 
 
 def _read_raw(path: Path) -> Polygons:
-    try:
+    with refusing("cannot read it"):
         if not path.is_file():
             raise InputError("it is not a file" if path.exists() else "the file does not exist")
         with path.open("rb") as file:
@@ -152,5 +158,3 @@ def _read_raw(path: Path) -> Polygons:
         # Damaged numbers overflow on their way to the check that names them.
         with np.errstate(all="ignore"):
             return module.read(path)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror or error}") from error

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from vem_petsc.errors import InputError
 
+StrPath = str | os.PathLike[str]
 
-def user_path(path: str | os.PathLike[str]) -> Path:
+
+def user_path(path: StrPath) -> Path:
     """The path with a leading `~` or `~user` as the shell would read it."""
     expanded = os.path.expanduser(path)
     first, slash, _ = expanded.partition("/")

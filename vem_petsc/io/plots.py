@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.io.fields import mesh_of
 from vem_petsc.io.figure import Panel, Picture, panel_pixels
-from vem_petsc.io.paths import user_path
+from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.io.raster import Camera, Raster
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.parallel import Exchange, collective
@@ -23,10 +23,10 @@ _MAX_OUTLINE_EDGES = 200_000
 
 
 def plot(
-    path: str | os.PathLike[str],
-    field: Any,
+    path: StrPath,
+    field: Expr | Mesh | Mapping[str, Expr | Mesh],
     *,
-    streamlines: Any = None,
+    streamlines: Expr | None = None,
     levels: int | Sequence[float] | None = None,
     title: str | None = None,
     mesh: Mesh | None = None,
@@ -49,6 +49,10 @@ def plot(
         edges: Whether to draw the cells' edges. By default they are if they can be told apart.
         cmap: A Matplotlib colour map. By default a field that changes sign gets a diverging one.
         limits: The window (xmin, xmax, ymin, ymax) to show, instead of the whole mesh.
+
+    Raises:
+        InputError: If the file cannot be written or has another extension, the fields are not on
+            one mesh, or `field`, `streamlines`, `cmap` or `limits` is not as described.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError("the file's name comes first: plot(path, field)")
@@ -84,7 +88,7 @@ def plot(
             Picture(raster, panels, inner, outline, lines, levels, title, cmap).save(file)
 
 
-def _label(field: Any) -> str:
+def _label(field: Expr | Mesh) -> str:
     name = getattr(field, "name", "")
     return f"|{name}|" if name and getattr(field, "ufl_shape", ()) else name
 

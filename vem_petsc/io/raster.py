@@ -1,9 +1,9 @@
 """Samples fields at the pixels of a picture. Each rank does the pixels in its own cells."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array, ranges
 from vem_petsc.forms.batch import group_cells
@@ -24,10 +24,12 @@ class Raster:
 
     @property
     def x(self) -> Array:
+        """The centres of the columns, from left to right."""
         return _centres(self.window[0], self.window[1], self.columns)
 
     @property
     def y(self) -> Array:
+        """The centres of the rows, from the bottom up."""
         return _centres(self.window[2], self.window[3], self.rows)
 
     def pixels_in(self, polygons: Polygons) -> tuple[Array, Array]:
@@ -44,9 +46,8 @@ class Raster:
         side, row = np.repeat(np.arange(len(sides)), last - first), ranges(first, last - first)
         low, high = polygons.points[sides[side].T]
         share = (self.y[row] - low[:, 1]) / (high[:, 1] - low[:, 1])
-        crossings = row * self.columns + np.searchsorted(
-            self.x, low[:, 0] + share * (high[:, 0] - low[:, 0])
-        )
+        x = low[:, 0] + share * (high[:, 0] - low[:, 0])
+        crossings = row * self.columns + np.searchsorted(self.x, x)
         cells = polygons.corner_cells()[side]
         order = np.lexsort((crossings, cells))
         enter, leave = crossings[order].reshape(-1, 2).T
@@ -64,7 +65,7 @@ class Camera:
         self._to_root = Exchange(msh.comm, np.zeros(len(pixels), dtype=np.int64))
         self._pixels = self._to_root.send(pixels)
 
-    def image(self, expression: Any) -> Array:
+    def image(self, expression: Expr) -> Array:
         """Values (rows, columns, components), NaN outside the mesh; empty on the other ranks."""
         sampler = Sampler(expression, self._mesh)
         values = np.empty((len(self._cells), len(sampler.nodes)))

@@ -18,6 +18,7 @@ def same_time(one: float, other: float) -> bool:
 
 
 def piece_path(step: Path, rank: int) -> Path:
+    """The .vtu file beside a step's .pvtu that holds one rank's cells."""
     return step.with_name(f"{step.stem}_p{rank}.vtu")
 
 
@@ -79,6 +80,7 @@ class Series:
                 raise InputError(f"cannot continue {path}: {error}") from None
 
     def drop_after(self, time: float) -> None:
+        """Delete an earlier run's later steps, with their files; one at this time stays."""
         self._keep([(t, name) for t, name in self._earlier if t < time or same_time(t, time)])
 
     def begin(self, time: float) -> Path:
@@ -94,11 +96,13 @@ class Series:
         return self._path.with_name(f"{self._path.stem}_{number:06d}.pvtu")
 
     def add(self, time: float, step: Path) -> None:
+        """List a step whose files are complete, unless it is listed already."""
         if all(name != step.name for _, name in self._written):
             self._written.append((time, step.name))
             self._save()
 
     def close(self) -> None:
+        """If no step was added, still leave a listing: an empty one unless it is continued."""
         if not self._written:
             self._keep(self._earlier if self._append else [])
             self._save()

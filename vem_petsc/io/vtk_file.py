@@ -2,26 +2,27 @@
 
 import itertools
 import math
-import os
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
+from ufl.core.expr import Expr
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, as_list
 from vem_petsc.errors import InputError
 from vem_petsc.forms.sampling import cell_means
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.fields import is_continuous, mesh_of
 from vem_petsc.io.formats import vtu_writer
 from vem_petsc.io.formats.elements import in_space
-from vem_petsc.io.paths import user_path
+from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.io.series import Series, piece_path, same_time
 from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel import MPI, Exchange, collective, on_root
 
 _RANK = "rank"
+_Arrays = dict[str, Array]
 
 
 class VTKFile:
@@ -37,11 +38,26 @@ class VTKFile:
             a later time replaces these.
         file_mode: "w" starts anew. "a" continues a .pvd file, if there is one: writing a time
             drops the steps that it had from that time on.
+
+    Attributes:
+        comm: Those ranks.
+
+    Raises:
+        InputError: If the extension or the mode is none of these, or the .pvd file to be
+            continued cannot be read.
+
+    Example:
+        >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 3, 2)
+        >>> u = fem.Function(fem.functionspace(msh, ("H1", 1)), name="u")
+        >>> with io.VTKFile(msh.comm, "heat.pvd") as file:
+        ...     for t in (0.0, 0.5):
+        ...         u.interpolate(lambda x: t * x[0])
+        ...         file.write_function({"u": u, "flux": -ufl.grad(u)}, t)
+        >>> io.read_mesh(msh.comm, "heat.pvd").topology.index_map(2).size_global
+        6
     """
 
-    def __init__(
-        self, comm: MPI.Comm, filename: str | os.PathLike[str], file_mode: str = "w"
-    ) -> None:
+    def __init__(self, comm: MPI.Comm, filename: StrPath, file_mode: str = "w") -> None:
         self.comm = comm
         self._path = user_path(filename)
         self._suffix = self._path.suffix.lower()
@@ -49,14 +65,13 @@ class VTKFile:
             raise InputError(f"cannot write {filename}: a VTKFile ends in .pvd, .pvtu or .vtu")
         if file_mode not in ("w", "a") or (file_mode == "a" and self._suffix != ".pvd"):
             raise InputError(f"the mode must be 'w', or 'a' for a .pvd file, not {file_mode!r}")
-        self._series: Series | None = None
+        keeps_series = comm.rank == 0 and self._suffix == ".pvd"
         with collective(comm):
-            if comm.rank == 0 and self._suffix == ".pvd":
-                self._series = Series(self._path, append=file_mode == "a")
+            self._series = Series(self._path, append=file_mode == "a") if keeps_series else None
         self._closed = False
         self._time, self._domain = math.nan, None
         # The current step: name -> the field, and its values at the corners or on the cells.
-        self._step: dict[str, tuple[Any, Array]] = {}
+        self._step: dict[str, tuple[Expr, Array]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -67,26 +82,42 @@ class VTKFile:
             self.close()
 
     def close(self) -> None:
-        """End the series. Each write has completed its files already."""
+        """End the series. Each write has completed its files already. Collective.
+
+        Raises:
+            InputError: If a .pvd file to which no step was added cannot be written.
+        """
         if not self._closed:
             self._closed, self._step = True, {}
             on_root(self.comm, lambda: self._series.close() if self._series else None)
 
     def write_mesh(self, mesh: Mesh, t: float = 0.0) -> None:
-        """Write the cells, with their tags and ranks."""
+        """Write the cells, with their tags and ranks. Collective.
+
+        Args:
+            mesh: A mesh on the file's ranks.
+            t: The time.
+
+        Raises:
+            InputError: If the file is closed or cannot be written, the time is not finite, or
+                `mesh` is no mesh on the file's ranks.
+        """
         if not isinstance(mesh, Mesh):
             raise InputError(f"write_mesh takes a mesh, not {type(mesh).__name__}")
         self._write(mesh, self._begin(mesh, t))
 
-    def write_function(self, u: Any, t: float = 0.0) -> None:
-        """Write fields, and their mesh.
+    def write_function(self, u: Expr | Sequence[Expr] | Mapping[str, Expr], t: float = 0.0) -> None:
+        """Write fields, and their mesh. Collective.
 
         Args:
             u: A Function, a list of them, or a dict from names to Functions or UFL expressions.
             t: The time.
+
+        Raises:
+            InputError: If the file is closed or cannot be written, the time is not finite, or
+                `u` is not made of Functions and expressions on one mesh on the file's ranks.
         """
-        several = u.values() if isinstance(u, Mapping) else u
-        fields = list(several) if isinstance(u, Mapping | list | tuple) else [u]
+        fields = list(u.values()) if isinstance(u, Mapping) else as_list(u)
         msh = mesh_of(fields)
         time = self._begin(msh, t)
         with collective(self.comm):
@@ -107,7 +138,7 @@ class VTKFile:
             self._time, self._domain, self._step = time, msh.ufl_domain(), {}
         return self._time
 
-    def _free_name(self, field: Any) -> str:
+    def _free_name(self, field: Expr) -> str:
         """Functions that share a name are told apart by a number."""
         stem = str(getattr(field, "name", "f"))
         taken = {name for name, (other, _) in self._step.items() if other is not field}
@@ -141,9 +172,7 @@ class VTKFile:
 
         on_root(self.comm, list_pieces)
 
-    def _write_whole(
-        self, msh: Mesh, corners: dict[str, Array], cells: dict[str, Array], time: float
-    ) -> None:
+    def _write_whole(self, msh: Mesh, corners: _Arrays, cells: _Arrays, time: float) -> None:
         whole, labels = msh.gather(), msh.topology.original_cell_index
         corners = _gathered(self.comm, corners, np.repeat(labels, msh.topology.corners.counts))
         cells = _gathered(self.comm, cells, labels)
@@ -165,7 +194,7 @@ class RunSeries(VTKFile):
                 self._series.run = run
 
 
-def _values(field: Any, msh: Mesh) -> Array:
+def _values(field: Expr, msh: Mesh) -> Array:
     """At the corners or on the cells. Where a Function's DoFs hold these, no element is built."""
     dofmap = field.function_space.dofmap if hasattr(field, "function_space") else None
     if dofmap and is_continuous(field):
@@ -177,13 +206,13 @@ def _values(field: Any, msh: Mesh) -> Array:
     return field.x.array[dofs].reshape(len(dofs), *field.ufl_shape)
 
 
-def _at_points(polygons: Polygons, corners: dict[str, Array]) -> dict[str, Array]:
+def _at_points(polygons: Polygons, corners: _Arrays) -> _Arrays:
     corner_of = np.zeros(len(polygons.points), dtype=np.int64)
     corner_of[polygons.vertices] = np.arange(len(polygons.vertices))
     return {name: values[corner_of] for name, values in corners.items()}
 
 
-def _gathered(comm: MPI.Comm, arrays: dict[str, Array], labels: Array) -> dict[str, Array]:
+def _gathered(comm: MPI.Comm, arrays: _Arrays, labels: Array) -> _Arrays:
     """The rows of all ranks on rank 0, in the order of their labels."""
     to_root = Exchange(comm, np.zeros(len(labels), dtype=np.int64))
     order = np.argsort(to_root.send(labels), kind="stable")

@@ -48,6 +48,7 @@ class Elements:
         return counts, self.nodes[np.repeat(self.starts[chosen], counts) + local]
 
     def edges(self, lines: Array) -> Array:
+        """The pairs of points (n, 2) into which their nodes cut these lines."""
         counts, nodes = self.outlines(lines)
         ends = np.delete(np.arange(len(nodes)), offsets_of(counts)[:-1])
         return np.column_stack([nodes[ends - 1], nodes[ends]])
@@ -116,4 +117,5 @@ def in_space(values: Array) -> Array:
 
 
 def solid_cell_error(what: str) -> InputError:
+    """The refusal that all formats share; `what` says how the file shows that it is 3D."""
     return InputError(f"the mesh is 3D: {what}; only plane 2D meshes can be used")

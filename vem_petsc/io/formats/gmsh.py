@@ -56,10 +56,13 @@ class _Listed(NamedTuple):
 
 
 def read(path: Path) -> Polygons:
+    """Groups are the physical ones, or the curves and surfaces if no element is in any."""
     version, sections = open_sections(path.read_bytes())
     names: Names = {}
     entities: _Entities = {}
-    nodes, listed, element_data = [], [], []
+    nodes: list[tuple[Array, Array]] = []
+    listed: list[_Listed] = []
+    element_data = []
     for section in sections:
         name = section.name.lower()
         if name == "physicalnames":
@@ -67,9 +70,9 @@ def read(path: Path) -> Polygons:
         elif name in ("entities", "partitionedentities"):
             entities |= _entities(section, version, partitioned=name != "entities")
         elif name in ("nodes", "parametricnodes"):
-            nodes += _nodes_2(section) if version < 4 else _nodes_4(section, version)
+            nodes.extend([_nodes_2(section)] if version < 4 else _nodes_4(section, version))
         elif name == "elements":
-            listed += _elements_2(section) if version < 4 else _elements_4(section, version)
+            listed.extend([_elements_2(section)] if version < 4 else _elements_4(section, version))
         elif name == "elementdata":
             element_data.append(section)
     if not nodes or not listed:
@@ -184,15 +187,15 @@ def _entities(section: Section, version: float, partitioned: bool) -> _Entities:
     return entities
 
 
-def _nodes_2(section: Section) -> list[tuple[Array, Array]]:
+def _nodes_2(section: Section) -> tuple[Array, Array]:
     if section.name.lower() == "parametricnodes":
         if section.binary:
             raise InputError("binary $ParametricNodes are not supported; save it as format 4.1")
         table = _counted_rows(section, "nodes").columns(4, "a node's number and coordinates")
-        return [(text.integers(table[:, 0], "node numbers"), table[:, 1:])]
+        return text.integers(table[:, 0], "node numbers"), table[:, 1:]
     nodes = section.records(section.count_line("nodes"))
     section.finish()
-    return [nodes]
+    return nodes
 
 
 def _blocks_4(section: Section, version: float, what: str) -> Iterator[tuple[int, int, int, int]]:
@@ -225,7 +228,7 @@ def _counted_rows(section: Section, what: str) -> text.Rows:
     return rows[1:]
 
 
-def _elements_2(section: Section) -> list[_Listed]:
+def _elements_2(section: Section) -> _Listed:
     if section.binary:
         values, types, num_tags, starts = _binary_elements_2(section)
         sizes = _shapes(types)[:, 3]
@@ -239,7 +242,7 @@ def _elements_2(section: Section) -> list[_Listed]:
         rows.require(whole, "as many tags and nodes as the element announces")
     physical = np.where(num_tags > 0, values[starts], 0)
     entity = np.where(num_tags > 1, values[starts + (num_tags > 1)], 0)
-    return [_Listed(types, values[ranges(starts + num_tags, sizes)], entity, physical)]
+    return _Listed(types, values[ranges(starts + num_tags, sizes)], entity, physical)
 
 
 def _binary_elements_2(section: Section) -> tuple[Array, Array, Array, Array]:

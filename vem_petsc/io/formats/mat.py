@@ -24,6 +24,7 @@ _CELL_NAMES = ("elem", "element", "elements", "elems", "cells", "faces", "connec
 
 
 def read(path: Path) -> Polygons:
+    """Versions 4 to 7.3. The variables are found by their names, and count from 1."""
     import h5py
 
     with reading_as("MATLAB"):
@@ -64,6 +65,7 @@ def _polygons(points: ArrayLike, cells: ArrayLike) -> Polygons:
 
 
 def write(path: Path, polygons: Polygons) -> None:
+    """As `node` and the cell array `elem`, which counts from 1. Groups are lost."""
     cells = np.empty((polygons.num_cells, 1), dtype=object)
     for cell, row in enumerate(np.split(polygons.vertices + 1.0, polygons.offsets[1:-1])):
         cells[cell, 0] = row

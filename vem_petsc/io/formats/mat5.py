@@ -28,6 +28,7 @@ _MAX_DEPTH = 2
 
 
 def is_mat5(raw: bytes) -> bool:
+    """Whether the header ends in the mark that gives the byte order."""
     return raw[_HEADER_BYTES - 2 : _HEADER_BYTES] in _BYTE_ORDERS
 
 

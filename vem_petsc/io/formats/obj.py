@@ -15,6 +15,7 @@ _IGNORED = {"vt", "vn", "vp", "o", "s", "p", "mg", "usemtl", "mtllib", "usemap",
 
 
 def read(path: Path) -> Polygons:
+    """Groups are numbered from 1 as they appear. Negative indices count backwards."""
     content = text.decode(path.read_bytes())
     lines = re.sub(r"\\[ \t]*\n", " ", text.without_comments(content)).split("\n")
     keys = np.array([(line.split(None, 1) or [""])[0][:8].lower() for line in lines])
@@ -43,6 +44,7 @@ def read(path: Path) -> Polygons:
 
 
 def write(path: Path, polygons: Polygons) -> None:
+    """Vertices, with z = 0, and faces. Groups are lost."""
     with path.open("w") as file:
         file.write(text.format_rows(in_space(polygons.points), prefix="v "))
         file.write(text.format_rows(polygons.vertices + 1, polygons.offsets, prefix="f "))

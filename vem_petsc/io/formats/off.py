@@ -15,6 +15,7 @@ _KEYWORD = re.compile(r"\s*((?:ST)?C?N?)(n?)OFF(\s+BINARY)?", re.IGNORECASE)
 
 
 def read(path: Path) -> Polygons:
+    """Text only. The keyword may be missing, and colours and normals are skipped."""
     content = text.without_comments(text.decode(path.read_bytes()))
     keyword = _KEYWORD.match(content)
     if keyword and keyword[3]:
@@ -49,6 +50,7 @@ def read(path: Path) -> Polygons:
 
 
 def write(path: Path, polygons: Polygons) -> None:
+    """As text, with z = 0. Groups are lost."""
     with path.open("w") as file:
         file.write(f"OFF\n{len(polygons.points)} {polygons.num_cells} 0\n")
         file.write(text.format_rows(in_space(polygons.points)))

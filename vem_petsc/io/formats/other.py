@@ -61,6 +61,7 @@ def formats_of(path: Path) -> list[str]:
 
 
 def read(path: Path, kind: str | None = None) -> Polygons:
+    """As meshio's format `kind`: by default that of the extension, or else Fluent's."""
     import meshio
 
     kind = kind or (formats_of(path) or ["ansys"])[0]

@@ -43,6 +43,7 @@ def decode(raw: bytes) -> str:
 
 
 def without_comments(text: str) -> str:
+    """Drops each `#` and the rest of its line; the line numbers stay as they were."""
     return re.sub(r"#.*", "", text)
 
 
@@ -105,6 +106,7 @@ class Rows:
         return Rows(self.values, self.starts[rows], self.counts[rows], self.line_numbers[rows])
 
     def require(self, good: Array, what: str) -> None:
+        """Refuse the first line that is not good, saying what it should have held."""
         for row in np.flatnonzero(~good)[:1]:
             raise InputError(
                 f"line {self.line_numbers[row]} is truncated or damaged: expected {what}, "
@@ -118,6 +120,7 @@ class Rows:
 
 
 def rows_of(text: str, first_line: int = 1) -> Rows:
+    """Its lines are numbered from `first_line`, so that errors name those of the file."""
     values = numbers(text, first_line)
     characters = np.frombuffer(text.encode(), dtype=np.uint8)
     lines = np.searchsorted(np.flatnonzero(characters == 10), _word_starts(characters))
@@ -153,6 +156,7 @@ def format_rows(values: Array, offsets: Array | None = None, prefix: str = "") -
 
 
 def format_counted_lists(offsets: Array, entries: Array) -> str:
+    """A line `n v1 .. vn` for each run between offsets."""
     values = np.insert(entries, offsets[:-1], np.diff(offsets))
     return format_rows(values, offsets + np.arange(len(offsets)))
 

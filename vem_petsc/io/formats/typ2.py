@@ -15,6 +15,7 @@ _HEADING = re.compile(r"^[ \t]*(?!nan\b|inf\b|infinity\b)[^\s\d.+,-].*", re.I | 
 
 
 def read(path: Path) -> Polygons:
+    """The headings may say anything. Sections after the cells are ignored."""
     sections = _sections(text.decode(path.read_bytes()))
     values = _next(sections, "vertices")
     num_points = text.claimed(values[0], (len(values) - 1) // 2, "vertices")
@@ -33,6 +34,7 @@ def read(path: Path) -> Polygons:
 
 
 def write(path: Path, polygons: Polygons) -> None:
+    """With indices from 1. Groups are lost."""
     with path.open("w") as file:
         file.write(f"Vertices\n{len(polygons.points)}\n{text.format_rows(polygons.points)}")
         file.write(f"cells\n{polygons.num_cells}\n")

@@ -79,6 +79,7 @@ class _Cursor:
 
 
 def read(path: Path) -> Polygons:
+    """Unstructured grids and PolyData; meshio reads the other kinds of data set."""
     raw = path.read_bytes()
     header = _HEADER.match(raw)
     if header is None or header[1].lower() == b"ascii":
@@ -118,6 +119,7 @@ def read(path: Path) -> Polygons:
 
 
 def write(path: Path, polygons: Polygons) -> None:
+    """Version 4.2, as text, with the groups as field data."""
     groups, count = vtk_cells.group_arrays(polygons), polygons.num_cells
     with path.open("w") as file:
         file.write("# vtk DataFile Version 4.2\nvem_petsc mesh\nASCII\nDATASET UNSTRUCTURED_GRID\n")

@@ -100,6 +100,7 @@ class VtkXml:
 
 
 def whole_attribute(element: Element, name: str, room: int = 2**53, default: str = "") -> int:
+    """An attribute that must be a count of at most `room`."""
     value = element.get(name, default).strip()
     if not value.isdecimal():
         raise InputError(f"<{element.tag}> needs a count as its {name}, not {value[:40]!r}")

@@ -35,6 +35,7 @@ class _Piece:
 
 
 def read(path: Path) -> Polygons:
+    """All the pieces as one mesh; of a time series, the first step."""
     pieces = list(_pieces(path, depth=0))
     if not pieces:
         raise InputError("the file has no cells")

@@ -34,6 +34,7 @@ class Data:
 
 
 def write(path: Path, polygons: Polygons, data: Data | None = None) -> None:
+    """One compressed piece, with its groups and point labels as field data."""
     data = data or Data()
     stored = vtk_cells.group_arrays(polygons)
     if polygons.vertex_ids is not None:
@@ -60,7 +61,7 @@ def write(path: Path, polygons: Polygons, data: Data | None = None) -> None:
 
 
 def write_pieces(path: Path, sources: Iterable[str], polygons: Polygons, data: Data) -> None:
-    """A .pvtu file. Any one piece, even an empty one, shows which arrays they all have."""
+    """A .pvtu file. One piece, even an empty one, shows which arrays they all have."""
     sections = {
         "PPoints": {"Points": np.zeros((0, 3))},
         "PPointData": data.points,
@@ -75,6 +76,7 @@ def write_pieces(path: Path, sources: Iterable[str], polygons: Polygons, data: D
 
 
 def write_series(path: Path, steps: Iterable[tuple[float, str]], run: str = "") -> None:
+    """A .pvd file of times and file names, marked as that of a run if one is named."""
     lines = (f'<DataSet timestep="{t!r}" part="0" file={_quoted(name)}/>' for t, name in steps)
     _write_file(path, "Collection", lines, f" {RUN}={_quoted(run)}" if run else "")
 

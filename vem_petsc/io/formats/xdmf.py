@@ -32,6 +32,7 @@ _SOLID_CODES = {6, 7, 8, 9, 16, *range(38, 73)}
 
 
 def read(path: Path) -> Polygons:
+    """The first grid is the mesh. Further grids on its points give tags."""
     domain = child(parse_xml(path.read_bytes()), "Domain")
     grids = [grid for grid in _grids(domain) if grid.find("Topology") is not None]
     if not grids:
@@ -201,15 +202,14 @@ def _with_tags(polygons: Polygons, grid: Element, path: Path) -> Polygons:
         if dimension == 1:
             edges.append(replace(group, members=elements.edges(group.members)))
         else:
-            counts, vertices = elements.outlines(group.members)
-            known = _corner_keys(polygons.offsets, polygons.vertices)
-            found = find_rows(known, _corner_keys(offsets_of(counts), vertices))
+            known = _corner_keys(polygons.counts, polygons.vertices)
+            found = find_rows(known, _corner_keys(*elements.outlines(group.members)))
             areas.append(Group(group.number, None, found))
     facet_groups, cell_groups = polygons.facet_groups or edges, polygons.cell_groups or areas
     return replace(polygons, facet_groups=tuple(facet_groups), cell_groups=tuple(cell_groups))
 
 
-def _corner_keys(offsets: Array, vertices: Array) -> Array:
+def _corner_keys(counts: Array, vertices: Array) -> Array:
     """Numbers that identify a cell, in whatever order it lists its vertices."""
     parts = [np.minimum, np.maximum, np.add, np.bitwise_xor]
-    return np.column_stack([part.reduceat(vertices, offsets[:-1]) for part in parts])
+    return np.column_stack([part.reduceat(vertices, offsets_of(counts)[:-1]) for part in parts])

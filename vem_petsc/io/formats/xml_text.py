@@ -8,6 +8,7 @@ from vem_petsc.io.formats.text import decode
 
 
 def parse_xml(raw: bytes) -> ElementTree.Element:
+    """The root element. Text that is no XML raises `InputError`."""
     # The declaration goes, since editors change a file's encoding and leave it as it was.
     content = re.sub(r"\A\s*<\?xml[^>]*>", "", decode(raw))
     try:
@@ -17,6 +18,7 @@ def parse_xml(raw: bytes) -> ElementTree.Element:
 
 
 def child(parent: ElementTree.Element, path: str) -> ElementTree.Element:
+    """The first element at this path, which must exist."""
     found = parent.find(path)
     if found is None:
         raise InputError(f"<{parent.tag}> has no {path}")
