@@ -73,12 +73,14 @@ class Sums:
         self._count = 0
 
     def add(self, indices: Array, values: Array) -> None:
+        """Queue values, of the same shape as their indices."""
         self._waiting.append((indices.ravel(), values.ravel()))
         self._count += indices.size
         if self._count > len(self._sums):
             self.total()
 
     def total(self) -> Array:
+        """The sums so far. The array is the object's own, and later calls change it."""
         if self._count:
             indices, values = map(np.concatenate, zip(*self._waiting, strict=True))
             self._sums += np.bincount(indices, values, len(self._sums))

@@ -4,11 +4,19 @@ __all__ = ["ConvergenceError", "InputError"]
 
 
 class InputError(ValueError):
-    """A mesh, form, case or argument cannot be used. The message names the cause."""
+    """A mesh, form, case or argument cannot be used.
+
+    Args:
+        *args: The message, which names the cause.
+    """
 
 
 class ConvergenceError(RuntimeError):
-    """A linear or nonlinear solve stopped before it met its tolerance."""
+    """A linear or nonlinear solve stopped before it met its tolerance.
+
+    Args:
+        *args: The message.
+    """
 
 
 class UnbalancedError(InputError, ConvergenceError):

@@ -28,8 +28,16 @@ def to_function(field: Function, V: "dolfinx.fem.FunctionSpace") -> "dolfinx.fem
     a discontinuous field has several values and `V` takes one, they are averaged. On the mesh that
     `import_mesh` took as it is, a discontinuous `V` gets each cell's own polynomial.
 
+    Args:
+        field: Our Function.
+        V: A space with the same value shape, on straight triangles or quadrilaterals.
+
     Returns:
         A `dolfinx.fem.Function` of the same name, with its ghosts up to date.
+
+    Raises:
+        InputError: If an argument is not as described, the meshes are on different ranks, or `V`
+            needs a value outside our mesh.
     """
     import dolfinx
 

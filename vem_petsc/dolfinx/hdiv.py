@@ -44,6 +44,11 @@ def to_hdiv(velocity: fem.Function, target: "dolfinx.mesh.Mesh") -> "dolfinx.fem
 
     Returns:
         A `dolfinx.fem.Function`.
+
+    Raises:
+        InputError: If an argument is not as described, or `to_function` refuses it; or if the
+            triangles are not the velocity's cells and it is not divergence-free.
+        ConvergenceError: If no divergence-free field on the triangles has its boundary flux.
     """
     import dolfinx
 

@@ -40,6 +40,14 @@ def import_mesh(
         facet_names: Names for some of the edges' tags.
         cell_names: Names for some of the cells' tags.
         dual: Make a polygon around each vertex, as `mesh.create_dual` does.
+
+    Returns:
+        Our mesh, on the same ranks, with the tags as its own.
+
+    Raises:
+        InputError: If `source` is no such mesh or has a cell without area; if the tags are not
+            its own, are not whole numbers or differ between ranks; or if the dual of
+            quadrilaterals is asked for.
     """
     import dolfinx
 
@@ -78,6 +86,7 @@ def import_mesh(
 
 
 def check_mesh(source: "dolfinx.mesh.Mesh") -> None:
+    """Raise an `InputError` unless it is a plane DOLFINx mesh of cells that we can take."""
     import dolfinx
 
     if not isinstance(source, dolfinx.mesh.Mesh):

@@ -11,12 +11,15 @@ def wedge(a: Array, b: Array) -> Array:
 
 
 def dot(a: Array, b: Array) -> Array:
+    """The scalar product of plane vectors, without a complex temporary."""
     return a.real * b.real + a.imag * b.imag
 
 
 def as_pairs(points: Array) -> Array:
+    """Complex numbers (...) as coordinates (..., 2)."""
     return np.stack([points.real, points.imag], axis=-1)
 
 
 def as_complex(pairs: Array) -> Array:
+    """Coordinates (..., 2) as complex numbers (...)."""
     return pairs[..., 0] + 1j * pairs[..., 1]

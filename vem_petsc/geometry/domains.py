@@ -19,7 +19,20 @@ RECTANGLE_SIDES = ("left", "right", "bottom", "top")
 
 
 class Domain:
-    """A part of the plane. `a | b` and `a + b` are the union, and `a - b` the difference."""
+    """A part of the plane. `a | b` and `a + b` are the union, and `a - b` the difference.
+
+    Make one from `Rectangle`, `Disk` and `Polygon` with those operators. None of this is
+    collective, but every rank must give `create_voronoi` the same domain.
+
+    Args:
+        terms: Domains in order, each with whether it is added to those before it or cut out.
+
+    Example:
+        >>> channel = mesh.Rectangle((0, 0), (2, 1)) - mesh.Disk((0.5, 0.5), 0.2, "cylinder")
+        >>> msh = mesh.create_voronoi(MPI.COMM_WORLD, 40, domain=channel, smoothing=2)
+        >>> list(msh.facet_tags.names.values())
+        ['left', 'right', 'bottom', 'top', 'cylinder']
+    """
 
     def __init__(self, terms: tuple[tuple[bool, "Domain"], ...] = ()) -> None:
         # Each term is added (True) to or cut (False) from the ones before it. A flat list keeps
@@ -49,6 +62,10 @@ class Polygon(Domain):
         points: The corners in order, either way round.
         name: The name of the whole outline, or one for each side; side `i` leaves point `i`.
             Sides without a name are called `boundary`.
+
+    Raises:
+        InputError: If there are fewer than three points, one is not finite, the outline crosses
+            itself or is as thin as round-off, or the names are no text or do not match the sides.
     """
 
     def __init__(self, points: ArrayLike, name: Names = None) -> None:
@@ -85,6 +102,10 @@ class Rectangle(Polygon):
         name: The name of the whole outline, or four names, for the left, right, bottom and top
             side. By default the sides are called just that. Those of a rectangle that is cut
             out are called `boundary`, so that an obstacle's left side is no part of an inlet.
+
+    Raises:
+        InputError: If the corners are not finite points in that order, the rectangle is as thin
+            as round-off, or the names are no text or not four.
     """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, name: Names = None) -> None:
@@ -104,6 +125,10 @@ class Disk(Domain):
         centre: Its centre.
         radius: Its radius.
         name: The name of its circle; `boundary` by default.
+
+    Raises:
+        InputError: If the centre is no finite point, the radius is not positive or is as small as
+            the centre's round-off, or the name is no text.
     """
 
     def __init__(self, centre: ArrayLike, radius: float, name: str | None = None) -> None:

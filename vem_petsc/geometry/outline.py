@@ -61,6 +61,7 @@ class Outline:
 
 
 def find_outline(domain: Domain) -> Outline:
+    """Carry out the unions and differences. Raises an `InputError` if nothing is left."""
     shapes = list(_basic_shapes(domain))
     sources, numbers = _sources(shapes)
     polygons, tolerance = _snapped_polygons([shape for _, shape in shapes])

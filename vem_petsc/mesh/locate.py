@@ -49,7 +49,19 @@ def mark_points(msh: Mesh, points: Array, marker: Marker) -> Array:
 
 
 def locate_entities(msh: Mesh, dim: int, marker: Marker) -> Array:
-    """This rank's vertices (0), edges (1) or cells (2) whose vertices all satisfy `marker`."""
+    """Select the entities whose vertices all satisfy `marker`. Collective.
+
+    Args:
+        msh: The mesh.
+        dim: 0 for vertices, 1 for edges, 2 for cells.
+        marker: Takes coordinates `x` of shape (3, n), and returns a truth value for each point.
+
+    Returns:
+        Their indices on this rank, sorted, ghosts included.
+
+    Raises:
+        InputError: If `dim` is none of those, or the marker returns anything else.
+    """
     check_dimension(dim)
     marked = mark_points(msh, msh.geometry.points, marker)
     vertices = msh.topology.connectivity(dim, 0)
@@ -57,7 +69,19 @@ def locate_entities(msh: Mesh, dim: int, marker: Marker) -> Array:
 
 
 def locate_entities_boundary(msh: Mesh, dim: int, marker: Marker) -> Array:
-    """This rank's boundary vertices (0) or edges (1) whose vertices all satisfy `marker`."""
+    """Select the entities of the boundary whose vertices all satisfy `marker`. Collective.
+
+    Args:
+        msh: The mesh. Its periodic sides are no boundary.
+        dim: 0 for vertices, 1 for edges.
+        marker: Takes coordinates `x` of shape (3, n), and returns a truth value for each point.
+
+    Returns:
+        The sorted indices of those among this rank's boundary edges, or among their ends.
+
+    Raises:
+        InputError: If `dim` is neither, or the marker returns anything else.
+    """
     if dim not in (0, 1):
         raise InputError(f"the boundary has entities of dimension 0 and 1, not {dim}")
     facets = exterior_facet_indices(msh.topology)
@@ -67,7 +91,14 @@ def locate_entities_boundary(msh: Mesh, dim: int, marker: Marker) -> Array:
 
 
 def exterior_facet_indices(topology: Topology) -> Array:
-    """This rank's boundary edges, given `msh.topology`."""
+    """The edges that have only one cell and are not periodic. Not collective.
+
+    Args:
+        topology: `msh.topology`.
+
+    Returns:
+        The indices of those on this rank, sorted.
+    """
     return np.sort(topology.corners.facets[topology.exterior_corners])
 
 
@@ -80,12 +111,21 @@ def meshtags(
 ) -> MeshTags:
     """Tag edges or cells. Assign the result to `msh.facet_tags` to make it the mesh's own.
 
+    Collective.
+
     Args:
         msh: The mesh.
         dim: 1 for edges, 2 for cells.
         entities: This rank's entities; one may appear several times.
         values: A tag for each, or one for all.
         names: Names for some of the tags.
+
+    Returns:
+        The tags. Every rank knows all the numbers that any rank uses.
+
+    Raises:
+        InputError: If `dim` is neither, entities or tags are not whole numbers or differ in
+            length, an entity is out of range, or `names` is not keyed by numbers.
     """
     with collective(msh.comm):
         if np.asarray(entities).dtype == bool:

@@ -21,6 +21,13 @@ from vem_petsc.parallel.lifetime import keep_petsc_communicator
 class Mesh:
     """Polygons spread over ranks. Make one with a `create_*` function or `io.read_mesh`.
 
+    Making one is collective.
+
+    Args:
+        comm: The ranks.
+        part: This rank's cells, valid and counter-clockwise. They stay here, in this order.
+        domain: The UFL domain of a mesh that this one is a copy of; a new one by default.
+
     Attributes:
         comm: The ranks.
         topology: How this rank's vertices, facets and cells connect. No cell is a ghost.
@@ -65,13 +72,27 @@ class Mesh:
         return self.topology.index_map(2).size_global
 
     def ufl_domain(self) -> ufl.Mesh:
+        """The mesh as UFL sees it. Not collective.
+
+        Returns:
+            The domain of its forms, which a periodic copy shares with the mesh that it came from.
+        """
         return self._domain
 
     def ufl_cell(self) -> ufl.AbstractCell:
+        """The kind of cell, as UFL sees it. Not collective.
+
+        Returns:
+            The polygon, even if all cells are triangles.
+        """
         return self._domain.ufl_cell()
 
     def gather(self) -> Polygons | None:
-        """The whole mesh as arrays on rank 0, with cells in their original order; else None."""
+        """Bring the whole mesh to rank 0. Collective.
+
+        Returns:
+            On rank 0 its arrays and tags, with the cells in their original order; elsewhere None.
+        """
         part = local_polygons(self)
         whole = migrate(self.comm, part, np.zeros(part.num_cells, dtype=int))
         if self.comm.rank > 0:

@@ -61,8 +61,19 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
         msh: The mesh.
         *pairs: Pairs of boundary tags, such as `("left", "right"), ("bottom", "top")`.
 
+    Returns:
+        The copy. Its edges are numbered anew, so tags on the edges of `msh` do not fit it.
+
     Raises:
-        InputError: If the sides of a pair are not translates that face each other.
+        InputError: If the mesh is periodic already; if a side is unknown, empty, inside the mesh
+            or part of another; or if no pairs are given, or the sides of one are not translates
+            that face each other.
+
+    Example:
+        >>> square = mesh.create_unit_square(MPI.COMM_WORLD, 4, 3)
+        >>> tube = mesh.make_periodic(square, ("left", "right"))
+        >>> tube.comm.allreduce(len(mesh.exterior_facet_indices(tube.topology)))
+        8
     """
     if isinstance(msh, PeriodicMesh):
         raise InputError("the mesh is periodic already; join all pairs of sides in one call")

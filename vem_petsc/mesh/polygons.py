@@ -65,6 +65,7 @@ class Polygons:
 
     @property
     def num_cells(self) -> int:
+        """Of this part alone."""
         return len(self.offsets) - 1
 
     @property
@@ -73,9 +74,11 @@ class Polygons:
         return np.diff(self.offsets)
 
     def point_labels(self) -> Array:
+        """`vertex_ids`, with None spelt out."""
         return np.arange(len(self.points)) if self.vertex_ids is None else self.vertex_ids
 
     def cell_labels(self) -> Array:
+        """`cell_ids`, with None spelt out."""
         return np.arange(self.num_cells) if self.cell_ids is None else self.cell_ids
 
     def corner_cells(self) -> Array:
@@ -96,12 +99,14 @@ class Polygons:
         return Edges(starts, starts[self.next_corners()])
 
     def signed_areas(self) -> Array:
+        """Negative for a clockwise cell."""
         cells = self.corner_cells()
         # Measuring from a vertex of the cell keeps the digits of a mesh far from the origin.
         local = self.points[self.vertices] - self.points[self.vertices[self.offsets[:-1]]][cells]
         return np.bincount(cells, cross(local, local[self.next_corners()]), self.num_cells) / 2
 
     def vertex_means(self) -> Array:
+        """A point (cells, 2) for each cell, which is cheaper than its centroid."""
         sums = np.add.reduceat(self.points[self.vertices], self.offsets[:-1])
         return sums / self.counts[:, None]
 

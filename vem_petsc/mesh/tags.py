@@ -16,6 +16,15 @@ _KINDS = ("vertex", "edge", "cell")
 class MeshTags:
     """Tags on a rank's edges or cells. One entity may carry several.
 
+    Make them with `mesh.meshtags`, which checks its input. Nothing here is collective.
+
+    Args:
+        dim: 1 for edges, 2 for cells.
+        indices: This rank's tagged entities, in any order.
+        values: The tag of each.
+        names: Every tag of the whole mesh, from its number to its name or None.
+        msh: The mesh that numbers the entities.
+
     Attributes:
         dim: 1 for edges, 2 for cells.
         indices: The tagged entities, sorted.
@@ -53,9 +62,23 @@ class MeshTags:
         )
 
     def find(self, *tags: int | str) -> Array:
-        """This rank's entities that carry any of these tags, given by number or by name."""
+        """Select entities by their tags. Not collective.
+
+        Args:
+            *tags: Numbers or names.
+
+        Returns:
+            This rank's entities that carry any of them, sorted and each once.
+
+        Raises:
+            InputError: If the mesh has no such tag.
+        """
         return np.unique(self.indices[np.isin(self.values, [self[tag] for tag in tags])])
 
     def ufl_id(self) -> int:
-        """UFL asks for this when the tags are a measure's `subdomain_data`."""
+        """UFL asks for this when the tags are a measure's `subdomain_data`.
+
+        Returns:
+            A number that tells these tags from others on this rank.
+        """
         return id(self)

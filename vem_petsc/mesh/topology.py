@@ -96,14 +96,28 @@ class Topology:
     periodic_facets: Array
 
     def index_map(self, dim: int) -> IndexMap:
-        """The owned and the ghost entities of a dimension, and their global numbers."""
+        """A dimension's owned and ghost entities, and their global numbers. Not collective.
+
+        Args:
+            dim: 0 for vertices, 1 for facets, 2 for cells.
+
+        Returns:
+            A map with `size_local`, `num_ghosts` and `size_global`, as in DOLFINx.
+        """
         return self.index_maps[dim]
 
     def create_connectivity(self, from_dim: int, to_dim: int) -> None:
-        """Accepted for scripts written for DOLFINx: `connectivity` makes what it is asked for."""
+        """Does nothing, for scripts written for DOLFINx: `connectivity` needs no preparation.
+
+        Args:
+            from_dim: Ignored.
+            to_dim: Ignored.
+        """
 
     def connectivity(self, d0: int, d1: int) -> AdjacencyList:
         """For each of this rank's entities of one dimension, those of another that it touches.
+
+        Not collective.
 
         Args:
             d0: 0 for vertices, 1 for facets, 2 for cells.

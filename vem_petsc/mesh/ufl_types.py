@@ -17,23 +17,28 @@ class PolygonCell(ufl.AbstractCell):
 
     @property
     def cells(self) -> tuple[ufl.AbstractCell, ...]:
+        """The factors of a product cell; a polygon is its only one."""
         return (self,)
 
     def _lt(self, other: object) -> bool:
         return False
 
     def num_sub_entities(self, dim: int) -> int:
+        """Known only for the cell itself, like `sub_entities`."""
         return len(self.sub_entities(dim))
 
     def sub_entities(self, dim: int) -> tuple[ufl.AbstractCell, ...]:
+        """Raises a `ValueError` for vertices and edges, whose number varies."""
         if dim < 2:
             raise ValueError("polygons have no fixed number of vertices or edges")
         return self.sub_entity_types(dim)
 
     def sub_entity_types(self, dim: int) -> tuple[ufl.AbstractCell, ...]:
+        """Vertices, intervals or the polygon; nothing in other dimensions."""
         return {0: (ufl.vertex,), 1: (ufl.interval,), 2: (self,)}.get(dim, ())
 
     def reconstruct(self, **changes: object) -> "PolygonCell":
+        """The same cell, since it has nothing to change."""
         return self
 
     def _ufl_hash_data_(self) -> str:
@@ -60,22 +65,27 @@ class UflElement(ufl.AbstractFiniteElement):
 
     @property
     def sobolev_space(self) -> SobolevSpace:
+        """H¹, unless a subclass knows better."""
         return H1
 
     @property
     def embedded_superdegree(self) -> int:
+        """The degree, from which UFL estimates that of an integrand."""
         return self.degree
 
     @property
     def embedded_subdegree(self) -> int:
+        """The highest degree of which the space holds all polynomials."""
         return self.degree
 
     @property
     def reference_value_shape(self) -> tuple[int, ...]:
+        """The physical shape too, since nothing is mapped from a reference cell."""
         return self._shape
 
     @property
     def sub_elements(self) -> list["UflElement"]:
+        """None: UFL sees even a vector element as one whole."""
         return []
 
     def __repr__(self) -> str:

@@ -55,6 +55,7 @@ def gather_everywhere(comm: MPI.Comm, rows: Array) -> Array:
 
 
 def global_sum(comm: MPI.Comm, values: Array) -> Array:
+    """All ranks' arrays added entry by entry, in double precision. Collective."""
     total = np.array(values, dtype=np.float64)
     comm.Allreduce(MPI.IN_PLACE, total)
     return total

@@ -60,6 +60,7 @@ def _portable(error: Exception) -> Exception:
 
 
 def exit_status(error: BaseException) -> int:
+    """130 for an interrupt, 2 for bad input, and 1 for anything else."""
     if isinstance(error, KeyboardInterrupt):
         return 128 + signal.SIGINT
     return 2 if isinstance(error, InputError) else 1
@@ -101,5 +102,6 @@ def fail_together(error: BaseException, report: Callable[[BaseException], None])
 
 
 def install_exception_hook() -> None:
+    """On several ranks, make an uncaught error end them all, so that none is left waiting."""
     if MPI.COMM_WORLD.size > 1:
         sys.excepthook = lambda kind, error, frames: fail_together(error, _report)

@@ -24,9 +24,11 @@ class IndexMap:
 
     @property
     def size_with_ghosts(self) -> int:
+        """The number of rows that an array over this map has on this rank."""
         return self.size_local + self.num_ghosts
 
     def global_indices(self) -> Array:
+        """Those of the owned indices, then of the ghosts."""
         return np.concatenate([np.arange(*self.local_range), self.ghosts])
 
     def forward(self, rows: Array) -> Array:

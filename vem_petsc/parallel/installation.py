@@ -26,6 +26,7 @@ def prepare_job(comm: MPI.Comm) -> None:
 
 
 def wrong_numbers() -> str | None:
+    """A complaint unless PETSc's scalars are real and in double precision."""
     kind = np.dtype(PETSc.ScalarType)
     if kind == np.float64:
         return None

@@ -26,6 +26,7 @@ class Progress:
             self._bar = tqdm(desc=label, total=total, delay=_QUIET_SECONDS / 3, leave=False)
 
     def advance(self, amount: float = 1, note: str = "") -> None:
+        """Count more of `total` as done. The note is shown beside the count."""
         self._done += amount
         if self._bar is not None:
             self._bar.set_postfix_str(note, refresh=False)

@@ -22,6 +22,7 @@ def hold_warning_signal() -> None:
 
 
 def take_held_signals() -> list[int]:
+    """The signals remembered since the last call, the latest first."""
     return [_held.pop() for _ in range(len(_held))]
 
 

@@ -33,6 +33,16 @@ def create_dual(msh: Mesh) -> Mesh:
 
     The cells' corners are the triangles' centroids. The domain and the tags on its boundary stay
     as they are. Cell tags and tags on inner edges are lost, because the new cells straddle them.
+
+    Args:
+        msh: A mesh of triangles.
+
+    Returns:
+        The dual, partitioned anew. The tip of a slit, and a point where the domain touches itself,
+        have more than one cell.
+
+    Raises:
+        InputError: If some cells are not triangles.
     """
     comm, part = msh.comm, local_polygons(msh)
     if others := comm.allreduce(np.count_nonzero(part.counts != 3)):

@@ -33,8 +33,17 @@ def from_polygons(
             Indices count from 0, and may go either way round.
         keep_slits: Leave cells apart that touch without sharing vertices.
 
+    Returns:
+        The partitioned mesh. Its `repairs` say what was mended.
+
     Raises:
-        InputError: If the cells are no plane mesh.
+        InputError: If the arrays are malformed, or the cells are no plane mesh.
+
+    Example:
+        >>> points = [(0, 0), (1, 0), (1, 1), (0, 1), (2, 0.5)]
+        >>> msh = mesh.from_polygons(MPI.COMM_WORLD, points, [[0, 1, 2, 3], [1, 2, 4]])
+        >>> msh.num_cells, msh.repairs
+        (2, ('reversed 1 clockwise cell',))
     """
     polygons = None
     with collective(comm):

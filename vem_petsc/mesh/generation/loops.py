@@ -30,14 +30,17 @@ class Loops:
 
     @staticmethod
     def join(parts: Sequence["Loops"]) -> "Loops":
+        """The parts' loops one after another; there may be no parts."""
         kinds = (np.int64, np.int64, np.int64, np.complex128, np.int32)
         parts = [Loops(*(np.zeros(0, kind) for kind in kinds)), *parts]
         return Loops(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Loops)))
 
     def corner_loops(self) -> Array:
+        """The loop that each corner belongs to."""
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def next_corners(self) -> Array:
+        """For each corner, the one that follows it around its loop."""
         return next_in_runs(offsets_of(self.counts))
 
     def any_corner(self, marked: Array) -> Array:
@@ -45,6 +48,7 @@ class Loops:
         return np.logical_or.reduceat(marked, offsets_of(self.counts)[:-1])
 
     def areas(self) -> Array:
+        """Signed: that of a hole's loop is negative."""
         starts = offsets_of(self.counts)[:-1]
         rays = self.points - np.repeat(self.points[starts], self.counts)
         return np.add.reduceat(wedge(rays, rays[self.next_corners()]), starts) / 2
@@ -57,6 +61,7 @@ class Loops:
         return Loops(self.cells[loops], counts, *per_corner)
 
     def to_polygons(self, names: Mapping[int, str]) -> Polygons:
+        """Corners with one label become one point, and each named tag a group of edges."""
         labels, first, vertices = np.unique(self.labels, return_index=True, return_inverse=True)
         tagged = np.flatnonzero(self.tags)
         sides = np.column_stack([vertices[tagged], vertices[self.next_corners()[tagged]]])

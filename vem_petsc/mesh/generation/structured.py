@@ -18,7 +18,12 @@ _LEAST_BYTES_A_BOX = 140
 
 
 class CellType(enum.Enum):
-    """The cells of a structured mesh."""
+    """The cells of a structured mesh.
+
+    Attributes:
+        quadrilateral: Each box of the grid stays whole.
+        triangle: Each is cut from its lower left to its upper right corner.
+    """
 
     quadrilateral = "quadrilateral"
     triangle = "triangle"
@@ -29,11 +34,20 @@ def create_rectangle(
 ) -> Mesh:
     """A grid between two corners, whose sides are `left`, `right`, `bottom` and `top` (1 to 4).
 
+    Collective.
+
     Args:
         comm: The ranks.
         points: The lower left and the upper right corner.
         n: The number of columns and of rows.
         cell_type: Whether each box stays whole or becomes two triangles.
+
+    Returns:
+        The partitioned mesh. The cells' original order is row by row from the lower left.
+
+    Raises:
+        InputError: If the corners are not finite points in that order, `n` is not two positive
+            whole numbers, the cell type is unknown, or the cells cannot fit in memory.
     """
     try:
         box = np.asarray(points, dtype=float)
@@ -79,5 +93,24 @@ def create_rectangle(
 def create_unit_square(
     comm: MPI.Comm, nx: int, ny: int, cell_type: CellType = CellType.quadrilateral
 ) -> Mesh:
-    """`create_rectangle` for the unit square."""
+    """`create_rectangle` for the unit square. Collective.
+
+    Args:
+        comm: The ranks.
+        nx: The number of columns.
+        ny: The number of rows.
+        cell_type: Whether each box stays whole or becomes two triangles.
+
+    Returns:
+        The partitioned mesh, with the sides `left`, `right`, `bottom` and `top` (1 to 4).
+
+    Raises:
+        InputError: If `nx` or `ny` is no positive whole number, the cell type is unknown, or the
+            cells cannot fit in memory.
+
+    Example:
+        >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 4, 3, mesh.CellType.triangle)
+        >>> msh.num_cells, msh.facet_tags["top"]
+        (24, 4)
+    """
     return create_rectangle(comm, ((0, 0), (1, 1)), (nx, ny), cell_type)

@@ -26,6 +26,7 @@ def printing_error(points: Array) -> Array:
 
 
 def in_double_precision(polygons: Polygons) -> Polygons:
+    """Single precision becomes the short decimals that were meant, with a note in `repairs`."""
     points = polygons.points.astype(float)
     if not _is_single(polygons.points):
         return replace(polygons, points=points)

@@ -60,6 +60,7 @@ class Boundary:
         self.hole_widths = abs(upper - lower)
 
     def contains(self, points: Array) -> Array:
+        """Whether each complex point lies strictly inside the segments."""
         return shapely.contains_xy(self.region, points.real, points.imag)
 
 

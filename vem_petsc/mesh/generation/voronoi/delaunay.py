@@ -110,14 +110,17 @@ class Triangulation:
 
 
 def following(sides: Array) -> Array:
+    """The side that starts where each of these ends, in the same triangle."""
     return sides + np.array([1, 1, -2])[sides % 3]
 
 
 def preceding(sides: Array) -> Array:
+    """The side that ends where each of these starts, in the same triangle."""
     return sides + np.array([2, -1, -1])[sides % 3]
 
 
 def circumcentres(a: Array, b: Array, c: Array) -> Array:
+    """Those of triangles with these complex corners; not finite for a flat one."""
     b, c = b - a, c - a
     with np.errstate(divide="ignore", invalid="ignore"):
         return a + 1j * (b * dot(c, c) - c * dot(b, b)) * (0.5 / wedge(b, c))

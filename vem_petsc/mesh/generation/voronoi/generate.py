@@ -50,6 +50,19 @@ def create_voronoi(
         seed: Picks one of the random meshes.
         smoothing: The number of Lloyd steps. With 0 the cells' seeds are independent random
             points, and the cells are very uneven.
+
+    Returns:
+        The partitioned mesh.
+
+    Raises:
+        InputError: If an argument is of the wrong kind or out of range, the domain is empty, the
+            cells cannot fit in memory or are lost in round-off, or one would need more than 1000
+            vertices to follow the boundary.
+
+    Example:
+        >>> msh = mesh.create_voronoi(MPI.COMM_WORLD, 50, size=lambda x: 1 + x[0], smoothing=3)
+        >>> msh.num_cells, round(msh.comm.allreduce(float(msh.geometry.areas.sum())), 12)
+        (50, 1.0)
     """
     cells = _whole_number("cells", cells, 1, _MOST_CELLS)
     seed = _whole_number("seed", seed, 0, np.inf)

@@ -47,6 +47,7 @@ class Tiles:
         self.find_halos()
 
     def find_halos(self) -> None:
+        """Choose anew the other seeds that each tile sees, since seeds drift as they move."""
         reaches = [_HALO_SPACINGS * self._spacing[own] for own in self._slices]
         discs = [(self._seeds[own], r) for own, r in zip(self._slices, reaches, strict=True)]
         halos = []
