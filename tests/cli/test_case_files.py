@@ -3,10 +3,12 @@ import re
 from pathlib import Path
 
 import pytest
+from mpi4py import MPI
 
 from vem_petsc import InputError
 from vem_petsc.cli.case import parse_case, read_text
 from vem_petsc.cli.example import examples
+from vem_petsc.cli.meshing import make_mesh
 
 pytestmark = pytest.mark.serial
 
@@ -140,3 +142,16 @@ def test_mutated_cases_end_in_a_case_or_a_clear_error():
             assert 10 < len(str(error)) < 700
             outcomes.append(False)
     assert 200 < sum(outcomes) < 1800
+
+
+def test_near_tells_the_ends_of_a_short_edge_apart():
+    case = parse("""
+        flow.viscosity = 1
+        boundary.default = "no-slip"
+        [mesh]
+        grid = [4, 1]
+        domain.rectangle = [[0, 0], [1, 5e-6]]
+        boundaries.floor = "near(y, 0)"
+    """)
+    tags = make_mesh(MPI.COMM_SELF, case.mesh).facet_tags
+    assert sorted(tags.find("floor")) == sorted(tags.find("bottom"))

@@ -227,3 +227,9 @@ def test_backflow_turns_a_pressure_into_the_total_pressure(solve):
         ('"no-slip"', '"slip"'),
     )
     assert solve(case + '[report]\nflux = ["right"]').summary["flux"]["right"] == approx(2, 1e-5)
+
+
+def test_near_in_data_forgives_the_seventh_digit(solve):
+    inflow = 'left = { velocity = ["near(x, 1e-7) * y * (1 - y)", 0] }'
+    summary = solve(changed(CHANNEL, (INFLOW, inflow)) + '[report]\nflux = ["right"]').summary
+    assert summary["flux"]["right"] == approx(1 / 6)

@@ -35,3 +35,9 @@ def test_permeability_needs_a_driven_periodic_cell(comm):
     ]:
         with pytest.raises(InputError, match=message):
             flow.Stokes(msh, **options).solve().permeability()
+
+
+def test_a_drop_may_name_the_periodic_sides_in_the_other_order(comm):
+    msh = mesh.make_periodic(mesh.create_unit_square(comm, 3, 3), ("left", "right"))
+    boundary = {("right", "left"): flow.Periodic(2), "default": flow.NoSlip()}
+    assert flow.Stokes(msh, boundary=boundary).solve().permeability() == pytest.approx(1 / 12)

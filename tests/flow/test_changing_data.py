@@ -108,3 +108,20 @@ def test_a_restart_sets_the_clock(square, folder):
     flow.time(square).value = 0
     with flow.Checkpoints(flow.TimeStepper(problem, 0.5), folder / "run.h5", restart=True):
         assert float(flow.time(square)) == 1.0
+
+
+def test_an_old_solution_keeps_the_values_that_a_function_had(square):
+    push = fem.Function(fem.functionspace(square, ("DG", 0)))
+    push.x.array[:] = 6
+    sides = {("left", "right"): flow.Outflow(), "default": flow.NoSlip()}
+    solution = flow.Stokes(square, boundary=sides, force=(push, 0), petsc_options=TIGHT).solve()
+    push.x.array[:] = 1
+    assert solution.force("top")[0] == pytest.approx(3)
+
+
+def test_a_table_of_viscosities_is_not_sampled_at_each_step(square, monkeypatch):
+    problem = flow.Stokes(square, boundary={"default": flow.NoSlip()}, viscosity={"default": 2})
+    stepper = flow.TimeStepper(problem, 1)
+    stepper.advance()
+    monkeypatch.setattr("vem_petsc.flow.checks.cell_means", None)
+    assert stepper.run(3).time == 3

@@ -88,3 +88,12 @@ def test_errors_know_the_regions_that_a_plate_closes(comm):
             pressure=lambda x, a=before, b=behind: np.where(x[0] < 1, a, b) - x[1]
         )
         assert errors["pressure_l2"] == pytest.approx(5 - before, abs=1e-9)
+
+
+def test_errors_know_those_regions_before_the_first_step(comm):
+    msh = channel(comm, gate=lambda x: np.isclose(x[0], 1))
+    boundary = {"in": flow.Outflow(), ("gate", 2, 3, 4): flow.NoSlip()}
+    at_rest = flow.TimeStepper(flow.Stokes(msh, boundary=boundary), 0.1).solution
+    # The pressure is zero: the open unit square keeps its 3, the closed one only y − ½.
+    errors = at_rest.errors(pressure=lambda x: np.where(x[0] < 1, 3, 9 + x[1]))
+    assert errors["pressure_l2"] == pytest.approx((9 + 1 / 12) ** 0.5)

@@ -110,6 +110,7 @@ def test_a_rotation_that_inertia_holds_is_kept(comm):
         (lambda x: 2 + np.sin(4 * np.pi * x[0]), "gradient", 1),
         (lambda x: 1 + x[0], "symmetric", 0),
         (lambda x, t: 1 + t, "gradient", 0),
+        (lambda x, t: 1 + (t - 1) * x[0], "gradient", 1),
     ],
 )
 def test_a_varying_viscosity_needs_the_symmetric_stress(comm, recwarn, viscosity, stress, warnings):
