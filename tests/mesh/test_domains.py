@@ -171,3 +171,9 @@ def test_random_domains(comm, drawn, cells, smoothing):
 def test_bad_domains(comm, make, message):
     with pytest.raises(InputError, match=message):
         mesh.create_voronoi(comm, 2, domain=make())
+
+
+def test_unequal_circles_meet_exactly(comm):
+    # The centres and each corner form a triangle with the sides 0.3, 0.4 and 0.5.
+    polygons = meshed(comm, 20, Disk((0, 0), 0.3) | Disk((0.5, 0), 0.4))
+    assert has_vertex(polygons, (0.18, 0.24)) and has_vertex(polygons, (0.18, -0.24))

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from vem_petsc import InputError, mesh
 from vem_petsc.mesh.partition.distribute import build_mesh
 from vem_petsc.mesh.partition.hilbert import hilbert_keys, split_curve
+from vem_petsc.mesh.partition.neighbours import cells_across
 from vem_petsc.mesh.polygons import Group
 
 
@@ -89,3 +90,11 @@ def test_curve_is_cut_into_equal_runs(comm):
     mine = slice(None) if comm.rank == comm.size - 1 else slice(0)
     expected = np.argsort(np.argsort(keys)) // 100
     assert np.array_equal(split_curve(comm, keys[mine]), expected[mine])
+
+
+def test_the_graph_for_the_partitioner_has_the_neighbours_on_other_ranks(comm):
+    original = whole(mesh.create_voronoi(MPI.COMM_SELF, 40, smoothing=0))
+    cell_of = dict(zip(map(tuple, original.sides()), original.corner_cells(), strict=True))
+    part = original.select(np.arange(comm.rank, 40, comm.size))
+    expected = [cell_of.get((end, start), -1) for start, end in part.point_labels()[part.sides()]]
+    assert cells_across(comm, part, part.cell_labels()).tolist() == expected

@@ -192,3 +192,12 @@ def test_from_polygons_reports_repairs_on_every_rank(comm):
 def test_from_polygons_refuses_on_every_rank(comm, points, cells, message):
     with pytest.raises(InputError, match=message):
         mesh.from_polygons(comm, points, cells)
+
+
+@serial
+def test_a_hanging_node_is_found_though_printing_moved_it_off_its_edge():
+    # Six digits leave the node 2e-6 off the slanted edge: more than a gap that is closed anyway.
+    points = np.array([(0, 0), (1, 0), (2, 1), (0, 1), (1.33333, 0.333333), (2, 0)])
+    mended = repair(raw(points, [[0, 1, 2, 3], [1, 5, 4]]))
+    assert mended.vertices[:5].tolist() == [0, 1, 4, 2, 3]
+    assert figures(mended)[2] == pytest.approx(5 + (5**0.5 + 2 * 2**0.5) / 3, rel=1e-5)
