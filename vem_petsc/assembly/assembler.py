@@ -11,8 +11,7 @@ from vem_petsc.assembly.local_system import Blocks, LocalSystem, condense_batch
 from vem_petsc.assembly.matrices import insert, nest
 from vem_petsc.assembly.sparsity import create_block
 from vem_petsc.assembly.vectors import evaluations
-from vem_petsc.forms.form import Form
-from vem_petsc.forms.integral import Evaluation
+from vem_petsc.forms import Evaluation, Form
 from vem_petsc.parallel import PETSc, collective
 
 Table = Sequence[Sequence[Form | None]]

@@ -12,8 +12,7 @@ from vem_petsc.assembly.matrices import create_matrix, insert
 from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.assembly.sparsity import neighbour_counts
 from vem_petsc.element.traces import Trace
-from vem_petsc.forms.batch import Batch
-from vem_petsc.forms.elements import Element
+from vem_petsc.forms import Batch, Element
 from vem_petsc.parallel import PETSc
 
 _NODES_AT_ONCE = 20_000
@@ -75,12 +74,11 @@ class CoarseLevel:
             insert(matrix, rows // width, rows // width, coarse)
         place = constraints.place[self._nodes[: len(self._layout.owned) // width]]
         constrained = np.flatnonzero(place >= 0)
-        weight = (
-            scale[self._fine.of_nodes(self._field, self._nodes[constrained])[:, :1, None]] ** -2
-        )
+        fine = self._fine.of_nodes(self._field, self._nodes[: len(place)])
+        weight = scale[fine[constrained, :1, None]] ** -2
         rows = numbers[constrained[:, None] * width] // width
         insert(matrix, rows, rows, constraints.projectors[place[constrained]] * weight)
-        fine = self._fine.of_nodes(self._field, self._nodes[: len(place)]).ravel()
+        fine = fine.ravel()
         sprung = np.flatnonzero(np.isin(fine, springs))
         rows = numbers[sprung, None]
         insert(matrix, rows, rows, scale[fine[sprung], None, None] ** -2)

@@ -7,10 +7,10 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.assembly import nodal_values
+from vem_petsc.assembly.condensation import times
 from vem_petsc.assembly.nodes import Nodes
 from vem_petsc.assembly.slip import Ties, wall_normals
-from vem_petsc.forms.batch import Batch
-from vem_petsc.forms.sampling import Sampler
+from vem_petsc.forms import Batch, Sampler
 from vem_petsc.geometry import tolerances
 
 
@@ -69,7 +69,7 @@ class Constraints:
             corners = nodal_values.covered_corners(nodes, self.place >= 0)
             normal = nodes.mesh.geometry.sides(corners).normals(0.5)
             projector = self.projectors[self.place[nodes.of_corner[corners, -1]]]
-            leak = normal - (projector @ normal[:, :, None])[..., 0]
+            leak = normal - times(projector, normal)
             self.flux_corners = corners[np.hypot(*leak.T) <= tolerances.PARALLEL]
         self.driven = False
         self.ties: Ties | None = None
@@ -107,12 +107,10 @@ class Constraints:
             data.append(sampled[bc][where, :, c if bc.sampler.shape else 0])
         samples = np.zeros((nodes.count, 2, self.components))
         samples[self.constrained] = self._combine(data)[1]
-        values = (
-            nodal_values.keep_flux(nodes, samples, self.flux_corners)
-            if with_flux
-            else samples[:, 0]
-        )
-        values[self.constrained] = (self.projectors @ values[self.constrained, :, None])[..., 0]
+        values = samples[:, 0]
+        if with_flux:
+            values = nodal_values.keep_flux(nodes, samples, self.flux_corners)
+        values[self.constrained] = times(self.projectors, values[self.constrained])
         self.driven = bool(values[self.constrained].any())
         return values
 
@@ -122,7 +120,7 @@ class Constraints:
 
     def admissible(self, values: Array) -> Array:
         """R times the values (constrained, components), in place."""
-        self._remove_prescribed(values)
+        values -= times(self.projectors, values)
         if self.ties:
             values += self.ties.forward(values)
         return values
@@ -130,7 +128,7 @@ class Constraints:
     def restrict(self, loads: Array) -> Array:
         """Rᵀ times the loads (constrained, components), in place. Collective."""
         passed_on = self.ties.backward(loads) if self.ties else None
-        self._remove_prescribed(loads)
+        loads -= times(self.projectors, loads)
         return loads if passed_on is None else np.add(loads, passed_on, out=loads)
 
     def constraint_load(self, prescribed: Array) -> Array:
@@ -156,9 +154,6 @@ class Constraints:
         rows = cell[:, None], node[:, None] * self.components + np.arange(self.components)
         matrices[rows] -= self.projectors[places[cell, node]] @ matrices[rows]
 
-    def _remove_prescribed(self, values: Array) -> None:
-        values -= (self.projectors @ values[:, :, None])[..., 0]
-
     def _add_slip(self, bc: Wall, normals: Array) -> None:
         where = np.flatnonzero(self.nodes.mask(self.nodes.of_sides(bc.corners)))
         corner = ~normals[where].any(axis=1)
@@ -173,7 +168,7 @@ class Constraints:
         values = np.zeros((len(self.constrained), 2, size))
         for (_, _, where, direction), given in zip(self._steps, data, strict=True):
             at = self.place[where]
-            free = direction - (projectors[at] @ direction[:, :, None])[..., 0]
+            free = direction - times(projectors[at], direction)
             share = (free * direction).sum(axis=1)
             new = share > tolerances.PARALLEL**2
             # A new direction leaves the earlier ones as they are; a known one is overwritten.

@@ -7,10 +7,9 @@ import ufl
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.assembly.nodes import shared_nodes
-from vem_petsc.forms.batch import Batch
-from vem_petsc.forms.elements import Element
+from vem_petsc.forms import Batch, Element
 from vem_petsc.memo import memoised
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import IndexMap
 
 

@@ -1,6 +1,5 @@
 """Measures a correction against the solution, field by field."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,16 +7,20 @@ import numpy as np
 
 from vem_petsc.arrays import Array, ranges
 from vem_petsc.assembly.closed import ClosedRegions
-from vem_petsc.assembly.constraints import Constraints
-from vem_petsc.assembly.layout import Layout
 from vem_petsc.assembly.pressure_force import PressureForce
-from vem_petsc.parallel import global_sum
+from vem_petsc.assembly.system_matrix import SystemMatrix
+from vem_petsc.memo import memoised
+from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.quality import elongation
+from vem_petsc.parallel import global_max, global_sum
 
 # A value stands clear of its change if it is this many times as large. Few do by chance.
 _CLEAR = 1e3
 # A field is resolved if such values have these shares of its free DoFs and of its squared norm.
 _SHARE_OF_DOFS, _SHARE_OF_NORM = 0.1, 1e-11
-# About this share of a change in the fluxes at a long cell's nodes shows in its polynomial.
+# In a cell this long, a cross flow that is small at the nodes can be large inside.
+_VERY_LONG = 100
+# About this share of a change in the fluxes at such a cell's nodes shows in its polynomial.
 _SHOWN = 0.01
 # This measures when the solver holds most memory.
 _AT_ONCE = 50_000
@@ -42,25 +45,11 @@ class Change(NamedTuple):
     resolved: Array
 
 
-@dataclass(frozen=True)
 class FieldNorms:
-    """Norms in which neither units nor a free constant in the pressure count.
+    """Norms in which neither units nor a free constant in the pressure count."""
 
-    Attributes:
-        layout: The fields.
-        constraints: Those of the continuous ones.
-        factors: What each place of the mixed vector is scaled by.
-        pair: The positions of the velocity and the pressure, if there are such.
-        closed: The regions in which the pressure has a free constant.
-        fluxes: If given, the velocity's change also counts by the flux at each node.
-    """
-
-    layout: Layout
-    constraints: dict[int, Constraints]
-    factors: Array
-    pair: tuple[int, int] | None
-    closed: ClosedRegions | None
-    fluxes: PressureForce | None
+    def __init__(self, system: SystemMatrix) -> None:
+        self._system, self.layout, self.factors = system, system.layout, system.scaling.columns
 
     def of_fields(self, change: Array, state: Array) -> Change:
         """Of two mixed vectors. Collective."""
@@ -84,14 +73,12 @@ class FieldNorms:
             global_sum(comm, sums).T
         )
         resolved = (clear_dofs > _SHARE_OF_DOFS * free_dofs) & (clear > _SHARE_OF_NORM * own)
-        if self.pair:
+        if pair := self._system.sizes.pair:
             # A pressure that is about zero is compared with the viscous stress.
-            u, p = self.pair
+            (u, p), force = pair, self._system.pressure_force
             own[p] = own_scaled[p] = own[p] + own_scaled[u] / dofs[u]
-            if self.fluxes:
-                flux = global_sum(
-                    comm, [self._flux(self.fluxes, places, a) for a in (change, state)]
-                )
+            if force and layout.nodal and _has_long_cells(layout.mesh):
+                flux = global_sum(comm, [self._flux(force, places, a) for a in (change, state)])
                 moved[u] = max(moved[u], own[u] * _SHOWN**2 * flux[0] / flux[1] if flux[1] else 0)
         with np.errstate(over="ignore", invalid="ignore"):
             return Change(
@@ -104,10 +91,11 @@ class FieldNorms:
 
     def _sums(self, field: int, places: Array, moved: Array, own: Array) -> Array:
         dofmap = self.layout.spaces[field].dofmap
-        if self.closed and self.pair and field == self.pair[1]:
-            moved, own = (self._without_means(self.closed, places, a) for a in (moved, own))
+        closed, pair = self._system.closed, self._system.sizes.pair
+        if closed and pair and field == pair[1]:
+            moved, own = (self._without_means(closed, places, a) for a in (moved, own))
         free, sums = own != 0, np.zeros(9)
-        if constraints := self.constraints.get(field):
+        if constraints := self._system.constraints.get(field):
             constrained = constraints.constrained[
                 constraints.constrained < constraints.nodes.index_map.size_local
             ]
@@ -129,7 +117,12 @@ class FieldNorms:
         means -= closed.means(means)
         return pressure / self.factors[places]
 
-    def _flux(self, fluxes: PressureForce, places: Array, scaled: Array) -> float:
+    def _flux(self, force: PressureForce, places: Array, scaled: Array) -> float:
         mixed = np.zeros(self.layout.size)
         mixed[places] = scaled * self.factors[places]
-        return fluxes.flux_norm(self.layout.forward(mixed))
+        return force.flux_norm(self.layout.forward(mixed))
+
+
+@memoised
+def _has_long_cells(msh: Mesh) -> bool:
+    return global_max(msh.comm, elongation(msh)) > _VERY_LONG

@@ -14,8 +14,8 @@ from vem_petsc.assembly.layout import Layout
 from vem_petsc.assembly.matrices import multiply
 from vem_petsc.assembly.scaling import Sizes
 from vem_petsc.geometry import tolerances
+from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.components import Components
-from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.parallel import MPI, PETSc, global_sum
 
 # A motion is free if the matrix gives it less than this share of what it gives a rough one.

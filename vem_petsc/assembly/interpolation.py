@@ -10,9 +10,8 @@ from vem_petsc.arrays import Array
 from vem_petsc.assembly import nodal_values
 from vem_petsc.assembly.dofmap import Space
 from vem_petsc.errors import InputError
-from vem_petsc.forms.batch import Batch, batches
+from vem_petsc.forms import Batch, Sampler, batches
 from vem_petsc.forms.points import CellPoints
-from vem_petsc.forms.sampling import Sampler
 from vem_petsc.parallel import collective
 
 
@@ -23,9 +22,8 @@ def interpolate(expression: Expr, space: Space) -> Array:
     dofs = np.zeros(dofmap.size)
     if nodes := dofmap.nodes:
         with_flux = element.components == 2 and nodes.trace.has_bubbles
-        samples = nodal_values.sample_nodes(
-            sampler, nodes, np.ones(nodes.count, dtype=bool), with_flux
-        )
+        everywhere = np.ones(nodes.count, dtype=bool)
+        samples = nodal_values.sample_nodes(sampler, nodes, everywhere, with_flux)
         corners = np.arange(len(nodes.of_corner))
         values = nodal_values.keep_flux(nodes, samples, corners) if with_flux else samples[:, 0]
         dofs[dofmap.of_nodes(np.arange(nodes.count))] = values
@@ -33,11 +31,9 @@ def interpolate(expression: Expr, space: Space) -> Array:
     degree = sampler.quadrature_degree(element.degree)
     with collective(msh.comm):
         for batch in batches(msh, max(element.degree, sampler.degree)):
-            dofs[dofmap.of_interiors(batch.cells)] = batch.space(element).interior_dofs(
-                partial(_field, sampler, batch),
-                degree,
-                partial(_field, divergence, batch) if divergence else None,
-            )
+            data = [partial(_field, part, batch) for part in (sampler, divergence) if part]
+            interior = batch.space(element).interior_dofs(data[0], degree, *data[1:])
+            dofs[dofmap.of_interiors(batch.cells)] = interior
         if not np.isfinite(dofs).all():
             raise InputError("the data are not finite in some cells of the mesh")
     return dofs

@@ -7,8 +7,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.assembly.dofmap import Space
-from vem_petsc.forms.batch import Batch
-from vem_petsc.forms.protocols import DiscreteFunction
+from vem_petsc.forms import Batch, DiscreteFunction
 from vem_petsc.parallel import PETSc
 
 
@@ -80,9 +79,8 @@ class Layout:
         self.unknowns = dict(zip(owned, np.split(self.owned, [len(owned["u"])]), strict=False))
         self.numbers = np.zeros(self.size, dtype=PETSc.IntType)
         for places in self.unknowns.values():
-            self.numbers[places] = (self.mesh.comm.exscan(len(places)) or 0) + np.arange(
-                len(places)
-            )
+            first = self.mesh.comm.exscan(len(places)) or 0
+            self.numbers[places] = first + np.arange(len(places))
         self.forward(self.numbers)
 
     def parts(self, mixed: Array) -> list[Array]:
@@ -129,9 +127,8 @@ class Layout:
         ]
         mixed = np.concatenate([self.starts[i] + dofs[i][:, own] for i, own, _ in slices], axis=1)
         middle, end = ends[len(u)], ends[len(u + p)]
-        return CellLayout(
-            slices, mixed.astype(self._place_type), slice(0, middle), slice(middle, end)
-        )
+        blocks = slice(0, middle), slice(middle, end)
+        return CellLayout(slices, mixed.astype(self._place_type), *blocks)
 
     def is_owned(self) -> Array:
         """For each place of the mixed vector, whether it is one of this rank's rows."""

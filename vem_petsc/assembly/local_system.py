@@ -10,7 +10,7 @@ from vem_petsc.assembly.condensation import Condensation, times
 from vem_petsc.assembly.constraints import Constraints
 from vem_petsc.assembly.layout import CellLayout, Layout
 from vem_petsc.errors import InputError
-from vem_petsc.forms.batch import Batch
+from vem_petsc.forms import Batch
 from vem_petsc.forms.integral import for_each_cell
 
 Blocks = dict[tuple[int, int], Array]

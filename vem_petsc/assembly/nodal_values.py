@@ -8,7 +8,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.assembly.nodes import Nodes
 from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
-from vem_petsc.forms.sampling import Sampler
+from vem_petsc.forms import Sampler
 from vem_petsc.parallel import collective
 
 _EDGES_AT_ONCE = 10_000
@@ -65,13 +65,8 @@ def _means(sampler: Sampler, corners: Array) -> Array:
     def along(some: Array, which: Array, t: Array) -> Array:
         return sampler.on_sides(some[which], t)
 
-    means = np.zeros((len(corners), len(sampler.nodes)))
-    for first in range(0, len(corners), _EDGES_AT_ONCE):
-        some = corners[first : first + _EDGES_AT_ONCE]
-        means[first : first + len(some)] = quadrature.adaptive_means(
-            partial(along, some), len(some)
-        )
-    return means
+    chunks = np.split(corners, range(_EDGES_AT_ONCE, len(corners), _EDGES_AT_ONCE))
+    return np.concatenate([quadrature.adaptive_means(partial(along, c), len(c)) for c in chunks])
 
 
 def keep_flux(nodes: Nodes, samples: Array, corners: Array) -> Array:

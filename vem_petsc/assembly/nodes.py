@@ -5,7 +5,7 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.element.traces import Trace
 from vem_petsc.memo import memoised
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import number_shared
 
 

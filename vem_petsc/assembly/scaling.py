@@ -7,8 +7,8 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.assembler import Table
 from vem_petsc.assembly.layout import Layout
-from vem_petsc.forms.integral import Evaluation, add_up
-from vem_petsc.forms.lowering import Channel
+from vem_petsc.forms import Channel, Evaluation
+from vem_petsc.forms.integral import add_up
 
 
 def velocity_and_pressure(forms: Table, layout: Layout) -> tuple[int, int] | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, cross
 from vem_petsc.assembly.nodes import Nodes
-from vem_petsc.forms.batch import Batch
+from vem_petsc.forms import Batch
 from vem_petsc.geometry import tolerances
 from vem_petsc.parallel import global_max
 
@@ -66,9 +66,8 @@ class Ties:
         size = len(t) + 2
         maps = np.zeros((len(self._corners), size, 2, size, 2))
         for end, parabola in zip((0, -1), parabolas, strict=True):
-            maps[:, 1:-1, :, end] = np.einsum(
-                "j,ea,eb->ejab", parabola, normals[tied], free[tied, end]
-            )
+            across = normals[tied, :, None] * free[tied, end, None]
+            maps[:, 1:-1, :, end] = parabola[:, None, None] * across[:, None]
         self._maps = maps.reshape(-1, 2 * size, 2 * size)
 
     def __bool__(self) -> bool:

@@ -1,7 +1,6 @@
 """An assembled problem as the solvers see it."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +14,6 @@ from vem_petsc.parallel import PETSc, global_max
 
 # A little more than half a square has. Beyond it, point smoothers begin to fail.
 _ELONGATED = 1.5
-# In a cell this long, a cross flow that is small at the nodes can be large inside.
-_VERY_LONG = 100
 # About this share of the entries' round-off has one sign.
 _ALIKE = 0.3
 
@@ -42,16 +39,9 @@ class System(SystemMatrix):
             mixed[places] = operation(constraints, mixed[places])
         return mixed
 
-    @property
-    def field_norms(self) -> FieldNorms:
-        """Those in which a correction is judged."""
-        fluxes = self.pressure_force if self._very_long and self.layout.nodal else None
-        factors, pair = self.scaling.columns, self.sizes.pair
-        return FieldNorms(self.layout, self.constraints, factors, pair, self.closed, fluxes)
-
     def change(self, correction: PETSc.Vec, x: PETSc.Vec) -> Change:
         """How much a correction changes each field of a solution."""
-        return self.field_norms.of_unknowns(correction.array_r, x.array_r)
+        return FieldNorms(self).of_unknowns(correction.array_r, x.array_r)
 
     def defect(self, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
         """The residual b − A x, with least round-off, less what a closed region cannot meet."""
@@ -165,7 +155,3 @@ class System(SystemMatrix):
             dofs = local.layout.of_block("u")[chosen[local.cells]]
             rows.append(self.layout.rows(dofs, self.layout.width).ravel())
         return np.unique(np.concatenate(rows))
-
-    @cached_property
-    def _very_long(self) -> bool:
-        return global_max(self.comm, quality.elongation(self.mesh)) > _VERY_LONG

@@ -15,7 +15,7 @@ from vem_petsc.assembly.system import System
 from vem_petsc.assembly.system_matrix import Request
 from vem_petsc.assembly.vectors import Loads, assemble_vectors
 from vem_petsc.errors import InputError
-from vem_petsc.forms.form import Form
+from vem_petsc.forms import Form
 
 
 class SystemAssembler:
@@ -39,10 +39,8 @@ class SystemAssembler:
     ) -> None:
         degree = max(form.degree for row in (*forms, loads) for form in row if form)
         names = tuple(row + column for row in layout.fields for column in layout.fields)
-        self.assembler = Assembler(forms, layout, constraints, degree, names)
-        self.matrix = self.assembler.matrix
+        self._use(Assembler(forms, layout, constraints, degree, names))
         self.loads, self._linear = loads, linear
-        self._motion_finder = MotionFinder(layout, constraints)
         self.last: System | None = None
         self.wants_coarse_level = False
 
@@ -61,11 +59,7 @@ class SystemAssembler:
         except SingularInteriorError:
             if self.last:
                 raise InputError("the form has become singular inside some cells") from None
-            self.assembler = replace(
-                assembler, layout=Layout(assembler.layout.spaces, reduce=False)
-            )
-            self.matrix = self.assembler.matrix
-            self._motion_finder = MotionFinder(self.assembler.layout, assembler.constraints)
+            self._use(replace(assembler, layout=Layout(assembler.layout.spaces, reduce=False)))
             return self.assemble(amend, afresh, find_motions)
         return self.last, np.concatenate(loads.vectors())
 
@@ -73,3 +67,7 @@ class SystemAssembler:
         """The mixed vector of the loads alone. Collective."""
         spaces, degree = self.assembler.layout.spaces, self.assembler.degree
         return np.concatenate(assemble_vectors(self.loads, spaces, degree))
+
+    def _use(self, assembler: Assembler) -> None:
+        self.assembler, self.matrix = assembler, assembler.matrix
+        self._motion_finder = MotionFinder(assembler.layout, assembler.constraints)

@@ -17,8 +17,7 @@ from vem_petsc.assembly.pressure_force import PressureForce
 from vem_petsc.assembly.scaling import Scaling, Sizes
 from vem_petsc.assembly.thin_cells import check_round_off
 from vem_petsc.assembly.vectors import Loads
-from vem_petsc.forms.integral import Evaluation
-from vem_petsc.forms.lowering import VALUE
+from vem_petsc.forms import VALUE, Evaluation
 from vem_petsc.parallel import MPI, PETSc, global_max
 
 # A constant pressure that does less work than this, relative to one cell's, counts as free.
@@ -91,11 +90,8 @@ class SystemMatrix:
     def __init__(self, assembler: Assembler, request: Request, last: "SystemMatrix | None") -> None:
         self.forms, self.degree, self.layout = assembler.forms, assembler.degree, assembler.layout
         self.constraints, self.blocks = assembler.constraints, assembler.blocks
-        self.matrix, self.mesh, self.comm = (
-            assembler.matrix,
-            self.layout.mesh,
-            self.layout.mesh.comm,
-        )
+        self.matrix, self.mesh = assembler.matrix, self.layout.mesh
+        self.comm = self.mesh.comm
         self.revision: int = last.revision + 1 if last else 1
         self.sizes = sizes = Sizes(self.forms, self.layout)
         self.locals: list[LocalSystem] = []

@@ -4,8 +4,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.constraints import Constraints
-from vem_petsc.forms.batch import Batch
-from vem_petsc.forms.elements import Element
+from vem_petsc.forms import Batch, Element
 
 # The round-off of a cell's matrix, beside an ordinary cell's entries, is the solution's error.
 _MOST_ROUND_OFF = 2e-6

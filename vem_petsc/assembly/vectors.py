@@ -7,10 +7,8 @@ import numpy as np
 from vem_petsc.arrays import Array, Sums
 from vem_petsc.assembly.dofmap import Space
 from vem_petsc.errors import InputError
-from vem_petsc.forms.batch import batches
-from vem_petsc.forms.form import Form
-from vem_petsc.forms.integral import Evaluation
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.forms import Evaluation, Form, batches
+from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import Progress, collective
 
 
@@ -60,9 +58,8 @@ class Loads:
     """Linear forms that are being assembled."""
 
     def __init__(self, forms: Sequence[Form | None], spaces: Sequence[Space]) -> None:
-        self._parts = [
-            (f, s.dofmap, Sums(s.dofmap.size)) for f, s in zip(forms, spaces, strict=True)
-        ]
+        dofmaps = [space.dofmap for space in spaces]
+        self._parts = [(f, d, Sums(d.size)) for f, d in zip(forms, dofmaps, strict=True)]
 
     def add(self, evaluation: Evaluation) -> None:
         """Take in a batch's vectors."""

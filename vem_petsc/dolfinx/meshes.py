@@ -9,7 +9,7 @@ import numpy as np
 from vem_petsc import mesh
 from vem_petsc.arrays import Array, cross
 from vem_petsc.errors import InputError
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.polygons import Group, Polygons
 from vem_petsc.parallel import MPI, collective
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.forms import Sampler
 from vem_petsc.forms.probing import averages, local_sums
-from vem_petsc.forms.sampling import Sampler
 from vem_petsc.geometry import tolerances
 from vem_petsc.mesh.point_location import point_locator
 from vem_petsc.parallel import Exchange, collective

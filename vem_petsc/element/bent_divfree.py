@@ -34,9 +34,8 @@ def low_moments(gradients: Array, potentials: Array, tests: Array, rotational: A
     q, r = np.linalg.qr(_side_by_side(gradients[:, :, 1:]).transpose(0, 2, 1))
     known = np.linalg.solve(r.transpose(0, 2, 1), potentials[:, 1:])
     matrices = np.concatenate([q.transpose(0, 2, 1), tests], axis=1)
-    given = np.concatenate(
-        [known, np.broadcast_to(rotational, (len(q), *rotational.shape))], axis=1
-    )
+    rotational = np.broadcast_to(rotational, (len(q), *rotational.shape))
+    given = np.concatenate([known, rotational], axis=1)
     return np.linalg.solve(matrices, given).reshape(len(q), 2, -1, given.shape[2])
 
 

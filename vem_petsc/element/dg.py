@@ -40,9 +40,8 @@ class DG(LocalSpace):
 
     def values(self, degree: int) -> Array:
         """Π⁰v = v = Σ (⨍ v q) q, so the table only picks DoFs."""
-        return moment_table(
-            self.cells.count, min(degree, self.degree), self.components, 0, self.size
-        )
+        known = min(degree, self.degree)
+        return moment_table(self.cells.count, known, self.components, 0, self.size)
 
     @cached_property
     def gradient(self) -> Array:

@@ -66,12 +66,8 @@ class DivFree(VirtualSpace):
         k, cells = self.degree, self.cells
         table = self._project(k - 2, self._own_rotational())
         if len(bent := cells.bent(k - 1)):
-            parts = (
-                *self._bent_potentials(k - 1),
-                self._rotational_tests[bent],
-                self._own_rotational(),
-            )
-            table[bent] = bent_divfree.low_moments(*parts)
+            parts = self._rotational_tests[bent], self._own_rotational()
+            table[bent] = bent_divfree.low_moments(*self._bent_potentials(k - 1), *parts)
         return table
 
     def _enhanced_values(self, degree: int) -> Array:
@@ -112,9 +108,8 @@ class DivFree(VirtualSpace):
         The split is made in the coordinates ξ, for J⁻¹v, which has the same divergence.
         """
         k, cells = self.degree, self.cells
-        normal = (
-            self._normal_moments if degree <= k else cells.normal_moments(self.trace, degree + 1)
-        )
+        known = degree <= k
+        normal = self._normal_moments if known else cells.normal_moments(self.trace, degree + 1)
         potentials = -cells.monomial_moments(degree + 1, k - 1) @ self.divergence
         for c in range(2):
             potentials[:, :, c : self.boundary_size : 2] += normal[c, :, : dimension(degree + 1)]

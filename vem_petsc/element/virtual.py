@@ -27,9 +27,8 @@ class VirtualSpace(LocalSpace):
 
     def __init__(self, cells: Cells, degree: int, components: int) -> None:
         self.trace = shared_trace(self.trace_type, degree)
-        super().__init__(
-            cells, degree, components, cells.sides * self.trace.per_corner * components
-        )
+        nodes = cells.sides * self.trace.per_corner
+        super().__init__(cells, degree, components, nodes * components)
 
     @abstractmethod
     def _low_values(self) -> Array:
@@ -111,9 +110,8 @@ class VirtualSpace(LocalSpace):
         table = np.empty((count, edge + interior.shape[1], self.size))
         at_nodes = -self.cells.boundary_dofs(self.trace, self.degree).transpose(0, 2, 1)
         for c in range(self.components):
-            np.matmul(
-                at_nodes, self.energy_projection[:, c], out=table[:, c : edge : self.components]
-            )
+            rows = table[:, c : edge : self.components]
+            np.matmul(at_nodes, self.energy_projection[:, c], out=rows)
         table.reshape(count, -1)[:, : edge * (self.size + 1) : self.size + 1] += 1.0
         table[:, edge:] = interior
         return table

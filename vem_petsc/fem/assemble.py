@@ -9,7 +9,7 @@ import ufl
 from vem_petsc.arrays import Array, as_list
 from vem_petsc.assembly.vectors import assemble_scalars, assemble_vectors, finite
 from vem_petsc.errors import InputError
-from vem_petsc.forms.form import Form
+from vem_petsc.forms import Form
 from vem_petsc.parallel import collective, global_sum
 
 # None stands for zero.

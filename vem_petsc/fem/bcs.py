@@ -16,7 +16,7 @@ from vem_petsc.fem.coefficients import Data, as_expression
 from vem_petsc.fem.function import Function
 from vem_petsc.fem.space import Component, FunctionSpace
 from vem_petsc.fixed import fixed
-from vem_petsc.forms.sampling import Sampler
+from vem_petsc.forms import Sampler
 from vem_petsc.mesh.locate import Marker, mark_points
 from vem_petsc.mesh.topology import check_dimension
 from vem_petsc.parallel import collective
@@ -82,15 +82,12 @@ def as_conditions(bcs: Conditions) -> list[Condition]:
 
 def constraints_of(bcs: Sequence[Condition], spaces: Sequence[Space]) -> dict[int, Constraints]:
     """For each space that has nodes, by its position: the effect of the conditions on it."""
-    return {
-        i: Constraints(
-            nodes,
-            space.dofmap.components,
-            [bc.constraint for bc in bcs if bc.function_space is space],
-        )
-        for i, space in enumerate(spaces)
-        if (nodes := space.dofmap.nodes)
-    }
+    found = {}
+    for i, space in enumerate(spaces):
+        if nodes := space.dofmap.nodes:
+            own = [bc.constraint for bc in bcs if bc.function_space is space]
+            found[i] = Constraints(nodes, space.dofmap.components, own)
+    return found
 
 
 def dirichletbc(

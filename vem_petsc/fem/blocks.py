@@ -9,8 +9,8 @@ from vem_petsc.assembly.assembler import Table
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assemble import Forms, form_of_rank
 from vem_petsc.fem.space import FunctionSpace
-from vem_petsc.forms.form import Form, arguments_of, common_mesh
-from vem_petsc.forms.lowering import VALUE
+from vem_petsc.forms import VALUE, Form
+from vem_petsc.forms.form import arguments_of, common_mesh
 from vem_petsc.parallel import warn
 
 
@@ -39,7 +39,7 @@ def spaces_of_table(table: Table) -> list[FunctionSpace]:
     spaces = []
     for i, row in enumerate(table):
         found = [block.function_spaces[0] for block in row if block]
-        found += [other[i].function_spaces[1] for other in table if other[i]]  # type: ignore[union-attr]
+        found += [block.function_spaces[1] for other in table if (block := other[i])]
         if not found:
             raise InputError(f"row and column {i} of the system hold no form")
         if any(space != found[0] for space in found):
@@ -82,6 +82,5 @@ def check_jumps(table: Table, spaces: Sequence[FunctionSpace]) -> None:
                     f"its mean on each cell free. {advice}"
                 )
             if (True, True) in found:
-                warn(
-                    spaces[i].mesh.comm, f"the gradient of a DG function misses its jumps. {advice}"
-                )
+                comm = spaces[i].mesh.comm
+                warn(comm, f"the gradient of a DG function misses its jumps. {advice}")

@@ -10,8 +10,8 @@ from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.locate import padded
-from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.ufl_types import UflElement
 
 # Numbers, UFL, a tuple of those for a vector, or a function of the coordinates `x`.

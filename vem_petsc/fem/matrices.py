@@ -17,7 +17,7 @@ from vem_petsc.fem.assemble import Forms, form_of_rank
 from vem_petsc.fem.bcs import Conditions, as_conditions, constraints_of
 from vem_petsc.fem.blocks import as_table, check_kind, is_mixed, spaces_of_table
 from vem_petsc.fem.function import Vector
-from vem_petsc.forms.form import Form
+from vem_petsc.forms import Form
 from vem_petsc.parallel import PETSc, collective
 
 
@@ -135,13 +135,11 @@ def set_bc(b: PETSc.Vec, bcs: Conditions) -> None:
         if space is None:
             raise InputError("set_bc needs a vector from fem.petsc.assemble_vector")
         for constraints in _constraints([space], bcs).values():
-            dofmap, owned = space.dofmap, len(vector.array)
-            mixed, dofs = np.zeros(dofmap.size), dofmap.of_nodes(constraints.constrained)
+            dofmap, owned, nodes = space.dofmap, len(vector.array), constraints.constrained
+            mixed, dofs = np.zeros(dofmap.size), dofmap.of_nodes(nodes)
             mixed[:owned] = vector.array
             loads = constraints.restrict(dofmap.index_map.forward(mixed)[dofs])
-            mixed[dofs] = loads + constraints.constraint_load(
-                constraints.values()[constraints.constrained]
-            )
+            mixed[dofs] = loads + constraints.constraint_load(constraints.values()[nodes])
             vector.array[:] = mixed[:owned]
 
 
@@ -160,9 +158,8 @@ def _assembler(form: Form, bcs: Conditions, rows_too: bool = True) -> Assembler:
     """Rows and columns are two fields, unless they share their space and their constraints."""
     test, trial = spaces = form.function_spaces
     if test is trial and rows_too:
-        return Assembler(
-            [[form]], Layout([test], False), _constraints([test], bcs), form.degree, ("uu",)
-        )
+        layout = Layout([test], reduce=False)
+        return Assembler([[form]], layout, _constraints([test], bcs), form.degree, ("uu",))
     constraints = {i: c for i, c in _constraints(spaces, bcs).items() if i or rows_too}
     layout = Layout(spaces, reduce=False, by_position=True)
     return Assembler([[None, form], [None, None]], layout, constraints, form.degree, ("up",))

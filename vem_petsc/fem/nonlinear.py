@@ -16,8 +16,8 @@ from vem_petsc.fem.blocks import as_column, is_mixed
 from vem_petsc.fem.function import Function
 from vem_petsc.fem.problem import ADVICE, Problem, Unknowns
 from vem_petsc.fixed import fixed
+from vem_petsc.forms import Form
 from vem_petsc.forms.batch import keep_batches
-from vem_petsc.forms.form import Form
 from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.bounds import BoundedSNES
 from vem_petsc.solvers.iterate import Iterate

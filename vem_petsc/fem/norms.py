@@ -7,7 +7,7 @@ import numpy as np
 from vem_petsc.errors import InputError
 from vem_petsc.fem.coefficients import Data
 from vem_petsc.fem.function import Function
-from vem_petsc.forms.batch import batches
+from vem_petsc.forms import batches
 
 
 def discrete_norm(f: Function) -> float:

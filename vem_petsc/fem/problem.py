@@ -13,16 +13,9 @@ from vem_petsc.assembly.layout import Layout, mixed_values, store_values
 from vem_petsc.assembly.system import System
 from vem_petsc.assembly.system_assembler import SystemAssembler
 from vem_petsc.errors import ConvergenceError, InputError
+from vem_petsc.fem import blocks
 from vem_petsc.fem.assemble import Forms
 from vem_petsc.fem.bcs import Conditions, as_conditions, constraints_of
-from vem_petsc.fem.blocks import (
-    as_column,
-    as_table,
-    check_jumps,
-    check_kind,
-    is_mixed,
-    spaces_of_table,
-)
 from vem_petsc.fem.function import Function
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.parallel import PETSc, warn
@@ -87,14 +80,14 @@ class Problem(ABC):
         kind: str | None,
         linear: bool,
     ) -> None:
-        check_kind(kind)
+        blocks.check_kind(kind)
         self.report = Report()
         self._options = Options(options_dict(petsc_options), prefix)
-        self._several = isinstance(a, list | tuple) or is_mixed(a)
-        table = as_table(a)
-        spaces = spaces_of_table(table)
-        check_jumps(table, spaces)
-        loads, conditions = as_column(L, spaces), as_conditions(bcs)
+        self._several = isinstance(a, list | tuple) or blocks.is_mixed(a)
+        table = blocks.as_table(a)
+        spaces = blocks.spaces_of_table(table)
+        blocks.check_jumps(table, spaces)
+        loads, conditions = blocks.as_column(L, spaces), as_conditions(bcs)
         self._functions = _unknowns(u, spaces)
         if not all(any(bc.function_space is space for space in spaces) for bc in conditions):
             raise InputError("a boundary condition is on a space that is not among the unknowns'")
@@ -127,9 +120,7 @@ class Problem(ABC):
         """Solve, and once more with a weaker stabilisation if the solution calls for one."""
         system = solve()
         diagonal = [row[i] for i, row in enumerate(system.forms)]
-        suspects = {
-            i: form for i, form in enumerate(diagonal) if form and system.sizes.anisotropic(i)
-        }
+        suspects = {i: f for i, f in enumerate(diagonal) if f and system.sizes.anisotropic(i)}
         before = {i: energies(form, self._functions[i]) for i, form in suspects.items()}
         factors = {i: own.relief for i, own in before.items() if own.relief < 1}
         if factors:
@@ -143,9 +134,7 @@ class Problem(ABC):
                 better = all(after[i].is_better_than(before[i]) for i in factors)
             except ConvergenceError:
                 better = False
-                warn(
-                    system.comm, "anisotropic diffusion may lock here: refine, or raise the degree"
-                )
+                warn(self._comm, "anisotropic diffusion may lock here: refine, or raise the degree")
             finally:
                 self._forget_matrix()
             if not better:

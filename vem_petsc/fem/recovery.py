@@ -66,9 +66,8 @@ def recover_pressure(
             if load is not None and (force := load.tensor(evaluation)) is not None:
                 residual += force[:, kept:, None]
             variation = np.linalg.solve(coupling[:, kept:, 1:], residual)
-            pressure.x.array[Q.dofmap.of_batch(evaluation.batch)] = np.hstack([mean, variation])[
-                ..., 0
-            ]
+            dofs = Q.dofmap.of_batch(evaluation.batch)
+            pressure.x.array[dofs] = np.hstack([mean, variation])[..., 0]
     return pressure
 
 

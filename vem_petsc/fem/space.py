@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from vem_petsc.assembly.dofmap import Space
 from vem_petsc.element import FAMILIES, MAX_DEGREE
 from vem_petsc.errors import InputError
-from vem_petsc.forms.elements import Element
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.forms import Element
+from vem_petsc.mesh import Mesh
 
 _LAGRANGE = ("Lagrange", "CG", "P", "Q")
 

@@ -12,7 +12,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import over
 from vem_petsc.flow.conditions import Open
 from vem_petsc.flow.equations import Equations
-from vem_petsc.forms.sampling import cell_means
+from vem_petsc.forms import cell_means
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.components import position_of
 from vem_petsc.parallel import collective, global_max, warn

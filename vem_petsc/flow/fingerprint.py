@@ -12,7 +12,7 @@ from vem_petsc.flow.boundaries import Segment
 from vem_petsc.flow.conditions import NoSlip, Outflow, Slip, Traction, Velocity
 from vem_petsc.flow.data import Data
 from vem_petsc.flow.stepping import TimeStepper
-from vem_petsc.forms.sampling import Sampler, in_cells
+from vem_petsc.forms import Sampler
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.polygons import Group, Polygons
 from vem_petsc.parallel import collective, global_sum
@@ -41,7 +41,7 @@ def fingerprint(stepper: TimeStepper) -> dict[str, Mark]:
     with data.at_time(stepper.start + stepper.dt):
         for name, field in zip(("viscosity", "permeability", "force"), fields, strict=True):
             with collective(msh.comm):
-                values = in_cells(0.0 if field is None else field, msh, cells, points)
+                values = Sampler(0.0 if field is None else field, msh).in_cells(cells, points)
             marks[name] = _sums(msh, cells, values)
         marks["boundary"] = [_boundary_mark(data, segment) for segment in equations.segments]
     return marks

@@ -10,10 +10,9 @@ from vem_petsc.flow.boundaries import sides_on
 from vem_petsc.flow.conditions import Dirichlet, Slip
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.system import System
-from vem_petsc.forms.batch import Batch, SomeBatches
+from vem_petsc.forms import Batch, Evaluation, Sampler
+from vem_petsc.forms.batch import SomeBatches
 from vem_petsc.forms.facet_integral import points_on_sides
-from vem_petsc.forms.integral import Evaluation
-from vem_petsc.forms.sampling import Sampler
 from vem_petsc.parallel import collective
 
 # Slip edges that meet at less than about twice its square root, in radians, are one smooth wall.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from vem_petsc import fem
 from vem_petsc.element import DivFree
-from vem_petsc.forms.batch import Batch, batches
+from vem_petsc.forms import Batch, batches
 from vem_petsc.parallel import collective
 
 

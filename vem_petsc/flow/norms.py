@@ -8,7 +8,7 @@ from vem_petsc.element import MAX_DEGREE
 from vem_petsc.flow.data import Data, Datum, calls_function
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.system import System
-from vem_petsc.forms.sampling import cell_means
+from vem_petsc.forms import cell_means
 from vem_petsc.parallel import collective
 
 

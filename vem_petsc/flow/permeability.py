@@ -11,7 +11,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import tag_list
 from vem_petsc.flow.conditions import Periodic
 from vem_petsc.flow.equations import Equations
-from vem_petsc.forms.sampling import Sampler, cell_means
+from vem_petsc.forms import Sampler, cell_means
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.periodic import PeriodicMesh
 from vem_petsc.parallel import collective, global_max, global_sum

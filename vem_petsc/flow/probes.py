@@ -15,7 +15,7 @@ from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.forces import WallForces, wall_edges
 from vem_petsc.flow.readings import Readings
 from vem_petsc.flow.system import System
-from vem_petsc.forms.form import Form
+from vem_petsc.forms import Form
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import global_sum

@@ -10,9 +10,9 @@ from vem_petsc.element import MAX_DEGREE, quadrature
 from vem_petsc.errors import InputError
 from vem_petsc.fem.petsc import LinearProblem
 from vem_petsc.flow.potential import vertex_potential
+from vem_petsc.forms import Sampler
 from vem_petsc.forms.batch import group_cells
 from vem_petsc.forms.points import CellPoints
-from vem_petsc.forms.sampling import Sampler, at_corners
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.periodic import PeriodicMesh
@@ -94,12 +94,12 @@ def extremum(psi: fem.Function, sign: float) -> tuple[float, Array]:
     """ψ where sign × ψ is least, and that place. Each rank zooms in on its best cells."""
     msh = psi.function_space.mesh
     corners, sides = msh.topology.corners, msh.geometry.sides()
-    nodal = sign * at_corners(psi, msh)
+    sampler = Sampler(sign * psi, msh)
+    nodal = sampler.on_sides(np.arange(len(corners)), np.zeros(1)).ravel()
     best = np.lexsort((nodal, corners.cells()))[corners.offsets[:-1]]
     cells = np.argsort(nodal[best])[:_CANDIDATES]
     values, points = nodal[best[cells]], sides.starts[best[cells]]
     reach = np.bincount(corners.cells(), sides.lengths)[cells, None, None] / 2
-    sampler = Sampler(sign * psi, msh)
     for group, batch in group_cells(msh, cells, sampler.degree):
         for zoom in range(_ZOOMS):
             grid = points[group, None] + reach[group] / 2**zoom * _GRID

@@ -11,7 +11,7 @@ from vem_petsc.element.cells import Cells
 from vem_petsc.forms.elements import Element
 from vem_petsc.geometry import tolerances
 from vem_petsc.memo import memoised
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 
 # Entries of one local matrix, times the cells of a batch.
 _BATCH_ENTRIES = 300_000

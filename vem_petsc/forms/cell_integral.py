@@ -133,9 +133,8 @@ class CellIntegral(Integral):
             if constant is not None:
                 result += constant[:, None] * table[:, 0]
             else:
-                moments = (
-                    points.basis(table.shape[1]) @ (points.value(node) * points.weights)[..., None]
-                )
+                weighted = (points.value(node) * points.weights)[..., None]
+                moments = points.basis(table.shape[1]) @ weighted
                 result += (moments.transpose(0, 2, 1) @ table)[:, 0]
         return result
 

@@ -1,11 +1,29 @@
 """Partial derivatives of scalar expressions."""
 
 import math
+from collections.abc import Callable
 
 from vem_petsc.errors import InputError
 from vem_petsc.forms.graph import ONE, ZERO, Node, apply, as_node, total
 
 _PIECEWISE_CONSTANT = ("sign", "eq", "ne", "lt", "le", "gt", "ge")
+# The derivative of y = f(x), from x and y.
+_SLOPES: dict[str, Callable[[Node, Node], Node]] = {
+    "abs": lambda x, y: apply("sign", x),
+    "sqrt": lambda x, y: as_node(0.5) / y,
+    "exp": lambda x, y: y,
+    "ln": lambda x, y: ONE / x,
+    "sin": lambda x, y: apply("cos", x),
+    "cos": lambda x, y: apply("sin", x) * -1.0,
+    "tan": lambda x, y: y * y + 1,
+    "sinh": lambda x, y: apply("cosh", x),
+    "cosh": lambda x, y: apply("sinh", x),
+    "tanh": lambda x, y: ONE - y * y,
+    "asin": lambda x, y: ONE / apply("sqrt", ONE - x * x),
+    "acos": lambda x, y: as_node(-1) / apply("sqrt", ONE - x * x),
+    "atan": lambda x, y: ONE / (x * x + 1),
+    "erf": lambda x, y: apply("exp", x * x * -1.0) * (2 / math.sqrt(math.pi)),
+}
 
 
 def differentiate(node: Node, variable: Node) -> Node:
@@ -29,6 +47,8 @@ def differentiate(node: Node, variable: Node) -> Node:
 def _partial(node: Node, index: int) -> Node:
     """The derivative of an operation by one of its operands."""
     a, b = node.operands[0], node.operands[-1]
+    if node.kind in _SLOPES:
+        return _SLOPES[node.kind](a, node)
     match node.kind:
         case "add":
             return ONE
@@ -40,32 +60,6 @@ def _partial(node: Node, index: int) -> Node:
             return node * apply("ln", a)
         case "power":
             return b * (ONE if b is ONE else a if b is as_node(2) else apply("power", a, b - 1))
-        case "abs":
-            return apply("sign", a)
-        case "sqrt":
-            return as_node(0.5) / node
-        case "exp":
-            return node
-        case "ln":
-            return ONE / a
-        case "sin":
-            return apply("cos", a)
-        case "cos":
-            return apply("sin", a) * -1.0
-        case "tan":
-            return node * node + 1
-        case "sinh":
-            return apply("cosh", a)
-        case "cosh":
-            return apply("sinh", a)
-        case "tanh":
-            return ONE - node * node
-        case "asin" | "acos":
-            return as_node(1 if node.kind == "asin" else -1) / apply("sqrt", ONE - a * a)
-        case "atan":
-            return ONE / (a * a + 1)
         case "atan2":
             return (a * -1.0 if index else b) / (a * a + b * b)
-        case "erf":
-            return apply("exp", a * a * -1.0) * (2 / math.sqrt(math.pi))
     raise InputError(f"{node.kind} of a Function that needs stabilising is not supported")

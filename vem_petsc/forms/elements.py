@@ -1,6 +1,6 @@
 """An element as forms see it: a family, a degree and a value shape."""
 
-from ufl.sobolevspace import H1, L2, SobolevSpace
+from ufl.sobolevspace import H1, L2
 
 from vem_petsc.element import FAMILIES
 from vem_petsc.element.virtual import shared_trace
@@ -21,8 +21,4 @@ class Element(UflElement):
         self.family = family = FAMILIES[name]
         self.trace = shared_trace(family.trace_type, degree) if family.trace_type else None
         self.interior_size = family.interior_size(degree, self.components)
-
-    @property
-    def sobolev_space(self) -> SobolevSpace:
-        """H¹ if cells share their vertices' values, and else L²."""
-        return H1 if self.trace and self.trace.per_vertex else L2
+        self.sobolev_space = H1 if self.trace and self.trace.per_vertex else L2

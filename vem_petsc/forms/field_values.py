@@ -9,7 +9,7 @@ from vem_petsc.forms.batch import batches
 from vem_petsc.forms.facet_integral import FacetIntegral, points_on_sides
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.integral import Evaluation, Integral
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 
 
 def field_values(msh: Mesh, degree: int, integrals: Sequence[Integral]) -> Iterator[Array]:

@@ -20,8 +20,7 @@ from vem_petsc.forms.integral import Evaluation, Integral, add_up, for_each_cell
 from vem_petsc.forms.lowering import Key, Terms, add_terms, lower
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.protocols import Callback, DiscreteFunction
-from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.tags import MeshTags
+from vem_petsc.mesh import Mesh, MeshTags
 
 _Measured = tuple[ufl.Integral, Options, Terms]
 

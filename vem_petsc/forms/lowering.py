@@ -111,9 +111,8 @@ class _Lowering:
             return self.terms(operands[0], (), bound | free)
         if isinstance(expr, classes.IndexSum):
             index, values = operands[1][0].count(), range(expr.dimension())
-            return add_terms(
-                *(self.terms(operands[0], component, bound | {index: v}) for v in values)
-            )
+            bounds = (bound | {index: value} for value in values)
+            return add_terms(*(self.terms(operands[0], component, own) for own in bounds))
         if isinstance(expr, classes.ListTensor):
             return self.terms(operands[component[0]], component[1:], bound)
         if isinstance(expr, _TRANSPARENT):

@@ -24,9 +24,8 @@ Value: TypeAlias = Array | float
 def channel_table(space: LocalSpace, channel: Channel, energy: bool = False) -> Array:
     """The table (cells, polynomial, DoF) of a channel: its L² projection, or that of Π∇."""
     if channel.direction == VALUE:
-        return (space.energy_projection if energy else space.values(space.degree))[
-            :, channel.component
-        ]
+        values = space.energy_projection if energy else space.values(space.degree)
+        return values[:, channel.component]
     gradient = space.energy_gradient if energy else space.gradient
     return gradient[:, channel.component, channel.direction]
 
@@ -100,9 +99,8 @@ class Points:
             case "diameter":
                 return self.template.geometry.diameter[:, None]
             case "aspect":
-                return (self.template.geometry.radius**2 / self.template.geometry.determinant)[
-                    :, None
-                ]
+                cells = self.template.geometry
+                return (cells.radius**2 / cells.determinant)[:, None]
             case "sides":
                 return float(self.batch.corners.shape[1])
             case "area":
@@ -193,9 +191,8 @@ class FacetPoints(CellPoints):
         self._edges = Edges.around(batch.vertices)[self._rows, self._side]
         # Each point has its own edge, so each edge has one parameter.
         self._on_own_edge = np.atleast_2d(t)[..., None]
-        super().__init__(
-            batch, np.moveaxis(self._edges.points(self._on_own_edge)[..., 0, :], -1, 0)
-        )
+        x = self._edges.points(self._on_own_edge)[..., 0, :]
+        super().__init__(batch, np.moveaxis(x, -1, 0))
 
     def weights(self, weights: Array) -> Array:
         """Those for ∫ ds, from a weight on [0, 1] for each point."""

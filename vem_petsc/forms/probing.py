@@ -7,7 +7,7 @@ from ufl.core.expr import Expr
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.sampling import Sampler
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.point_location import PointLocator, point_locator
 from vem_petsc.parallel import collective, global_sum
 

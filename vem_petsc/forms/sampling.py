@@ -1,7 +1,5 @@
 """Values of UFL expressions on a rank's cells and edges. Nothing here communicates."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
@@ -9,13 +7,13 @@ from ufl.domain import extract_domains
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.forms.batch import Batch, batches, group_cells
+from vem_petsc.forms.batch import batches, group_cells
 from vem_petsc.forms.form import common_mesh, sources, spaces_of
 from vem_petsc.forms.graph import ZERO
 from vem_petsc.forms.integral import Evaluation
 from vem_petsc.forms.lowering import PLAIN, lower
 from vem_petsc.forms.points import CellPoints, FacetPoints, Points
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 
 
 class Sampler:
@@ -25,7 +23,7 @@ class Sampler:
         polynomial_degree: Its degree on each cell; None if it is no polynomial.
     """
 
-    def __init__(self, expression: Expr, msh: Mesh) -> None:
+    def __init__(self, expression: Expr | float, msh: Mesh) -> None:
         expression = ufl.as_ufl(expression)
         components = lower(expression)
         if any(set(terms) - {PLAIN} for terms in components):
@@ -49,7 +47,7 @@ class Sampler:
     def in_cells(self, cells: Array, points: Array) -> Array:
         """At one point (n, 2) in each of these cells."""
         values = np.empty((len(cells), len(self.nodes)))
-        for rows, batch in self._batches(cells):
+        for rows, batch in group_cells(self.mesh, cells, self.degree):
             values[rows] = self.at(CellPoints(batch, points[rows].T[:, :, None]))[:, 0]
         return values
 
@@ -62,10 +60,10 @@ class Sampler:
                 around = self.at(FacetPoints(batch, sides, np.tile(t, batch.corners.shape[1])))
                 values[batch.corners] = around.reshape(*batch.corners.shape, *values.shape[1:])
             return values
-        for rows, batch in self._batches(self.mesh.topology.corners.cells(corners)):
-            values[rows] = self.at(
-                FacetPoints(batch, corners[rows, None], t[rows] if t.ndim > 1 else t)
-            )
+        cells = self.mesh.topology.corners.cells(corners)
+        for rows, batch in group_cells(self.mesh, cells, self.degree):
+            own = t[rows] if t.ndim > 1 else t
+            values[rows] = self.at(FacetPoints(batch, corners[rows, None], own))
         return values
 
     def quadrature_degree(self, degree: int) -> int:
@@ -74,16 +72,6 @@ class Sampler:
             return 2 * max(degree, self.degree) + 6
         return degree + self.polynomial_degree
 
-    def _batches(self, cells: Array) -> Iterator[tuple[Array, Batch]]:
-        return group_cells(self.mesh, cells, self.degree)
-
-
-def at_corners(expression: Expr, msh: Mesh) -> Array:
-    """The value at each vertex of each cell, as that cell sees it."""
-    sampler = Sampler(expression, msh)
-    values = sampler.on_sides(np.arange(len(msh.topology.corners)), np.zeros(1))
-    return values.reshape(-1, *sampler.shape)
-
 
 def cell_means(expression: Expr, msh: Mesh) -> Array:
     """The mean of an expression over each of this rank's cells."""
@@ -91,13 +79,5 @@ def cell_means(expression: Expr, msh: Mesh) -> Array:
     means = np.empty((msh.topology.num_local_cells, len(sampler.nodes)))
     for batch in batches(msh, sampler.degree):
         points = Evaluation(batch).points(sampler.quadrature_degree(0), False)
-        means[batch.cells] = np.stack(
-            np.broadcast_arrays(*map(points.mean, sampler.nodes)), axis=-1
-        )
+        means[batch.cells] = np.transpose(np.broadcast_arrays(*map(points.mean, sampler.nodes)))
     return means.reshape(-1, *sampler.shape)
-
-
-def in_cells(expression: Expr, msh: Mesh, cells: Array, points: Array) -> Array:
-    """The value at each point (n, 2), from the polynomials of its cell (n,)."""
-    sampler = Sampler(expression, msh)
-    return sampler.in_cells(cells, points).reshape(-1, *sampler.shape)

@@ -16,6 +16,7 @@ from vem_petsc.forms.options import Options
 from vem_petsc.forms.points import QuadraturePoints, Value, local_dofs
 from vem_petsc.forms.protocols import DiscreteFunction
 from vem_petsc.forms.weights import Coefficients, Relief, Size, Weight, channels, users_matrices
+from vem_petsc.memo import memoised
 
 
 class Stabilisation:
@@ -30,9 +31,6 @@ class Stabilisation:
     def __init__(self, terms: Terms, elements: list[Element], options: Options) -> None:
         self._terms, self._elements, self._options = terms, elements, options
         self.relief = Relief()
-        self._known_slopes: dict[
-            int, list[tuple[DiscreteFunction, Weight, dict[Channel, Node]]]
-        ] = {}
 
     @cached_property
     def size(self) -> Size | None:
@@ -71,15 +69,15 @@ class Stabilisation:
         self, points: QuadraturePoints, unknown: DiscreteFunction
     ) -> Iterator[tuple[Array, dict[Channel, Node]]]:
         """Each S w of a residual whose σ depends on an unknown, and σ's derivatives by that."""
-        if unknown.count() not in self._known_slopes:
-            found = self._known_slopes[unknown.count()] = []
-            own = channels(unknown.ufl_element().components)
-            for function, weight in self._residual_weights:
-                slopes = {c: differentiate(weight.size, function_leaf(unknown, c)) for c in own}
-                if slopes := {c: node for c, node in slopes.items() if node is not ZERO}:
-                    found.append((function, weight, slopes))
-        for function, weight, slopes in self._known_slopes[unknown.count()]:
-            yield self._applied(points, function, weight), slopes
+        for function, weight in self._residual_weights:
+            if slopes := self._slopes(weight.size, unknown):
+                yield self._applied(points, function, weight), slopes
+
+    @memoised
+    def _slopes(self, size: Node, unknown: DiscreteFunction) -> dict[Channel, Node]:
+        own = channels(unknown.ufl_element().components)
+        slopes = {c: differentiate(size, function_leaf(unknown, c)) for c in own}
+        return {c: node for c, node in slopes.items() if node is not ZERO}
 
     @cached_property
     def _bilinear_weights(self) -> list[Weight]:
@@ -114,9 +112,8 @@ class Stabilisation:
         def coefficients(
             left: DiscreteFunction, right: DiscreteFunction, test: Channel, trial: Channel
         ) -> Node:
-            energy = (
-                integrand if asked else quadratic_part(integrand, {left.count(), right.count()})
-            )
+            numbers = {left.count(), right.count()}
+            energy = integrand if asked else quadratic_part(integrand, numbers)
             slope = differentiate(energy, function_leaf(left, test))
             return differentiate(slope, function_leaf(right, trial))
 

@@ -8,7 +8,7 @@ from ufl.domain import extract_domains
 
 from vem_petsc.errors import InputError
 from vem_petsc.forms.form import common_mesh, spaces_of
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 
 
 def mesh_of(fields: Iterable[Expr | Mesh], given: Mesh | None = None) -> Mesh:

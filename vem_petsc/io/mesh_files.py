@@ -13,7 +13,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.io.atomic import atomic_path, refusing
 from vem_petsc.io.formats import gmsh, mat, obj, off, other, typ2, vtk, vtu, xdmf
 from vem_petsc.io.paths import StrPath, user_path
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.partition.distribute import scatter_mesh
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.repair.outline import edge_keys, unshared_corners

@@ -12,7 +12,7 @@ from vem_petsc.io.fields import mesh_of
 from vem_petsc.io.figure import Panel, Picture, panel_pixels
 from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.io.raster import Camera, Raster
-from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import Exchange, collective
 
 _FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")

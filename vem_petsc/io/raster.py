@@ -6,10 +6,11 @@ import numpy as np
 from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array, ranges
+from vem_petsc.forms import Sampler
 from vem_petsc.forms.batch import group_cells
 from vem_petsc.forms.points import CellPoints
-from vem_petsc.forms.sampling import Sampler
-from vem_petsc.mesh.mesh import Mesh, local_polygons
+from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel import Exchange, collective
 

@@ -10,14 +10,15 @@ from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array, as_list
 from vem_petsc.errors import InputError
-from vem_petsc.forms.sampling import cell_means
+from vem_petsc.forms import cell_means
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.fields import is_continuous, mesh_of
 from vem_petsc.io.formats import vtu_writer
 from vem_petsc.io.formats.elements import in_space
 from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.io.series import Series, piece_path, same_time
-from vem_petsc.mesh.mesh import Mesh, local_polygons
+from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel import MPI, Exchange, collective, on_root
 

@@ -4,7 +4,7 @@ import math
 from typing import Protocol
 
 import ufl
-from ufl.sobolevspace import H1, SobolevSpace
+from ufl.sobolevspace import H1
 
 
 class PolygonCell(ufl.AbstractCell):
@@ -56,32 +56,16 @@ class UflElement(ufl.AbstractFiniteElement):
 
     cell = PolygonCell()
     pullback = ufl.identity_pullback
+    sobolev_space = H1
+    reference_value_shape: tuple[int, ...] = ()
+    # UFL estimates an integrand's degree from these.
+    embedded_superdegree = embedded_subdegree = 0
 
     def __init__(self, family: str, degree: int, shape: tuple[int, ...]) -> None:
         self.family_name = family
-        self.degree = degree
+        self.degree = self.embedded_superdegree = self.embedded_subdegree = degree
         self.components = math.prod(shape)
-        self._shape = shape
-
-    @property
-    def sobolev_space(self) -> SobolevSpace:
-        """H¹, unless a subclass knows better."""
-        return H1
-
-    @property
-    def embedded_superdegree(self) -> int:
-        """The degree, from which UFL estimates that of an integrand."""
-        return self.degree
-
-    @property
-    def embedded_subdegree(self) -> int:
-        """The highest degree of which the space holds all polynomials."""
-        return self.degree
-
-    @property
-    def reference_value_shape(self) -> tuple[int, ...]:
-        """The physical shape too, since nothing is mapped from a reference cell."""
-        return self._shape
+        self.reference_value_shape = shape
 
     @property
     def sub_elements(self) -> list["UflElement"]:
@@ -89,7 +73,7 @@ class UflElement(ufl.AbstractFiniteElement):
         return []
 
     def __repr__(self) -> str:
-        return f"Element({self.family_name!r}, {self.degree}, {self._shape})"
+        return f"Element({self.family_name!r}, {self.degree}, {self.reference_value_shape})"
 
     def __str__(self) -> str:
         return f"{self.family_name}({self.degree})"

@@ -1,6 +1,6 @@
 """Start-up of MPI and PETSc, collective errors, and exchange between ranks."""
 
-# ruff: noqa: E402, F401
+# ruff: noqa: E402
 from vem_petsc.parallel.signals import hold_warning_signal
 
 # First, since MPI and PETSc may take long to start.

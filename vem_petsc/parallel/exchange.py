@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.parallel.start import MPI
@@ -54,13 +55,13 @@ def gather_everywhere(comm: MPI.Comm, rows: Array) -> Array:
     return np.concatenate(comm.allgather(rows))
 
 
-def global_sum(comm: MPI.Comm, values: Array) -> Array:
+def global_sum(comm: MPI.Comm, values: ArrayLike) -> Array:
     """All ranks' arrays added entry by entry, in double precision. Collective."""
     total = np.array(values, dtype=np.float64)
     comm.Allreduce(MPI.IN_PLACE, total)
     return total
 
 
-def global_max(comm: MPI.Comm, values: Array, empty: float = 0.0) -> float:
+def global_max(comm: MPI.Comm, values: ArrayLike, empty: float = 0.0) -> float:
     """The largest of all ranks' values, and of `empty`."""
     return comm.allreduce(float(np.max(values, initial=empty)), op=MPI.MAX)

@@ -14,7 +14,7 @@ from vem_petsc.assembly.layout import Layout
 from vem_petsc.assembly.matrices import multiply
 from vem_petsc.assembly.system import System
 from vem_petsc.assembly.vectors import assemble_vectors
-from vem_petsc.forms.form import Form
+from vem_petsc.forms import Form
 from vem_petsc.memo import memoised
 from vem_petsc.solvers.krylov import Krylov
 
@@ -71,9 +71,7 @@ class Bordering:
         springs = self._springs.sum(axis=0)
         images = multiply(system.matrix, self.vectors) - springs * self.vectors
         terms = images * self.vectors
-        work, gross = (
-            np.array([self.bodies.total(t) for t in ts]) for ts in (terms, np.abs(terms))
-        )
+        work, gross = (np.array(list(map(self.bodies.total, t))) for t in (terms, np.abs(terms)))
         return bool((np.abs(work) > np.maximum(gross / 2, 1e-12)).any())
 
     def responses(self, system: System) -> tuple[Array, Array]:

@@ -41,7 +41,6 @@ class BoundedSNES(PETSc.SNES):
             finite = np.abs(values) < PETSc.INFINITY
             vectors.append(system.layout.create_vector())
             vectors[-1].array[:] = np.sign(values) * PETSc.INFINITY
-            vectors[-1].array[finite] = (
-                values[finite] / system.scaling.columns[layout.owned][finite]
-            )
+            factors = system.scaling.columns[layout.owned]
+            vectors[-1].array[finite] = values[finite] / factors[finite]
         super().setVariableBounds(*vectors)

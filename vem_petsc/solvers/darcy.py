@@ -7,7 +7,7 @@ from vem_petsc.assembly.matrices import converted, diagonal_matrix
 from vem_petsc.assembly.system import System
 from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import prefixed
-from vem_petsc.solvers.packages import algebraic_multigrid
+from vem_petsc.solvers.packages import TWO_LEVELS, algebraic_multigrid
 from vem_petsc.solvers.recipe import correction
 
 # Of the measured conductance. Half saves a sixth of the iterations, in boxes, channels and pores.
@@ -39,20 +39,10 @@ class DarcySchur:
 
     def defaults(self, active: bool) -> dict[str, object]:
         """The options for the pressure; unless `active`, νM⁻¹ stands alone."""
-        additive = {
-            "pc_type": "mg",
-            "pc_mg_type": "additive",
-            "pc_mg_levels": 2,
-            "pc_mg_galerkin": "none",
-            "mg_levels_ksp_type": "richardson",
-            "mg_levels_ksp_max_it": 1,
-            "mg_levels_pc_type": "jacobi",
-            "mg_coarse_ksp_type": "preonly",
-        }
-        own = additive if active else {"pc_type": "jacobi"}
-        return prefixed(
-            "fieldsplit_p_", own | prefixed("mg_coarse_", algebraic_multigrid(self.mass))
-        )
+        additive = TWO_LEVELS | {"pc_mg_type": "additive", "mg_levels_pc_type": "jacobi"}
+        own: dict[str, object] = additive if active else {"pc_type": "jacobi"}
+        own |= prefixed("mg_coarse_", algebraic_multigrid(self.mass))
+        return prefixed("fieldsplit_p_", own)
 
     def attach(self, pressure_pc: PETSc.PC) -> None:
         """Give PETSc's additive PCMG its two terms."""

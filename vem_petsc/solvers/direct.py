@@ -92,9 +92,8 @@ class Single(Recipe):
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
         self._factor = factorisation(system.comm.size, system.symmetric)
-        self.matrix = for_factorisation(
-            system, self._factor, bool(options.any_of("pc_", "snes_type"))
-        )
+        portable = bool(options.any_of("pc_", "snes_type"))
+        self.matrix = for_factorisation(system, self._factor, portable)
         self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS
 
     def defaults(self) -> dict[str, object]:

@@ -9,7 +9,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.assembly.matrices import multiply
 from vem_petsc.assembly.system import System
 from vem_petsc.errors import UnbalancedError
-from vem_petsc.forms.form import Form
+from vem_petsc.forms import Form
 from vem_petsc.mesh.components import position_of
 from vem_petsc.solvers.bordering import Bordering
 

@@ -14,10 +14,7 @@ from vem_petsc.assembly.scaling import velocity_and_pressure
 from vem_petsc.assembly.system import System
 from vem_petsc.assembly.system_assembler import SystemAssembler
 from vem_petsc.errors import ConvergenceError
-from vem_petsc.forms.form import Form
-from vem_petsc.forms.integral import Evaluation
-from vem_petsc.forms.lowering import VALUE
-from vem_petsc.forms.protocols import DiscreteFunction
+from vem_petsc.forms import VALUE, DiscreteFunction, Evaluation, Form
 from vem_petsc.solvers.stages import stage
 
 
@@ -60,9 +57,8 @@ class Iterate:
             # A motion that was free at rest stays so, though convection hides that from J.
             self.system, self._load = self._assemble(not (source.last and source.last.free_motions))
         self.fresh = linearise
-        self._prescribed = transfer.boundary_values(
-            self.system, self._load, mixed_values(functions)
-        )
+        state = mixed_values(functions)
+        self._prescribed = transfer.boundary_values(self.system, self._load, state)
         self.rebase()
         self.unknowns = self._base_unknowns
 

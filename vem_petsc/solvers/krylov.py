@@ -16,7 +16,7 @@ from vem_petsc.solvers.corrector import Corrector, plain_defect
 from vem_petsc.solvers.direct import Augmented, Single
 from vem_petsc.solvers.memory import allocation_errors, memory_errors
 from vem_petsc.solvers.monolithic import Monolithic
-from vem_petsc.solvers.multigrid import SingleMultigrid
+from vem_petsc.solvers.multigrid import VelocitySolver
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.packages import FACTORISATIONS
 from vem_petsc.solvers.recipe import Recipe
@@ -255,7 +255,7 @@ class Krylov:
     def _choose(self, system: System) -> Recipe:
         options, multigrid = self.options, self.name == "multigrid"
         if "pp" not in system.blocks:
-            return (SingleMultigrid if multigrid else Single)(system, options)
+            return (VelocitySolver if multigrid else Single)(system, options)
         if self.name == "monolithic" or options.given.get("pc_type", "fieldsplit") != "fieldsplit":
             return Monolithic(system, options)
         if multigrid or reshapes_fieldsplit(options):

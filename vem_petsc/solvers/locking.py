@@ -5,14 +5,13 @@ weak direction's lets any other solution oscillate. So the solution decides.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from vem_petsc.assembly.vectors import evaluations
-from vem_petsc.forms.form import Form
-from vem_petsc.forms.protocols import DiscreteFunction
+from vem_petsc.forms import DiscreteFunction, Form
 from vem_petsc.forms.weights import SLACK
 from vem_petsc.parallel import collective, global_sum
 
@@ -49,9 +48,7 @@ class Energies(NamedTuple):
 
 def energies(form: Form, solution: DiscreteFunction) -> Energies:
     """Those of a solution in a bilinear form. Collective."""
-    parts = [
-        (integral, integral.anisotropic_energies(solution)) for integral in form.cell_integrals
-    ]
+    parts = [(part, part.anisotropic_energies(solution)) for part in form.cell_integrals]
     sums = np.zeros(3)
     with collective(form.mesh.comm):
         for evaluation in evaluations(form.mesh, form.degree, "integrating"):
@@ -64,16 +61,9 @@ def energies(form: Form, solution: DiscreteFunction) -> Energies:
 @contextmanager
 def relieved(rows: Sequence[Sequence[Form | None]], factors: Sequence[float]) -> Iterator[None]:
     """Put a factor on the forms of each equation, for a while: other problems may share them."""
-    chosen = [
-        (integral, factor)
-        for row, factor in zip(rows, factors, strict=True)
-        for form in filter(None, row)
-        for integral in form.cell_integrals
-    ]
-    for integral, factor in chosen:
-        integral.relieve(factor)
-    try:
+    with ExitStack() as undo:
+        for row, factor in zip(rows, factors, strict=True):
+            for integral in (part for form in row if form for part in form.cell_integrals):
+                integral.relieve(factor)
+                undo.callback(integral.relieve, 1.0)
         yield
-    finally:
-        for integral, _ in chosen:
-            integral.relieve(1.0)

@@ -29,11 +29,8 @@ class Monolithic(Recipe):
             factor["pc_factor_mat_ordering_type"] = "natural"
         # Pivoting around the zero block needs far more workspace than MUMPS foresees.
         # SuperLU_DIST does not pivot; the corrections make up for the pivots that it replaces.
-        return (
-            exact_krylov()
-            | factor
-            | {"mat_mumps_icntl_14": 400, "mat_superlu_dist_replacetinypivot": True}
-        )
+        room = {"mat_mumps_icntl_14": 400, "mat_superlu_dist_replacetinypivot": True}
+        return exact_krylov() | factor | room
 
     def update(self, system: System) -> None:
         """Join the new blocks."""

@@ -5,12 +5,19 @@ from vem_petsc.assembly.matrices import converted, copy_values
 from vem_petsc.assembly.system import System
 from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import Options, prefixed
-from vem_petsc.solvers.packages import FACTORISATIONS, algebraic_multigrid, factorisation
+from vem_petsc.solvers.packages import (
+    FACTORISATIONS,
+    TWO_LEVELS,
+    algebraic_multigrid,
+    factorisation,
+)
 from vem_petsc.solvers.recipe import Recipe, inexact_krylov
 
 
-class VelocitySolver:
+class VelocitySolver(Recipe):
     """Gauss–Seidel, then algebraic multigrid on the vertex values; or what the user asks for.
+
+    By itself it is the multigrid recipe for a problem that has one block.
 
     Args:
         system: The problem.
@@ -19,11 +26,14 @@ class VelocitySolver:
         factorise: Whether to factorise the block unless the user says otherwise.
 
     Attributes:
+        pc_defaults: The preconditioner's own options.
         light: Whether the problem is easy enough for the cheapest cycle.
     """
 
-    def __init__(self, system: System, options: Options, prefix: str, factorise: bool) -> None:
-        self._system = system
+    def __init__(
+        self, system: System, options: Options, prefix: str = "", factorise: bool = False
+    ) -> None:
+        super().__init__(system, options)
         self.light = self._patched = self._for_hypre = False
         self._pc = PETSc.PC()
         kind = options.given.get(prefix + "pc_type", "lu" if factorise else "mg")
@@ -31,15 +41,19 @@ class VelocitySolver:
         self.matrix = system.blocks["uu"]
         if self._coarse is None or options.any_of(prefix + "mg_levels_pc_type"):
             self.matrix = converted(self.matrix, "aij")
-            self.matrix.setNearNullSpace(self._near_null_space())
+            self.matrix.setNearNullSpace(_near_null_space(self.matrix, system.rigid_motions()))
         if self._coarse is not None:
-            self.defaults = self._two_levels(options, prefix)
+            self.pc_defaults = self._two_levels(options, prefix)
             key = "mg_coarse_pc_type"
-            self._for_hypre = options.given.get(prefix + key, self.defaults[key]) == "hypre"
+            self._for_hypre = options.given.get(prefix + key, self.pc_defaults[key]) == "hypre"
         elif kind in FACTORISATIONS:
-            self.defaults = factorisation(system.comm.size, system.symmetric)
+            self.pc_defaults = factorisation(system.comm.size, system.symmetric)
         else:
-            self.defaults = algebraic_multigrid(self.matrix) if kind == "mg" else {}
+            self.pc_defaults = algebraic_multigrid(self.matrix) if kind == "mg" else {}
+
+    def defaults(self) -> dict[str, object]:
+        """GMRES with this preconditioner."""
+        return inexact_krylov(self.system) | self.pc_defaults
 
     def attach(self, pc: PETSc.PC) -> None:
         """Give a preconditioner that has read its options the coarse level and the patches."""
@@ -51,14 +65,14 @@ class VelocitySolver:
 
     def update(self, system: System) -> None:
         """Follow a new assembly."""
-        self._system = system
-        if self.matrix is not self._system.blocks["uu"]:
-            copy_values(self._system.blocks["uu"], self.matrix)
+        self.system = system
+        if self.matrix is not self.system.blocks["uu"]:
+            copy_values(self.system.blocks["uu"], self.matrix)
         else:
             # Newer PETSc keeps Gauss–Seidel's old diagonal blocks; zeroing no rows clears them.
             self.matrix.zeroRows([])
         if self._pc.getType() == "mg":
-            self._hand_over(self._system.take_coarse_level())
+            self._hand_over(self.system.take_coarse_level())
 
     def _add_patches(self, smoother: PETSc.PC, prefix: str) -> None:
         """After each sweep, solve exactly on each rank's elongated cells.
@@ -70,9 +84,9 @@ class VelocitySolver:
         smoother.setCompositeType(PETSc.PC.CompositeType.MULTIPLICATIVE)
         smoother.addCompositePCType("sor")
         smoother.addCompositePCType("asm")
-        patch, rows = smoother.getCompositePC(1), self._system.elongated_rows()
+        patch, rows = smoother.getCompositePC(1), self.system.elongated_rows()
         patch.setOptionsPrefix(prefix + "patch_")
-        patch.setASMOverlap(0 if self._system.comm.size == 1 else 2)
+        patch.setASMOverlap(0 if self.system.comm.size == 1 else 2)
         unknowns = PETSc.IS().createBlock(self.matrix.getBlockSize(), rows, comm=PETSc.COMM_SELF)
         patch.setASMLocalSubdomains(1, [unknowns])
 
@@ -92,22 +106,13 @@ class VelocitySolver:
             handle.destroy()
 
     def _two_levels(self, options: Options, prefix: str) -> dict[str, object]:
-        system = self._system
+        system = self.system
         rough = system.rough_cells()
         coarse = algebraic_multigrid(self.matrix, cycles=2 if rough else 1)
         if system.stiff_bodies:
             # Algebraic multigrid does not find the bodies' rotations.
             coarse = factorisation(system.comm.size, system.symmetric)
-        defaults = {
-            "pc_type": "mg",
-            "pc_mg_levels": 2,
-            "pc_mg_galerkin": "none",
-            "mg_levels_ksp_type": "richardson",
-            "mg_levels_ksp_max_it": 1,
-            "mg_levels_pc_type": "sor",
-            "mg_coarse_ksp_type": "preonly",
-            **prefixed("mg_coarse_", coarse),
-        }
+        defaults = TWO_LEVELS | {"mg_levels_pc_type": "sor"} | prefixed("mg_coarse_", coarse)
         methods = {options.given.get(start + "ksp_type", "gmres") for start in ("", prefix)}
         chosen = options.any_of(prefix + "mg_levels_", prefix + "pc_mg_")
         if chosen or not methods <= {"gmres", "fgmres"}:
@@ -123,11 +128,8 @@ class VelocitySolver:
             defaults |= {"pc_mg_type": "kaskade", "mg_levels_pc_sor_local_forward": True}
         return defaults
 
-    def _near_null_space(self) -> PETSc.NullSpace:
-        return near_null_space(self.matrix, self._system.rigid_motions())
 
-
-def near_null_space(matrix: PETSc.Mat, motions: list[Array]) -> PETSc.NullSpace:
+def _near_null_space(matrix: PETSc.Mat, motions: list[Array]) -> PETSc.NullSpace:
     """The motions made orthonormal, less those that depend on earlier ones."""
     vectors: list[PETSc.Vec] = []
     for motion in motions:
@@ -139,24 +141,3 @@ def near_null_space(matrix: PETSc.Mat, motions: list[Array]) -> PETSc.NullSpace:
         if vector.normalize() > 1e-8 * size:
             vectors.append(vector)
     return PETSc.NullSpace().create(vectors=vectors, comm=matrix.comm)
-
-
-class SingleMultigrid(Recipe):
-    """Multigrid for a problem that has one block."""
-
-    def __init__(self, system: System, options: Options) -> None:
-        super().__init__(system, options)
-        self._solver = VelocitySolver(system, options, "", factorise=False)
-        self.matrix = self._solver.matrix
-
-    def defaults(self) -> dict[str, object]:
-        """GMRES with the `VelocitySolver`."""
-        return inexact_krylov(self.system) | self._solver.defaults
-
-    def attach(self, pc: PETSc.PC) -> None:
-        """See `VelocitySolver`."""
-        self._solver.attach(pc)
-
-    def update(self, system: System) -> None:
-        """See `VelocitySolver`."""
-        self._solver.update(system)

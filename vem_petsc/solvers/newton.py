@@ -1,15 +1,16 @@
 """One nonlinear solve: SNES, and then corrections until no field would change."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.assembly.field_norms import Change
+from vem_petsc.assembly.field_norms import Change, FieldNorms
 from vem_petsc.assembly.system import System
 from vem_petsc.errors import ConvergenceError
-from vem_petsc.parallel import PETSc, Progress, global_max
+from vem_petsc.parallel import PETSc, Progress, global_max, global_sum
 from vem_petsc.solvers.accuracy import Corrections
 from vem_petsc.solvers.bordering import Bordering
 from vem_petsc.solvers.bounds import BoundedSNES
@@ -99,9 +100,8 @@ class Newton:
                 f"{len(self.history) - 1} steps"
             )
         solved = snes.getIterationNumber() > 0 and self.history[-1] > 0
-        self._krylov.residual = (
-            snes.getKSP().getResidualNorm() / self.history[-1] if solved else 0.0
-        )
+        left = snes.getKSP().getResidualNorm()
+        self._krylov.residual = left / self.history[-1] if solved else 0.0
         self._iterate.move_to(self._x.array_r)
         self._iterate.rebase()
 
@@ -155,10 +155,11 @@ class Newton:
     def _next_step(self) -> tuple[Array, Change]:
         """With the Jacobian as it is."""
         iterate = self._iterate
-        step = self._linear(lambda: self._krylov.solve_further(self._system, self._rhs()))
+        with self._solving_linearly():
+            step = self._krylov.solve_further(self._system, self._rhs())
         if self._bordering:
             self._bordering.complete(self._system, step, iterate.base + iterate.step(step))
-        return step, self._system.field_norms.of_fields(iterate.step(step), iterate.base)
+        return step, FieldNorms(self._system).of_fields(iterate.step(step), iterate.base)
 
     def _restrains_motions(self, bordering: Bordering) -> bool:
         """Whether the nonlinear terms restrain what the first Jacobian left free."""
@@ -198,15 +199,12 @@ class Newton:
         return self._bordering.balanced(rhs) if self._bordering else rhs
 
     def _residual_norm(self) -> float:
-        return self._vector(self._rhs()).norm()
+        return float(np.sqrt(global_sum(self._system.comm, np.square(self._rhs()).sum())))
 
-    def _vector(self, values: Array) -> PETSc.Vec:
-        size = len(values), PETSc.DECIDE
-        return PETSc.Vec().createWithArray(values, size, comm=self._system.comm)
-
-    def _linear(self, solve: Callable[[], Array]) -> Array:
+    @contextmanager
+    def _solving_linearly(self) -> Iterator[None]:
         try:
-            return solve()
+            yield
         except ConvergenceError:
             self.linear_failure = True
             raise
@@ -273,9 +271,8 @@ class Newton:
         """Before SNES moves by −y: a step that is mostly a static pressure has a poor velocity."""
         system, iterate = self._system, self._iterate
         if plain_defect(system, f, y).norm() > _DOUBTFUL_STEP * system.change(y, y).sizes.min():
-            self._linear(
-                lambda: self._krylov.corrector(system).refine(f, y, _GOOD_STEP, final=False)
-            )
+            with self._solving_linearly():
+                self._krylov.corrector(system).refine(f, y, _GOOD_STEP, final=False)
         if self._bordering:
             step = -y.array_r
             self._bordering.complete(self._system, step, iterate.base + iterate.step(step))

@@ -4,6 +4,15 @@ from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import has, prefixed
 
 FACTORISATIONS = ("lu", "cholesky")
+# A PCMG whose matrices we supply, with one smoothing step and one coarse solve.
+TWO_LEVELS: dict[str, object] = {
+    "pc_type": "mg",
+    "pc_mg_levels": 2,
+    "pc_mg_galerkin": "none",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": 1,
+    "mg_coarse_ksp_type": "preonly",
+}
 _MINIMUM_FILL = 2
 # On a few rows its estimate of the eigenvalues can break down.
 _TOO_SMALL_FOR_GAMG = 100

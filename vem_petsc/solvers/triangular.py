@@ -49,7 +49,7 @@ class Triangular(Recipe):
             "pc_fieldsplit_type": "schur",
             "pc_fieldsplit_schur_fact_type": "diag" if method in _SYMMETRIC_METHODS else "upper",
             "fieldsplit_u_ksp_type": "preonly",
-            **prefixed("fieldsplit_u_", self._velocity.defaults),
+            **prefixed("fieldsplit_u_", self._velocity.pc_defaults),
             "fieldsplit_p_ksp_type": "preonly",
             **self._darcy.defaults(self._own_schur),
         }
