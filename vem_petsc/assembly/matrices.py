@@ -41,8 +41,8 @@ def diagonal_matrix(comm: MPI.Comm, values: Array) -> PETSc.Mat:
     """An AIJ matrix with this rank's values on its diagonal."""
     size = (len(values), PETSc.DECIDE)
     matrix = PETSc.Mat().createAIJ((size, size), nnz=(1, 0), comm=comm)
-    rows = PETSc.IS().createStride(len(values), matrix.getOwnershipRange()[0], 1, PETSc.COMM_SELF)
-    insert(matrix, rows.indices[:, None], rows.indices[:, None], values[:, None, None])
+    rows = np.arange(*matrix.getOwnershipRange(), dtype=PETSc.IntType)[:, None]
+    insert(matrix, rows, rows, values[:, None, None])
     matrix.assemble()
     return matrix
 

@@ -23,13 +23,19 @@ def neighbour_counts(layout: Layout, name: str) -> tuple[Array, Array]:
     width = layout.width if name == "uu" else 1
     incidence = {side: _incidence(layout, side, width) for side in set(name)}
     rows, columns = (incidence[side] for side in name)
-    total = np.diff((rows.T.tocsr() @ columns).indptr)
+    if all(any(layout.spaces[i].dofmap.nodes for i in layout.fields[side]) for side in name):
+        total = np.diff((rows.T.tocsr() @ columns).indptr)
+    else:
+        # No pair is in two cells, so each cell's can simply be added.
+        total = rows.T @ np.diff(columns.indptr)
+    own = layout.unknowns[name[0]][::width]
+    if layout.mesh.comm.size == 1:
+        return total[own], np.zeros(len(own))
     ghosts = ~layout.is_owned()
     near = np.flatnonzero(sum(touches @ ghosts for touches in incidence.values()))
     pairs = (rows[near].T.tocsr() @ columns[near]).tocoo()
     owner = layout.forward(np.full(layout.size, layout.mesh.comm.rank, dtype=np.int32))
     outside = np.bincount(pairs.row[owner[pairs.row] != owner[pairs.col]], minlength=layout.size)
-    own = layout.unknowns[name[0]][::width]
     return layout.combine(total - outside)[own], layout.combine(outside)[own]
 
 

@@ -1,6 +1,6 @@
 """Discontinuous polynomials."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from vem_petsc.element.cells import Cells
 from vem_petsc.element.polynomials import dimension
 
 
+@lru_cache(maxsize=256)
 def moment_table(count: int, degree: int, components: int, first: int, size: int) -> Array:
     """The table of a space whose DoFs, from `first` on, are the coefficients themselves."""
     rows = np.eye(dimension(degree) * components, size, first)

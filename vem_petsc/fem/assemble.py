@@ -7,6 +7,7 @@ import numpy as np
 import ufl
 
 from vem_petsc.arrays import Array, as_list
+from vem_petsc.assembly.dofmap import Space
 from vem_petsc.assembly.vectors import assemble_scalars, assemble_vectors, finite
 from vem_petsc.errors import InputError
 from vem_petsc.forms import Form
@@ -116,9 +117,15 @@ def assemble_vector(L: FormLike) -> Array:
     Raises:
         InputError: If the form is empty, not linear, or not finite.
     """
-    linear = form_of_rank(L, 1)
-    if linear is None:
-        raise InputError("the form is empty, so its space is unknown")
-    (values,) = assemble_vectors([linear], linear.function_spaces, linear.degree)
-    with collective(linear.mesh.comm):
-        return finite(values, "load")
+    return load_vectors([L], "the form is empty, so its space is unknown")[0][1]
+
+
+def load_vectors(L: Sequence[Forms], if_empty: str) -> list[tuple[Space, Array]]:
+    """The space and the finite values of each of the user's linear forms, in one pass."""
+    forms = [form for block in L if (form := form_of_rank(block, 1))]
+    if len(forms) < len(L):
+        raise InputError(if_empty)
+    spaces = [form.function_spaces[0] for form in forms]
+    arrays = assemble_vectors(forms, spaces, max(form.degree for form in forms))
+    with collective(spaces[0].mesh.comm):
+        return [(space, finite(a, "load")) for space, a in zip(spaces, arrays, strict=True)]

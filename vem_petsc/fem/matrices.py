@@ -11,9 +11,8 @@ from vem_petsc.assembly.dofmap import Space
 from vem_petsc.assembly.layout import Layout
 from vem_petsc.assembly.local_system import lift
 from vem_petsc.assembly.matrices import converted
-from vem_petsc.assembly.vectors import assemble_vectors, finite
 from vem_petsc.errors import InputError
-from vem_petsc.fem.assemble import Forms, form_of_rank
+from vem_petsc.fem.assemble import Forms, form_of_rank, load_vectors
 from vem_petsc.fem.bcs import Conditions, as_conditions, constraints_of
 from vem_petsc.fem.blocks import as_table, check_kind, is_mixed, spaces_of_table
 from vem_petsc.fem.function import Vector
@@ -79,22 +78,13 @@ def assemble_vector(L: Forms, kind: str | None = None) -> PETSc.Vec:
     several = isinstance(L, list | tuple)
     if several and kind != "nest":
         raise InputError("a list of linear forms needs kind='nest'")
-    forms = [form_of_rank(block, 1) for block in as_list(L)]
-    present = [form for form in forms if form]
-    if len(present) < len(forms):
-        raise InputError(
-            "an empty form has no space: write ufl.ZeroBaseForm((q,)) for a zero block"
-        )
-    spaces = [form.function_spaces[0] for form in present]
-    arrays = assemble_vectors(forms, spaces, max(form.degree for form in present))
-    with collective(spaces[0].mesh.comm):
-        arrays = [finite(values, "load") for values in arrays]
+    if_empty = "an empty form has no space: write ufl.ZeroBaseForm((q,)) for a zero block"
     vectors = []
-    for space, values in zip(spaces, arrays, strict=True):
+    for space, values in load_vectors(as_list(L), if_empty):
         vectors.append(Vector(space.dofmap.index_map).petsc_vec)
         vectors[-1].array[:] = values[: space.dofmap.index_map.size_local]
         vectors[-1].setAttr("space", space)
-    return PETSc.Vec().createNest(vectors, comm=spaces[0].mesh.comm) if several else vectors[0]
+    return PETSc.Vec().createNest(vectors, comm=vectors[0].comm) if several else vectors[0]
 
 
 def apply_lifting(b: PETSc.Vec, a: Sequence[Forms], bcs: Conditions) -> None:

@@ -144,7 +144,6 @@ class NonlinearProblem(Problem):
 
 
 def _jacobian(F: Forms, u: Unknowns) -> Forms:
-    several = isinstance(u, list | tuple)
     functions = as_list(u)
     if not all(isinstance(function, Function) for function in functions):
         raise InputError("the unknown must be a fem.Function, or a list of them")
@@ -160,4 +159,4 @@ def _jacobian(F: Forms, u: Unknowns) -> Forms:
     table = [[block(row, j) for j in range(len(spaces))] for row in as_column(F, spaces)]
     if not any(entry is not None for row in table for entry in row):
         raise InputError("the residual does not hold the Function that was given as its unknown")
-    return table if several else table[0][0]
+    return table if isinstance(u, list | tuple) else table[0][0]

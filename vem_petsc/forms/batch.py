@@ -1,6 +1,6 @@
 """Groups a rank's cells by vertex count, into batches that fit the processor's cache."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -81,12 +81,10 @@ def group_cells(msh: Mesh, cells: Array, degree: int) -> Iterator[tuple[Array, B
             yield rows, Batch(msh, cells[rows])
 
 
-def batches(msh: Mesh, degree: int) -> Iterator[Batch]:
+def batches(msh: Mesh, degree: int) -> Iterable[Batch]:
     """All local cells, always in the same batches for one degree."""
-    kept = _kept(msh).get(degree)
-    if kept is not None:
-        return iter(kept)
-    return (batch for _, batch in group_cells(msh, np.arange(msh.topology.num_local_cells), degree))
+    cells = np.arange(msh.topology.num_local_cells)
+    return _kept(msh).get(degree) or (batch for _, batch in group_cells(msh, cells, degree))
 
 
 def keep_batches(msh: Mesh, degree: int) -> None:

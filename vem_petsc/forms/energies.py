@@ -21,13 +21,8 @@ def is_distance(integrand: Node) -> bool:
         if node.kind == "add" and in_product:
             for one, other in (node.operands, node.operands[::-1]):
                 own = functions_in(one)
-                varies = not other.uniform
-                if (
-                    own
-                    and varies
-                    and _is_linear(one)
-                    and not own.keys() & functions_in(other).keys()
-                ):
+                apart = not own.keys() & functions_in(other).keys()
+                if own and apart and not other.uniform and _is_linear(one):
                     compared.update(_kinds(one))
         for operand in node.operands:
             visit(operand, in_product or not _passes_on(node))

@@ -15,7 +15,7 @@ from vem_petsc.forms.lowering import PLAIN, Channel, Terms, function_leaf
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.points import QuadraturePoints, Value, local_dofs
 from vem_petsc.forms.protocols import DiscreteFunction
-from vem_petsc.forms.weights import Coefficients, Relief, Size, Weight, channels, users_matrices
+from vem_petsc.forms.weights import Relief, Size, Weight, channels, users_matrices
 from vem_petsc.memo import memoised
 
 
@@ -38,7 +38,7 @@ class Stabilisation:
         test, trial = self._elements
         if test != trial or not test.trace:
             return None
-        return _size(lambda *key: self._terms.get(key, ZERO), test)
+        return Size(lambda *key: self._terms.get(key, ZERO), test)
 
     def factors(self, points: QuadraturePoints) -> Iterator[tuple[Array, Array]]:
         """Tables of the test and the trial function, whose products make up the matrix."""
@@ -96,7 +96,7 @@ class Stabilisation:
             (function, weight)
             for function in self._virtual_functions()
             if function.ufl_element() == element
-            for weight in self._weights(_size(partial(coefficients, function), element))
+            for weight in self._weights(Size(partial(coefficients, function), element))
         ]
         if weights and self._options.scheme == "paper":
             raise InputError("the scheme 'paper' is for bilinear forms and loads, not residuals")
@@ -118,7 +118,7 @@ class Stabilisation:
             return differentiate(slope, function_leaf(right, trial))
 
         sizes = [
-            (left, right, _size(partial(coefficients, left, right), left.ufl_element()))
+            (left, right, Size(partial(coefficients, left, right), left.ufl_element()))
             for left in functions
             for right in functions
             if left.ufl_element() == right.ufl_element()
@@ -159,7 +159,3 @@ class Stabilisation:
         test, trial = self._tables(points, function.ufl_element(), weight)
         remainder = trial @ local_dofs(function, points.batch)[:, :, None]
         return (remainder.transpose(0, 2, 1) @ test)[:, 0]
-
-
-def _size(coefficients: Coefficients, element: Element) -> Size:
-    return Size(coefficients, element.degree, element.components, element.family.componentwise)

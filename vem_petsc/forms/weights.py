@@ -61,18 +61,14 @@ class Size:
 
     Args:
         coefficients: The form's.
-        degree: That of its element.
-        components: Their number.
-        componentwise: Whether each is a scalar function of its own, and may have its own equation.
+        element: That of its test and trial functions.
     """
 
-    def __init__(
-        self, coefficients: Coefficients, degree: int, components: int, componentwise: bool
-    ) -> None:
-        self._coefficients, self._componentwise = coefficients, componentwise
-        self._components = range(components)
+    def __init__(self, coefficients: Coefficients, element: Element) -> None:
+        self._coefficients, self._componentwise = coefficients, element.family.componentwise
+        self._components = range(element.components)
         # About the integral of a shape function's square.
-        self._mass = leaf("area") / (leaf("sides") * degree)
+        self._mass = leaf("area") / (leaf("sides") * element.degree)
 
     @property
     def viscosity(self) -> Node:

@@ -79,7 +79,7 @@ class UflElement(ufl.AbstractFiniteElement):
         return f"{self.family_name}({self.degree})"
 
     def __hash__(self) -> int:
-        return hash(repr(self))
+        return hash((self.family_name, self.degree, self.reference_value_shape))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, UflElement) and repr(self) == repr(other)
