@@ -30,8 +30,8 @@ INTERNAL = re.compile(
     | fem\.DirichletBC\.constraint
     | fem\.Field\.(version|values_at\(points\))
     | fem\.petsc\.\w+Problem\.closed_regions\(\)
-    | flow\.(Stokes|Brinkman|NavierStokes)\.(equations|petsc_options)
-    | flow\.TimeStepper\.(scheme|record)""",
+    | flow\.(Stokes|Brinkman|NavierStokes)\.(weak_form|given_options)
+    | flow\.TimeStepper\.(time_scheme|run_record)""",
     re.VERBOSE,
 )
 

@@ -1,11 +1,14 @@
 """Preallocation, scaling, and the directions that constraints prescribe."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 import ufl
 from ufl import div, dx, grad, inner
 
-from vem_petsc import fem, mesh
+from vem_petsc import InputError, fem, mesh
 from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.assembly.slip import wall_normals
 from vem_petsc.element.traces import LobattoTrace
@@ -48,3 +51,37 @@ def test_a_slip_wall_has_the_normals_of_its_circle_however_its_vertices_are_spac
     nodes, corners = shared_nodes(msh, LobattoTrace(2)), msh.topology.boundary_corners
     normals = wall_normals(nodes, corners)[nodes.at_vertices[corners, 0]]
     assert np.allclose(normals, msh.geometry.sides(corners).starts, atol=1e-13, rtol=0)
+
+
+@pytest.mark.parametrize("solved_before", [False, True])
+def test_a_failed_assembly_leaves_nothing_behind(comm, solved_before):
+    msh = mesh.create_voronoi(comm, 60)
+    V, kappa = fem.functionspace(msh, ("H1", 2)), fem.Function(fem.functionspace(msh, ("DG", 0)))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    ends = fem.locate_dofs_topological(V, 1, msh.facet_tags.find("left", "right"))
+    a = kappa * inner(grad(u), grad(v)) * dx
+    problem = LinearProblem(a, 8 * v * dx, bcs=[fem.dirichletbc(0.0, ends, V)])
+    kappa.x.array[:] = 1.0
+    if solved_before:
+        problem.solve()
+    # The batches of the cells with fewer sides are inserted first.
+    kappa.x.array[msh.topology.corners.counts > 5] = np.nan
+    with pytest.raises(InputError, match="not finite"):
+        problem.solve()
+    kappa.x.array[:] = 1.0
+    assert problem.solve().at([(0.5, 0.3)]) == pytest.approx(1)
+
+
+def test_a_dropped_problem_with_a_free_constant_frees_its_system_at_once(comm):
+    msh = mesh.create_unit_square(comm, 4, 4)
+    V = fem.functionspace(msh, ("H1", 2))
+    u, v, x = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.SpatialCoordinate(msh)
+    problem = LinearProblem(inner(grad(u), grad(v)) * dx, (x[0] - 0.5) * v * dx)
+    gc.disable()
+    try:
+        problem.solve()
+        system = weakref.ref(problem._source.last)
+        del problem
+        assert system() is None
+    finally:
+        gc.enable()

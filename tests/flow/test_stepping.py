@@ -53,11 +53,11 @@ def test_the_state_can_be_moved_to_a_new_stepper(square, pause):
 
     first, second = cavity(), cavity()
     first.run(0.2 * pause)
-    for name, function in second.scheme.fields.items():
-        function.x.array[:] = first.scheme.fields[name].x.array
+    for name, function in second.time_scheme.fields.items():
+        function.x.array[:] = first.time_scheme.fields[name].x.array
     second.step = first.step
-    second.record.resume(first.step, first.time, first.history, run="")
-    second.scheme.resume(first.step)
+    second.run_record.resume(first.step, first.time, first.history, run="")
+    second.time_scheme.resume(first.step)
     assert second.solution.force("top") == pytest.approx(first.solution.force("top"), abs=1e-14)
     first.run(1)
     second.run(1)
@@ -91,7 +91,7 @@ def test_constant_coefficients_are_assembled_once_a_formula(square):
     problem = flow.Stokes(square, boundary=boundary, viscosity=lambda x: 1 + x[0])
     stepper = flow.TimeStepper(problem, 0.1)
     stepper.run(0.5)
-    assert stepper.scheme.probes.system.solver._source.last.revision == 2
+    assert stepper.time_scheme.probes.system.solver._source.last.revision == 2
 
 
 def test_a_failed_step_changes_nothing(square):
@@ -117,7 +117,7 @@ def test_bad_times(square):
     with pytest.raises(InputError, match="before the present"):
         stepper.run(-1)
     with pytest.raises(InputError, match="has the columns time, but"):
-        stepper.record.resume(1, 0.25, {"time": [0.25]}, run="")
+        stepper.run_record.resume(1, 0.25, {"time": [0.25]}, run="")
 
 
 @pytest.mark.parametrize("equations", [flow.Stokes, flow.NavierStokes])

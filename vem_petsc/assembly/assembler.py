@@ -1,7 +1,7 @@
 """The one assembler of matrices, behind `assemble_matrix` and the problems alike."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from vem_petsc.arrays import Array
@@ -19,7 +19,7 @@ Amend = Callable[[Evaluation, Blocks], None]
 Observer = Callable[[Evaluation, LocalSystem, Array], None]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Assembler:
     """Computes a table of bilinear forms batch by batch, condenses, constrains, and inserts it.
 
@@ -36,6 +36,7 @@ class Assembler:
     constraints: dict[int, Constraints]
     degree: int
     names: tuple[str, ...]
+    _filled: bool = field(default=False, init=False)
 
     @cached_property
     def blocks(self) -> dict[str, PETSc.Mat]:
@@ -81,9 +82,11 @@ class Assembler:
             amend: See there.
         """
         layout = self.layout
-        for block in self.blocks.values():
-            if block.assembled:
-                block.zeroEntries()
+        for block in self.blocks.values() if self._filled else ():
+            # An assembly that failed half way has left values behind, some on their way.
+            block.assemble(PETSc.Mat.AssemblyType.FLUSH)
+            block.zeroEntries()
+        self._filled = True
         with collective(layout.mesh.comm):
             for evaluation, local, uu in self.local_systems(amend):
                 for name in self.names:
@@ -92,9 +95,9 @@ class Assembler:
                 if observe:
                     observe(evaluation, local, uu)
         entries = diagonal()
-        for field, constraints in self.constraints.items() if "uu" in self.names else ():
+        for i, constraints in self.constraints.items() if "uu" in self.names else ():
             for nodes, matrices in constraints.constraint_matrices():
-                places = layout.of_nodes(field, nodes).reshape(matrices.shape[:2])
+                places = layout.of_nodes(i, nodes).reshape(matrices.shape[:2])
                 # The nodes within a side have one factor, which is that of its load too.
                 weight = entries[places[:, places.shape[1] // 2, None, None]]
                 self._insert("uu", places, places, matrices * weight)

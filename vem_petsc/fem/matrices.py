@@ -1,6 +1,7 @@
 """Assembly into plain PETSc objects, neither reduced nor scaled, for users who solve by hand."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def assemble_vector(L: Forms, kind: str | None = None) -> PETSc.Vec:
     return PETSc.Vec().createNest(vectors, comm=vectors[0].comm) if several else vectors[0]
 
 
-def apply_lifting(b: PETSc.Vec, a: Sequence[Forms], bcs: Conditions) -> None:
+def apply_lifting(b: PETSc.Vec, a: Iterable[Any], bcs: Conditions) -> None:
     """Subtract from `b` what the boundary values contribute through the forms of its rows.
 
     Args:
@@ -100,7 +101,7 @@ def apply_lifting(b: PETSc.Vec, a: Sequence[Forms], bcs: Conditions) -> None:
     """
     nested = b.getType() == "nest"
     for vector, row in zip(_blocks_of(b), a if nested else [a], strict=True):
-        for form in filter(None, (form_of_rank(block, 2) for block in as_list(row))):
+        for form in filter(None, (form_of_rank(block, 2) for block in row)):
             assembler = _assembler(form, bcs, rows_too=False)
             layout, values = assembler.layout, np.zeros(assembler.layout.size)
             for own in assembler.constraints.values():

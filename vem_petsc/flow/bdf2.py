@@ -23,17 +23,17 @@ class BDF2:
     """
 
     def __init__(self, problem: Problem, dt: float, start: float, initial: Expr | None) -> None:
-        self._equations, self._dt, self._start = problem.equations, dt, start
-        V = problem.equations.V
+        self._equations, self._dt, self._start = problem.weak_form, dt, start
+        V = problem.weak_form.V
         self._inertia = Inertia(fem.Constant(problem.mesh, 1 / dt), fem.Function(V))
-        defaults = {"vem_reuse_jacobian": True} if problem.equations.has_convection else {}
-        system = System(problem.equations, defaults | problem.petsc_options, self._inertia)
+        defaults = {"vem_reuse_jacobian": True} if problem.weak_form.has_convection else {}
+        system = System(problem.weak_form, defaults | problem.given_options, self._inertia)
         self.probes = Probes(system)
         self.velocities = [system.u, fem.Function(V), fem.Function(V)]
         names = ("velocity", "previous_velocity", "older_velocity")
         self.fields = {**dict(zip(names, self.velocities, strict=True)), "pressure": system.p}
         if initial is not None:
-            with problem.equations.data.at_time(start):
+            with problem.weak_form.data.at_time(start):
                 system.u.interpolate(initial)
         self._set_inertia(0, euler=True)
 

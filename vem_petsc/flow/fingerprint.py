@@ -26,7 +26,7 @@ Mark: TypeAlias = float | str | dict[str, float] | list["Mark"] | None
 
 def fingerprint(stepper: TimeStepper) -> dict[str, Mark]:
     """The settings of a run, and sums over samples of its data at the time of the first step."""
-    equations = stepper.problem.equations
+    equations = stepper.problem.weak_form
     msh, data = equations.mesh, Data(equations.mesh)
     marks: dict[str, Mark] = {
         "convection": equations.has_convection,

@@ -19,7 +19,7 @@ from vem_petsc.flow.system import System
 from vem_petsc.mesh import Mesh
 
 _ADVICE = "make a new problem, or give a fem.Constant as the datum and change its value"
-_fixed = fixed("mesh", "equations", "permeability", advice=_ADVICE)
+_fixed = fixed("mesh", "weak_form", "permeability", advice=_ADVICE)
 
 
 class Problem:
@@ -34,8 +34,8 @@ class Problem:
         check_coefficients(equations, lambda value: not equations.data.depends_on_time(value))
         self.mesh = equations.mesh
         self.degree = equations.degree
-        self.equations = equations
-        self.petsc_options = options_dict(petsc_options)
+        self.weak_form = equations
+        self.given_options = options_dict(petsc_options)
 
     def solve(self) -> Solution:
         """Find the steady flow, with the data at t = 0. Collective.
@@ -51,7 +51,7 @@ class Problem:
                 flux, or the load drives a rigid motion that nothing resists.
             ConvergenceError: If the solver fails.
         """
-        self.equations.data.set_time(0.0)
+        self.weak_form.data.set_time(0.0)
         self._steady.system.solve(0.0)
         return Solution(self._steady, 0.0)
 
@@ -67,16 +67,16 @@ class Problem:
             InputError: If a tag is unknown or on no boundary, or a point lies outside the mesh.
         """
         for name in tag_list(force):
-            force_edges(self.equations, name)
+            force_edges(self.weak_form, name)
         for name in tag_list(flux):
             flux_edges(self.mesh, name)
-        fem.Function(self.equations.Q).at(points)
+        fem.Function(self.weak_form.Q).at(points)
 
     @cached_property
     def _steady(self) -> Probes:
         # A Newton iteration that needs more steps is slower than continuation.
-        defaults = {"snes_max_it": 12} if self.equations.has_convection else {}
-        return Probes(System(self.equations, defaults | self.petsc_options))
+        defaults = {"snes_max_it": 12} if self.weak_form.has_convection else {}
+        return Probes(System(self.weak_form, defaults | self.given_options))
 
 
 @_fixed

@@ -85,8 +85,8 @@ class Checkpoints:
         self._path, self._every, self._seconds = user_path(path), every, 60 * minutes
         self._restart = restart
         self._problem = fingerprint(stepper)
-        self._points = np.array(stepper.record.history.points, dtype=float)
-        self._version = 2 if differs_from_version_1(stepper.problem.equations.V) else 1
+        self._points = np.array(stepper.run_record.history.points, dtype=float)
+        self._version = 2 if differs_from_version_1(stepper.problem.weak_form.V) else 1
         self._case_text = ""
         self._signals: list[int] = []
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
@@ -106,8 +106,8 @@ class Checkpoints:
                     self._restore()
                 else:
                     on_root(self._comm, self._set_aside)
-            self._stepper.record.file_watchers.append(self._before_writing)
-            undo.callback(self._stepper.record.file_watchers.remove, self._before_writing)
+            self._stepper.run_record.file_watchers.append(self._before_writing)
+            undo.callback(self._stepper.run_record.file_watchers.remove, self._before_writing)
             if threading.current_thread() is threading.main_thread():
                 for number in (signal.SIGTERM, signal.SIGUSR1):
                     undo.enter_context(handling(number, self._note_signal))
@@ -117,7 +117,9 @@ class Checkpoints:
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         step = self._stepper.step
-        finished = self._stepper.record.finished and not self.stopped and step != self._first_step
+        finished = (
+            self._stepper.run_record.finished and not self.stopped and step != self._first_step
+        )
         with self._undo:
             if kind is None and (finished or step != self._saved_step):
                 self._write(finished)
@@ -179,7 +181,7 @@ class Checkpoints:
 
     def _write(self, finished: bool) -> None:
         stepper, mesh = self._stepper, self._mesh
-        fields = {name: _gather(function) for name, function in stepper.scheme.fields.items()}
+        fields = {name: _gather(function) for name, function in stepper.time_scheme.fields.items()}
         with collective(self._comm):
             if mesh is not None:
                 state = Checkpoint(
@@ -191,7 +193,7 @@ class Checkpoints:
                     history_points=self._points,
                     problem=self._problem,
                     case=self._case_text,
-                    run=stepper.record.run,
+                    run=stepper.run_record.run,
                     finished=finished,
                     version=self._version,
                     outputs=tuple(sorted(self._outputs)),
@@ -207,16 +209,16 @@ class Checkpoints:
             if mesh is not None:
                 saved = read_checkpoint(self._path)
                 self._refuse_if_foreign(saved, mesh)
-        for name, function in stepper.scheme.fields.items():
+        for name, function in stepper.time_scheme.fields.items():
             _scatter(saved.fields[name] if saved else None, function)
         if self._comm.bcast(saved and saved.version) < self._version:
-            for velocity in stepper.scheme.velocities:
+            for velocity in stepper.time_scheme.velocities:
                 convert_from_version_1(velocity)
         state = saved and (saved.step, self._history_of(saved), saved.run, saved.finished)
         step, history, run, self._saved_as_finished = self._comm.bcast(state)
         stepper.step = int(step)
-        stepper.record.resume(step, stepper.time, history, run)
-        stepper.scheme.resume(step)
+        stepper.run_record.resume(step, stepper.time, history, run)
+        stepper.time_scheme.resume(step)
         # If a series is not continued, then another run has written it since.
         self._saved_step, self._keep_from = step, 1
 

@@ -80,12 +80,12 @@ class TimeStepper:
         self.dt = float(dt)
         self.start = float(start)
         self.step = 0
-        self.record = Record(problem.mesh.comm, History(force, flux, points))
-        problem.check_report(self.record.history.forces, self.record.history.fluxes, points)
+        self.run_record = Record(problem.mesh.comm, History(force, flux, points))
+        problem.check_report(self.run_record.history.forces, self.run_record.history.fluxes, points)
         velocity = initial.velocity if isinstance(initial, Solution) else initial
         if velocity is not None:
             velocity = Data(problem.mesh).convert(velocity, "the initial velocity", (2,))
-        self.scheme = BDF2(problem, self.dt, self.start, velocity)
+        self.time_scheme = BDF2(problem, self.dt, self.start, velocity)
 
     @property
     def time(self) -> float:
@@ -95,12 +95,12 @@ class TimeStepper:
     @property
     def solution(self) -> Solution:
         """A copy of the present flow, whose pressure is zero until the first step. Collective."""
-        return Solution(self.scheme.probes, self.time, self.step)
+        return Solution(self.time_scheme.probes, self.time, self.step)
 
     @property
     def history(self) -> dict[str, list[float]]:
         """A value for each step under "time", "divergence_l2" and the chosen results."""
-        return self.record.history.columns
+        return self.run_record.history.columns
 
     def advance(self) -> Solution:
         """Take one step. If it fails, the state stays that of the last one. Collective.
@@ -112,18 +112,18 @@ class TimeStepper:
             InputError: If the data cannot be used at the new time.
             ConvergenceError: If the solver fails.
         """
-        before, t = self.scheme.snapshot(), self.start + (self.step + 1) * self.dt
+        before, t = self.time_scheme.snapshot(), self.start + (self.step + 1) * self.dt
         try:
-            self.scheme.solve(self.step + 1)
-            solution = Solution(self.scheme.probes, t, self.step + 1)
-            self.record.history.add_row(solution, self.scheme.probes.divergence())
+            self.time_scheme.solve(self.step + 1)
+            solution = Solution(self.time_scheme.probes, t, self.step + 1)
+            self.run_record.history.add_row(solution, self.time_scheme.probes.divergence())
         except BaseException as error:
             before.restore()
             if isinstance(error, InputError | ConvergenceError):
                 raise type(error)(f"in the step to t = {t:g}: {error}") from error
             raise
         self.step += 1
-        self.record.finished = False
+        self.run_record.finished = False
         return solution
 
     def run(
@@ -160,12 +160,14 @@ class TimeStepper:
         with ExitStack() as stack:
             series = table = None
             if output is not None:
-                series = stack.enter_context(self.record.open_series(user_path(output), self.step))
+                series = stack.enter_context(
+                    self.run_record.open_series(user_path(output), self.step)
+                )
                 if self.step in (0, last):
                     series.write_function(output_fields(self.solution), self.time)
             if history is not None:
-                self.record.announce(user_path(history), continued=self.step > 0)
-                table = stack.enter_context(HistoryFile(comm, history, self.record.history))
+                self.run_record.announce(user_path(history), continued=self.step > 0)
+                table = stack.enter_context(HistoryFile(comm, history, self.run_record.history))
             progress = stack.enter_context(Progress(comm, "time steps", last - self.step))
             while self.step < last:
                 solution = self.advance()
@@ -176,7 +178,7 @@ class TimeStepper:
                 progress.advance(note=f"t = {self.time:.6g}")
                 if after_step is not None and comm.allreduce(bool(after_step(self))):
                     break
-        self.record.finished = self.step == last
+        self.run_record.finished = self.step == last
         return self.solution
 
     def _steps_until(self, end: float) -> int:

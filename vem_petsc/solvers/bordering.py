@@ -15,7 +15,6 @@ from vem_petsc.assembly.matrices import multiply
 from vem_petsc.assembly.system import System
 from vem_petsc.assembly.vectors import assemble_vectors
 from vem_petsc.forms import Form
-from vem_petsc.memo import memoised
 from vem_petsc.solvers.krylov import Krylov
 
 
@@ -32,6 +31,7 @@ class Bordering:
 
     def __init__(self, system: System, krylov: Krylov) -> None:
         self._krylov, self.motions = krylov, system.free_motions
+        self._borders: dict[int, tuple[Array, Array]] = {}
         self.bodies = self.motions[0].bodies
         layout, vectors, used, weights, springs = system.layout, [], [], [], []
         for motions in self.motions:
@@ -61,7 +61,9 @@ class Bordering:
             x: The unknowns.
             mixed: The fields that they stand for.
         """
-        responses, matrix = _border(system, self)
+        if system.revision not in self._borders:
+            self._borders = {system.revision: self._border(system)}
+        responses, matrix = self._borders[system.revision]
         weights = np.linalg.solve(matrix, -self._conditions(x, mixed)[..., None])
         x += self.bodies.combine(responses, weights)[0]
         return -weights[:, : len(self.vectors), 0]
@@ -74,7 +76,7 @@ class Bordering:
         work, gross = (np.array(list(map(self.bodies.total, t))) for t in (terms, np.abs(terms)))
         return bool((np.abs(work) > np.maximum(gross / 2, 1e-12)).any())
 
-    def responses(self, system: System) -> tuple[Array, Array]:
+    def _border(self, system: System) -> tuple[Array, Array]:
         """The solutions for the motions' forces and for the springs, and each body's border."""
         loads, count = (*self._forces, *self._springs), len(self.vectors)
         responses = np.array([self._krylov.solve_further(system, load) for load in loads])
@@ -101,11 +103,6 @@ class Bordering:
         bodies = self.bodies
         momenta = [bodies.sum(weights * mixed, bodies.of_place) for weights in self._weights]
         return np.column_stack([*momenta, bodies.products(self._springs, x[None])[..., 0]])
-
-
-@memoised
-def _border(system: System, bordering: Bordering) -> tuple[Array, Array]:
-    return bordering.responses(system)
 
 
 def _admissible_force(system: System, vector: Array) -> Array:
