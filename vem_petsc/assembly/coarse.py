@@ -47,7 +47,8 @@ class CoarseLevel:
         """Take in a batch's matrices of the block uu."""
         trace = self._constraints.nodes.trace
         lift = _local_interpolation(batch.corners.shape[1], trace, self._fine.width)
-        part = self._vertices[batch.corners], lift.T @ matrices @ lift
+        half = (matrices.reshape(-1, len(lift)) @ lift).reshape(len(matrices), *lift.shape)
+        part = self._vertices[batch.corners], lift.T @ half
         self._parts += [part] if self._may_couple else self._uncoupled(*part)
 
     def finish(self, scale: Array, coupled: bool, springs: Array) -> tuple[PETSc.Mat, PETSc.Mat]:
@@ -78,10 +79,9 @@ class CoarseLevel:
         weight = scale[fine[constrained, :1, None]] ** -2
         rows = numbers[constrained[:, None] * width] // width
         insert(matrix, rows, rows, constraints.projectors[place[constrained]] * weight)
-        fine = fine.ravel()
         sprung = np.flatnonzero(np.isin(fine, springs))
         rows = numbers[sprung, None]
-        insert(matrix, rows, rows, scale[fine[sprung], None, None] ** -2)
+        insert(matrix, rows, rows, scale[fine.ravel()[sprung], None, None] ** -2)
         matrix.assemble()
         return self._interpolation(scale), matrix
 

@@ -37,7 +37,7 @@ class DofMap:
         """The DoFs of nodes, with the components on a new last axis."""
         first = nodes.astype(np.int64) * self.components
         first += (first >= self._first_interior) * self._interiors
-        return first[..., None] + np.arange(self.components)
+        return np.stack([first + c for c in range(self.components)], axis=-1)
 
     def nodes_of(self, dofs: Array) -> tuple[Array, Array]:
         """The node and the component of each DoF; node −1 for an interior one."""

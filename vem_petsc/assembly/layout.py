@@ -105,7 +105,7 @@ class Layout:
 
     def rows(self, dofs: Array, width: int = 1) -> Array:
         """The global rows of some kept places (cells, DoF), counted in sub-blocks of a width."""
-        return self.numbers[dofs[:, ::width]] // width
+        return self.numbers.take(dofs[:, ::width]) // width
 
     def create_vector(self) -> PETSc.Vec:
         """A plain vector: sub-vectors of it are views, and it works with any preconditioner."""

@@ -179,9 +179,13 @@ class SystemMatrix:
             right, left = block.createVecs()
             left.array[:] = self.scaling.rows[self.layout.unknowns[name[0]]]
             right.array[:] = self.scaling.columns[self.layout.unknowns[name[1]]]
-            block.diagonalScale(left, right)
-            for factors in (left, right):
-                factors.destroy()
+            if name == "uu" and (factor := left.min()[1]) == left.max()[1]:
+                # With one viscosity everywhere, this is several times as fast.
+                block.scale(factor**2)
+            else:
+                block.diagonalScale(left, right)
+            left.destroy()
+            right.destroy()
 
     def _add_springs(self) -> Array:
         """Restrain the free motions, and return the places of this rank's springs."""
@@ -190,7 +194,6 @@ class SystemMatrix:
         if self.free_motions:
             rows = self.layout.numbers[places, None]
             insert(self.blocks["uu"], rows, rows, np.ones((len(rows), 1, 1)))
-            self.blocks["uu"].assemble()
             self.matrix.assemble()
         return places
 

@@ -187,7 +187,7 @@ class Cells:
     def _normals(self, t: Array, weights: Array, rows: Array | slice) -> Array:
         """The n ds / |K| of a rule on every side of some cells, of shape (2, cells, sides · q)."""
         normals = np.moveaxis(self.edges.scaled_normals(t)[rows], -1, 0)
-        normals = normals / self.area[rows, None, None] * weights
+        normals = np.ascontiguousarray(normals / self.area[rows, None, None]) * weights
         return normals.reshape(2, -1, self.sides * len(t))
 
     def _against_traces(

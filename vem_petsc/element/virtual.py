@@ -110,8 +110,7 @@ class VirtualSpace(LocalSpace):
         table = np.empty((count, edge + interior.shape[1], self.size))
         at_nodes = -self.cells.boundary_dofs(self.trace, self.degree).transpose(0, 2, 1)
         for c in range(self.components):
-            rows = table[:, c : edge : self.components]
-            np.matmul(at_nodes, self.energy_projection[:, c], out=rows)
+            table[:, c : edge : self.components] = at_nodes @ self.energy_projection[:, c]
         table.reshape(count, -1)[:, : edge * (self.size + 1) : self.size + 1] += 1.0
         table[:, edge:] = interior
         return table
