@@ -5,6 +5,8 @@ import shapely
 from hypothesis import strategies as st
 
 from vem_petsc import mesh
+from vem_petsc.mesh.partition.distribute import scatter_mesh
+from vem_petsc.mesh.subdivision import FOR_SOLVING, FOR_VIEWING, straightened
 
 
 def whole(msh):
@@ -12,7 +14,14 @@ def whole(msh):
     return msh.comm.bcast(msh.gather())
 
 
-def cell_shapes(polygons):
+def with_chords(msh):
+    """The same cells, with short straight edges in place of their curves."""
+    polygons = msh.gather()
+    return scatter_mesh(msh.comm, polygons and straightened(polygons, FOR_VIEWING).polygons)
+
+
+def cell_shapes(polygons, angle=FOR_SOLVING):
+    polygons = straightened(polygons, angle).polygons
     corners = polygons.points[polygons.vertices]
     return shapely.polygons(shapely.linearrings(corners, indices=polygons.corner_cells()))
 
@@ -24,6 +33,7 @@ def tagged_edges(polygons, name):
 
 
 def tagged_lengths(polygons):
+    polygons = straightened(polygons, 1e-3).polygons
     ends = {g.name or g.number: polygons.points[g.members] for g in polygons.facet_groups}
     return {name: np.hypot(*(x[:, 1] - x[:, 0]).T).sum() for name, x in ends.items()}
 

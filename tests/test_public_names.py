@@ -25,7 +25,7 @@ PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
 TYPES = {"CellType", "DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
 # What the library's other modules use of public classes. It is not documented, and may change.
 INTERNAL = re.compile(
-    r"""mesh\.(Domain|Disk|Polygon|Rectangle)\.(terms|centre|radius|name|points|names)
+    r"""mesh\.(Domain|Disk|Polygon|Rectangle|Spline)\.(terms|centre|radius|name|points|names|pieces)
     | mesh\.MeshTags\.mesh
     | fem\.DirichletBC\.constraint
     | fem\.Field\.(version|values_at\(points\))

@@ -8,8 +8,9 @@ from polynomial_fields import dofs_of, random_polynomial
 from shapes import thin_bent_polygons, thin_strip
 
 from vem_petsc import InputError
-from vem_petsc.element import FAMILIES, polynomials, quadrature
+from vem_petsc.element import FAMILIES, polynomials
 from vem_petsc.element.cells import Cells
+from vem_petsc.geometry.edges import Edges
 
 pytestmark = pytest.mark.serial
 CORNER = np.array([(0, 1), (0, 0), (0.8, 0.1)])
@@ -19,11 +20,11 @@ CORNER = np.array([(0, 1), (0, 0), (0.8, 0.1)])
 @given(drawn=thin_bent_polygons(), degree=st.integers(2, 10))
 def test_projections_reproduce_polynomials(family, components, drawn, degree):
     vertices, width = drawn
-    cells = Cells(vertices[None])
+    cells = Cells(Edges.around(vertices[None]))
     space = FAMILIES[family](cells, degree, components)
     field, size = random_polynomial(vertices, degree, components)
     dofs = dofs_of(space, field)[-space.size :]
-    points, weights = quadrature.polygon_rule(cells.triangles, 2 * degree)
+    points, weights = cells.rule(2 * degree)
     basis = cells.basis(degree, points)[0]
 
     def error(table, exact):
@@ -43,8 +44,8 @@ def test_projections_reproduce_polynomials(family, components, drawn, degree):
 
 def test_the_basis_is_still_that_of_gram_schmidt():
     """Checkpoints hold coefficients in it."""
-    cells = Cells(thin_strip(CORNER, 0.02)[None])
-    points, weights = quadrature.polygon_rule(cells.triangles, 10)
+    cells = Cells(Edges.around(thin_strip(CORNER, 0.02)[None]))
+    points, weights = cells.rule(10)
     xi = cells.inverse_jacobian[0] @ (points[:, 0] - cells.centroid.T)
     root = np.sqrt(weights[0])
     q, r = np.linalg.qr((polynomials.monomials(*xi, 5) * root).T)
@@ -55,12 +56,12 @@ def test_the_basis_is_still_that_of_gram_schmidt():
 @pytest.mark.parametrize("degree", [2, 3, 5])
 def test_a_cells_tables_do_not_depend_on_its_batch(degree):
     batch = np.array([thin_strip(CORNER, width) for width in (0.3, 0.05, 0.02, 3e-3, 1e-4)])
-    cells = Cells(batch)
+    cells = Cells(Edges.around(batch))
     cells.basis(degree + 3, batch.transpose(2, 0, 1))
     together = FAMILIES["DivFree"](cells, degree, 2)
     assert 0 < len(cells.bent(degree)) < len(batch)
     for row, vertices in enumerate(batch):
-        alone = FAMILIES["DivFree"](Cells(vertices[None]), degree, 2)
+        alone = FAMILIES["DivFree"](Cells(Edges.around(vertices[None])), degree, 2)
         for table in (lambda s: s.values(degree + 1), lambda s: s.gradient, lambda s: s.remainder):
             own = table(alone)[0]
             assert np.abs(table(together)[row] - own).max() < 1e-7 * np.abs(own).max()
@@ -68,12 +69,13 @@ def test_a_cells_tables_do_not_depend_on_its_batch(degree):
 
 def test_no_convex_cell_takes_the_slow_path():
     angles = np.sort(np.random.default_rng(0).uniform(0, 2 * np.pi, (200, 3)))
-    triangles = Cells(np.stack([np.cos(angles), 1e-3 * np.sin(angles)], axis=-1))
+    triangles = Cells(Edges.around(np.stack([np.cos(angles), 1e-3 * np.sin(angles)], axis=-1)))
     assert len(triangles.bent(12)) == 0
     assert not triangles.sparse.any()
 
 
 def test_a_cell_beyond_double_precision_is_named():
-    cells = Cells(np.array([thin_strip(CORNER, width) for width in (0.1, 1e-12)]), np.array([4, 9]))
+    strips = np.array([thin_strip(CORNER, width) for width in (0.1, 1e-12)])
+    cells = Cells(Edges.around(strips), np.array([4, 9]))
     with pytest.raises(InputError, match=r"cell 9 .* too thin and bent"):
         cells.gradients(4)

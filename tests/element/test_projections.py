@@ -8,6 +8,7 @@ from shapes import U_SHAPE, polygons
 
 from vem_petsc.element import FAMILIES, quadrature
 from vem_petsc.element.cells import Cells
+from vem_petsc.geometry.edges import Edges
 
 pytestmark = pytest.mark.serial
 
@@ -16,11 +17,11 @@ pytestmark = pytest.mark.serial
 @given(vertices=polygons(), degree=st.integers(1, 6))
 def test_projections_reproduce_polynomials(family, components, vertices, degree):
     degree = max(degree, FAMILIES[family].min_degree)
-    cells = Cells(vertices[None])
+    cells = Cells(Edges.around(vertices[None]))
     space = FAMILIES[family](cells, degree, components)
     field, size = random_polynomial(vertices, degree, components)
     dofs = dofs_of(space, field)
-    points, _ = quadrature.polygon_rule(cells.triangles, 4)
+    points, _ = cells.rule(4)
 
     def evaluate(table):
         coefficients = table[0] @ dofs
@@ -36,7 +37,7 @@ def test_projections_reproduce_polynomials(family, components, vertices, degree)
 
 @given(vertices=polygons(), degree=st.integers(2, 4))
 def test_only_constants_have_no_energy(vertices, degree):
-    space = FAMILIES["DivFree"](Cells(vertices[None]), degree, 2)
+    space = FAMILIES["DivFree"](Cells(Edges.around(vertices[None])), degree, 2)
     gradient = space.gradient[0].reshape(-1, space.size) * np.sqrt(space.cells.area[0])
     energies = np.linalg.svd(np.vstack([gradient, space.remainder[0]]), compute_uv=False)
     assert energies[-2] < 1e-9 < 1e-3 < energies[-3]
@@ -44,8 +45,8 @@ def test_only_constants_have_no_energy(vertices, degree):
 
 @given(vertices=polygons())
 def test_basis_is_orthonormal_and_geometry_agrees_with_shapely(vertices):
-    cells, polygon = Cells(vertices[None]), shapely.Polygon(vertices)
-    points, weights = quadrature.polygon_rule(cells.triangles, 8)
+    cells, polygon = Cells(Edges.around(vertices[None])), shapely.Polygon(vertices)
+    points, weights = cells.rule(8)
     basis = cells.basis(4, points)[0]
     assert np.abs((basis * weights) @ basis.T - np.eye(15)).max() < 1e-8
     assert cells.area[0] == pytest.approx(polygon.area, rel=1e-10)
@@ -54,8 +55,8 @@ def test_basis_is_orthonormal_and_geometry_agrees_with_shapely(vertices):
 
 
 def test_data_are_never_sampled_outside_a_cell_whose_centroid_is():
-    cells, polygon = Cells(U_SHAPE[None]), shapely.Polygon(U_SHAPE)
-    points, weights = quadrature.polygon_rule(cells.triangles, 5)
+    cells, polygon = Cells(Edges.around(U_SHAPE[None])), shapely.Polygon(U_SHAPE)
+    points, weights = cells.rule(5)
     assert not shapely.contains_xy(polygon, *cells.centroid[0])
     assert shapely.contains_xy(polygon, *points).all()
     assert weights.min() >= 0
@@ -73,7 +74,7 @@ def test_adaptive_means_resolve_jumps_and_kinks(place):
 @pytest.mark.parametrize("family", ["DivFree", "H1"])
 @given(vertices=polygons(), degree=st.integers(2, 4))
 def test_enhancement_keeps_the_moments_that_the_dofs_give(family, vertices, degree):
-    space = FAMILIES[family](Cells(vertices[None]), degree, 2)
+    space = FAMILIES[family](Cells(Edges.around(vertices[None])), degree, 2)
     known = space.values(degree - 2)
     assert np.abs(space.values(degree)[:, :, : known.shape[2]] - known).max() < 1e-7
 
@@ -81,7 +82,7 @@ def test_enhancement_keeps_the_moments_that_the_dofs_give(family, vertices, degr
 @pytest.mark.parametrize("family", ["DivFree", "H1"])
 @pytest.mark.parametrize("degree", [2, 3, 4])
 def test_the_stabilisation_misses_only_polynomials(family, degree):
-    space = FAMILIES[family](Cells(U_SHAPE[None]), degree, 2)
+    space = FAMILIES[family](Cells(Edges.around(U_SHAPE[None])), degree, 2)
     assert len(space.remainder[0]) == space.size
     rank = np.linalg.matrix_rank(space.remainder[0], tol=1e-9)
     assert space.size - rank == (degree + 1) * (degree + 2)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import ufl
+from mesh_validity import with_chords
 from stokes_problems import blocks, cavity, norms, on, relative_divergence, spaces
 from ufl import ds, dx, grad, inner
 
@@ -152,11 +153,13 @@ def nitsche(msh, g, **metadata):
 
 
 def test_weak_tangential_data_have_no_net_flux(comm):
-    msh = mesh.create_voronoi(comm, 8, domain=mesh.Disk((0, 0), 1))
-    x = ufl.SpatialCoordinate(msh)
-    rotation = ufl.as_vector((-x[1], x[0]))
-    uh, ph = nitsche(msh, rotation)
-    assert norms(uh - rotation, ph).max() < 1e-9
+    arcs = mesh.create_voronoi(comm, 8, domain=mesh.Disk((0, 0), 1))
+    # Only straight edges hold a rotation exactly.
+    for msh, tolerance in [(with_chords(arcs), 1e-9), (arcs, 1e-3)]:
+        x = ufl.SpatialCoordinate(msh)
+        rotation = ufl.as_vector((-x[1], x[0]))
+        uh, ph = nitsche(msh, rotation)
+        assert norms(uh - rotation, ph).max() < tolerance
 
 
 def test_smooth_weak_data_balance_unless_the_rule_is_poor(comm):

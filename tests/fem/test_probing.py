@@ -9,8 +9,8 @@ from vem_petsc import InputError, fem, mesh
 TURN = np.array([[0.8, 0.6], [-0.6, 0.8]])
 
 
-def position(msh):
-    function = fem.Function(fem.functionspace(msh, ("H1", 1, (2,))))
+def position(msh, degree=1):
+    function = fem.Function(fem.functionspace(msh, ("H1", degree, (2,))))
     function.interpolate(ufl.SpatialCoordinate(msh))
     return function
 
@@ -60,8 +60,8 @@ def test_on_the_circle_around_a_thin_ring(comm):
 @pytest.mark.parametrize("cells", [3, 60])
 def test_on_the_arcs_of_a_voronoi_mesh(comm, cells):
     domain = mesh.Disk((0, 0), 1) - mesh.Rectangle((-2, -2), (2, -0.5))
-    function = position(mesh.create_voronoi(comm, cells, domain=domain))
+    function = position(mesh.create_voronoi(comm, cells, domain=domain), degree=6)
     angles = np.linspace(-np.pi / 6, 7 * np.pi / 6, 1001)
     on_circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    assert function.at(on_circle) == pytest.approx(on_circle, abs=1e-3)
+    assert function.at(on_circle) == pytest.approx(on_circle, abs=1e-8)
     assert_outside(function, [(0, 1.002)])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import ufl
+from mesh_validity import with_chords
 
 from vem_petsc import InputError, fem, flow, mesh
 
@@ -32,9 +33,12 @@ def rotation(x):
 def test_a_round_slip_wall_does_not_brake_a_rotation(comm, stress, k, recipe):
     boundary = {"rotor": flow.Velocity(rotation), "wall": flow.Slip()}
     options = {"stress": stress, "petsc_options": {"vem_solver": recipe}}
-    solution = flow.Stokes(ring(comm, 0.1, 40), k, boundary=boundary, **options).solve()
-    assert solution.errors(rotation)["velocity_h1"] < 1e-6
-    assert abs(solution.flux("wall")) < 1e-13
+    arcs = ring(comm, 0.1, 40)
+    # On an arc a rotation is no polynomial, and each degree gains a factor of 50.
+    for msh, tolerance in [(with_chords(arcs), 1e-6), (arcs, 5 * 50.0**-k)]:
+        solution = flow.Stokes(msh, k, boundary=boundary, **options).solve()
+        assert solution.errors(rotation)["velocity_h1"] < tolerance
+        assert abs(solution.flux("wall")) < 1e-13
 
 
 @pytest.mark.parametrize("k", [2, 3])

@@ -38,7 +38,7 @@ def test_gmsh_keeps_every_group_of_edges_and_cells(tmp_path, name):
     assert cell_groups(polygons) == {"fluid": [0, 1, 2], 5: [0]}
 
 
-def test_a_curved_cell_keeps_the_nodes_on_its_edges(tmp_path):
+def test_the_edge_of_a_quadratic_cell_is_a_parabola(tmp_path):
     polygons = read_text(
         tmp_path,
         "curved.msh",
@@ -47,9 +47,9 @@ def test_a_curved_cell_keeps_the_nodes_on_its_edges(tmp_path):
         "$EndElements\n",
     )
     report = describe(polygons)
-    assert polygons.vertices.tolist() == [0, 3, 1, 4, 2, 5]
-    assert report["area"] == pytest.approx(0.7) and report["boundaries"] == {"3": 2}
-    assert "order 2" in report["repairs"][0]
+    assert polygons.vertices.tolist() == [0, 1, 2]
+    assert report["area"] == pytest.approx(0.5 + 4 / 3 * 0.2)
+    assert report["boundaries"] == {"3": 1}
 
 
 @pytest.mark.parametrize(

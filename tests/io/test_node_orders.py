@@ -5,6 +5,7 @@ import pytest
 from mesh_samples import XDMF
 
 from vem_petsc.io.mesh_files import read_polygons
+from vem_petsc.mesh.subdivision import subdivided
 
 pytestmark = pytest.mark.serial
 
@@ -23,7 +24,11 @@ def on_circle(hours):
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def assert_is_dodecagon(polygons):
+def assert_is_dodecagon(curved):
+    """That is what its edges' nodes make, which lie at equal steps of the parameter."""
+    polygons = subdivided(
+        curved, np.full(len(curved.vertices), 12 // len(curved.vertices))
+    ).polygons
     assert polygons.points[polygons.vertices] == pytest.approx(on_circle(range(12)))
     assert polygons.signed_areas() == pytest.approx([3])
 
@@ -48,8 +53,7 @@ def test_gmsh_edge_nodes_run_round_the_cell(tmp_path, kind, hours, interior, lin
     )
     assert_is_dodecagon(polygons)
     (arc,) = polygons.facet_groups
-    middles = np.cos(np.pi / 12) * on_circle(np.arange(len(line) - 1) + 0.5)
-    assert polygons.points[arc.members].mean(axis=1) == pytest.approx(middles)
+    assert polygons.points[np.sort(arc.members[0])] == pytest.approx(on_circle([0, len(line) - 1]))
 
 
 def legacy_vtk(points, kind, nodes):

@@ -38,7 +38,7 @@ def test_cylinder_in_a_channel(comm):
     assert tagged_lengths(polygons) == pytest.approx(
         {"left": 0.41, "right": 0.41, "bottom": 2.2, "top": 2.2, "cylinder": 0.1 * np.pi}, rel=1e-5
     )
-    assert has_vertex(polygons, (0.15, 0.2)) and has_vertex(polygons, (0.25, 0.2))
+    assert np.hypot(*(tagged_edges(polygons, "cylinder") - 0.2).T) == pytest.approx(0.05, rel=1e-14)
 
 
 def test_discs_cut_by_the_sides_have_exact_corners(comm):

@@ -154,10 +154,11 @@ def test_entities_keep_their_indices_in_the_ghost_layer(case):
 
 
 def test_areas_and_centroids_are_those_of_shapely(case, part):
-    shapes = cell_shapes(case.polygons)[part.topology.original_cell_index]
+    # Chords that turn by 1e-5 miss 1e-11 of a curved cell.
+    shapes = cell_shapes(case.polygons, 1e-5)[part.topology.original_cell_index]
     assert part.geometry.areas == pytest.approx(shapely.area(shapes), rel=1e-12)
     centroids = shapely.get_coordinates(shapely.centroid(shapes))
-    assert part.geometry.centroids() == pytest.approx(centroids, abs=1e-13)
+    assert part.geometry.centroids() == pytest.approx(centroids, abs=1e-12)
 
 
 def test_forward_fills_the_ghosts(comm, part):

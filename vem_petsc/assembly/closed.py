@@ -96,11 +96,9 @@ class ClosedRegions:
         ):
             return False
         # Edges that carry flux already take the change, in proportion; walls stay tight.
-        normals, weights = edges.scaled_normals(0.5), nodes.trace.means
-        flux = np.abs(((weights @ values[sides]) * normals).sum(axis=1))
-        share = flux / np.maximum(total(flux, region), 1e-300)[region]
-        change = -net[region] * share / (normals**2).sum(axis=1) / weights[1:-1].sum()
-        values[sides[:, 1:-1]] += (change[:, None] * normals)[:, None]
+        flux = np.abs((nodes.flux_weights(corners) * values[sides]).sum(axis=(1, 2)))
+        change = -net[region] * flux / np.maximum(total(flux, region), 1e-300)[region]
+        values[sides[:, 1:-1]] += change[:, None, None] * nodes.flux_bubbles(corners)[:, 1:-1]
         nodes.index_map.forward(values)
         return True
 

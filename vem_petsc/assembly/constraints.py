@@ -8,6 +8,7 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.assembly import nodal_values
 from vem_petsc.assembly.condensation import times
+from vem_petsc.assembly.nodal_values import SAMPLES
 from vem_petsc.assembly.nodes import Nodes
 from vem_petsc.assembly.slip import Ties, wall_normals
 from vem_petsc.forms import Batch, Sampler
@@ -63,11 +64,11 @@ class Constraints:
         ).astype(int)
         self.place = np.full(nodes.count, -1, dtype=np.int32)
         self.place[self.constrained] = np.arange(len(self.constrained))
-        self.projectors = self._combine([np.zeros((len(s[2]), 2)) for s in self._steps])[0]
+        self.projectors = self._combine([np.zeros((len(s[2]), SAMPLES)) for s in self._steps])[0]
         self.flux_corners = np.zeros(0, dtype=int)
         if components == 2:
             corners = nodal_values.covered_corners(nodes, self.place >= 0)
-            normal = nodes.mesh.geometry.sides(corners).normals(0.5)
+            normal = nodes.normals(corners)[:, nodes.trace.per_corner - 1]
             projector = self.projectors[self.place[nodes.of_corner[corners, -1]]]
             leak = normal - times(projector, normal)
             self.flux_corners = corners[np.hypot(*leak.T) <= tolerances.PARALLEL]
@@ -99,13 +100,13 @@ class Constraints:
         data = []
         for bc, c, where, _ in self._steps:
             if isinstance(bc, Wall):
-                data.append(np.zeros((len(where), 2)))
+                data.append(np.zeros((len(where), SAMPLES)))
                 continue
             if bc not in sampled:
                 chosen = bc.chosen.any(axis=1)
                 sampled = {bc: nodal_values.sample_nodes(bc.sampler, nodes, chosen, with_flux)}
             data.append(sampled[bc][where, :, c if bc.sampler.shape else 0])
-        samples = np.zeros((nodes.count, 2, self.components))
+        samples = np.zeros((nodes.count, SAMPLES, self.components))
         samples[self.constrained] = self._combine(data)[1]
         values = samples[:, 0]
         if with_flux:
@@ -162,10 +163,10 @@ class Constraints:
             self._steps.append((bc, 0, where[corner], np.tile(axis, (corner.sum(), 1))))
 
     def _combine(self, data: list[Array]) -> tuple[Array, Array]:
-        """The projectors, and the values and edge means that the steps leave behind."""
+        """The projectors, and the samples that the steps leave behind."""
         size = self.components
         projectors = np.zeros((len(self.constrained), size, size))
-        values = np.zeros((len(self.constrained), 2, size))
+        values = np.zeros((len(self.constrained), SAMPLES, size))
         for (_, _, where, direction), given in zip(self._steps, data, strict=True):
             at = self.place[where]
             free = direction - times(projectors[at], direction)

@@ -130,6 +130,7 @@ class MotionFinder:
         vectors = bodies.combine(rigid, weights)
         images = multiply(matrix, vectors)
         bend = self._constraints[field].bend
+        misfit = self._rotation_misfit(field, factors)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(layout.owned))
         free = np.zeros((bodies.count, len(vectors)), dtype=bool)
         for j, rough in enumerate(multiply(matrix, vectors * signs)):
@@ -139,6 +140,7 @@ class MotionFinder:
                 bodies.total(images[j] * vectors[j]),
             )
             slack = 10 * self._crossing(field, vectors[j], factors)
+            slack += 10 * np.abs(weights[:, -1, j]) * misfit
             free[:, j] = force <= (_ROUND_OFF + slack) * usual
             free[:, j] &= np.abs(work) <= (_ROUND_OFF / 10 + slack * (slack + bend)) * usual
         free &= loose[:, None]
@@ -147,6 +149,14 @@ class MotionFinder:
         vectors *= free[bodies.of_row].T
         springs = self._springs(field, free.any(axis=1))
         return Motions(bodies, field, vectors, weights * free[:, None], springs)
+
+    def _rotation_misfit(self, field: int, factors: Array) -> Array:
+        """For each body, the norm of what the space misses of the rotation on curved edges."""
+        own, geometry = self._constraints[field], self._layout.mesh.geometry
+        corners, bodies = geometry.curves.sides, self._bodies
+        places = self._layout.of_nodes(field, own.nodes.of_corner[corners, -1])[:, 0]
+        misfits = own.nodes.curve_misfits() / geometry.diameter / factors[places]
+        return np.sqrt(bodies.sum(misfits**2, bodies.of_place[places])) * (own.components == 2)
 
     def _crossing(self, field: int, vector: Array, factors: Array) -> Array:
         """For each body, the norm of what a unit motion has against nearly round slip walls."""

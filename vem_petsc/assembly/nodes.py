@@ -66,6 +66,29 @@ class Nodes:
         """The coordinates that go with `of_corner`."""
         return self.mesh.geometry.sides().points(self.trace.positions[: self.trace.per_corner])
 
+    def flux_weights(self, corners: Array) -> Array:
+        """∫ φ n ds (side, node, 2) for the nodes of these sides: the flux is their sum with u."""
+        edges = self.mesh.geometry.sides(corners)
+        t, weights = edges.rule(self.trace.degree)
+        return (self.trace.basis(t).T * weights) @ (edges.scaled_normals(t) + np.zeros((len(t), 2)))
+
+    def normals(self, corners: Array) -> Array:
+        """The unit normal (side, node, 2) of these sides at their nodes."""
+        t = self.trace.positions
+        return self.mesh.geometry.sides(corners).normals(t) + np.zeros((len(t), 2))
+
+    def flux_bubbles(self, corners: Array) -> Array:
+        """Nodal values (side, node, 2) along the normal, zero at both ends, with a flux of 1."""
+        t = self.trace.positions
+        bubbles = (t * (1 - t))[:, None] * self.normals(corners)
+        return bubbles / (bubbles * self.flux_weights(corners)).sum(axis=(1, 2), keepdims=True)
+
+    def curve_misfits(self) -> Array:
+        """For each curved side, how far its position is from the trace that interpolates it."""
+        edges, t = self.mesh.geometry.sides(self.mesh.geometry.curves.sides), np.linspace(0, 1, 24)
+        misfits = edges.points(t) - self.trace.basis(t) @ edges.points(self.trace.positions)
+        return np.linalg.norm(misfits, axis=2).max(axis=1)
+
     def rigid_motions(self, components: int) -> list[Array]:
         """Values (nodes, components) of the translations, and of a vector's rotation."""
         motions = [np.tile(axis, (self.count, 1)) for axis in np.eye(components)]

@@ -1,7 +1,8 @@
-"""Slip on a wall whose edges follow a curve.
+"""Slip on a wall that is curved, or whose straight edges follow a curve.
 
-Zero normal velocity along every edge would stop the fluid at each vertex. So a vertex moves along
-the curve, and on an edge the normal velocity is the parabola of zero mean between its two ends.
+Zero normal velocity along every straight edge would stop the fluid at each vertex. So a vertex
+moves along the curve, and on the edge the normal velocity is the parabola of zero mean between its
+two ends. On a curved edge the nodes move along it, but for a tiny bubble that makes its flux zero.
 """
 
 import numpy as np
@@ -19,12 +20,13 @@ def wall_normals(nodes: Nodes, corners: Array) -> Array:
     At a vertex it is that of the circle through the vertex and its neighbours. Degree 1 has no
     node to close an edge with: there, what enters through one edge leaves through the other.
     """
-    edges = nodes.mesh.geometry.sides(corners)
-    normals, lengths = edges.normals(0.5), edges.lengths[:, None]
-    weighted = normals / lengths if nodes.trace.has_bubbles else normals * lengths
+    normals, lengths = nodes.normals(corners), nodes.mesh.geometry.sides(corners).lengths
+    weighted = normals / lengths[:, None, None]
+    if not nodes.trace.has_bubbles:
+        weighted = nodes.flux_weights(corners)
     sums = np.zeros((nodes.count, 5))
-    shares = np.column_stack([weighted, normals, np.ones(len(corners))])
-    np.add.at(sums, nodes.of_sides(corners), shares[:, None])
+    shares = np.concatenate([weighted, normals, np.ones((*normals.shape[:2], 1))], axis=2)
+    np.add.at(sums, nodes.of_sides(corners), shares)
     nodes.index_map.combine(sums)
     smooth = np.hypot(*sums[:, 2:4].T) > np.cos(tolerances.CORNER_ANGLE / 2) * sums[:, 4]
     result = np.zeros((nodes.count, 2))
@@ -33,13 +35,15 @@ def wall_normals(nodes: Nodes, corners: Array) -> Array:
 
 
 def bends(nodes: Nodes, corners: Array) -> Array:
-    """For each side of a wall, about the largest angle between it and the curve. Collective."""
-    ends = wall_normals(nodes, corners)[nodes.of_sides(corners)[:, [0, -1]]]
-    return np.abs(cross(ends, nodes.mesh.geometry.sides(corners).normals(np.arange(2)))).max(axis=1)
+    """For each side, about the largest angle between its chord and the curve. Collective."""
+    normals = wall_normals(nodes, corners)[nodes.of_sides(corners)]
+    own = nodes.normals(corners)
+    # The first term is for a straight side, and the second for a curved one.
+    return np.maximum(np.abs(cross(normals, own)), np.abs(cross(own[:, :1], own))).max(axis=1)
 
 
 class Ties:
-    """The map C from the velocities at the ends of curved slip edges to the nodes within them.
+    """The map C from the free velocities of a bending slip edge to the normal ones within it.
 
     Args:
         nodes: Of a trace that has bubbles.
@@ -49,29 +53,35 @@ class Ties:
 
     Attributes:
         sides: The nodes along each tied side.
-        bend: About the largest angle, on any rank, between a side and the curve.
+        bend: About the largest angle, on any rank, between a side and the wall at a vertex.
     """
 
     def __init__(self, nodes: Nodes, corners: Array, constrained: Array, projectors: Array) -> None:
         projectors = projectors[np.searchsorted(constrained, nodes.of_sides(corners))]
-        normals = nodes.mesh.geometry.sides(corners).normals(0.5)
-        free = normals[:, None] - (projectors @ normals[:, None, :, None])[..., 0]
+        movable, normals = np.eye(2) - projectors, nodes.normals(corners)
+        free = (movable @ normals[..., None])[..., 0]
         slides = np.trace(projectors[:, 1], axis1=1, axis2=2) < 1.5
-        tied = slides & (np.abs(free[:, [0, -1]]).max(axis=(1, 2)) > tolerances.STRAIGHT)
+        kinked = np.abs(free[:, [0, -1]]).max(axis=(1, 2)) > tolerances.STRAIGHT
+        tied = slides & (kinked | nodes.mesh.geometry.sides(corners).curved)
         self._nodes, self._corners, self._constrained = nodes, corners[tied], constrained
+        self._count = nodes.mesh.comm.allreduce(len(self._corners))
         self.sides = nodes.of_sides(self._corners)
         self.bend = global_max(nodes.mesh.comm, np.abs(free[tied]))
-        t = nodes.trace.positions[1:-1]
-        parabolas = np.array([(1 - t) * (1 - 3 * t), t * (3 * t - 2)])
-        size = len(t) + 2
-        maps = np.zeros((len(self._corners), size, 2, size, 2))
-        for end, parabola in zip((0, -1), parabolas, strict=True):
-            across = normals[tied, :, None] * free[tied, end, None]
-            maps[:, 1:-1, :, end] = parabola[:, None, None] * across[:, None]
-        self._maps = maps.reshape(-1, 2 * size, 2 * size)
+        t = nodes.trace.positions
+        parabolas = np.zeros((len(t), len(t)))
+        parabolas[1:-1, 0], parabolas[1:-1, -1] = (
+            ((1 - t) * (1 - 3 * t))[1:-1],
+            (t * (3 * t - 2))[1:-1],
+        )
+        maps = np.einsum("ij,eia,ejb->eiajb", parabolas, normals[tied], free[tied])
+        weights = nodes.flux_weights(self._corners)
+        flux = np.einsum("eja,ejab->ejb", weights, movable[tied])
+        flux += np.einsum("eia,eiajb->ejb", weights, maps)
+        maps -= np.einsum("eia,ejb->eiajb", nodes.flux_bubbles(self._corners), flux)
+        self._maps = maps.reshape(-1, 2 * len(t), 2 * len(t))
 
     def __bool__(self) -> bool:
-        return self.bend > 0
+        return self._count > 0
 
     def forward(self, values: Array) -> Array:
         """C times values."""

@@ -13,14 +13,14 @@ _SOURCES = {
     "voronoi": ("domain", "size", "seed", "smoothing"),
     "grid": ("domain", "cell_type", "dual"),
 }
-_SHAPES = ("rectangle", "disk", "polygon")
+_SHAPES = ("rectangle", "disk", "polygon", "spline")
 _CELL_TYPES = ("quadrilateral", "triangle")
 KEYS = (*_SOURCES, *dict.fromkeys(sum(_SOURCES.values(), ())), "boundaries", "regions")
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A rectangle (two corners), a disk (its centre) or a polygon, and what joins or cuts it."""
+    """A rectangle (two corners), disk (centre), polygon or spline, and what joins or cuts it."""
 
     kind: str
     points: tuple[tuple[float, float], ...]

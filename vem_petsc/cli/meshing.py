@@ -76,6 +76,8 @@ def _domain(shape: Shape) -> mesh.Domain:
         domain = mesh.Rectangle(shape.points[0], shape.points[1], shape.name)
     elif shape.radius is not None:
         domain = mesh.Disk(shape.points[0], shape.radius, shape.name)
+    elif shape.kind == "spline":
+        domain = mesh.Spline(shape.points, name=shape.name)
     else:
         domain = mesh.Polygon(shape.points, shape.name)
     for other in shape.add:

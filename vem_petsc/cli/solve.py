@@ -11,7 +11,7 @@ from vem_petsc.cli.case import Case, parse_case, read_text
 from vem_petsc.cli.meshing import check_size, make_mesh, near_tolerance
 from vem_petsc.cli.physics import as_data, make_problem
 from vem_petsc.cli.results import check_outputs, note, show, summary_rows
-from vem_petsc.cli.unsteady import run_steps, saved_mesh
+from vem_petsc.cli.unsteady import mesh_to_resume, run_steps
 from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
@@ -46,8 +46,7 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
     lock = Lock(case.checkpoint.file) if case.checkpoint else None
     with lock.held(comm) if lock else nullcontext(), _blaming(path):
         before_mesh = time.perf_counter()
-        msh = saved_mesh(comm, case) if restart else None
-        msh = msh or make_mesh(comm, case.mesh)
+        msh = mesh_to_resume(comm, case) if restart else make_mesh(comm, case.mesh)
         mesh_seconds = time.perf_counter() - before_mesh
         for repair in msh.repairs:
             note(f"mesh repaired: {repair}")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from vem_petsc import flow
 from vem_petsc.cli.case import Case, parse_case
+from vem_petsc.cli.meshing import make_mesh
 from vem_petsc.cli.physics import as_data
 from vem_petsc.cli.results import note
 from vem_petsc.errors import InputError
@@ -13,14 +14,16 @@ from vem_petsc.flow.restart import CaseCheckpoints
 from vem_petsc.io.checkpoint import read_checkpoint
 from vem_petsc.io.lock import Lock
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.chords import follows_with_chords
 from vem_petsc.mesh.partition.distribute import scatter_mesh
 from vem_petsc.parallel import MPI, collective, on_root
 
 
-def saved_mesh(comm: MPI.Comm, case: Case) -> Mesh | None:
-    """Refuse a checkpoint of another case, and return its mesh if the case generates one.
+def mesh_to_resume(comm: MPI.Comm, case: Case) -> Mesh:
+    """The mesh that the case's checkpoint holds, if any. That of another case is refused.
 
-    A generator may give other cells in another release, whereas a mesh file speaks for itself.
+    A generator may give other cells in another release, whereas a mesh file speaks for itself,
+    unless an earlier release drew its curves with chords.
     """
     assert case.checkpoint is not None
     path, polygons = case.checkpoint.file, None
@@ -31,8 +34,15 @@ def saved_mesh(comm: MPI.Comm, case: Case) -> Mesh | None:
                 raise InputError(f"{path} is from another case: a Python script wrote it")
             if keys := case.differences(parse_case(saved.case, Path())):
                 raise InputError(f"{path} is from another case, with another {', '.join(keys)}")
-            polygons = None if case.mesh.file else saved.mesh
-    return None if comm.bcast(polygons is None) else scatter_mesh(comm, polygons)
+            polygons = saved.mesh
+    if comm.bcast(polygons is None):
+        return make_mesh(comm, case.mesh)
+    if case.mesh.file:
+        msh = make_mesh(comm, case.mesh)
+        whole = msh.gather()
+        if not comm.bcast(polygons and whole and follows_with_chords(polygons, whole)):
+            return msh
+    return scatter_mesh(comm, polygons)
 
 
 def run_steps(

@@ -7,11 +7,11 @@ import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.dolfinx.meshes import check_mesh, same_cells
-from vem_petsc.dolfinx.scattered import probe_scattered
 from vem_petsc.errors import InputError
 from vem_petsc.fem.function import Function
 from vem_petsc.forms import Sampler, batches
 from vem_petsc.forms.points import CellPoints
+from vem_petsc.forms.scattered import probe_scattered
 from vem_petsc.geometry import tolerances
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import MPI

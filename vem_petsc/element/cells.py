@@ -5,10 +5,11 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from vem_petsc.arrays import Array, cross
+from vem_petsc.arrays import Array
 from vem_petsc.element import gram, polynomials, quadrature
 from vem_petsc.element.polynomials import dimension
 from vem_petsc.element.recurrence import Recurrence
+from vem_petsc.element.sectors import Rule, cell_rule
 from vem_petsc.element.traces import Trace
 from vem_petsc.errors import InputError
 from vem_petsc.geometry.edges import Edges
@@ -29,44 +30,44 @@ class Cells:
 
     Attributes:
         vertices: Counter-clockwise, of shape (cells, n, 2).
-        edges: The sides (cells, n).
+        edges: The sides (cells, n), straight or curved.
         jacobian: The matrices J of x = centroid + J ξ.
         radius: The root mean square distance from the centroid.
     """
 
-    def __init__(self, vertices: Array, labels: Array | None = None) -> None:
-        self.vertices = vertices
-        self._labels = np.arange(len(vertices)) if labels is None else labels
-        self.count, self.sides = vertices.shape[:2]
-        following = np.roll(np.arange(self.sides), -1)
-        # Axes (coordinate, vertex, cell) keep NumPy's inner loops long.
-        corners = np.ascontiguousarray(vertices.transpose(2, 1, 0))
-        x, y = corners - corners[:, :1]
-        x1, y1 = x[following], y[following]
-        wedge = x * y1 - x1 * y
-        self.area = wedge.sum(axis=0) / 2
-        wedge /= 2 * self.area
-        self._shift = np.array([(wedge * (x + x1)).sum(axis=0), (wedge * (y + y1)).sum(axis=0)]) / 3
-        self.centroid = (corners[:, 0] + self._shift).T
-        self.edges = Edges.around(vertices)
-
-        x, y = x - self._shift[0], y - self._shift[1]
-        wedge = (x * y[following] - x[following] * y) / (24 * self.area)
+    def __init__(self, edges: Edges, labels: Array | None = None) -> None:
+        self.edges, self.vertices = edges, edges.starts
+        self.count, self.sides = edges.starts.shape[:2]
+        self._labels = np.arange(self.count) if labels is None else labels
+        # Measuring from a vertex keeps the digits of a cell far from the origin.
+        corners = self.vertices - self.vertices[:, :1]
+        self._near = edges.moved(corners, np.roll(corners, -1, axis=1))
+        t, weights = edges.rule(2)
+        wedges = (self._near.wedges(t) * weights).reshape(self.count, -1)
+        self.area = wedges.sum(axis=1) / 2
+        x, y = _in_rows(self._near.points(t))
+        self._shift = np.einsum("dcq,cq->dc", [x, y], wedges) / (3 * self.area)
+        self.centroid = self.vertices[:, 0] + self._shift.T
+        corners = corners - self._shift.T[:, None]
+        wedges = edges.moved(corners, np.roll(corners, -1, axis=1)).wedges(t) * weights
+        wedges = wedges.reshape(self.count, -1) / (4 * self.area[:, None])
+        x, y = x - self._shift[0, :, None], y - self._shift[1, :, None]
 
         def mean_product(a: Array, b: Array) -> Array:
-            a1, b1 = a[following], b[following]
-            return (wedge * (a * (2 * b + b1) + a1 * (b + 2 * b1))).sum(axis=0)
+            return np.einsum("cq,cq,cq->c", wedges, a, b)
 
         width = np.sqrt(mean_product(x, x))
-        xi = x / width
-        shear = mean_product(xi, y)
-        across = y - shear * xi
+        shear = mean_product(x, y) / width
+        across = y - (shear / width)[:, None] * x
         height = np.sqrt(mean_product(across, across))
-        self._local_edges = Edges.around(np.stack([xi.T, (across / height).T], axis=-1))
         zero = np.zeros(self.count)
         self.jacobian = np.array([[width, zero], [shear, height]]).transpose(2, 0, 1).copy()
         inverse = [[1 / width, zero], [-shear / (width * height), 1 / height]]
         self.inverse_jacobian = np.array(inverse).transpose(2, 0, 1).copy()
+        xi = corners[..., 0] / width[:, None]
+        local = np.stack([xi, (corners[..., 1] - shear[:, None] * xi) / height[:, None]], axis=-1)
+        ends = np.roll(local, -1, axis=1)
+        self._local_edges = edges.moved(local, ends, self.inverse_jacobian[:, None])
         self.determinant = width * height
         self.radius = np.sqrt(width**2 + shear**2 + height**2)
         self._means = np.zeros((self.count, 0, 0))
@@ -76,14 +77,20 @@ class Cells:
 
     @cached_property
     def diameter(self) -> Array:
-        """h_K, the greatest distance between two vertices."""
-        gaps = self.vertices[:, :, None] - self.vertices[:, None]
+        """h_K, the greatest distance within a cell."""
+        t = np.linspace(0, 1, 8, endpoint=False) if self.edges.bulges else np.zeros(1)
+        points = self.edges.points(t).reshape(self.count, -1, 2)
+        gaps = points[:, :, None] - points[:, None]
         return np.sqrt((gaps**2).sum(axis=-1).max(axis=(1, 2)))
 
+    def rule(self, degree: int) -> tuple[Array, Array]:
+        """Points (2, cells, q) within the cells, and weights (cells, q) that sum to one."""
+        points, weights = self._rule(degree)
+        return points + self.vertices[:, 0].T[:, :, None], weights
+
     @cached_property
-    def triangles(self) -> Array:
-        """A triangulation (cells, triangle, 3, 2), for `quadrature.polygon_rule`."""
-        return quadrature.triangulate(self.vertices)
+    def _rule(self) -> Rule:
+        return cell_rule(self._near)
 
     @cached_property
     def sparse(self) -> Array:
@@ -167,20 +174,23 @@ class Cells:
 
     def normal_moments(self, trace: Trace, degree: int) -> Array:
         """`[d, c, α, node]`: ∮ φ n_d m_α / |K|, for the node's shape function φ on the edges."""
-        t = _rule(trace, degree)[0]
+        t = self.edges.rule(trace.degree + degree)[0]
         values = polynomials.monomials(*self._along_sides(t), degree)
         return self._against_traces(values, slice(None), trace, degree)
 
     def bent_normal_moments(self, trace: Trace, degree: int) -> Array:
         """As `normal_moments`, for the orthonormal polynomials of the cells `bent(degree)`."""
-        bent, points = self.bent(degree), np.array(self._along_sides(_rule(trace, degree)[0]))
+        bent, points = (
+            self.bent(degree),
+            np.array(self._along_sides(self.edges.rule(trace.degree + degree)[0])),
+        )
         values = self._recurrence(degree).values(degree, points[:, bent]).swapaxes(0, 1)
         return self._against_traces(values, bent, trace, degree)
 
     def flux_moments(self, field: Callable[[Array], Array], degree: int, rule: int) -> Array:
         """∮ q v·n / |K| for the orthonormal q up to a degree, by a rule of the degree `rule`."""
-        t, weights = quadrature.gauss(rule // 2 + 1)
-        points = np.moveaxis(self.edges.points(t), -1, 0).reshape(2, self.count, -1)
+        t, weights = self.edges.rule(rule)
+        points = _in_rows(self.edges.points(t))
         flux = (field(points) * self._normals(t, weights, slice(None))).sum(axis=0)
         return np.einsum("caq,cq->ca", self.basis(degree, points), flux)
 
@@ -193,10 +203,10 @@ class Cells:
     def _against_traces(
         self, values: Array, rows: Array | slice, trace: Trace, degree: int
     ) -> Array:
-        """Takes values (α, cells, q) at the points of `_rule` on every side of some cells."""
-        normals = self._normals(*_rule(trace, degree), rows)
+        """Takes values (α, cells, q) at the Gauss points of every side of some cells."""
+        normals = self._normals(*self.edges.rule(trace.degree + degree), rows)
         weighted = (normals[:, None] * values).reshape(-1, values.shape[2])
-        moments = weighted @ _shape_functions(self.sides, trace, degree)
+        moments = weighted @ _shape_functions(self.sides, trace, values.shape[2] // self.sides)
         return moments.reshape(2, *values.shape[:2], -1).transpose(0, 2, 1, 3)
 
     @memoised
@@ -220,9 +230,7 @@ class Cells:
         """That of the cells `bent(degree)`."""
         bent = self.bent(degree)
         if bent.tobytes() not in self._recurrences:
-            corners = np.moveaxis(self.triangles, -1, 0).reshape(2, self.count, -1)
-            triangles = np.stack(self._to_local(corners), axis=-1).reshape(self.triangles.shape)
-            self._recurrences[bent.tobytes()] = Recurrence(self._local_edges[bent], triangles[bent])
+            self._recurrences[bent.tobytes()] = Recurrence(self._local_edges[bent])
         recurrence = self._recurrences[bent.tobytes()]
         if degree > self._checked_degree:
             self.refuse(bent[~(recurrence.defect(degree) < _MOST_DEFECT)], degree)
@@ -241,19 +249,18 @@ class Cells:
 
     def _along_sides(self, t: Array) -> tuple[Array, Array]:
         """ξ and η at the parameters `t` of every side, each of shape (cells, sides · len(t))."""
-        xi, eta = np.moveaxis(self._local_edges.points(t), -1, 0).reshape(2, self.count, -1)
+        xi, eta = _in_rows(self._local_edges.points(t))
         return xi, eta
 
     def _monomial_means(self, degree: int) -> Array:
         """`[c, i, j]`: the mean of ξⁱηʲ for i + j ≤ degree, from the boundary alone.
 
-        A monomial m of degree d has div(ξ m) = (d + 2) m, and ξ·n is constant on each side.
+        A monomial m of degree d has div(ξ m) = (d + 2) m.
         """
-        t, weights = quadrature.gauss(degree // 2 + 1)
-        wedge = cross(self._local_edges.starts, self._local_edges.ends)
-        wedge *= 2 / wedge.sum(axis=1, keepdims=True)
+        t, weights = self.edges.rule(degree)
+        wedges = (self._local_edges.wedges(t) * weights).reshape(self.count, -1)
         along, across = (polynomials.powers(axis, degree) for axis in self._along_sides(t))
-        along *= (wedge[:, :, None] * weights).reshape(self.count, -1)
+        along *= wedges * (2 / wedges.sum(axis=1, keepdims=True))
         order = np.arange(degree + 1)
         return along.swapaxes(0, 1) @ across.transpose(1, 2, 0) / (order[:, None] + order + 2)
 
@@ -263,15 +270,15 @@ class Cells:
         return self._factors
 
 
-def _rule(trace: Trace, degree: int) -> tuple[Array, Array]:
-    """Exact for a trace times a polynomial of a degree."""
-    return quadrature.gauss((trace.degree + degree) // 2 + 1)
+def _in_rows(points: Array) -> Array:
+    """Points (cells, side, q, 2) as (2, cells, side · q)."""
+    return np.moveaxis(points, -1, 0).reshape(2, len(points), -1)
 
 
 @cache
-def _shape_functions(sides: int, trace: Trace, degree: int) -> Array:
-    """The value of each boundary node's, at the points of `_rule` on every side."""
-    t = _rule(trace, degree)[0]
+def _shape_functions(sides: int, trace: Trace, count: int) -> Array:
+    """The value of each boundary node's, at so many Gauss points on every side."""
+    t = quadrature.gauss(count)[0]
     matrix = np.zeros((sides, len(t), sides * trace.per_corner))
     nodes = trace.side_nodes(np.arange(sides)[:, None], sides)
     np.put_along_axis(matrix, nodes, trace.basis(t), axis=2)

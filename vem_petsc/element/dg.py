@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.element import quadrature
 from vem_petsc.element.base import Field, LocalSpace
 from vem_petsc.element.cells import Cells
 from vem_petsc.element.polynomials import dimension
@@ -23,7 +22,7 @@ def moments(cells: Cells, degree: int, field: Field, quadrature_degree: int) -> 
     """⨍ f q for the orthonormal q up to a degree, with the components together."""
     if degree < 0:
         return np.zeros((cells.count, 0))
-    points, weights = quadrature.polygon_rule(cells.triangles, quadrature_degree)
+    points, weights = cells.rule(quadrature_degree)
     weighted = (field(points) * weights).transpose(1, 2, 0)
     return (cells.basis(degree, points) @ weighted).reshape(cells.count, -1)
 

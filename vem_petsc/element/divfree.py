@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.element import bent_divfree, polynomials, quadrature
+from vem_petsc.element import bent_divfree, polynomials
 from vem_petsc.element.base import Field
 from vem_petsc.element.polynomials import dimension
 from vem_petsc.element.virtual import VirtualSpace
@@ -166,7 +166,7 @@ class DivFree(VirtualSpace):
     def interior_dofs(self, field: Field, degree: int, divergence: Field | None = None) -> Array:
         """D_V3 and D_V4. Without the divergence, ∫ q div v = ∮ q v·n − ∫ v·∇q."""
         k, cells = self.degree, self.cells
-        points, weights = quadrature.polygon_rule(cells.triangles, degree)
+        points, weights = cells.rule(degree)
         weighted = field(points) * weights
         basis = cells.basis(k - 1, points)
         x, y = (points - cells.centroid.T[:, :, None]) / cells.radius[:, None]
@@ -187,7 +187,7 @@ class DivFree(VirtualSpace):
     def from_plain_moments(self, dofs: Array) -> Array:
         """The DoFs (cells, DoF), given such whose D_V3 is ⨍ v·x⊥q on bent cells too."""
         k, cells = self.degree, self.cells
-        points, weights = quadrature.polygon_rule(cells.triangles, 2 * k)
+        points, weights = cells.rule(2 * k)
         basis = cells.basis(k - 2, points)
         x, y = (points - cells.centroid.T[:, :, None]) / cells.radius[:, None]
         arms = np.stack([y, -x], axis=1) * weights[:, None]

@@ -9,18 +9,12 @@ from scipy.special import roots_jacobi
 
 from vem_petsc.arrays import Array, cross
 from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.curves import gauss
 
 _ADAPTIVE_POINTS = 9
 _ADAPTIVE_TOLERANCE = 1e-14
 _MAX_HALVINGS = 48
 _MAX_INTERVALS_AN_EDGE = 64
-
-
-@cache
-def gauss(count: int) -> tuple[Array, Array]:
-    """Gauss–Legendre points and weights, exact up to the degree 2 `count` − 1."""
-    points, weights = legendre.leggauss(count)
-    return (points + 1) / 2, weights / 2
 
 
 @cache
@@ -30,6 +24,13 @@ def lobatto(degree: int) -> tuple[Array, Array]:
     points = np.concatenate([[-1.0], inner, [1.0]])
     weights = 1 / legendre.Legendre.basis(degree)(points) ** 2
     return (points + 1) / 2, weights / weights.sum()
+
+
+@cache
+def radial_rule(count: int) -> tuple[Array, Array]:
+    """The Gauss–Jacobi points and weights for ∫ f(s) s ds over [0, 1]."""
+    points, weights = roots_jacobi(count, 0, 1)
+    return (points + 1) / 2, weights / 4
 
 
 @cache
@@ -57,14 +58,22 @@ def triangulate(vertices: Array) -> Array:
     if len(folded):
         import shapely
 
-        cut = shapely.constrained_delaunay_triangles(shapely.polygons(vertices[folded]))
-        parts, cell = shapely.get_parts(cut, return_index=True)
-        corners = shapely.get_coordinates(parts).reshape(-1, 4, 2)[:, :3]
-        clockwise = triangle_areas(corners) < 0
-        corners[clockwise] = corners[clockwise, ::-1]
+        cell, corners = delaunay_triangles(shapely.polygons(vertices[folded]))
         triangles[folded] = vertices[folded, None, :1]
         triangles[folded[cell], np.arange(len(cell)) - np.searchsorted(cell, cell)] = corners
     return triangles
+
+
+def delaunay_triangles(polygons: Array) -> tuple[Array, Array]:
+    """Cut Shapely's polygons up: each triangle's polygon, and its counter-clockwise corners."""
+    import shapely
+
+    cut = shapely.constrained_delaunay_triangles(polygons)
+    parts, polygon = shapely.get_parts(cut, return_index=True)
+    corners = shapely.get_coordinates(parts).reshape(-1, 4, 2)[:, :3]
+    clockwise = triangle_areas(corners) < 0
+    corners[clockwise] = corners[clockwise, ::-1]
+    return polygon, corners
 
 
 def triangle_areas(corners: Array) -> Array:

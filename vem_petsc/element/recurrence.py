@@ -13,6 +13,7 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.element import polynomials, quadrature
 from vem_petsc.element.polynomials import dimension
+from vem_petsc.element.sectors import cell_rule
 from vem_petsc.geometry.edges import Edges
 
 # Monomials can put the polynomials of a degree in order while this share of each is new.
@@ -33,11 +34,10 @@ class Recurrence:
 
     Args:
         edges: The cells' sides, of shape (cells, n).
-        triangles: A triangulation, of shape (cells, triangle, 3, 2).
     """
 
-    def __init__(self, edges: Edges, triangles: Array) -> None:
-        self._edges, self._triangles = edges, triangles
+    def __init__(self, edges: Edges) -> None:
+        self._edges, self._rule = edges, cell_rule(edges)
         self._steps: list[_Step] = []
 
     def values(self, degree: int, points: Array) -> Array:
@@ -46,7 +46,7 @@ class Recurrence:
 
     def gradients(self, degree: int) -> Array:
         """`[c, d, α, β]`: the mean of ∂/∂ξ_d of polynomial α times β, which has a lower degree."""
-        points, weights = quadrature.polygon_rule(self._triangles, 2 * degree)
+        points, weights = self._rule(2 * degree)
         jets = self._evaluate(degree, points, with_slopes=True)
         tests = (jets[0, :, : dimension(degree - 1)] * weights[:, None]).transpose(0, 2, 1)
         degrees = np.add(*polynomials.exponents(degree))
@@ -54,7 +54,7 @@ class Recurrence:
 
     def defect(self, degree: int) -> Array:
         """How far each cell's polynomials are from orthonormal, at points that are new to them."""
-        points, weights = quadrature.polygon_rule(self._triangles, 2 * degree + 2)
+        points, weights = self._rule(2 * degree + 2)
         values = self.values(degree, points)
         gram = (values * weights[:, None]) @ values.transpose(0, 2, 1)
         return np.abs(gram - np.eye(dimension(degree))).max(axis=(1, 2))
@@ -74,8 +74,8 @@ class Recurrence:
     def _next_step(self) -> _Step:
         """Orthogonalise the products of one more degree against the known ones, then order them."""
         degree = len(self._steps) + 1
-        points, weights = quadrature.polygon_rule(self._triangles, 2 * degree)
-        root = np.sqrt(weights)[:, None]
+        points, weights = self._rule(2 * degree)
+        root = np.sqrt(np.maximum(weights, 0))[:, None]
         known = self.values(degree - 1, points)
         rest = _products(degree, known[None], points)[0] * root
         known *= root
@@ -103,7 +103,7 @@ class Recurrence:
     def _boundary_sums(self, degree: int, step: _Step) -> Array:
         """Fixed, irregular sums of boundary values, which single out one basis of a degree."""
         t = quadrature.gauss(degree + 1)[0]
-        points = np.moveaxis(self._edges.points(t), -1, 0).reshape(2, len(self._triangles), -1)
+        points = np.moveaxis(self._edges.points(t), -1, 0).reshape(2, len(self._edges.starts), -1)
         known = self.values(degree - 1, points)
         values = step.mix @ _products(degree, known[None], points)[0] - step.lower @ known
         squares = np.arange(1, points.shape[2] + 1) ** 2

@@ -11,6 +11,7 @@ from vem_petsc.assembly.interpolation import interpolate
 from vem_petsc.errors import InputError
 from vem_petsc.fem.coefficients import Data, as_expression
 from vem_petsc.fem.space import FunctionSpace
+from vem_petsc.fem.transfer import transfer
 from vem_petsc.forms.probing import probe
 from vem_petsc.parallel import IndexMap, PETSc
 
@@ -80,16 +81,17 @@ class Function(ufl.Coefficient):
         """Set the DoFs to those of some data. Collective.
 
         Args:
-            source: A callable of `x`, a UFL expression, a Function or numbers.
+            source: A callable of `x`, a UFL expression, a Function or numbers. A Function may
+                be on another mesh of the same domain; a divergence-free one then stays so.
 
         Raises:
-            InputError: If the data have another shape or mesh, or are not finite.
+            InputError: If the data have another shape, are not finite, or miss part of the mesh.
         """
         space = self.function_space
-        if isinstance(source, Function) and (
-            source.function_space.mesh is space.mesh and source.ufl_element() == self.ufl_element()
-        ):
+        if isinstance(source, Function) and source.function_space.dofmap is space.dofmap:
             self.x.array[:] = source.x.array
+        elif isinstance(source, Function) and not _share_cells(source.function_space, space):
+            self.x.array[:] = transfer(source, space)
         else:
             self.x.array[:] = interpolate(as_expression(source, space.mesh, self.ufl_shape), space)
 
@@ -117,3 +119,10 @@ class Function(ufl.Coefficient):
 
     def __str__(self) -> str:
         return self.name
+
+
+def _share_cells(source: FunctionSpace, target: FunctionSpace) -> bool:
+    """A periodic mesh shares its cells, and so its discontinuous Functions, with its parent."""
+    if source.dofmap.nodes:
+        return source.mesh is target.mesh
+    return source.mesh.ufl_domain() is target.mesh.ufl_domain()

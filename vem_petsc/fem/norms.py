@@ -46,7 +46,7 @@ def interpolation_error(f: Function, exact: Data, *, relative: bool = True) -> f
 
     Args:
         f: A discrete solution.
-        exact: Datathing that `Function.interpolate` takes.
+        exact: Anything that `Function.interpolate` takes.
         relative: Divide by the norm of the interpolant.
 
     Returns:

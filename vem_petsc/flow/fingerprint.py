@@ -13,6 +13,8 @@ from vem_petsc.flow.conditions import NoSlip, Outflow, Slip, Traction, Velocity
 from vem_petsc.flow.data import Data
 from vem_petsc.flow.stepping import TimeStepper
 from vem_petsc.forms import Sampler
+from vem_petsc.forms.scattered import probe_scattered
+from vem_petsc.geometry import tolerances
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.polygons import Group, Polygons
 from vem_petsc.parallel import collective, global_sum
@@ -24,8 +26,11 @@ _FRACTION = 0.381966
 Mark: TypeAlias = float | str | dict[str, float] | list["Mark"] | None
 
 
-def fingerprint(stepper: TimeStepper) -> dict[str, Mark]:
-    """The settings of a run, and sums over samples of its data at the time of the first step."""
+def fingerprint(stepper: TimeStepper, other: Mesh | None = None) -> dict[str, Mark]:
+    """The settings of a run, and sums over samples of its data at the time of the first step.
+
+    With an `other` mesh of the same domain, the data within it are sampled where it would.
+    """
     equations = stepper.problem.weak_form
     msh, data = equations.mesh, Data(equations.mesh)
     marks: dict[str, Mark] = {
@@ -36,13 +41,17 @@ def fingerprint(stepper: TimeStepper) -> dict[str, Mark]:
         "time step": stepper.dt,
         "start time": stepper.start,
     }
-    points, cells = _inner_points(msh), np.arange(msh.topology.num_local_cells)
+    sampled = other or msh
+    points, cells = _inner_points(sampled), np.arange(sampled.topology.num_local_cells)
     fields = equations.viscosity, equations.resistivity, equations.force
     with data.at_time(stepper.start + stepper.dt):
         for name, field in zip(("viscosity", "permeability", "force"), fields, strict=True):
             with collective(msh.comm):
-                values = Sampler(0.0 if field is None else field, msh).in_cells(cells, points)
-            marks[name] = _sums(msh, cells, values)
+                sampler = Sampler(0.0 if field is None else field, msh)
+                values = None if other else sampler.in_cells(cells, points)
+            if values is None:
+                values = probe_scattered(sampler, points, tolerances.SAME_DOMAIN)
+            marks[name] = _sums(sampled, cells, values)
         marks["boundary"] = [_boundary_mark(data, segment) for segment in equations.segments]
     return marks
 
@@ -68,6 +77,8 @@ def same_mesh(ours: Polygons, theirs: Polygons) -> bool:
         np.array_equal(ours.offsets, theirs.offsets)
         and np.array_equal(ours.vertices, theirs.vertices)
         and np.abs(ours.points - theirs.points).max() <= 1e-10 * np.ptp(ours.points, axis=0).max()
+        and np.array_equal(ours.curves.sides, theirs.curves.sides)
+        and np.allclose(ours.curves.shapes, theirs.curves.shapes, rtol=0, atol=1e-8)
         and members(ours.facet_groups) == members(theirs.facet_groups)
         and members(ours.cell_groups) == members(theirs.cell_groups)
     )

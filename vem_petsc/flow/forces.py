@@ -48,8 +48,8 @@ class WallForces:
         self._slips = self.on(equations.edges(Slip))
         self._open = self.on(equations.open_edges())
         self._periodic = msh.topology.periodic_facets[msh.topology.corners.facets[self.corners]]
-        normals = self._edges.normals(0.5)
-        self._projectors = normals[:, :, None] * normals[:, None] * self._slips[:, None, None]
+        normals = self._nodes.normals(self.corners) * self._slips[:, None, None]
+        self._projectors = normals[..., None] * normals[:, :, None]
         self._projectors[self._fixed] = np.eye(2)
         self._shares = self._find_shares()
 
@@ -58,7 +58,7 @@ class WallForces:
         self._open_traction = Sampler(equations.open_traction(system.u), msh)
         loads = [(segment.edges, load) for segment, load in equations.loads] + system.backflow
         self._loads = [(self.on(edges), Sampler(load, msh)) for edges, load in loads]
-        self._t, weights = quadrature.gauss(equations.degree + 5)
+        self._t, weights = quadrature.gauss(equations.degree + 5 + 8 * msh.geometry.is_curved)
         self._tests = self._nodes.trace.basis(self._t).T
         self._weights = self._edges.weights(self._t, weights)
         self._batches = SomeBatches(msh, self._cells_at_walls(), equations.degree)
@@ -78,7 +78,8 @@ class WallForces:
                 self._test_traction(batch, self._traction, ~self._open, computed)
                 self._test_traction(batch, self._open_traction, self._open, open_ends)
             # A viscosity may be singular on the wall itself; the residual then decides alone.
-            own = np.where(np.isfinite(computed), computed, 0.0) @ self._projectors + open_ends
+            finite = np.where(np.isfinite(computed), computed, 0.0)
+            own = (self._projectors @ finite[..., None])[..., 0] + open_ends
             for where, load in self._loads:
                 own[where] += self._tested(load.on_sides(self.corners[where], self._t), where)
         left = self._dofmap.index_map.combine(residual.total())[self._dofmap.of_nodes(self._sides)]
@@ -101,7 +102,7 @@ class WallForces:
         fallback = lengths * ~self._periodic[:, None]
         weights = np.where(self._at_nodes(constraining) > 0, constraining, fallback)
         weights /= np.maximum(self._at_nodes(weights), np.finfo(float).tiny)
-        constrained = weights[..., None, None] * self._projectors[:, None]
+        constrained = weights[..., None, None] * self._projectors
         total = self._at_nodes(constrained)
         fixed = self._at_nodes(1.0 * self._fixed[:, None]) > 0
         directed = fixed | (np.linalg.det(total) > _SMOOTH)

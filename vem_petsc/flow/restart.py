@@ -5,6 +5,7 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.errors import InputError
-from vem_petsc.fem import Function
+from vem_petsc.fem import Function, FunctionSpace
 from vem_petsc.flow.data import is_number
 from vem_petsc.flow.fingerprint import fingerprint, same_mark, same_mesh
 from vem_petsc.flow.migration import convert_from_version_1, differs_from_version_1
@@ -24,8 +25,10 @@ from vem_petsc.io import earlier_runs
 from vem_petsc.io.checkpoint import CellData, Checkpoint, read_checkpoint, write_checkpoint
 from vem_petsc.io.lock import Lock
 from vem_petsc.io.paths import user_path
+from vem_petsc.mesh.chords import follows_with_chords
+from vem_petsc.mesh.partition.distribute import scatter_mesh
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel import MPI, Exchange, collective, on_root
+from vem_petsc.parallel import MPI, Exchange, collective, on_root, warn
 from vem_petsc.parallel.signals import handling, take_held_signals
 
 
@@ -86,7 +89,7 @@ class Checkpoints:
         self._restart = restart
         self._problem = fingerprint(stepper)
         self._points = np.array(stepper.run_record.history.points, dtype=float)
-        self._version = 2 if differs_from_version_1(stepper.problem.weak_form.V) else 1
+        self._version = _oldest_version(stepper.problem.weak_form.V)
         self._case_text = ""
         self._signals: list[int] = []
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
@@ -204,16 +207,19 @@ class Checkpoints:
         self._saved_as_finished = finished
 
     def _restore(self) -> None:
-        stepper, mesh, saved = self._stepper, self._mesh, None
+        stepper, mesh, saved, redrawn = self._stepper, self._mesh, None, False
         with collective(self._comm):
             if mesh is not None:
                 saved = read_checkpoint(self._path)
-                self._refuse_if_foreign(saved, mesh)
-        for name, function in stepper.time_scheme.fields.items():
-            _scatter(saved.fields[name] if saved else None, function)
-        if self._comm.bcast(saved and saved.version) < self._version:
-            for velocity in stepper.time_scheme.velocities:
-                convert_from_version_1(velocity)
+                same = same_mesh(mesh, saved.mesh)
+                redrawn = not same and follows_with_chords(saved.mesh, mesh)
+                if not (same or redrawn):
+                    raise InputError(f"{self._path} is from another case, with another mesh")
+        if self._comm.bcast(redrawn):
+            self._move_from_chords(saved)
+        else:
+            self._refuse_if_foreign(saved.problem if saved else {}, self._problem)
+            _load(self._comm, saved, stepper.time_scheme.fields)
         state = saved and (saved.step, self._history_of(saved), saved.run, saved.finished)
         step, history, run, self._saved_as_finished = self._comm.bcast(state)
         stepper.step = int(step)
@@ -222,12 +228,27 @@ class Checkpoints:
         # If a series is not continued, then another run has written it since.
         self._saved_step, self._keep_from = step, 1
 
-    def _refuse_if_foreign(self, saved: Checkpoint, mesh: Polygons) -> None:
-        other = [k for k, mark in saved.problem.items() if not same_mark(self._problem[k], mark)]
-        if not same_mesh(mesh, saved.mesh):
-            other = ["mesh"]
-        if other:
-            raise InputError(f"{self._path} is from another case, with another {', '.join(other)}")
+    def _move_from_chords(self, saved: Checkpoint | None) -> None:
+        """Read the fields on the file's own mesh, and move them to the run's curved one."""
+        fields = self._stepper.time_scheme.fields
+        theirs = scatter_mesh(self._comm, saved.mesh if saved else None)
+        ours = fingerprint(self._stepper, theirs)
+        self._refuse_if_foreign(_kinds_only(saved.problem) if saved else {}, _kinds_only(ours))
+        stored = {n: Function(FunctionSpace(theirs, f.ufl_element())) for n, f in fields.items()}
+        _load(self._comm, saved, stored)
+        for name, function in fields.items():
+            function.interpolate(stored[name])
+        warn(
+            self._comm,
+            f"{self._path} draws this mesh's curves with short straight edges. Its fields were "
+            "moved to this mesh, and its boundary values were not compared with this run's",
+        )
+
+    def _refuse_if_foreign(self, theirs: dict[str, Any], ours: dict[str, Any]) -> None:
+        with collective(self._comm):
+            if other := [k for k, mark in theirs.items() if not same_mark(ours[k], mark)]:
+                names = ", ".join(other)
+                raise InputError(f"{self._path} is from another case, with another {names}")
 
     def _history_of(self, saved: Checkpoint) -> dict[str, Array]:
         """The columns that this run records. One that is asked for only now has no past."""
@@ -246,6 +267,26 @@ class CaseCheckpoints(Checkpoints):
     def __init__(self, stepper: TimeStepper, lock: Lock, text: str, **options: Any) -> None:
         super().__init__(stepper, **options)
         self._lock, self._case_text = lock, text
+
+
+def _oldest_version(V: FunctionSpace) -> int:
+    """The oldest format that can hold the fields of a velocity's space. Collective."""
+    if V.mesh.comm.allreduce(len(V.mesh.geometry.curves)):
+        return 3
+    return 2 if differs_from_version_1(V) else 1
+
+
+def _kinds_only(marks: dict[str, Any]) -> dict[str, Any]:
+    """Without the boundary's samples, which depend on its edges."""
+    return marks | {"boundary": [mark[0] for mark in marks["boundary"]]}
+
+
+def _load(comm: MPI.Comm, saved: Checkpoint | None, fields: Mapping[str, Function]) -> None:
+    version = comm.bcast(saved and saved.version)
+    for name, function in fields.items():
+        _scatter(saved.fields[name] if saved else None, function)
+        if version == 1 and function.ufl_shape:
+            convert_from_version_1(function)
 
 
 def _note_kept(paths: list[Path]) -> None:

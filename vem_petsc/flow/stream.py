@@ -74,7 +74,7 @@ def _running_fluxes(u: fem.Function, ends: Array) -> Array:
     space, trace = u.function_space, u.ufl_element().trace
     nodes = shared_nodes(space.mesh, trace).of_sides(np.arange(len(space.mesh.topology.corners)))
     nodal, sides = u.x.array[space.dofmap.of_nodes(nodes)], space.mesh.geometry.sides()
-    t, weights = quadrature.gauss(trace.degree)
+    t, weights = sides.rule(trace.degree)
     outward = (trace.basis(end * t) @ nodal * sides.scaled_normals(end * t) for end in ends)
     return np.column_stack([parts.sum(axis=2) @ weights for parts in outward]) * ends
 

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.element import LocalSpace, quadrature
+from vem_petsc.element import LocalSpace
 from vem_petsc.element.cells import Cells
 from vem_petsc.forms.elements import Element
 from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.edges import Edges
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 
@@ -20,7 +21,7 @@ _KEPT_ENTRIES = 20_000_000
 
 
 class Batch:
-    """Local cells with equally many vertices. What is computed on them is remembered."""
+    """Local cells with equally many sides, and all or none curved. It keeps what is computed."""
 
     def __init__(self, msh: Mesh, cells: Array) -> None:
         self.mesh = msh
@@ -34,9 +35,14 @@ class Batch:
         return self.mesh.geometry.points[self.mesh.topology.corners.vertices[self.corners]]
 
     @cached_property
+    def edges(self) -> Edges:
+        """Their sides (cells, n)."""
+        return Edges.around(self.vertices).shaped(self.mesh.geometry.curves, self.corners)
+
+    @cached_property
     def geometry(self) -> Cells:
         """The cells' shapes and polynomials."""
-        return Cells(self.vertices, self.mesh.topology.original_cell_index[self.cells])
+        return Cells(self.edges, self.mesh.topology.original_cell_index[self.cells])
 
     @property
     def template(self) -> "Batch":
@@ -45,7 +51,7 @@ class Batch:
 
     @cached_property
     def _first_if_congruent(self) -> "Batch | None":
-        if len(self.cells) < 2:
+        if len(self.cells) < 2 or self.edges.bulges:
             return None
         for some in (self.vertices[:2], self.vertices):
             shapes = some - some[:, :1]
@@ -61,8 +67,8 @@ class Batch:
 
     @memoised
     def rule(self, degree: int) -> tuple[Array, Array]:
-        """The points and weights of `quadrature.polygon_rule`."""
-        return quadrature.polygon_rule(self.geometry.triangles, degree)
+        """The points and weights of `Cells.rule`."""
+        return self.geometry.rule(degree)
 
     @memoised
     def subset(self, rows: tuple[int, ...]) -> "Batch":
@@ -73,9 +79,9 @@ class Batch:
 def group_cells(msh: Mesh, cells: Array, degree: int) -> Iterator[tuple[Array, Batch]]:
     """Batches of these cells, which may repeat, each with its positions among them."""
     offsets = msh.topology.corners.offsets
-    counts = offsets[cells + 1] - offsets[cells]
-    for sides in np.flatnonzero(np.bincount(counts)):
-        members = np.flatnonzero(counts == sides)
+    kinds = 2 * (offsets[cells + 1] - offsets[cells]) + msh.geometry.curved_cells[cells]
+    for kind in np.flatnonzero(np.bincount(kinds)):
+        members, sides = np.flatnonzero(kinds == kind), kind // 2
         count = -(-len(members) * _entries(sides, degree) // _BATCH_ENTRIES)
         for rows in np.array_split(members, min(count, len(members))):
             yield rows, Batch(msh, cells[rows])

@@ -3,7 +3,6 @@
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.element import quadrature
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.integral import Evaluation, Integral
 from vem_petsc.forms.points import FacetPoints
@@ -29,11 +28,6 @@ class FacetIntegral(Integral):
     # Points on edges cost little, and the flux of weak boundary values has to balance.
     _extra_degree = 8
 
-    @property
-    def rule(self) -> tuple[Array, Array]:
-        """The Gauss points and weights on [0, 1]."""
-        return quadrature.gauss(self.quadrature_degree // 2 + 1)
-
     def tensor(self, evaluation: Evaluation) -> Array | None:
         """The sum over each cell's sides in the region."""
         batch = evaluation.batch
@@ -42,7 +36,7 @@ class FacetIntegral(Integral):
         rows = np.flatnonzero(chosen.any(axis=1))
         if len(rows) == 0:
             return None
-        t, weights = self.rule
+        t, weights = batch.edges.rule(self.quadrature_degree)
         points, real = points_on_sides(batch, chosen, t)
         weights = points.weights((real[:, :, None] * weights).reshape(len(rows), -1))
         on_edges = 0.0

@@ -32,7 +32,8 @@ def _values(evaluation: Evaluation, integral: Integral, fields: list[Node]) -> I
     if isinstance(integral, FacetIntegral):
         assert region is not None
         if (chosen := region[batch.corners]).any():
-            yield from map(points_on_sides(batch, chosen, integral.rule[0])[0].value, fields)
+            t = batch.edges.rule(integral.quadrature_degree)[0]
+            yield from map(points_on_sides(batch, chosen, t)[0].value, fields)
     elif region is None or region[batch.cells].any():
         points = evaluation.points(integral.quadrature_degree, False)
         rows = slice(None) if region is None else region[batch.cells]

@@ -15,7 +15,6 @@ from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import OPERATIONS, Node
 from vem_petsc.forms.lowering import VALUE, Channel, channel_degree
 from vem_petsc.forms.protocols import DiscreteFunction
-from vem_petsc.geometry.edges import Edges
 from vem_petsc.memo import memoised
 
 Value: TypeAlias = Array | float
@@ -188,7 +187,8 @@ class FacetPoints(CellPoints):
     def __init__(self, batch: Batch, corners: Array, t: Array) -> None:
         self._side, self._t = corners - batch.corners[:, :1], t
         self._rows = np.arange(len(corners))[:, None]
-        self._edges = Edges.around(batch.vertices)[self._rows, self._side]
+        sides = np.broadcast_arrays(self._side, t)[0] if batch.edges.bulges else self._side
+        self._edges = batch.edges[self._rows, sides]
         # Each point has its own edge, so each edge has one parameter.
         self._on_own_edge = np.atleast_2d(t)[..., None]
         x = self._edges.points(self._on_own_edge)[..., 0, :]
@@ -215,7 +215,9 @@ class FacetPoints(CellPoints):
     def _leaf(self, node: Node) -> Value:
         if node.kind == "normal":
             return self._edges.normals(self._on_own_edge)[..., 0, node.detail]
-        return self._edges.lengths if node.kind == "facet_length" else super()._leaf(node)
+        if node.kind == "facet_length":
+            return self.batch.edges.lengths[self._rows, self._side]
+        return super()._leaf(node)
 
     def _function(self, function: DiscreteFunction, channel: Channel) -> Array:
         element = function.ufl_element()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 
 Names = str | Sequence[str | None] | None
 # The widths of cells at points of a domain, which are complex numbers.
@@ -143,6 +144,58 @@ class Disk(Domain):
         _check_width(self.radius, point, "disc")
         self.centre = complex(*point)
         self.name = _names(name, 1)[0] or UNNAMED
+
+
+class Spline(Domain):
+    """The inside of a closed smooth curve: a cubic spline through points, from corner to corner.
+
+    Args:
+        points: In order, either way round. The last may repeat the first.
+        corners: The indices of the points at which the curve has a corner. By default those where
+            the points turn by over 100°, or by over 40° and twice as much as at a neighbour.
+        name: The name of the whole outline; `boundary` by default.
+
+    Raises:
+        InputError: If there are fewer than three points, one is not finite, a corner is no index
+            of a point, or the curve crosses itself.
+
+    Example:
+        >>> angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+        >>> ellipse = mesh.Spline(np.column_stack([2 * np.cos(angles), np.sin(angles)]))
+        >>> msh = mesh.create_voronoi(MPI.COMM_WORLD, 10, domain=ellipse)
+        >>> round(fem.integrate(1 * ufl.dx(msh)) / np.pi, 4)
+        2.0
+    """
+
+    def __init__(
+        self, points: ArrayLike, corners: Sequence[int] | None = None, name: str | None = None
+    ) -> None:
+        from vem_petsc.geometry.splines import find_corners, smooth_pieces
+
+        super().__init__()
+        pairs = _coordinates(points, 2, "a spline needs a list of points (x, y)")
+        given = as_complex(pairs)
+        repeats = abs(given - np.roll(given, -1)) <= tolerances.SAME_POINT * abs(given).max()
+        if len(knots := given[~repeats]) < 3:
+            raise InputError(f"a spline needs at least 3 points, not {len(knots)}")
+        if corners is None:
+            sharp = find_corners(knots)
+        else:
+            indices = np.asarray(corners)
+            whole = indices.ndim == 1 and (indices.dtype.kind in "iu" or indices.size == 0)
+            if not (whole and ((-len(given) <= indices) & (indices < len(given))).all()):
+                raise InputError(
+                    f"corners must be indices of the {len(given)} points, not {corners!r:.200}"
+                )
+            before = np.cumsum(~repeats) - ~repeats
+            sharp = np.unique(before[indices.astype(int)] % len(knots))
+        self.pieces = smooth_pieces(knots, sharp)
+        self.name = _names(name, 1)[0] or UNNAMED
+        try:
+            drawn = np.concatenate([piece.samples[:-1] for piece in self.pieces])
+            self.points = Polygon(as_pairs(drawn)).points
+        except InputError as error:
+            raise InputError(str(error).replace("polygon", "spline")) from None
 
 
 def side_names(polygon: Polygon, added: bool) -> list[str]:

@@ -1,11 +1,32 @@
 """The shape of an edge. Whatever needs points, tangents, normals or weights on one asks here."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, cross
+from vem_petsc.geometry import curves
+from vem_petsc.geometry.complex_plane import as_complex, as_pairs
+from vem_petsc.geometry.curves import Curves, gauss
+
+# Beyond a point for each degree: a bulge doubles the degree, and its higher terms fall off fast.
+_EXTRA_POINTS = 8
+_NEWTON_STEPS = 8
+
+
+class Bulges(NamedTuple):
+    """What curved edges add to their chords.
+
+    Attributes:
+        rows: For each edge, its row of `vectors`; −1 for a straight one.
+        vectors: The (b − a) c_j of `geometry.curves`, of shape (row, term, 2).
+    """
+
+    rows: Array
+    vectors: Array
 
 
 @dataclass(frozen=True)
@@ -18,6 +39,7 @@ class Edges:
     Attributes:
         starts: x(0), of shape (..., 2).
         ends: x(1).
+        bulges: None if all are straight. A curved edge never runs against its chord.
 
     Example:
         >>> edge = Edges(np.array([0.0, 0.0]), np.array([3.0, 4.0]))
@@ -27,14 +49,35 @@ class Edges:
 
     starts: Array
     ends: Array
+    bulges: Bulges | None = None
 
     @staticmethod
     def around(vertices: Array) -> "Edges":
-        """The sides of polygons (..., n, 2); side i leaves vertex i."""
+        """The straight sides of polygons (..., n, 2); side i leaves vertex i."""
         return Edges(vertices, np.roll(vertices, -1, axis=-2))
 
-    def __getitem__(self, rows: Array | slice | tuple[Array | slice | int, ...]) -> "Edges":
-        return Edges(self.starts[rows], self.ends[rows])
+    def shaped(self, known: Curves, sides: Array) -> "Edges":
+        """These straight edges, with the shapes that those `sides` have among the `known`."""
+        own = known.take(sides.ravel())
+        if not own:
+            return self
+        rows = np.full(sides.size, -1)
+        rows[own.sides] = np.arange(len(own))
+        vectors = as_pairs(as_complex(self.chords).ravel()[own.sides, None] * own.shapes)
+        return replace(self, bulges=Bulges(rows.reshape(sides.shape), vectors))
+
+    def __getitem__(self, index: Array | slice | tuple[Array | slice | int, ...]) -> "Edges":
+        bulges = self.bulges and Bulges(self.bulges.rows[index], self.bulges.vectors)
+        return Edges(self.starts[index], self.ends[index], bulges)
+
+    def moved(self, starts: Array, ends: Array, matrices: Array | None = None) -> "Edges":
+        """The images between other ends, under translations or these matrices (..., 2, 2)."""
+        if self.bulges is None or matrices is None:
+            return Edges(starts, ends, self.bulges)
+        matrices = np.broadcast_to(matrices, (*self.curved.shape, 2, 2))[self.curved]
+        vectors = self.bulges.vectors[self.bulges.rows[self.curved]] @ matrices.transpose(0, 2, 1)
+        rows = np.where(self.curved, np.cumsum(self.curved).reshape(self.curved.shape) - 1, -1)
+        return Edges(starts, ends, Bulges(rows, vectors))
 
     @cached_property
     def chords(self) -> Array:
@@ -42,12 +85,26 @@ class Edges:
         return self.ends - self.starts
 
     @cached_property
+    def curved(self) -> Array:
+        """Whether each one is."""
+        if self.bulges is None:
+            return np.broadcast_to(False, self.chords.shape[:-1])
+        return self.bulges.rows >= 0
+
+    @cached_property
     def lengths(self) -> Array:
         """∫ |x′| dt."""
-        return np.hypot(self.chords[..., 0], self.chords[..., 1])
+        lengths = np.hypot(self.chords[..., 0], self.chords[..., 1])
+        if self.bulges:
+            lengths[self.curved] = self[self.curved].weights(*self.rule(8)).sum(axis=-1)
+        return lengths
+
+    def rule(self, degree: int) -> tuple[Array, Array]:
+        """Gauss points and weights on [0, 1] for polynomials in x and t, with or without x′."""
+        return gauss(degree + _EXTRA_POINTS if self.bulges else degree // 2 + 1)
 
     def points(self, t: Array | float) -> Array:
-        """x(t). The ends, and a coordinate that both share, come out exactly."""
+        """x(t). The ends, and a coordinate that a straight edge keeps, come out exactly."""
         if np.ndim(t) == 1:
             # One product keeps NumPy's inner loops long.
             terms = np.moveaxis(np.stack([self.starts, self.chords], axis=-1), -2, 0)
@@ -55,12 +112,13 @@ class Edges:
             x = np.moveaxis(x.reshape(*terms.shape[:-1], np.size(t)), 0, -1)
         else:
             x = _at(self.starts, t) + np.expand_dims(t, -1) * _at(self.chords, t)
+        x = self._with_bulges(x, t, curves.point_terms)
         at_end = np.expand_dims(t, -1) == 1
         return np.where(at_end, _at(self.ends, t), x) if at_end.any() else x
 
     def tangents(self, t: Array | float) -> Array:
         """x′(t), whose length is ds/dt."""
-        return _at(self.chords, t)
+        return self._with_bulges(_at(self.chords, t), t, curves.tangent_terms)
 
     def scaled_normals(self, t: Array | float) -> Array:
         """The normal times ds/dt: x′ turned to the right, so out of a counter-clockwise cell."""
@@ -77,12 +135,70 @@ class Edges:
         tangents = self.tangents(t)
         return weights * np.hypot(tangents[..., 0], tangents[..., 1])
 
+    def wedges(self, t: Array) -> Array:
+        """The x × x′ with which ∫ f over a cell is ∮ f x × x′ dt / (d + 2), for f of degree d."""
+        if self.bulges is None:
+            return cross(self.starts, self.ends)[..., None]
+        return cross(self.points(t), self.tangents(t))
+
+    def segments(self) -> tuple[Array, Array]:
+        """The signed area between each edge and its chord, and its moment about the start."""
+        own, (t, weights) = self.moved(0 * self.starts, self.chords), self.rule(8)
+        wedges = own.wedges(t) * weights
+        return wedges.sum(axis=-1) / 2, (wedges[..., None] * own.points(t)).sum(axis=-2) / 3
+
     def nearest(self, points: Array) -> tuple[Array, Array]:
         """For a point (..., 2) beside each edge: the nearest parameter, and the distance."""
         rays, chords = points - self.starts, self.chords
         t = np.clip((rays * chords).sum(axis=-1) / (chords**2).sum(axis=-1), 0, 1)
-        return t, np.linalg.norm(rays - t[..., None] * chords, axis=-1)
+        gaps = rays - t[..., None] * chords
+        if self.bulges:
+            own, rays = _from_origin(self), rays[self.curved]
+            t[self.curved] = found = _approach(own, rays, t[self.curved], None)
+            gaps[self.curved] = rays - own.points(found[:, None])[:, 0]
+        return t, np.linalg.norm(gaps, axis=-1)
+
+    def swept_angles(self, points: Array) -> Array:
+        """The angle by which the ray from a point (..., 2) turns along each edge."""
+        a, b = self.starts - points, self.ends - points
+        angles = np.arctan2(cross(a, b), (a * b).sum(axis=-1))
+        if self.bulges:
+            own, rays = _from_origin(self), -a[self.curved]
+            along = (rays * own.chords).sum(axis=-1) / (own.chords**2).sum(axis=-1)
+            t = _approach(own, rays, np.clip(along, 0, 1), own.chords)
+            right = cross(own.chords, rays - own.points(t[:, None])[:, 0]) < 0
+            # Between an edge and its chord, the ray goes the other way round.
+            straight = angles[self.curved]
+            beside = straight % (2 * np.pi) - 2 * np.pi * right
+            wrong_way = (along > 0) & (along < 1) & (np.abs(straight) > np.pi / 4)
+            angles[self.curved] = np.where(wrong_way, beside, straight)
+        return angles
+
+    def _with_bulges(self, base: Array, t: Array | float, terms: Callable[[Array], Array]) -> Array:
+        if self.bulges is None:
+            return base
+        vectors = self.bulges.vectors[self.bulges.rows[self.curved]]
+        shape = (*self.curved.shape, *np.shape(t)[-1:])
+        own = np.broadcast_to(t, shape)[self.curved] if np.ndim(t) > 1 else np.atleast_1d(t)
+        result = np.broadcast_to(base, (*shape, 2)).copy()
+        result[self.curved] += (terms(own) @ vectors).reshape(-1, *result.shape[self.curved.ndim :])
+        return result
 
 
 def _at(vectors: Array, t: Array | float) -> Array:
     return vectors[..., None, :] if np.ndim(t) else vectors
+
+
+def _from_origin(edges: Edges) -> Edges:
+    """The curved ones, each moved so that it starts at 0."""
+    own = edges[edges.curved]
+    return own.moved(0 * own.starts, own.chords)
+
+
+def _approach(edges: Edges, points: Array, t: Array, direction: Array | None) -> Array:
+    """Where x(t) − point is orthogonal to a direction, or else to the edge."""
+    for _ in range(_NEWTON_STEPS):
+        gaps, tangents = points - edges.points(t[:, None])[:, 0], edges.tangents(t[:, None])[:, 0]
+        along = tangents if direction is None else direction
+        t = np.clip(t + (gaps * along).sum(axis=1) / (tangents * along).sum(axis=1), 0, 1)
+    return t

@@ -1,9 +1,9 @@
-"""Works out the outline of a domain, as straight sides and arcs between exact corners."""
+"""Works out the outline of a domain, as straight sides, arcs and splines between exact corners."""
 
 import cmath
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import shapely
@@ -12,9 +12,19 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot
-from vem_petsc.geometry.domains import RECTANGLE_SIDES, Disk, Domain, Polygon, Rectangle, side_names
+from vem_petsc.geometry.domains import (
+    RECTANGLE_SIDES,
+    Disk,
+    Domain,
+    Polygon,
+    Rectangle,
+    Spline,
+    side_names,
+)
 from vem_petsc.geometry.rings import enclosed, first_near, mend_ring
+from vem_petsc.geometry.splines import Circle, Smooth
 
+Shape = Disk | Polygon | Spline
 # With this many chords a disc lacks 9.2e-6 of its area. A multiple of 4.
 CHORDS = 848
 _CHORD_ANGLE = 2 * np.pi / CHORDS
@@ -22,12 +32,17 @@ _CHORD_ANGLE = 2 * np.pi / CHORDS
 
 @dataclass(frozen=True)
 class Source:
-    """A side of a shape from `start` to `end`, or a circle around `start`."""
+    """A side of a shape from `start` to `end`, or a circle around `start`.
+
+    Attributes:
+        curve: That circle, or the spline of which the side is a chord; None for a straight side.
+    """
 
     start: complex
     end: complex
     radius: float
     tag: int
+    curve: Circle | Smooth | None = None
 
 
 @dataclass(frozen=True)
@@ -91,21 +106,26 @@ def on_circle(source: Source, turns: Array) -> Array:
     return source.start + source.radius * np.where(4 * turns % 1 == 0, rays.round(), rays)
 
 
-def _basic_shapes(domain: Domain, added: bool = True) -> Iterator[tuple[bool, Disk | Polygon]]:
+def _basic_shapes(domain: Domain, added: bool = True) -> Iterator[tuple[bool, Shape]]:
     """The polygons and discs in the order written, each with whether it adds to the domain."""
-    if isinstance(domain, Disk | Polygon):
+    if isinstance(domain, Shape):
         yield added, domain
     for sign, term in domain.terms:
         yield from _basic_shapes(term, sign == added)
 
 
-def _sources(shapes: list[tuple[bool, Disk | Polygon]]) -> tuple[list[Source], dict[str, int]]:
+def _sources(shapes: list[tuple[bool, Shape]]) -> tuple[list[Source], dict[str, int]]:
     sources = []
     numbers: dict[str, int] = {}
     for added, shape in shapes:
         if isinstance(shape, Disk):
             tag = numbers.setdefault(shape.name, len(numbers) + 1)
-            sources.append(Source(shape.centre, shape.centre, shape.radius, tag))
+            circle = Circle(shape.centre, shape.radius)
+            sources.append(Source(shape.centre, shape.centre, shape.radius, tag, circle))
+        elif isinstance(shape, Spline):
+            tag = numbers.setdefault(shape.name, len(numbers) + 1)
+            for piece in shape.pieces:
+                sources += [Source(a, b, 0.0, tag, piece) for a, b in pairwise(piece.samples)]
         else:
             names = side_names(shape, added)
             usual = [s for s in RECTANGLE_SIDES if s in names and isinstance(shape, Rectangle)]
@@ -117,7 +137,7 @@ def _sources(shapes: list[tuple[bool, Disk | Polygon]]) -> tuple[list[Source], d
     return sources, numbers
 
 
-def _snapped_polygons(shapes: list[Disk | Polygon]) -> tuple[dict[int, shapely.Geometry], float]:
+def _snapped_polygons(shapes: list[Shape]) -> tuple[dict[int, shapely.Geometry], float]:
     """A polygon for each shape's id. Shapes that meet up to round-off then meet exactly."""
     turns = np.arange(CHORDS) / CHORDS
     paths = [
@@ -190,7 +210,8 @@ def _curves(
 ) -> list[Curve]:
     """Cut a ring where its source changes, and where it touches another."""
     pinched = np.isin(path, pinches)
-    breaks = np.flatnonzero((nearest != np.roll(nearest, 1)) | pinched)
+    curve = np.array([id(sources[index].curve or sources[index]) for index in nearest])
+    breaks = np.flatnonzero((curve != np.roll(curve, 1)) | pinched)
     if len(breaks) == 0:
         breaks = np.argmax(path.real)[None]
     ends = np.append(breaks[1:], breaks[0] + len(path))
@@ -205,7 +226,7 @@ def _curves(
     curves = []
     for first, last in zip(breaks, ends, strict=True):
         source = sources[nearest[first]]
-        steps = np.arange(first, last + 1) if source.radius else np.array([first, last])
+        steps = np.arange(first, last + 1) if source.curve else np.array([first, last])
         points = steps % len(path)
         curves.append(Curve(source, path[points], exact[points]))
     return curves

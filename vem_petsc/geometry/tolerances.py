@@ -50,8 +50,10 @@ OVERLAP = 1e-4
 
 # --- Shares of an edge's length ---
 
-# A vertex this near to a tagged line is on it.
+# A vertex this near to a tagged line is on it, and a node this near to its edge's chord.
 ON_LINE = 1e-6
+# A curve that anywhere advances along its chord at less than this speed folds over.
+FOLDED = 0.05
 # A point this near to an end is that end, and does not split the edge.
 AT_END = 1e-9
 # Nearer to an end, a normal may leave by the next edge, and a cut would leave a stub.
@@ -69,6 +71,8 @@ ON_EDGE = 1e-9
 ON_THIN_EDGE = 1e-6
 # Of its radius. No point that lies further outside the mesh has a value.
 NEARLY_INSIDE = 1e-3
+# Of its radius. Two meshes of one domain differ by less, though one draws arcs as chords.
+SAME_DOMAIN = 0.05
 # Of its depth behind a boundary edge. It admits points that were rounded to a few digits.
 ROUNDED_POINT = 1e-3
 # Of that depth. Even beside a curve, a point further out is outside.
@@ -91,6 +95,13 @@ EXTRA_CHORD = 1e-6
 # Of an edge. On regular grids it keeps round-off out of the choice of which dual edges bend.
 DUAL_TIE = 1e-7
 
+# --- Meshes of one domain ---
+
+# Of the domain's extent. The ends of a curve's chords lie this near it, in single precision too.
+ON_CURVE = 1e-6
+# Of a chord's length. Its arc keeps this near it, up to a quarter of a circle.
+NEAR_CHORD = 0.25
+
 # --- Angles, in radians ---
 
 # A wall that turns by less is straight, but for round-off.
@@ -103,5 +114,7 @@ CURVED = 1e-5
 ROUND_WALL = 1e-3
 # Boundary edges follow a curve if they turn by less, as 25 around a circle do.
 CURVE_ANGLE = 0.25
+# A generated curved edge turns by at most this, so that the traces can follow a rotation.
+LONGEST_ARC = np.radians(46)
 # A slip wall that turns by more at a vertex has a corner there.
 CORNER_ANGLE = np.radians(40)

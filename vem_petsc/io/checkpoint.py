@@ -7,7 +7,7 @@ library may crash on damaged metadata.
 import glob
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BufferedIOBase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,13 +17,15 @@ import numpy as np
 from vem_petsc._version import __version__
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.geometry.complex_plane import as_complex, as_pairs
+from vem_petsc.geometry.curves import Curves
 from vem_petsc.io.atomic import atomic_path, refusing
 from vem_petsc.mesh.polygons import Group, Polygons
 
 if TYPE_CHECKING:
     from h5py import File
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SIGNATURE = b"vem_petsc checkpoint, sha256 "
 # HDF5 leaves this "user block" at the start of a file to its owner.
@@ -131,6 +133,9 @@ def _store(file: "File", checkpoint: Checkpoint) -> None:
     mesh = checkpoint.mesh
     for name in ("points", "offsets", "vertices"):
         file[f"mesh/{name}"] = getattr(mesh, name)
+    if mesh.curves:
+        file["mesh/curves/sides"] = mesh.curves.sides
+        file["mesh/curves/shapes"] = as_pairs(mesh.curves.shapes)
     for kind, groups in (("facet_tags", mesh.facet_groups), ("cell_tags", mesh.cell_groups)):
         folder = file.create_group(f"mesh/{kind}", track_order=True)
         for group in groups:
@@ -152,9 +157,12 @@ def _load(file: "File") -> Checkpoint:
         )
 
     points, offsets, vertices = (file[f"mesh/{n}"][()] for n in ("points", "offsets", "vertices"))
+    mesh = Polygons(points, offsets, vertices, groups("facet_tags"), groups("cell_tags"))
+    if found := file.get("mesh/curves"):
+        mesh = replace(mesh, curves=Curves(found["sides"][()], as_complex(found["shapes"][()])))
     names = json.loads(file["history/names"][()])
     return Checkpoint(
-        mesh=Polygons(points, offsets, vertices, groups("facet_tags"), groups("cell_tags")),
+        mesh=mesh,
         fields={n: CellData(f["offsets"][()], f["values"][()]) for n, f in file["fields"].items()},
         step=int(file.attrs["step"]),
         time=float(file.attrs["time"]),

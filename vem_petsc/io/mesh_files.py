@@ -18,6 +18,7 @@ from vem_petsc.mesh.partition.distribute import scatter_mesh
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.repair.outline import edge_keys, unshared_corners
 from vem_petsc.mesh.repair.steps import repair
+from vem_petsc.mesh.subdivision import FOR_SOLVING, straightened
 from vem_petsc.parallel import MPI, collective
 
 _WRITTEN: dict[str, ModuleType] = {
@@ -113,7 +114,9 @@ def write_polygons(path: StrPath, polygons: Polygons) -> tuple[str, ...]:
             f"has {polygons.counts[cell]} vertices; a .vtu file holds any polygon"
         )
     with atomic_path(user_path(path)) as temporary:
-        module.write(temporary, polygons)
+        module.write(
+            temporary, polygons if module is gmsh else straightened(polygons, FOR_SOLVING)[0]
+        )
     groups = (*polygons.facet_groups, *polygons.cell_groups)
     if module in _WITH_GROUPS or not groups:
         return ()

@@ -12,6 +12,7 @@ from vem_petsc.forms.points import CellPoints
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.mesh.subdivision import FOR_VIEWING, straightened
 from vem_petsc.parallel import Exchange, collective
 
 
@@ -60,7 +61,7 @@ class Camera:
 
     def __init__(self, msh: Mesh, raster: Raster) -> None:
         self._mesh, self._raster = msh, raster
-        pixels, self._cells = raster.pixels_in(local_polygons(msh))
+        pixels, self._cells = raster.pixels_in(straightened(local_polygons(msh), FOR_VIEWING)[0])
         row, column = np.divmod(pixels, raster.columns)
         self._points = np.column_stack([raster.x[column], raster.y[row]])
         self._to_root = Exchange(msh.comm, np.zeros(len(pixels), dtype=np.int64))

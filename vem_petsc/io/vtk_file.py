@@ -20,6 +20,7 @@ from vem_petsc.io.series import Series, piece_path, same_time
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.mesh.subdivision import FOR_VIEWING, Subdivision, straightened
 from vem_petsc.parallel import MPI, Exchange, collective, on_root
 
 _RANK = "rank"
@@ -148,7 +149,7 @@ class VTKFile:
         return next(name for name in names if name not in taken)
 
     def _write(self, msh: Mesh, time: float) -> None:
-        part = local_polygons(msh)
+        part = _drawn(msh).polygons
         corners = {name: v for name, (field, v) in self._step.items() if is_continuous(field)}
         cells = {name: v for name, (_, v) in self._step.items() if name not in corners}
         cells.setdefault(_RANK, np.full(part.num_cells, self.comm.rank, dtype=np.int32))
@@ -175,10 +176,11 @@ class VTKFile:
 
     def _write_whole(self, msh: Mesh, corners: _Arrays, cells: _Arrays, time: float) -> None:
         whole, labels = msh.gather(), msh.topology.original_cell_index
-        corners = _gathered(self.comm, corners, np.repeat(labels, msh.topology.corners.counts))
+        corners = _gathered(self.comm, corners, np.repeat(labels, _drawn(msh).polygons.counts))
         cells = _gathered(self.comm, cells, labels)
         with collective(self.comm):
             if whole is not None:
+                whole = straightened(whole, FOR_VIEWING).polygons
                 data = vtu_writer.Data(_at_points(whole, corners), cells, time)
                 with atomic_path(self._path) as temporary:
                     vtu_writer.write(temporary, whole, data)
@@ -195,16 +197,23 @@ class RunSeries(VTKFile):
                 self._series.run = run
 
 
+def _drawn(msh: Mesh) -> Subdivision:
+    return straightened(local_polygons(msh), FOR_VIEWING)
+
+
 def _values(field: Expr, msh: Mesh) -> Array:
     """At the corners or on the cells. Where a Function's DoFs hold these, no element is built."""
     dofmap = field.function_space.dofmap if hasattr(field, "function_space") else None
     if dofmap and is_continuous(field):
-        dofs = dofmap.of_nodes(dofmap.nodes.at_vertices[:, 0])
-    elif dofmap and dofmap.nodes is None:
+        _, corners, t = _drawn(msh)
+        values = field.x.array[dofmap.of_nodes(dofmap.nodes.at_vertices[corners, 0])]
+        nodal = field.x.array[dofmap.of_nodes(dofmap.nodes.of_sides(corners[t > 0]))]
+        values[t > 0] = np.einsum("pn,pnc->pc", dofmap.nodes.trace.basis(t[t > 0]), nodal)
+        return values.reshape(len(values), *field.ufl_shape)
+    if dofmap and dofmap.nodes is None:
         dofs = dofmap.of_interiors(np.arange(msh.topology.num_local_cells))[:, : dofmap.components]
-    else:
-        return cell_means(field, msh)
-    return field.x.array[dofs].reshape(len(dofs), *field.ufl_shape)
+        return field.x.array[dofs].reshape(len(dofs), *field.ufl_shape)
+    return cell_means(field, msh)
 
 
 def _at_points(polygons: Polygons, corners: _Arrays) -> _Arrays:

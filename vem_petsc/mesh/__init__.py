@@ -1,6 +1,6 @@
 """Meshes of polygons: generators, domains, tags, and selection by position."""
 
-from vem_petsc.geometry.domains import Disk, Domain, Polygon, Rectangle
+from vem_petsc.geometry.domains import Disk, Domain, Polygon, Rectangle, Spline
 from vem_petsc.mesh.generation.dual import create_dual
 from vem_petsc.mesh.generation.from_arrays import from_polygons
 from vem_petsc.mesh.generation.structured import CellType, create_rectangle, create_unit_square
@@ -24,6 +24,7 @@ __all__ = [
     "MeshTags",
     "Polygon",
     "Rectangle",
+    "Spline",
     "create_dual",
     "create_rectangle",
     "create_unit_square",

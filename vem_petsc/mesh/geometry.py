@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array, cross
+from vem_petsc.geometry.curves import Curves
 from vem_petsc.geometry.edges import Edges
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.topology import Corners
@@ -25,18 +26,24 @@ class Geometry:
     Attributes:
         points: Those (n, 2) of the vertices.
         input_global_indices: A label for each, the same on every rank that holds it.
+        curves: The shapes of the curved sides, by their corners.
+        is_curved: Whether any rank has such sides.
         box: The `bounding_box` of the whole mesh.
         diameter: That box's diagonal.
     """
 
     dim = 2
 
-    def __init__(self, comm: MPI.Comm, corners: Corners, points: Array, labels: Array) -> None:
-        self.points, self.input_global_indices = points, labels
-        self.box = bounding_box(comm, points)
-        self.diameter = math.dist(*self.box)
+    def __init__(
+        self, comm: MPI.Comm, corners: Corners, points: Array, labels: Array, curves: Curves
+    ) -> None:
+        self.points, self.input_global_indices, self.curves = points, labels, curves
         self._corners = corners
-        self._polygons = Polygons(points, corners.offsets, corners.vertices)
+        self._polygons = Polygons(points, corners.offsets, corners.vertices, curves=curves)
+        on_curves = self.sides(curves.sides).points(np.linspace(0, 1, 65)).reshape(-1, 2)
+        self.box = bounding_box(comm, np.concatenate([points, on_curves]))
+        self.diameter = math.dist(*self.box)
+        self.is_curved = comm.allreduce(len(curves)) > 0
 
     @property
     def x(self) -> Array:
@@ -50,6 +57,12 @@ class Geometry:
         """That of each cell."""
         return self._polygons.signed_areas()
 
+    @cached_property
+    def curved_cells(self) -> Array:
+        """Whether each cell has a curved side."""
+        cells = self._corners.cells(self.curves.sides)
+        return np.bincount(cells, minlength=self._polygons.num_cells) > 0
+
     def vertex_means(self) -> Array:
         """The mean of each cell's vertices."""
         return self._polygons.vertex_means()
@@ -58,12 +71,16 @@ class Geometry:
         """Each cell's centre of mass."""
         cells, origins, sides = self._corners.cells(), self.vertex_means(), self.sides()
         start, end = sides.starts - origins[cells], sides.ends - origins[cells]
-        moments = [np.bincount(cells, m, len(origins)) for m in (start + end).T * cross(start, end)]
-        return origins + (moments / (6 * self.areas)).T
+        moments, curved = (start + end) * cross(start, end)[:, None] / 6, self.curves.sides
+        areas, own = sides[curved].segments()
+        moments[curved] += own + areas[:, None] * start[curved]
+        moments = [np.bincount(cells, part, len(origins)) for part in moments.T]
+        return origins + (moments / self.areas).T
 
     def sides(self, corners: Array | None = None) -> Edges:
         """The sides that leave these corners, or all. Their normals point out of their cells."""
         if corners is None:
             return self._polygons.edges()
-        ends = corners, self._corners.following(corners)
-        return Edges(*(self.points[self._corners.vertices[end]] for end in ends))
+        both = corners, self._corners.following(corners)
+        starts, ends = (self.points[self._corners.vertices[end]] for end in both)
+        return Edges(starts, ends).shaped(self.curves, corners)

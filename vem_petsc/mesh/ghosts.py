@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from vem_petsc.arrays import Array, find_rows, offsets_of
+from vem_petsc.geometry.curves import Curves
 from vem_petsc.memo import memoised
 from vem_petsc.mesh.geometry import Geometry
 from vem_petsc.mesh.mesh import Mesh
+from vem_petsc.mesh.partition.migrate import send_curves
 from vem_petsc.mesh.partition.neighbours import values_across
 from vem_petsc.mesh.topology import Corners, Topology
 from vem_petsc.parallel import Exchange, IndexMap
@@ -76,7 +78,10 @@ def _ghost_layer(msh: Mesh) -> GhostLayer:
         periodic_facets=with_facets(own.periodic_facets),
     )
     points, labels = map(with_vertices, (msh.geometry.points, msh.geometry.input_global_indices))
-    return GhostLayer(topology, Geometry(comm, grown, points, labels))
+    here, there = msh.geometry.curves, send_curves(by_corner, msh.geometry.curves, sent)
+    sides = np.concatenate([here.sides, len(corners) + there.sides])
+    curves = Curves(sides, np.concatenate([here.shapes, there.shapes]))
+    return GhostLayer(topology, Geometry(comm, grown, points, labels, curves))
 
 
 def _extend(

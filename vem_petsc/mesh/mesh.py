@@ -40,7 +40,9 @@ class Mesh:
         self.comm = comm
         self.repairs = part.repairs
         part, self.topology = _connect(comm, part)
-        self.geometry = Geometry(comm, self.topology.corners, part.points, part.point_labels())
+        self.geometry = Geometry(
+            comm, self.topology.corners, part.points, part.point_labels(), part.curves
+        )
         self._domain = domain or UflMesh(self)
         pairs, group = join_groups(part.facet_groups, (0, 2))
         member, corner = find_corners(part, pairs)
@@ -98,10 +100,12 @@ class Mesh:
         if self.comm.rank > 0:
             return None
         order = np.argsort(whole.cell_labels())
+        corners = ranges(whole.offsets[order], whole.counts[order])
         return replace(
             whole,
             offsets=offsets_of(whole.counts[order]),
-            vertices=whole.vertices[ranges(whole.offsets[order], whole.counts[order])],
+            vertices=whole.vertices[corners],
+            curves=whole.curves.take(corners),
             cell_groups=renumbered(whole.cell_groups, np.argsort(order)),
             vertex_ids=None,
             cell_ids=None,
@@ -134,6 +138,7 @@ def local_polygons(msh: Mesh) -> Polygons:
         msh.repairs,
         msh.geometry.input_global_indices,
         topology.original_cell_index,
+        msh.geometry.curves,
     )
 
 

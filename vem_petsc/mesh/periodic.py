@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from vem_petsc.arrays import Array, cross, find_rows
+from vem_petsc.arrays import Array, find_rows
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.curves import Curves, reverse
+from vem_petsc.geometry.edges import Edges
 from vem_petsc.graphs import lowest_linked
 from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.partition.migrate import find_corners
@@ -41,13 +43,18 @@ class _Side:
 
     def __init__(self, comm: MPI.Comm, part: Polygons, number: int) -> None:
         (group,) = (group for group in part.facet_groups if group.number == number)
-        ends = part.sides()[np.unique(find_corners(part, group.members)[1])].ravel()
+        corners = np.unique(find_corners(part, group.members)[1])
+        ends, rows = part.sides()[corners].ravel(), part.curves.rows(corners)
         labels = gather_everywhere(comm, part.point_labels()[ends])
         self.labels, first, edges = np.unique(labels, return_index=True, return_inverse=True)
         self.points = gather_everywhere(comm, part.points[ends])[first]
-        edges = edges.reshape(-1, 2)
-        self.edges = edges[np.lexsort(edges.T)]
-        self.lengths = np.linalg.norm(np.diff(self.points[self.edges], axis=1)[:, 0], axis=1)
+        order = np.lexsort(edges.reshape(-1, 2).T)
+        self.edges = edges.reshape(-1, 2)[order]
+        curved = np.flatnonzero(gather_everywhere(comm, rows >= 0))
+        shapes = gather_everywhere(comm, part.curves.shapes[rows[rows >= 0]])
+        self.curves = Curves(curved, shapes).take(order)
+        self.shapes = Edges(*self.points[self.edges.T]).shaped(self.curves, np.arange(len(order)))
+        self.lengths = self.shapes.lengths
         self.centre = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
 
 
@@ -92,6 +99,7 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
         part = _add_vertices(comm, part, second, first.points + shift, reach, merge)
         first, second = (_Side(comm, part, number) for number in numbers)
         image = _match(first, second, shift, reach + merge, names)
+        part = _with_same_curves(part, first, second, image, reach + merge, names)
         vertex_pairs.append(np.column_stack([first.labels, image]))
         shifts.append(np.broadcast_to(shift, first.points.shape))
         edge_pairs.append(np.hstack([first.labels[first.edges], image[first.edges]]))
@@ -124,14 +132,12 @@ def _add_vertices(
     wanted = wanted[KDTree(side.points).query(wanted)[0] > merge]
     if len(wanted) == 0:
         return part
-    (start, end), length = side.points[side.edges.T], side.lengths
-    edge, point = within(KDTree(wanted), (start + end) / 2, length / 2 + reach)
-    along, offset = (end - start)[edge], wanted[point] - start[edge]
-    fraction = (along * offset).sum(axis=1) / length[edge] ** 2
-    on = (fraction > 0) & (fraction < 1) & (np.abs(cross(along, offset)) <= reach * length[edge])
-    order = np.flatnonzero(on)[np.lexsort((fraction[on], edge[on]))]
-    edge, points = edge[order], (start[edge] + fraction[:, None] * along)[order]
-
+    edge, point = within(KDTree(wanted), side.shapes.points(0.5), side.lengths / 1.5 + reach)
+    t, gaps = side.shapes[edge].nearest(wanted[point])
+    on = (t > 0) & (t < 1) & (gaps <= reach)
+    order = np.flatnonzero(on)[np.lexsort((t[on], edge[on]))]
+    edge = edge[order]
+    points = side.shapes[edge].points(t[order, None])[:, 0]
     first_free = comm.allreduce(int(part.point_labels().max(initial=0)), op=MPI.MAX) + 1
     corner = find_rows(part.point_labels()[part.sides()], side.labels[side.edges[edge]])
     here = np.flatnonzero(corner >= 0)
@@ -160,6 +166,23 @@ def _match(
     if len(first.edges) != len(second.edges) or not facing.all():
         raise InputError(f"{problem} their edges do not face each other one to one")
     return second.labels[image]
+
+
+def _with_same_curves(
+    part: Polygons, first: _Side, second: _Side, image: Array, reach: float, names: tuple[Tag, Tag]
+) -> Polygons:
+    """Give the second side the first one's shapes, so that both carry the same flux."""
+    pairs = image[first.edges[:, ::-1]]
+    facing = second.shapes[find_rows(second.labels[second.edges], pairs)]
+    gaps = facing.points(0.5) - facing.ends - first.shapes.points(0.5) + first.shapes.starts
+    if np.abs(gaps).max() > reach:
+        raise InputError(f"{names[0]!r} and {names[1]!r} cannot be periodic: their curves differ")
+    corners = find_rows(part.point_labels()[part.sides()], pairs)
+    here = corners[first.curves.sides] >= 0
+    others = ~np.isin(part.curves.sides, corners)
+    sides = np.append(part.curves.sides[others], corners[first.curves.sides[here]])
+    shapes = np.concatenate([part.curves.shapes[others], reverse(first.curves.shapes[here])])
+    return replace(part, curves=Curves.sorted(sides, shapes))
 
 
 def _align(

@@ -32,10 +32,14 @@ class Hits(NamedTuple):
 
 
 class PointLocator:
-    """Knows the mesh's boundary sides, with the curves that they seem to follow. Collective."""
+    """Knows the mesh's boundary sides, with the curves that they seem to follow. Collective.
 
-    def __init__(self, msh: Mesh) -> None:
+    Any point that is at most `margin` times a cell's radius beyond them counts as on them.
+    """
+
+    def __init__(self, msh: Mesh, margin: float) -> None:
         self._mesh, topology = msh, msh.topology
+        self._margin, self._most = margin, max(margin, tolerances.NEARLY_INSIDE)
         corners = topology.boundary_corners
         sides = msh.geometry.sides(corners)
         starts, ends = topology.corners.vertices[[corners, topology.corners.following(corners)],]
@@ -52,6 +56,15 @@ class PointLocator:
         self._on_boundary = np.zeros(len(topology.corners), dtype=bool)
         self._sagittas = np.zeros(len(topology.corners))
         self._on_boundary[corners], self._sagittas[corners] = True, curvature * sides.lengths**2 / 8
+        # A true curve needs no guess.
+        self._sagittas[msh.geometry.curves.sides] = 0.0
+
+    @property
+    def box(self) -> tuple[Array, Array]:
+        """The lower and the upper corner of a box around all that this rank can find."""
+        centres, radii = self._circles
+        lower = (centres - radii[:, None]).min(axis=0, initial=np.inf)
+        return lower, (centres + radii[:, None]).max(axis=0, initial=-np.inf)
 
     def find(self, points: Array) -> Hits:
         """Those on this rank, for points (n, 2)."""
@@ -62,11 +75,11 @@ class PointLocator:
         width = msh.geometry.areas[cells] / radius
         noise = np.minimum(tolerances.ON_EDGE * radius, tolerances.ON_THIN_EDGE * width)
         touches = gap <= noise + tolerances.ROUND_OFF * np.abs(x).max(axis=1)
-        outside, most = ~inside & ~touches, tolerances.NEARLY_INSIDE * radius
+        outside, most = ~inside & ~touches, self._most * radius
         near = np.flatnonzero(outside & (gap <= most))
         _, corner[near], t[near], gap = place_in_cells(msh, cells[near], x[near], self._on_boundary)
         allowed = self._allowance(cells[near], corner[near], t[near])
-        touches[near] = gap <= np.minimum(allowed, most[near])
+        touches[near] = gap <= np.clip(allowed, self._margin * radius[near], most[near])
         hits = which, cells, outside, np.where(touches, corner, -1), t
         return Hits(*(column[inside | touches] for column in hits))
 
@@ -76,8 +89,12 @@ class PointLocator:
         geometry, corners = self._mesh.geometry, self._mesh.topology.corners
         centres = geometry.vertex_means()
         reach = np.hypot(*(geometry.points[corners.vertices] - centres[corners.cells()]).T)
+        curved = geometry.curves.sides
+        rays = geometry.sides(curved).points(np.linspace(0, 1, 33))
+        rays -= centres[corners.cells(curved), None]
+        reach[curved] = np.linalg.norm(rays, axis=2).max(axis=1)
         radii = np.maximum.reduceat(reach, corners.offsets[:-1])
-        return centres, radii * (1 + 2 * tolerances.NEARLY_INSIDE)
+        return centres, radii * (1 + 2 * self._most)
 
     def _candidates(self, points: Array) -> tuple[Array, Array]:
         """Pairs of a cell and a point within its circle."""
@@ -112,9 +129,9 @@ class PointLocator:
 
 
 @memoised
-def point_locator(msh: Mesh) -> PointLocator:
+def point_locator(msh: Mesh, margin: float = 0.0) -> PointLocator:
     """The one of a mesh. Collective when first called."""
-    return PointLocator(msh)
+    return PointLocator(msh, margin)
 
 
 def place_in_cells(
@@ -126,8 +143,7 @@ def place_in_cells(
     """
     corners, offsets, pair = _corners_of(msh, cells)
     sides = msh.geometry.sides(corners)
-    a, b = sides.starts - points[pair], sides.ends - points[pair]
-    turns = np.bincount(pair, np.arctan2(cross(a, b), (a * b).sum(axis=1)))
+    turns = np.bincount(pair, sides.swept_angles(points[pair]))
     t, gap = sides.nearest(points[pair])
     if marked is not None:
         gap[~marked[corners]] = np.inf

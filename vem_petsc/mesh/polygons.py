@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from vem_petsc.arrays import Array, cross, next_in_runs, offsets_of, ranges
+from vem_petsc.geometry.curves import NO_CURVES, Curves
 from vem_petsc.geometry.edges import Edges
 
 
@@ -52,6 +53,9 @@ class Polygons:
         vertex_ids: In a part, a non-negative 64-bit label for each point, the same on every rank
             that holds it; gaps are allowed. None stands for 0, 1, 2, ...
         cell_ids: In a part, each cell's number in the whole mesh, without gaps overall.
+        curves: The shapes of the curved sides, by their entries in `vertices`. Both cells of an
+            inner edge list it.
+        edge_nodes: Before the repair, the points that a file puts within curved edges.
     """
 
     points: Array
@@ -62,6 +66,8 @@ class Polygons:
     repairs: tuple[str, ...] = ()
     vertex_ids: Array | None = field(default=None, repr=False)
     cell_ids: Array | None = field(default=None, repr=False)
+    curves: Curves = field(default=NO_CURVES, repr=False)
+    edge_nodes: Array | None = field(default=None, repr=False)
 
     @property
     def num_cells(self) -> int:
@@ -96,14 +102,18 @@ class Polygons:
     def edges(self) -> Edges:
         """The shapes of those sides."""
         starts = self.points[self.vertices]
-        return Edges(starts, starts[self.next_corners()])
+        edges = Edges(starts, starts[self.next_corners()])
+        return edges.shaped(self.curves, np.arange(len(starts))) if self.curves else edges
 
     def signed_areas(self) -> Array:
         """Negative for a clockwise cell."""
         cells = self.corner_cells()
         # Measuring from a vertex of the cell keeps the digits of a mesh far from the origin.
         local = self.points[self.vertices] - self.points[self.vertices[self.offsets[:-1]]][cells]
-        return np.bincount(cells, cross(local, local[self.next_corners()]), self.num_cells) / 2
+        areas = cross(local, local[self.next_corners()]) / 2
+        if self.curves:
+            areas[self.curves.sides] += self.edges()[self.curves.sides].segments()[0]
+        return np.bincount(cells, areas, self.num_cells)
 
     def vertex_means(self) -> Array:
         """A point (cells, 2) for each cell, which is cheaper than its centroid."""
@@ -112,7 +122,8 @@ class Polygons:
 
     def select(self, cells: Array) -> "Polygons":
         """These cells, in this order, with only the points they use, in order of first use."""
-        corners = self.vertices[ranges(self.offsets[cells], self.counts[cells])]
+        chosen = ranges(self.offsets[cells], self.counts[cells])
+        corners = self.vertices[chosen]
         used = corners[np.sort(np.unique(corners, return_index=True)[1])]
         new_point = np.full(len(self.points), -1)
         new_point[used] = np.arange(len(used))
@@ -127,4 +138,5 @@ class Polygons:
             cell_groups=renumbered(self.cell_groups, new_cell),
             vertex_ids=self.point_labels()[used],
             cell_ids=self.cell_labels()[cells],
+            curves=self.curves.take(chosen),
         )

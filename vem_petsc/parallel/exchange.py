@@ -13,7 +13,7 @@ class Exchange:
     """A plan that sends row `i` of any array to rank `destination[i]`, and answers back."""
 
     def __init__(self, comm: MPI.Comm, destination: Array) -> None:
-        self.comm = comm
+        self.comm, self.destination = comm, destination
         self._order = np.argsort(destination, kind="stable")
         self._sent = np.bincount(destination, minlength=comm.size).astype(np.int64)
         self._received = np.empty_like(self._sent)

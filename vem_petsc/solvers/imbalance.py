@@ -11,6 +11,7 @@ from vem_petsc.assembly.system import System
 from vem_petsc.errors import UnbalancedError
 from vem_petsc.forms import Form
 from vem_petsc.mesh.components import position_of
+from vem_petsc.parallel import global_max
 from vem_petsc.solvers.bordering import Bordering
 
 # A load may be unbalanced by this share of the forces that the solution takes up.
@@ -45,7 +46,12 @@ def refusal(
     forces[:size] = multiply(system.blocks["uu"], x[None, :size])[0]
     # Straight edges leave a round domain that much out of balance.
     bend = max(own.bend for own in system.constraints.values())
-    scale = (_BALANCED + bend**2) * np.abs(forces) + _ROUND_OFF * np.abs(b)
+    # So does a rotation that the traces of curved edges only approximate.
+    curves = system.mesh.geometry.sides(system.mesh.geometry.curves.sides)
+    misfits = [own.nodes.curve_misfits() / curves.lengths for own in system.constraints.values()]
+    scale = (_BALANCED + bend**2 + 10 * global_max(system.comm, misfits)) * np.abs(
+        forces
+    ) + _ROUND_OFF * np.abs(b)
     allowed = bodies.products(np.abs(bordering.vectors), scale[None])[..., 0]
     # A body without any load has only the round-off of the others.
     allowed += _ROUND_OFF * allowed.max()

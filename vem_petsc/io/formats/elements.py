@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,10 +73,11 @@ def to_polygons(points: Array, elements: Elements, groups: ElementGroups) -> Pol
             edges.append(Group(group.number, group.name, elements.edges(members)))
         elif dimension == 2:
             cells.append(Group(group.number, group.name, cell_numbers[members]))
-    order = elements.orders[is_cell].max()
-    note = f"kept the nodes on the edges of cells of order {order} as polygon vertices"
-    notes = (note,) if order > 1 else ()
-    return Polygons(points, offsets_of(counts), vertices, tuple(edges), tuple(cells), notes)
+    polygons = Polygons(points, offsets_of(counts), vertices, tuple(edges), tuple(cells))
+    if elements.orders[is_cell].max() == 1:
+        return polygons
+    steps = ranges(0 * counts, counts) % np.repeat(elements.orders[is_cell], counts)
+    return replace(polygons, edge_nodes=vertices[steps > 0])
 
 
 def groups_by_tag(

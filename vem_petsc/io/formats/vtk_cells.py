@@ -48,6 +48,7 @@ _TAG_ARRAYS = (
 )
 GHOSTS = "vtkGhostType"
 _STAMP = "vem_petsc_groups"
+_EDGE_NODES = "vem_petsc_edge_nodes"
 _VERSION = 1
 _STORED_GROUP = re.compile(r"vem_petsc_(edges|cells)_(-?\d{1,18})(?:_(.+))?")
 
@@ -129,7 +130,7 @@ def from_vtk_cells(
 
 
 def group_arrays(polygons: Polygons) -> dict[str, Array]:
-    """The groups as named lists of integers, to be stored beside the cells.
+    """The groups, and the points that draw curves, as named lists of integers.
 
     Each list starts with its number of members, since not every reader takes empty arrays.
     """
@@ -139,6 +140,8 @@ def group_arrays(polygons: Polygons) -> dict[str, Array]:
             name = f"_{quote(group.name, safe='')}" if group.name else ""
             members = np.append(len(group.members), group.members).astype(np.int64)
             arrays[f"vem_petsc_{kind}_{group.number}{name}"] = members
+    if polygons.edge_nodes is not None:
+        arrays[_EDGE_NODES] = np.append(len(polygons.edge_nodes), polygons.edge_nodes)
     return {_STAMP: np.array([_VERSION, _checksum(polygons)]), **arrays} if arrays else {}
 
 
@@ -161,6 +164,10 @@ def with_stored_groups(polygons: Polygons, arrays: dict[str, Array]) -> Polygons
             number, name = int(match[2]), match[3] and unquote(match[3])
             groups[match[1]][number] = Group(number, name, values[1:].reshape(-1, *shape))
     edges, cells = (tuple(of[number] for number in sorted(of)) for of in groups.values())
+    if _EDGE_NODES in arrays:
+        polygons = replace(
+            polygons, edge_nodes=integers(np.ravel(arrays[_EDGE_NODES]), "nodes")[1:]
+        )
     return replace(polygons, facet_groups=edges, cell_groups=cells)
 
 

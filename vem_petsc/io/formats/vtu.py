@@ -130,6 +130,7 @@ def _joined_by_labels(pieces: list[_Piece]) -> Polygons:
     vertices = place[_shifted_nodes(pieces)]
     groups: dict[tuple[int, int], Group] = {}
     notes: set[str] = set()
+    on_curves = []
     num_points = num_cells = 0
     for piece in pieces:
         part = Polygons(piece.points, offsets_of(piece.sizes), piece.nodes)
@@ -141,10 +142,13 @@ def _joined_by_labels(pieces: list[_Piece]) -> Polygons:
             if known := groups.get((dimension, group.number)):
                 members = np.concatenate([known.members, members])
             groups[dimension, group.number] = replace(group, members=members)
+        if part.edge_nodes is not None:
+            on_curves.append(place[num_points + part.edge_nodes])
         num_points, num_cells = num_points + len(part.points), num_cells + part.num_cells
         notes.update(part.repairs)
     on_edges, on_cells = (tuple(g for key, g in groups.items() if key[0] == d) for d in (1, 2))
-    return Polygons(points[first], offsets_of(sizes), vertices, on_edges, on_cells, tuple(notes))
+    whole = Polygons(points[first], offsets_of(sizes), vertices, on_edges, on_cells, tuple(notes))
+    return replace(whole, edge_nodes=np.concatenate(on_curves)) if on_curves else whole
 
 
 def _welded(pieces: list[_Piece], points: Array) -> tuple[Array, Array]:

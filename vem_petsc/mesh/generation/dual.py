@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from vem_petsc.arrays import Array, unique_rows
+from vem_petsc.arrays import Array, find_rows, unique_rows
 from vem_petsc.errors import InputError
-from vem_petsc.geometry import tolerances
+from vem_petsc.geometry import curves, tolerances
 from vem_petsc.geometry.complex_plane import as_complex
 from vem_petsc.mesh.generation.loops import Loops, chain
 from vem_petsc.mesh.mesh import Mesh, local_polygons
@@ -66,8 +66,16 @@ def create_dual(msh: Mesh) -> Mesh:
     halves = post(ends).send(np.column_stack([ends, middles[edges], tags.values[outer].repeat(2)]))
     pairs = np.searchsorted(dual.point_labels(), halves[:, :2])
     used = set().union(*comm.allgather(set(halves[:, 2].tolist())))
-    groups = (Group(n, tags.names[n], pairs[halves[:, 2] == n]) for n in sorted(used))
-    return build_mesh(comm, replace(dual, facet_groups=tuple(groups)))
+    groups = tuple(Group(n, tags.names[n], pairs[halves[:, 2] == n]) for n in sorted(used))
+    curved = np.intersect1d(part.curves.sides, topology.boundary_corners)
+    ends, middle = labels[part.sides()[curved]], middles[topology.corners.facets[curved]]
+    pairs = np.column_stack([ends[:, 0], middle, middle, ends[:, 1]]).reshape(-1, 2)
+    first = np.tile([0.0, 0.5], len(curved))
+    shapes = curves.parts(part.curves.take(curved).shapes.repeat(2, axis=0), first, first + 0.5)
+    to_cells = post(ends.ravel())
+    corners = find_rows(dual.point_labels()[dual.sides()], to_cells.send(pairs))
+    dual = replace(dual, curves=curves.Curves.sorted(corners, to_cells.send(shapes)))
+    return build_mesh(comm, replace(dual, facet_groups=groups))
 
 
 def _sides(msh: Mesh, part: Polygons, first_new: int) -> tuple[Array, Array]:
@@ -83,6 +91,8 @@ def _sides(msh: Mesh, part: Polygons, first_new: int) -> tuple[Array, Array]:
     edge_map.combine(middles, np.maximum)
     start, end = points[topology.facet_vertices[edge].T]
     middle, middle_point = middles[edge], (start + end) / 2
+    curved = np.intersect1d(part.curves.sides, topology.boundary_corners)
+    middle_point[curved] = as_complex(msh.geometry.sides(curved).points(0.5))
 
     along = (centre_point - start) / (end - start)
     sums = np.zeros((len(middles), 2))

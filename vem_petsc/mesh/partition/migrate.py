@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vem_petsc.arrays import Array, find_rows, offsets_of
+from vem_petsc.geometry.curves import NO_CURVES, Curves
 from vem_petsc.mesh.polygons import Group, Polygons
 from vem_petsc.parallel import MPI, Exchange
 
@@ -40,6 +41,18 @@ def migrate(comm: MPI.Comm, part: Polygons, destination: Array) -> Polygons:
         part.repairs,
         vertex_ids,
         cell_ids,
+        send_curves(corners, part.curves, np.arange(len(part.vertices))),
+    )
+
+
+def send_curves(exchange: Exchange, curves: Curves, sides: Array) -> Curves:
+    """The curves among the sides that arrive, if each rank sends these. Collective."""
+    own = curves.take(sides)
+    if not exchange.comm.allreduce(len(own)):
+        return NO_CURVES
+    arrived = np.flatnonzero(exchange.send(curves.rows(sides) >= 0))
+    return Curves(
+        arrived, Exchange(exchange.comm, exchange.destination[own.sides]).send(own.shapes)
     )
 
 

@@ -55,6 +55,9 @@ def check_arrays(polygons: Polygons) -> None:
             f"{tuple(point.tolist())}: a coordinate is "
             + (cause if np.isfinite(point).all() else "not finite (NaN or infinite)")
         )
+    nodes = polygons.edge_nodes
+    if nodes is not None and ((nodes < 0) | (nodes >= len(points))).any():
+        raise InputError("a node of a curved edge has an index that is out of range")
     for kind, groups, size in [
         ("edge", polygons.facet_groups, len(points)),
         ("cell", polygons.cell_groups, polygons.num_cells),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array, offsets_of, ranges
-from vem_petsc.geometry import tolerances
+from vem_petsc.geometry import curves, tolerances
 from vem_petsc.geometry.edges import Edges
 from vem_petsc.mesh.polygons import Polygons, edge_keys
 from vem_petsc.mesh.repair.seams import points_along
@@ -43,7 +43,22 @@ def split_sides(polygons: Polygons, corners: Array, side: Array, node: Array) ->
         offsets=polygons.offsets + np.searchsorted(np.sort(corners[side]), polygons.offsets),
         vertices=np.insert(polygons.vertices, corners[side] + 1, node),
         facet_groups=tuple(groups),
+        curves=_split_curves(polygons, corners[side], node),
     )
+
+
+def _split_curves(polygons: Polygons, cut: Array, node: Array) -> curves.Curves:
+    if not polygons.curves:
+        return polygons.curves
+    origin = np.insert(np.arange(len(polygons.vertices)), cut + 1, cut)
+    t = polygons.edges()[cut].nearest(polygons.points[node])[0]
+    first = np.insert(np.zeros(len(polygons.vertices)), cut + 1, t)
+    last, own = np.insert(np.ones(len(polygons.vertices)), cut, t), polygons.curves.take(origin)
+    split = (last - first < 1)[own.sides]
+    own.shapes[split] = curves.parts(
+        own.shapes[split], *(t[own.sides[split]] for t in (first, last))
+    )
+    return own
 
 
 def onto_cell_vertices(polygons: Polygons, used: Array) -> Polygons:

@@ -11,6 +11,7 @@ from vem_petsc.graphs import lowest_linked
 from vem_petsc.mesh.polygons import Polygons, renumbered
 from vem_petsc.mesh.repair import checks, edge_groups
 from vem_petsc.mesh.repair.coordinates import in_double_precision, in_the_plane, relative_precision
+from vem_petsc.mesh.repair.edge_nodes import with_curves
 from vem_petsc.mesh.repair.outline import Outline, cell_widths
 from vem_petsc.mesh.repair.seams import find_duplicates, find_hanging_nodes
 
@@ -56,6 +57,9 @@ def repair(polygons: Polygons, *, keep_slits: bool = False) -> Polygons:
 
     used = _used(mesh)
     mesh = edge_groups.onto_cell_edges(mesh, used)
+    if mesh.edge_nodes is not None:
+        mesh = with_curves(mesh)
+        used = _used(mesh)
     return replace(_renumbered(mesh, np.cumsum(used) - 1), points=mesh.points[used])
 
 
@@ -70,6 +74,7 @@ def _with_standard_arrays(mesh: Polygons) -> Polygons:
         tuple(replace(g, members=indices(g.members).reshape(-1, 2)) for g in mesh.facet_groups),
         tuple(replace(g, members=np.unique(indices(g.members))) for g in mesh.cell_groups),
         mesh.repairs,
+        edge_nodes=mesh.edge_nodes,
     )
 
 

@@ -31,8 +31,9 @@ class Boundary:
         points: The segments' distinct ends, as complex numbers.
         starts: The point where each segment starts.
         ends: The point where it ends.
-        tags: Its tag.
-        curved: Whether it is a chord of an arc.
+        tags: The position of its stretch of the outline in `sources`, plus 1.
+        sources: What each stretch lies on.
+        curved: Whether it is a chord of an arc or a spline.
         segment_boxes: The least x and y of each segment, then the greatest.
         box: The lower and upper corner of a box that holds the domain with a little to spare.
         region: The domain as a prepared Shapely geometry.
@@ -46,8 +47,9 @@ class Boundary:
         starts, ends = indices.reshape(2, -1)
         real, counts = starts != ends, [len(line) - 1 for line in lines]
         self.starts, self.ends = starts[real], ends[real]
-        self.tags = np.repeat([curve.source.tag for curve in curves], counts)[real].astype(np.int32)
-        self.curved = np.repeat([curve.source.radius > 0 for curve in curves], counts)[real]
+        self.sources = [curve.source for curve in curves]
+        self.tags = np.repeat(1 + np.arange(len(curves), dtype=np.int32), counts)[real]
+        self.curved = np.repeat([curve.source.curve is not None for curve in curves], counts)[real]
         ends = as_pairs(self.points[np.stack([self.starts, self.ends])])
         self.segment_boxes = np.concatenate([ends.min(axis=0).T, ends.max(axis=0).T]).copy("C")
 

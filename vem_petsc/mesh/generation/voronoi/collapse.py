@@ -20,7 +20,7 @@ def collapse_short_edges(comm: MPI.Comm, loops: Loops, labels: Labels, share: fl
     """
     done = []
     free = loops.labels < labels.first_fixed
-    vertices = _Vertices(comm, loops.labels)
+    vertices = Vertices(comm, loops.labels)
     while comm.allreduce(loops.counts.size):
         target_labels, target_points = _targets(loops, vertices, free, labels, share)
         free = target_labels >= 0
@@ -36,12 +36,12 @@ def collapse_short_edges(comm: MPI.Comm, loops: Loops, labels: Labels, share: fl
         # Each vertex gets one try. A corner that has moved takes on its target's state.
         stuck = np.unique(loops.labels[~free | refused])
         loops = _moved(loops, chosen & ~refused, *targets)
-        vertices = _Vertices(comm, loops.labels)
+        vertices = Vertices(comm, loops.labels)
         free = ~vertices.anywhere(np.isin(loops.labels, stuck))
     return Loops.join(done)
 
 
-class _Vertices:
+class Vertices:
     """Reduces values at corners over all the corners of their vertex, on every rank."""
 
     def __init__(self, comm: MPI.Comm, labels: Array) -> None:
@@ -50,16 +50,18 @@ class _Vertices:
         self.at = place[inverse]
 
     def largest(self, corners: Array, values: Array, empty: float) -> Array:
+        """For every corner, the largest of the values that these corners give its vertex."""
         result = np.full(self._map.size_with_ghosts, empty, dtype=values.dtype)
         np.maximum.at(result, self.at[corners], values)
         return self._map.combine(result, np.maximum)[self.at]
 
     def anywhere(self, marked: Array) -> Array:
+        """For every corner, whether any corner of its vertex is marked."""
         return self.largest(marked, marked[marked], False)
 
 
 def _targets(
-    loops: Loops, vertices: _Vertices, free: Array, labels: Labels, share: float
+    loops: Loops, vertices: Vertices, free: Array, labels: Labels, share: float
 ) -> tuple[Array, Array]:
     """For each corner, the label and position of where its vertex would move; -1 for nowhere."""
     following = loops.next_corners()
@@ -82,7 +84,7 @@ def _targets(
     return target_labels, target_points
 
 
-def _one_a_cell(loops: Loops, vertices: _Vertices, free: Array) -> Array:
+def _one_a_cell(loops: Loops, vertices: Vertices, free: Array) -> Array:
     """The corners of free vertices that outrank all other free ones in each of their cells."""
     scrambled = loops.labels * 0x1E3779B97F4A7C15 & np.iinfo(np.int64).max
     rank = np.where(free, scrambled, -1)

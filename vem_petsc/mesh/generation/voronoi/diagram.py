@@ -29,8 +29,12 @@ class Labels:
     def on_chord(self, labels: Array) -> Array:
         """Whether these vertices are crossings of an arc's chord, and so lie off the arc."""
         crossing = (labels >= self.first_crossing) & (labels < self.first_fixed)
-        segment = np.where(crossing, labels - self.first_crossing, 0) // self.seeds
-        return crossing & self.boundary.curved[segment]
+        return crossing & self.boundary.curved[self.segments(labels)]
+
+    def segments(self, labels: Array) -> Array:
+        """The segment of the boundary that each crossing lies on; 0 for other vertices."""
+        crossing = (labels >= self.first_crossing) & (labels < self.first_fixed)
+        return np.where(crossing, labels - self.first_crossing, 0) // self.seeds
 
 
 class Diagram:

@@ -44,8 +44,8 @@ def create_voronoi(
         comm: The ranks.
         cells: The number of cells. There are more only if so few simple polygons cannot be found
             to cover the domain: a ring needs two, for instance.
-        domain: Made of `Rectangle`, `Disk` and `Polygon`; the unit square by default. The names
-            of its boundaries become the mesh's facet tags.
+        domain: Made of `Rectangle`, `Disk`, `Polygon` and `Spline`; the unit square by default.
+            The names of its boundaries become the mesh's facet tags.
         size: A positive function of `x` to which the cells' widths are proportional.
         seed: Picks one of the random meshes.
         smoothing: The number of Lloyd steps. With 0 the cells' seeds are independent random
@@ -69,7 +69,9 @@ def create_voronoi(
     smoothing = _whole_number("smoothing", smoothing, 0, np.inf)
     domain = Rectangle((0, 0), (1, 1)) if domain is None else domain
     if not isinstance(domain, Domain):
-        raise InputError(f"domain must be made of Rectangle, Disk and Polygon, not {domain!r:.200}")
+        raise InputError(
+            f"domain must be made of Rectangle, Disk, Polygon and Spline, not {domain!r:.200}"
+        )
     if size is not None and not callable(size):
         raise InputError(f"size must be a function of x, not {size!r:.200}")
     require_memory(comm, cells * _LEAST_BYTES_A_CELL, f"{cells:,} cells")
@@ -82,6 +84,7 @@ def _generate(
 ) -> Polygons:
     # These load Shapely, which a run on another kind of mesh should not wait for.
     from vem_petsc.geometry.outline import find_outline
+    from vem_petsc.mesh.generation.voronoi.arcs import with_arcs
     from vem_petsc.mesh.generation.voronoi.boundary import draw_boundary
     from vem_petsc.mesh.generation.voronoi.boxes import cell_widths, cut_into_boxes
     from vem_petsc.mesh.generation.voronoi.collapse import collapse_short_edges
@@ -107,12 +110,13 @@ def _generate(
         loops = make_simple(comm, loops, labels)
         short = _SHORT_EDGE if smoothing else _SHORT_RAW_EDGE
         loops = collapse_short_edges(comm, loops, labels, short)
-    if (most := global_max(comm, loops.counts)) > MAX_CELL_VERTICES:
+        polygons = with_arcs(comm, loops, labels, boundary.sources, outline.names)
+    if (most := global_max(comm, polygons.counts)) > MAX_CELL_VERTICES:
         raise InputError(
             f"a cell would need {most:.0f} vertices to follow the boundary, and the limit is "
             f"{MAX_CELL_VERTICES}: ask for more cells, or draw the boundary with fewer points"
         )
-    return loops.to_polygons(outline.names)
+    return polygons
 
 
 def _whole_number(name: str, value: object, least: int, most: float) -> int:

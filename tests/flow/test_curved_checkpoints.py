@@ -1,0 +1,67 @@
+"""Checkpoints of meshes with curves, and of the chords that 0.1.0 drew in their place."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from vem_petsc import InputError, flow, mesh
+from vem_petsc.io.checkpoint import read_checkpoint
+
+STORED = Path(__file__).parent / "stored"
+
+
+def spin_up(comm, radius=1.0, viscosity=0.2):
+    ring = mesh.Disk((0, 0), 2, name="stator") - mesh.Disk((0, 0), radius, name="rotor")
+    msh = mesh.create_voronoi(comm, 30, domain=ring)
+    rotor = flow.Velocity(lambda x, t: (-t * x[1], t * x[0]))
+    boundary = {"rotor": rotor, "stator": flow.NoSlip()}
+    problem = flow.Stokes(msh, 3, viscosity=viscosity, boundary=boundary)
+    return flow.TimeStepper(problem, 0.5, points=[(1.3, 0.2)])
+
+
+def resume(stepper, folder, stored=None):
+    if stored and stepper.problem.mesh.comm.rank == 0:
+        shutil.copy(STORED / stored, folder / "run.h5")
+    with flow.Checkpoints(stepper, folder / "run.h5", restart=True):
+        assert stepper.step == 3
+        return stepper.run(2.0)
+
+
+@pytest.fixture
+def uninterrupted(comm):
+    stepper = spin_up(comm)
+    stepper.run(2.0)
+    return stepper.history["v:0"][-1]
+
+
+def test_a_curved_run_goes_on(comm, folder, uninterrupted):
+    first, second = spin_up(comm), spin_up(comm)
+    with flow.Checkpoints(first, folder / "run.h5"):
+        first.run(1.5)
+    assert read_checkpoint(folder / "run.h5").version == 3
+    resume(second, folder)
+    assert second.history["v:0"][-1] == approx(uninterrupted, rel=1e-8)
+
+
+def test_the_stored_file_of_version_3_goes_on(comm, folder, uninterrupted):
+    stepper = spin_up(comm)
+    resume(stepper, folder, "curved_version_3.h5")
+    assert stepper.history["v:0"][-1] == approx(uninterrupted, rel=1e-8)
+
+
+def test_a_run_on_chords_goes_on_with_curves(comm, folder, uninterrupted, recwarn):
+    stepper = spin_up(comm)
+    solution = resume(stepper, folder, "chords_version_1.h5")
+    assert comm.rank > 0 or "short straight edges" in str(recwarn.pop().message)
+    assert stepper.history["v:0"][-1] == approx(uninterrupted, rel=1e-2)
+    assert solution.norms()["divergence_l2"] < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("change", "name"), [({"radius": 1.001}, "mesh"), ({"viscosity": 0.3}, "viscosity")]
+)
+def test_chords_of_another_problem_are_refused(comm, folder, change, name):
+    with pytest.raises(InputError, match=f"with another {name}"):
+        resume(spin_up(comm, **change), folder, "chords_version_1.h5")
