@@ -26,6 +26,8 @@ TYPES = {"CellType", "DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags
 # What the library's other modules use of public classes. It is not documented, and may change.
 INTERNAL = re.compile(
     r"""mesh\.(Domain|Disk|Polygon|Rectangle|Spline)\.(terms|centre|radius|name|points|names|pieces)
+    | mesh\.\w+\.region
+    | flow\.Solution\.estimated\(wanted\)
     | mesh\.MeshTags\.mesh
     | fem\.DirichletBC\.constraint
     | fem\.Field\.(version|values_at\(points\))

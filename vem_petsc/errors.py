@@ -1,5 +1,7 @@
 """The errors that the library raises on purpose."""
 
+from typing import Any
+
 __all__ = ["ConvergenceError", "InputError"]
 
 
@@ -16,7 +18,12 @@ class ConvergenceError(RuntimeError):
 
     Args:
         *args: The message.
+
+    Attributes:
+        solution: The best flow found, if only the `tolerance` of a flow problem was missed.
     """
+
+    solution: Any = None
 
 
 class UnbalancedError(InputError, ConvergenceError):

@@ -102,3 +102,13 @@ def test_a_field_does_not_move_to_a_larger_domain(comm):
     source, target = (fem.Function(fem.functionspace(m, ("H1", 2))) for m in (small, large))
     with pytest.raises(InputError, match="outside"):
         target.interpolate(source)
+
+
+@pytest.mark.parametrize("cells", [3, 40, 300])
+def test_a_hole_with_one_corner(comm, cells):
+    """The drop (t², t³ − t) encloses 8 / 15."""
+    t = np.linspace(-1, 1, 81)
+    domain = mesh.Rectangle((-1, -1), (2, 1)) - mesh.Spline(np.c_[t**2, t**3 - t])
+    msh = mesh.create_voronoi(comm, cells, domain=domain)
+    assert 6 - area(msh) == approx(8 / 15, rel=1e-6)
+    assert msh.comm.allreduce(len(msh.geometry.curves)) < 20 + cells / 2

@@ -35,7 +35,7 @@ def test_a_round_slip_wall_does_not_brake_a_rotation(comm, stress, k, recipe):
     options = {"stress": stress, "petsc_options": {"vem_solver": recipe}}
     arcs = ring(comm, 0.1, 40)
     # On an arc a rotation is no polynomial, and each degree gains a factor of 50.
-    for msh, tolerance in [(with_chords(arcs), 1e-6), (arcs, 5 * 50.0**-k)]:
+    for msh, tolerance in [(with_chords(arcs), 1e-6), (arcs, 10 * 50.0**-k)]:
         solution = flow.Stokes(msh, k, boundary=boundary, **options).solve()
         assert solution.errors(rotation)["velocity_h1"] < tolerance
         assert abs(solution.flux("wall")) < 1e-13

@@ -190,7 +190,7 @@ def test_a_gradient_force_moves_nothing_up_to_the_load_degree(square, kind):
         )
         return problem.solve().norms()["velocity_h1"]
 
-    assert speed(load_degree=5) < 1e-12 < 1e-7 < speed()
+    assert speed(load_degree=5) < 1e-12 < 1e-7 < speed(load_degree=2)
 
 
 def test_a_curved_slip_wall_lets_the_fluid_turn_as_a_body(comm):

@@ -87,7 +87,7 @@ def test_raw_cells_are_those_of_another_code(comm, small_tiles, monkeypatch, hal
 
     monkeypatch.setattr(seeds.Layout, "seeds", recorded)
     monkeypatch.setattr(tiles, "_HALO_SPACINGS", halo)
-    monkeypatch.setattr("vem_petsc.mesh.generation.voronoi.generate._SHORT_RAW_EDGE", 0)
+    monkeypatch.setattr("vem_petsc.mesh.generation.voronoi.steps._SHORT_RAW_EDGE", 0)
     monkeypatch.setattr("vem_petsc.mesh.generation.voronoi.boxes.MOST_CELLS", 60)
     polygons = check_valid(mesh.create_voronoi(comm, 500, smoothing=0))
     points = np.concatenate([points for part in comm.allgather(laid) for points, _ in part])
@@ -166,7 +166,7 @@ def test_flips_keep_up_with_moving_points():
         ({"cells": 10**12}, "limit"),
         ({"seed": -1}, "seed"),
         ({"smoothing": True}, "smoothing"),
-        ({"domain": [(0, 0), (1, 1)]}, "Rectangle, Disk and Polygon"),
+        ({"domain": [(0, 0), (1, 1)]}, "Rectangle, Disk, Polygon and Spline"),
         ({"size": 0.1}, "function of x"),
         ({"size": lambda x: x}, "one real number"),
         ({"size": lambda x: x[0] - 0.5}, "positive"),

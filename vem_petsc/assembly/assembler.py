@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.constraints import Constraints
 from vem_petsc.assembly.layout import Layout
@@ -12,6 +14,7 @@ from vem_petsc.assembly.matrices import insert, nest
 from vem_petsc.assembly.sparsity import create_block
 from vem_petsc.assembly.vectors import evaluations
 from vem_petsc.forms import Evaluation, Form
+from vem_petsc.forms.batch import keep_batches
 from vem_petsc.parallel import PETSc, collective
 
 Table = Sequence[Sequence[Form | None]]
@@ -48,6 +51,11 @@ class Assembler:
         """The only block, or the nest of the four."""
         blocks = list(self.blocks.values())
         return blocks[0] if len(blocks) == 1 else nest([blocks[:2], blocks[2:]])
+
+    def keep_tables(self) -> None:
+        """Keep those of the elements, if they are small: they will be used again."""
+        sizes = np.max([space.dofmap.cell_sizes() for space in self.layout.spaces], axis=0)
+        keep_batches(self.layout.mesh, self.degree, sizes)
 
     def local_systems(
         self, amend: Amend | None = None

@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 import ufl
 
-from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.forms import Batch, Element
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.grades import Grade, cell_grades
 from vem_petsc.parallel import IndexMap
 
 
@@ -18,18 +19,25 @@ class DofMap:
 
     Attributes:
         nodes: None for a discontinuous space.
-        interior_size: The number of DoFs that a cell shares with no other.
+        interior_sizes: For each cell, the number of DoFs that it shares with no other.
+        interiors: Where those of all cells stand, cell by cell.
+        first_interiors: The first of each cell's, which for a discontinuous space is the mean.
     """
 
     index_map_bs = 1
 
     def __init__(self, msh: Mesh, element: Element) -> None:
         self.mesh = msh
-        self.components, self.interior_size = element.components, element.interior_size
+        self.components = element.components
+        self.interior_sizes = np.array(list(map(element.interior_size, Grade)), np.int32)[
+            cell_grades(msh)
+        ]
         self.nodes = shared_nodes(msh, element.trace) if element.trace else None
         self._node_map = self.nodes.index_map if self.nodes else IndexMap(msh.comm, 0)
         self._first_interior = self._node_map.size_local * self.components
-        self._interiors = msh.topology.num_local_cells * self.interior_size
+        self._interiors = int(self.interior_sizes.sum())
+        self.first_interiors = self._first_interior + offsets_of(self.interior_sizes)[:-1]
+        self.interiors = slice(self._first_interior, self._first_interior + self._interiors)
         self.size = self._node_map.size_with_ghosts * self.components + self._interiors
         self.index_map = _unrolled(self._node_map, self.components, self._interiors)
 
@@ -46,22 +54,29 @@ class DofMap:
         return np.where(beyond & (dofs < self.index_map.size_local), -1, nodes), components
 
     def of_interiors(self, cells: Array) -> Array:
-        """The DoFs (cells, DoF) that these cells share with no other."""
-        first = self._first_interior + cells[:, None] * self.interior_size
-        return first + np.arange(self.interior_size)
+        """The DoFs (cells, DoF) that some cells of one grade share with no other."""
+        return self.first_interiors[cells, None] + np.arange(self.interior_sizes[cells[0]])
+
+    def of_means(self) -> Array:
+        """Of a discontinuous space, the DoFs (cells, component) that are the means."""
+        return self.first_interiors[:, None] + np.arange(self.components)
 
     def of_batch(self, batch: Batch) -> Array:
         """The DoFs (cells, DoF) in the element's order."""
         return _of_batch(batch, self)
 
+    def cell_sizes(self) -> Array:
+        """The number of DoFs of each cell."""
+        per_corner = self.nodes.trace.per_corner * self.components if self.nodes else 0
+        return self.mesh.topology.corners.counts * per_corner + self.interior_sizes
+
     @cached_property
     def of_cells(self) -> tuple[Array, Array]:
         """Offsets, and the DoFs of all cells joined."""
-        per_corner = self.nodes.trace.per_corner * self.components if self.nodes else 0
-        offsets = offsets_of(self.mesh.topology.corners.counts * per_corner + self.interior_size)
+        offsets = offsets_of(self.cell_sizes())
         dofs = np.empty(offsets[-1], dtype=np.int64)
         interior = np.zeros(len(dofs), dtype=bool)
-        interior[offsets[1:, None] - 1 - np.arange(self.interior_size)] = True
+        interior[ranges(offsets[1:] - self.interior_sizes, self.interior_sizes)] = True
         dofs[interior] = self._first_interior + np.arange(self._interiors)
         if self.nodes:
             dofs[~interior] = self.of_nodes(self.nodes.of_corner).ravel()

@@ -112,9 +112,8 @@ class FieldNorms:
 
     def _without_means(self, closed: ClosedRegions, places: Array, scaled: Array) -> Array:
         pressure = scaled * self.factors[places]
-        cells = self.layout.mesh.topology.num_local_cells
-        means = pressure[:: len(places) // cells if cells else 1]
-        means -= closed.means(means)
+        means = np.searchsorted(places, self._system.pressure_means)
+        pressure[means] -= closed.means(pressure[means])
         return pressure / self.factors[places]
 
     def _flux(self, force: PressureForce, places: Array, scaled: Array) -> float:

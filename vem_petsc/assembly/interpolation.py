@@ -28,9 +28,9 @@ def interpolate(expression: Expr, space: Space) -> Array:
         values = nodal_values.keep_flux(nodes, samples, corners) if with_flux else samples[:, 0]
         dofs[dofmap.of_nodes(np.arange(nodes.count))] = values
     divergence = _divergence(expression, space) if element.family.exact_divergence else None
-    degree = sampler.quadrature_degree(element.degree)
     with collective(msh.comm):
-        for batch in batches(msh, max(element.degree, sampler.degree)):
+        for batch in batches(msh, max(element.usual_degree, sampler.degree)):
+            degree = sampler.quadrature_degree(element.inner_degrees[batch.grade], batch.grade)
             data = [partial(_field, part, batch) for part in (sampler, divergence) if part]
             interior = batch.space(element).interior_dofs(data[0], degree, *data[1:])
             dofs[dofmap.of_interiors(batch.cells)] = interior

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.assembly.dofmap import Space
 from vem_petsc.forms import Batch, DiscreteFunction
 from vem_petsc.parallel import PETSc
@@ -114,7 +114,7 @@ class Layout:
     def of_batch(self, batch: Batch) -> CellLayout:
         """The order of the batch's local matrices."""
         dofs = [space.dofmap.of_batch(batch) for space in self.spaces]
-        kept = [d.shape[1] - self._eliminated(i) for i, d in enumerate(dofs)]
+        kept = [d.shape[1] - self._eliminated(i, batch) for i, d in enumerate(dofs)]
         u, p = self.fields["u"], self.fields.get("p", [])
         runs = [(i, slice(0, kept[i])) for i in u + p]
         # With the pressures first, elimination finds the same pivots in any units.
@@ -136,21 +136,25 @@ class Layout:
         owned[self.owned] = True
         return owned
 
-    def kept_in_cell(self, field: int) -> int:
-        """How many of a field's interior DoFs on each cell are unknowns."""
+    def kept_in_cells(self, field: int) -> tuple[Array, Array]:
+        """How many of a field's interior DoFs on each cell are unknowns, and those DoFs."""
         dofmap = self.spaces[field].dofmap
-        if not self.reduce:
-            return dofmap.interior_size
+        counts = dofmap.interior_sizes
+        if self.reduce:
+            counts = np.full_like(counts, self._kept_inside(field))
+        return counts, ranges(dofmap.first_interiors, counts)
+
+    def _kept_inside(self, field: int) -> int:
+        dofmap = self.spaces[field].dofmap
         return 0 if dofmap.nodes else dofmap.components
 
-    def _eliminated(self, field: int) -> int:
-        return self.spaces[field].dofmap.interior_size - self.kept_in_cell(field)
+    def _eliminated(self, field: int, batch: Batch) -> int:
+        size = self.spaces[field].ufl_element().interior_size(batch.grade)
+        return size - self._kept_inside(field) if self.reduce else 0
 
     def _owned(self, field: int) -> Array:
-        dofmap = self.spaces[field].dofmap
-        inside = dofmap.of_interiors(np.arange(self.mesh.topology.num_local_cells))
-        nodal = np.arange(dofmap.index_map.size_local - inside.size)
-        return np.concatenate([nodal, inside[:, : self.kept_in_cell(field)].ravel()])
+        nodal = np.arange(self.spaces[field].dofmap.interiors.start)
+        return np.concatenate([nodal, self.kept_in_cells(field)[1]])
 
 
 def mixed_values(functions: Sequence[DiscreteFunction]) -> Array:

@@ -9,6 +9,7 @@ from vem_petsc.assembly.nodes import Nodes
 from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
 from vem_petsc.forms import Sampler
+from vem_petsc.mesh.grades import Grade
 from vem_petsc.parallel import collective
 
 _EDGES_AT_ONCE = 10_000
@@ -31,7 +32,7 @@ def sample_nodes(sampler: Sampler, nodes: Nodes, chosen: Array, with_flux: bool)
     """
     comm, size = nodes.mesh.comm, len(sampler.nodes)
     trace = nodes.trace
-    t, functionals = trace.functionals(sampler.quadrature_degree(0))
+    t, functionals = trace.functionals(sampler.quadrature_degree(0, Grade.ORDINARY))
     sums = np.zeros((nodes.count, SAMPLES, size + 1))
 
     def add(which: int, numbers: Array, values: Array) -> None:

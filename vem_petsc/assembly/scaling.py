@@ -83,15 +83,14 @@ class Scaling:
         self.columns = np.zeros(layout.size)
         self.stiffness = sizes.stiffness(sizes.pair[0] if sizes.pair else layout.fields["u"][0])
         self.jump = 1.0
-        cells = np.arange(len(areas))
         for i, space in enumerate(layout.spaces):
             dofmap = space.dofmap
-            inside = layout.starts[i] + dofmap.of_interiors(cells)
+            inside = layout.parts(self.columns)[i][dofmap.interiors]
             if dofmap.nodes is None:
-                self.columns[inside] = 1 / np.sqrt(areas)[:, None]
+                inside[:] = np.repeat(1 / np.sqrt(areas), dofmap.interior_sizes)
                 continue
             stiffness = sizes.stiffness(i)
-            self.columns[inside] = 1 / np.sqrt(stiffness)[:, None]
+            inside[:] = np.repeat(1 / np.sqrt(stiffness), dofmap.interior_sizes)
             # Assigning in ascending order leaves the largest of a node's cells.
             order = np.argsort(stiffness, kind="stable")
             nodes = dofmap.nodes.of_corner[corners.of_cells(order)]
@@ -104,9 +103,8 @@ class Scaling:
         self.rows = self.columns
         if sizes.pair:
             u, p = sizes.pair
-            inside = layout.starts[p] + layout.spaces[p].dofmap.of_interiors(cells)
-            natural = self.columns[inside] * np.sqrt(self.stiffness)[:, None]
-            self.rows = self.columns.copy()
-            self.columns[inside] = natural / sizes.coupling(u, p)[:, None]
-            self.rows[inside] = natural / sizes.coupling(p, u)[:, None]
+            self.rows, counts = self.columns.copy(), layout.spaces[p].dofmap.interior_sizes
+            for factors, block in ((self.columns, (u, p)), (self.rows, (p, u))):
+                factor = np.sqrt(self.stiffness) / sizes.coupling(*block)
+                layout.parts(factors)[p][:] *= np.repeat(factor, counts)
             self.rows = self.columns if np.array_equal(self.rows, self.columns) else self.rows

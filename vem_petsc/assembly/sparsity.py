@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.assembly.layout import Layout
 from vem_petsc.assembly.matrices import create_matrix
 from vem_petsc.parallel import PETSc
@@ -55,6 +55,6 @@ def _touches(layout: Layout, field: int, step: int) -> Iterator[tuple[Array, Arr
     if dofmap.nodes:
         places = layout.of_nodes(field, dofmap.nodes.of_corner)[..., ::step]
         yield offsets * places.shape[1] * places.shape[2], places.ravel()
-    if inside := layout.kept_in_cell(field):
-        places = layout.starts[field] + dofmap.of_interiors(np.arange(len(offsets) - 1))[:, :inside]
-        yield np.arange(len(offsets)) * inside, places.ravel()
+    counts, dofs = layout.kept_in_cells(field)
+    if len(dofs) or not dofmap.nodes:
+        yield offsets_of(counts), layout.starts[field] + dofs

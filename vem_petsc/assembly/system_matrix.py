@@ -150,8 +150,7 @@ class SystemMatrix:
         """The place of each cell's mean pressure in the mixed vector."""
         assert self.sizes.pair is not None
         field = self.sizes.pair[1]
-        step = self.layout.spaces[field].dofmap.interior_size
-        return np.arange(self.layout.starts[field], self.layout.starts[field + 1], step)
+        return self.layout.starts[field] + self.layout.spaces[field].dofmap.first_interiors
 
     def couplings(self) -> Iterator[Coupling]:
         """The scaled local matrices that involve the pressure, batch by batch."""

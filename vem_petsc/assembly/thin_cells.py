@@ -15,9 +15,9 @@ _SHARE_ON_A_WALL = 0.45
 
 def check_round_off(batch: Batch, element: Element, constraints: Constraints) -> None:
     """Raise an `InputError` for such a cell in a batch."""
-    cells = batch.template.geometry
+    cells, degree = batch.template.geometry, element.inner_degrees[batch.grade]
     suspect = cells.sparse.copy()
-    suspect[cells.bent(element.degree)] = True
+    suspect[cells.bent(degree)] = True
     if not suspect.any():
         return
     local = batch.template.space(element)
@@ -27,7 +27,7 @@ def check_round_off(batch: Batch, element: Element, constraints: Constraints) ->
     round_off = suspect * stiffness.max(axis=1) * np.finfo(float).eps / 2
     on_a_wall = _fixed_share(batch, constraints) > _SHARE_ON_A_WALL
     most = np.where(on_a_wall, _MOST_ON_A_WALL, _MOST_ROUND_OFF)
-    batch.geometry.refuse(np.flatnonzero(~(round_off < most)), element.degree)
+    batch.geometry.refuse(np.flatnonzero(~(round_off < most)), degree)
 
 
 def _fixed_share(batch: Batch, constraints: Constraints) -> Array:

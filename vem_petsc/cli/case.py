@@ -40,6 +40,7 @@ class Case:
     output: run_tables.OutputTable
     checkpoint: run_tables.CheckpointTable | None
     petsc: dict[str, str]
+    accuracy: run_tables.AccuracyTable | None
 
     def differences(self, other: "Case") -> list[str]:
         """The keys that make the two cases different problems. The end time is none of them."""
@@ -84,10 +85,10 @@ def parse_case(text: str, folder: Path) -> Case:
         if not root[name]:
             raise InputError(f"the case has no [{name}] table")
     _define_names(root["define"])
-    time, checkpoint = root["time"], root["checkpoint"]
+    time, checkpoint, accuracy = root["time"], root["checkpoint"], root["accuracy"]
     case = Case(
         text,
-        mesh_table.read_mesh_table(root["mesh"], folder),
+        mesh_table.read_mesh_table(root["mesh"], folder, bool(accuracy)),
         flow_tables.read_flow_table(root["flow"]),
         flow_tables.read_boundary_table(root["boundary"]),
         run_tables.read_time_table(time) if time else None,
@@ -96,6 +97,7 @@ def parse_case(text: str, folder: Path) -> Case:
         run_tables.read_output_table(root["output"], bool(time)),
         run_tables.read_checkpoint_table(checkpoint, bool(time)) if checkpoint else None,
         run_tables.read_petsc_table(root["petsc"]),
+        run_tables.read_accuracy_table(accuracy, bool(time)) if accuracy else None,
     )
     if case.report.permeability and all(c.kind != "periodic" for c in case.boundary):
         root["report"]["permeability"].refuse("this needs a periodic boundary")

@@ -7,10 +7,20 @@ from typing import TypeVar
 
 from vem_petsc.cli.entry import Entry, Vector
 from vem_petsc.cli.formula import Formula
-from vem_petsc.element import MAX_DEGREE
+from vem_petsc.element import MAX_DEGREE, MAX_INNER_DEGREE
+from vem_petsc.flow.statement import DEFAULT_DEGREE
 from vem_petsc.forms.options import MAX_LOAD_DEGREE
 
-KEYS = ("equations", "degree", "viscosity", "permeability", "force", "stress", "load_degree")
+KEYS = (
+    "equations",
+    "degree",
+    "viscosity",
+    "permeability",
+    "force",
+    "stress",
+    "load_degree",
+    "inner_degree",
+)
 EQUATIONS = ("stokes", "brinkman", "navier-stokes")
 
 _PLAIN = ("no-slip", "slip", "outflow")
@@ -32,6 +42,7 @@ class FlowTable:
     force: Vector | dict[str, Vector]
     stress: str
     load_degree: int | None
+    inner_degree: int | None
 
 
 @dataclass(frozen=True)
@@ -53,14 +64,19 @@ def read_flow_table(table: Entry) -> FlowTable:
         permeability.refuse('Stokes flow has none; set equations = "brinkman"')
     porous = permeability or equations == "brinkman"
     force, load_degree = table["force"].otherwise([0, 0]), table["load_degree"]
+    degree, inner = (
+        table["degree"].integer(2, MAX_DEGREE) if table["degree"] else DEFAULT_DEGREE,
+        table["inner_degree"],
+    )
     return FlowTable(
         equations=equations,
-        degree=table["degree"].otherwise(2).integer(2, MAX_DEGREE),
+        degree=degree,
         viscosity=_by_tag(viscosity, Entry.formula),
         permeability=_by_tag(permeability, _permeability) if porous else None,
         force=_by_tag(force, Entry.vector),
         stress=table["stress"].otherwise("gradient").choice(("gradient", "symmetric")),
         load_degree=load_degree.integer(0, MAX_LOAD_DEGREE) if load_degree else None,
+        inner_degree=inner.integer(degree, MAX_INNER_DEGREE) if inner else None,
     )
 
 

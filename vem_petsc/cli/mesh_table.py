@@ -28,11 +28,12 @@ class Shape:
     name: str | None = None
     add: tuple["Shape", ...] = ()
     remove: tuple["Shape", ...] = ()
+    region: str | None = None
 
 
 @dataclass(frozen=True)
 class MeshTable:
-    """How to get the mesh. One of `file`, `voronoi` and `grid` is set."""
+    """How to get the mesh. Without `file`, `voronoi` and `grid`, the domain chooses its cells."""
 
     # A file may move between a run and its restart: there the cells themselves are compared.
     file: Path | None = field(compare=False)
@@ -49,9 +50,10 @@ class MeshTable:
     regions: dict[str, Formula]
 
 
-def read_mesh_table(table: Entry, folder: Path) -> MeshTable:
+def read_mesh_table(table: Entry, folder: Path, adapts: bool) -> MeshTable:
     """Check [mesh], whose keys must suit its one source. A file's path starts at `folder`."""
-    source = table.only(KEYS).one_of(_SOURCES)
+    alone = table.only(KEYS)["domain"] and not any(table[name] for name in _SOURCES)
+    source = "voronoi" if adapts and alone else table.one_of(_SOURCES)
     for name, entry in table.items():
         if name not in (source, *_SOURCES[source], "boundaries", "regions"):
             users = " or ".join(other for other, keys in _SOURCES.items() if name in keys)
@@ -62,7 +64,7 @@ def read_mesh_table(table: Entry, folder: Path) -> MeshTable:
         grid = tuple(n.integer(1, MAX_CELLS) for n in table["grid"].list("[columns, rows]", 2))
         if grid[0] * grid[1] > MAX_CELLS:
             table["grid"].refuse(f"the limit is {MAX_CELLS} cells")
-        if domain and (domain.kind != "rectangle" or domain.add or domain.remove or domain.name):
+        if domain and domain != Shape("rectangle", domain.points):
             table["domain"].refuse("a grid fills a plain rectangle; voronoi fills any domain")
     return MeshTable(
         file=folder / table["file"].path() if table["file"] else None,
@@ -81,7 +83,7 @@ def read_mesh_table(table: Entry, folder: Path) -> MeshTable:
 
 
 def _shape(table: Entry) -> Shape:
-    kind = table.only((*_SHAPES, "name", "add", "remove")).one_of(_SHAPES)
+    kind = table.only((*_SHAPES, "name", "region", "add", "remove")).one_of(_SHAPES)
     radius = None
     if kind == "disk":
         disk = table["disk"].only(("centre", "radius"))
@@ -93,7 +95,8 @@ def _shape(table: Entry) -> Shape:
         tuple(map(_shape, table[name].otherwise([]).list("a list of shapes")))
         for name in ("add", "remove")
     )
-    return Shape(kind, points, radius, table["name"].text() if table["name"] else None, add, remove)
+    name, region = (table[key].text() if table[key] else None for key in ("name", "region"))
+    return Shape(kind, points, radius, name, add, remove, region)
 
 
 def _conditions(table: Entry) -> dict[str, Formula]:

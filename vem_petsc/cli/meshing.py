@@ -9,7 +9,7 @@ import numpy as np
 from vem_petsc import io, mesh
 from vem_petsc.arrays import Array
 from vem_petsc.cli.formula import Formula
-from vem_petsc.cli.mesh_table import MeshTable, Shape
+from vem_petsc.cli.mesh_table import MAX_CELLS, MeshTable, Shape
 from vem_petsc.errors import InputError
 from vem_petsc.memo import memoised
 from vem_petsc.parallel import MPI, collective
@@ -37,9 +37,9 @@ def check_size(comm: MPI.Comm, table: MeshTable) -> None:
     require_memory(comm, cells * _LEAST_BYTES[kind], f"mesh.{key}: {cells:,} cells")
 
 
-def make_mesh(comm: MPI.Comm, table: MeshTable) -> mesh.Mesh:
+def make_mesh(comm: MPI.Comm, table: MeshTable, max_cells: int | None = None) -> mesh.Mesh:
     """Read or generate the cells, and add the tags that formulas define. Collective."""
-    msh = _untagged(comm, table)
+    msh = _untagged(comm, table, max_cells)
     if table.dual:
         repairs, msh = msh.repairs, mesh.create_dual(msh)
         msh.repairs = repairs
@@ -57,29 +57,37 @@ def near_tolerance(msh: mesh.Mesh) -> float:
     return float(np.clip(shortest / _TOLERANCES_PER_EDGE, *bounds))
 
 
-def _untagged(comm: MPI.Comm, table: MeshTable) -> mesh.Mesh:
+def _untagged(comm: MPI.Comm, table: MeshTable, max_cells: int | None) -> mesh.Mesh:
     if table.file is not None:
         return io.read_mesh(comm, table.file, keep_slits=table.keep_slits)
     if table.grid is not None:
         corners = table.domain.points if table.domain else ((0, 0), (1, 1))
         return mesh.create_rectangle(comm, corners, table.grid, mesh.CellType[table.cell_type])
-    assert table.voronoi is not None
-    domain = _domain(table.domain) if table.domain else None
+    domain = _domain(table.domain) if table.domain else mesh.Rectangle((0, 0), (1, 1))
+    cells = table.voronoi or min(_first_cells(domain), max_cells or MAX_CELLS)
     options = {"seed": table.seed, "smoothing": table.smoothing}
     given = {name: value for name, value in options.items() if value is not None}
-    return mesh.create_voronoi(comm, table.voronoi, domain=domain, size=table.size, **given)
+    return mesh.create_voronoi(comm, cells, domain=domain, size=table.size, **given)
+
+
+def _first_cells(domain: mesh.Domain) -> int:
+    """Enough to start from: one for each stretch of wall that is as long as a pore is wide."""
+    from vem_petsc.geometry.outline import find_outlines
+
+    regions = [outline.region for outline in find_outlines(domain)]
+    return 100 + round(sum(r.length for r in regions) ** 2 / sum(r.area for r in regions) / 2)
 
 
 def _domain(shape: Shape) -> mesh.Domain:
     domain: mesh.Domain
     if shape.kind == "rectangle":
-        domain = mesh.Rectangle(shape.points[0], shape.points[1], shape.name)
+        domain = mesh.Rectangle(shape.points[0], shape.points[1], shape.name, region=shape.region)
     elif shape.radius is not None:
-        domain = mesh.Disk(shape.points[0], shape.radius, shape.name)
+        domain = mesh.Disk(shape.points[0], shape.radius, shape.name, region=shape.region)
     elif shape.kind == "spline":
-        domain = mesh.Spline(shape.points, name=shape.name)
+        domain = mesh.Spline(shape.points, name=shape.name, region=shape.region)
     else:
-        domain = mesh.Polygon(shape.points, shape.name)
+        domain = mesh.Polygon(shape.points, shape.name, region=shape.region)
     for other in shape.add:
         domain = domain | _domain(other)
     for other in shape.remove:

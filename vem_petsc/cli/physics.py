@@ -43,6 +43,7 @@ def make_problem(msh: Mesh, case: Case, tolerance: float) -> Problem:
         force=None if force == (0, 0) else force,
         stress=table.stress,
         load_degree=table.load_degree,
+        inner_degree=table.inner_degree,
         **({} if permeability is None else {"permeability": permeability}),
     )
 

@@ -65,18 +65,28 @@ def summary_rows(summary: Mapping[str, Any]) -> Rows:
     for key in ("norms", "errors"):
         if key in summary:
             yield key, ", ".join(f"{name} {value:.6g}" for name, value in summary[key].items())
+    estimates = summary.get("estimates", {})
+    if estimates:
+        yield "estimated error", f"{estimates['velocity_h1']:.1e} of velocity_h1"
     for name, force in summary.get("force", {}).items():
-        yield f"force on {name}", _pair(force)
+        yield f"force on {name}", _pair(force) + _error(estimates.get("force", {}).get(name))
     for name, flux in summary.get("flux", {}).items():
-        yield f"flux out of {name}", f"{flux:.9g}"
+        yield f"flux out of {name}", f"{flux:.9g}" + _error(estimates.get("flux", {}).get(name))
     for point in summary.get("points", ()):
         values = f"velocity {_pair(point['velocity'])}, pressure {point['pressure']:.9g}"
         yield f"at {_pair(point['x'])}", values
     if "permeability" in summary:
-        yield "permeability", f"{summary['permeability']:.9g}"
+        yield (
+            "permeability",
+            f"{summary['permeability']:.9g}" + _error(estimates.get("permeability")),
+        )
     for kind, extremum in summary.get("stream_function", {}).items():
         yield f"stream function {kind}", f"{extremum['value']:.9g} at {_pair(extremum['x'], 6)}"
     yield "seconds", ", ".join(f"{name} {value:.2f}" for name, value in summary["seconds"].items())
+
+
+def _error(estimate: float | None) -> str:
+    return "" if estimate is None else f" +- {estimate:.1e}"
 
 
 def _pair(values: Iterable[float], digits: int = 9) -> str:

@@ -7,12 +7,15 @@ from pathlib import Path
 
 from vem_petsc.cli.entry import Entry, Vector
 from vem_petsc.cli.formula import Formula
+from vem_petsc.cli.mesh_table import MAX_CELLS
+from vem_petsc.flow.accuracy.adapting import LEAST_TOLERANCE
 
 MAX_STEPS = 10**9
 
 KEYS = {
     "time": ("end", "step", "start", "initial"),
-    "report": ("force", "flux", "points", "permeability", "stream_function"),
+    "report": ("force", "flux", "points", "permeability", "stream_function", "estimates"),
+    "accuracy": ("tolerance", "max_cells"),
     "exact": ("velocity", "pressure"),
     "output": ("file", "plot", "plot_field", "history", "every"),
     "checkpoint": ("file", "every", "minutes"),
@@ -38,6 +41,15 @@ class ReportTable:
     points: tuple[tuple[float, float], ...]
     permeability: bool
     stream_function: bool
+    estimates: bool
+
+
+@dataclass(frozen=True)
+class AccuracyTable:
+    """What the mesh is refined for, and how far."""
+
+    tolerance: float
+    max_cells: int | None
 
 
 @dataclass(frozen=True)
@@ -94,7 +106,20 @@ def read_report_table(table: Entry) -> ReportTable:
         table["points"].otherwise([]).points(),
         table["permeability"].otherwise(False).boolean(),
         table["stream_function"].otherwise(False).boolean(),
+        table["estimates"].otherwise(True).boolean(),
     )
+
+
+def read_accuracy_table(table: Entry, unsteady: bool) -> AccuracyTable:
+    """Check [accuracy], which only a steady case may have."""
+    tolerance, most = table.only(KEYS["accuracy"])["tolerance"].positive(), table["max_cells"]
+    if unsteady:
+        table.refuse("this is for steady flow, and the case has a [time] table")
+    if not LEAST_TOLERANCE <= tolerance < 1:
+        table["tolerance"].refuse(
+            f"it is relative, and must be from {LEAST_TOLERANCE:g} to below 1"
+        )
+    return AccuracyTable(tolerance, most.integer(1, MAX_CELLS) if most else None)
 
 
 def read_exact_table(table: Entry) -> ExactTable:

@@ -7,11 +7,12 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from vem_petsc.cli.accuracy import estimates, solve_steady
 from vem_petsc.cli.case import Case, parse_case, read_text
 from vem_petsc.cli.meshing import check_size, make_mesh, near_tolerance
 from vem_petsc.cli.physics import as_data, make_problem
 from vem_petsc.cli.results import check_outputs, note, show, summary_rows
-from vem_petsc.cli.unsteady import mesh_to_resume, run_steps
+from vem_petsc.cli.unsteady import run_steps, to_resume
 from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
@@ -46,16 +47,20 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
     lock = Lock(case.checkpoint.file) if case.checkpoint else None
     with lock.held(comm) if lock else nullcontext(), _blaming(path):
         before_mesh = time.perf_counter()
-        msh = mesh_to_resume(comm, case) if restart else make_mesh(comm, case.mesh)
+        if restart:
+            msh, case = to_resume(comm, case)
+        else:
+            msh = make_mesh(comm, case.mesh, case.accuracy.max_cells if case.accuracy else None)
         mesh_seconds = time.perf_counter() - before_mesh
         for repair in msh.repairs:
             note(f"mesh repaired: {repair}")
         tolerance = near_tolerance(msh)
         problem = make_problem(msh, case, tolerance)
         problem.check_report(case.report.force, case.report.flux, case.report.points)
-        solution = (
-            run_steps(problem, case, tolerance, restart, lock) if case.time else problem.solve()
-        )
+        if case.time:
+            solution, missed = run_steps(problem, case, tolerance, restart, lock), None
+        else:
+            solution, missed = solve_steady(problem, case)
         if solution is None:
             return 128 + signal.SIGTERM
         if case.output.file and not case.time:
@@ -71,6 +76,8 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
     show([*summary_rows(summary), *(("wrote", str(file)) for file in outputs.values() if file)])
     for complaint in complaints(unused([*case.petsc, *petsc_names])):
         note(complaint)
+    if missed:
+        raise missed
     return 0
 
 
@@ -91,6 +98,8 @@ def _summary(solution: Solution, case: Case, tolerance: float) -> dict[str, Any]
     summary = solution.summary(report.force, report.flux, report.points, velocity, pressure)
     if report.permeability:
         summary["permeability"] = solution.permeability()
+    if report.estimates:
+        summary["estimates"] = estimates(solution, case)
     if report.stream_function:
         extrema = {kind: solution.stream_extremum(kind) for kind in ("min", "max")}
         summary["stream_function"] = {

@@ -1,5 +1,6 @@
 """Runs a case in time, with its checkpoints."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -19,14 +20,14 @@ from vem_petsc.mesh.partition.distribute import scatter_mesh
 from vem_petsc.parallel import MPI, collective, on_root
 
 
-def mesh_to_resume(comm: MPI.Comm, case: Case) -> Mesh:
-    """The mesh that the case's checkpoint holds, if any. That of another case is refused.
+def to_resume(comm: MPI.Comm, case: Case) -> tuple[Mesh, Case]:
+    """The mesh and the elements of the case's checkpoint, if any. Another case's is refused.
 
     A generator may give other cells in another release, whereas a mesh file speaks for itself,
     unless an earlier release drew its curves with chords.
     """
     assert case.checkpoint is not None
-    path, polygons = case.checkpoint.file, None
+    path, polygons, plain = case.checkpoint.file, None, False
     with collective(comm):
         if comm.rank == 0 and path.exists():
             saved = read_checkpoint(path)
@@ -34,15 +35,17 @@ def mesh_to_resume(comm: MPI.Comm, case: Case) -> Mesh:
                 raise InputError(f"{path} is from another case: a Python script wrote it")
             if keys := case.differences(parse_case(saved.case, Path())):
                 raise InputError(f"{path} is from another case, with another {', '.join(keys)}")
-            polygons = saved.mesh
+            polygons, plain = saved.mesh, saved.version < 3
+    if comm.bcast(plain):
+        case = replace(case, flow=replace(case.flow, inner_degree=case.flow.degree))
     if comm.bcast(polygons is None):
-        return make_mesh(comm, case.mesh)
+        return make_mesh(comm, case.mesh), case
     if case.mesh.file:
         msh = make_mesh(comm, case.mesh)
         whole = msh.gather()
         if not comm.bcast(polygons and whole and follows_with_chords(polygons, whole)):
-            return msh
-    return scatter_mesh(comm, polygons)
+            return msh, case
+    return scatter_mesh(comm, polygons), case
 
 
 def run_steps(

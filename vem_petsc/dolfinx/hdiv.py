@@ -10,13 +10,12 @@ from vem_petsc import fem
 from vem_petsc.dolfinx.functions import mesh_of, to_function
 from vem_petsc.dolfinx.meshes import same_cells
 from vem_petsc.errors import ConvergenceError, InputError
+from vem_petsc.fem.transfer import SOLENOIDAL
 from vem_petsc.parallel import global_sum
 
 if TYPE_CHECKING:
     import dolfinx
 
-# A divergence below this fraction of the velocity's gradient is a solver's residual.
-_SOLENOIDAL = 1e-6
 _PROJECTION_OPTIONS = {
     "ksp_type": "richardson",
     "ksp_max_it": 2,
@@ -64,7 +63,7 @@ def to_hdiv(velocity: fem.Function, target: "dolfinx.mesh.Mesh") -> "dolfinx.fem
 
     gradient, diameter = grad(velocity), msh.geometry.diameter
     size = inner(gradient, gradient) + inner(velocity, velocity) / diameter**2
-    allowed = _SOLENOIDAL**2 * fem.integrate(size * ufl.dx)
+    allowed = SOLENOIDAL**2 * fem.integrate(size * ufl.dx)
     if fem.integrate(div(velocity) ** 2 * ufl.dx) > allowed:
         raise InputError(f"{velocity.name} is not divergence-free, as it must be on other cells")
     projection = _project(interpolant, element.degree)

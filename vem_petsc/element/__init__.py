@@ -19,3 +19,5 @@ FAMILIES: dict[str, type[LocalSpace]] = {
 
 # Beyond this the Gram matrix of the monomials loses too many digits.
 MAX_DEGREE = 10
+# Beyond `MAX_DEGREE` more and more cells count as bent, and take the slower recurrence.
+MAX_INNER_DEGREE = 16

@@ -21,6 +21,8 @@ class LocalSpace(ABC):
     components together, and then the interior ones. A *table* takes DoFs to coefficients of the
     cells' orthonormal polynomials.
 
+    The degree k in all formulas is that within the cell. A `trace` may have a lower one.
+
     Attributes:
         min_degree: The lowest that it has.
         shapes: The value shapes that it can take, the default first.
@@ -36,10 +38,12 @@ class LocalSpace(ABC):
     componentwise: ClassVar[bool] = True
     exact_divergence: ClassVar[bool] = False
 
-    def __init__(self, cells: Cells, degree: int, components: int, boundary_size: int = 0) -> None:
+    def __init__(
+        self, cells: Cells, degree: int, components: int, trace: Trace | None = None
+    ) -> None:
         self.cells, self.degree, self.components = cells, degree, components
-        self.boundary_size = boundary_size
-        self.size = boundary_size + self.interior_size(degree, components)
+        self.boundary_size = cells.sides * trace.per_corner * components if trace else 0
+        self.size = self.boundary_size + self.interior_size(degree, components)
 
     @staticmethod
     @abstractmethod

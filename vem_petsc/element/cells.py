@@ -17,6 +17,8 @@ from vem_petsc.memo import memoised
 
 # A bent cell whose polynomials are further from orthonormal than this is refused.
 _MOST_DEFECT = 1e-7
+# A parallelogram's area is 12 times the determinant of its J, and a triangle's 10.4 times.
+_EVEN = 11.7
 
 
 class Cells:
@@ -96,6 +98,12 @@ class Cells:
     def sparse(self) -> Array:
         """Whether a cell covers little of the ellipse of its inertia, as no convex one does."""
         return self.area < self.determinant
+
+    @cached_property
+    def even(self) -> Array:
+        """Whether a cell is a straight triangle, or of even width as a parallelogram is."""
+        triangle = (self.sides == 3) & ~self.edges.curved.any(axis=1)
+        return triangle | (self.area > _EVEN * self.determinant)
 
     def bent(self, degree: int) -> Array:
         """The cells whose monomials are too nearly dependent at this degree."""

@@ -23,7 +23,8 @@ def moments(cells: Cells, degree: int, field: Field, quadrature_degree: int) -> 
     if degree < 0:
         return np.zeros((cells.count, 0))
     points, weights = cells.rule(quadrature_degree)
-    weighted = (field(points) * weights).transpose(1, 2, 0)
+    # A point of no weight must not spoil an infinite value, such as a permeability may have.
+    weighted = (np.where(weights != 0, field(points), 0.0) * weights).transpose(1, 2, 0)
     return (cells.basis(degree, points) @ weighted).reshape(cells.count, -1)
 
 

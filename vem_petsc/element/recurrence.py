@@ -75,26 +75,30 @@ class Recurrence:
         """Orthogonalise the products of one more degree against the known ones, then order them."""
         degree = len(self._steps) + 1
         points, weights = self._rule(2 * degree)
-        root = np.sqrt(np.maximum(weights, 0))[:, None]
+        # A rule at a cusp has some negative weights.
+        root, sign = np.sqrt(np.abs(weights))[:, None], np.sign(weights)[:, None]
         known = self.values(degree - 1, points)
         rest = _products(degree, known[None], points)[0] * root
         known *= root
         sizes = np.linalg.norm(rest, axis=2, keepdims=True)
         overlap = np.zeros((*rest.shape[:2], known.shape[1]))
         for _ in range(2):
-            part = rest @ known.transpose(0, 2, 1)
+            part = (rest * sign) @ known.transpose(0, 2, 1)
             rest, overlap = rest - part @ known, overlap + part
         # The leading singular vectors are the combinations that cancel least.
         triangle = np.linalg.qr((rest / sizes).transpose(0, 2, 1), mode="r")
         _, singular, combinations = np.linalg.svd(triangle, full_matrices=False)
         mix = combinations[:, : degree + 1] / singular[:, : degree + 1, None] / sizes.swapaxes(1, 2)
+        if (sign < 0).any():
+            values, vectors = np.linalg.eigh((mix @ rest * sign) @ (mix @ rest).transpose(0, 2, 1))
+            mix = vectors.transpose(0, 2, 1) @ mix / np.sqrt(np.abs(values))[:, :, None]
         monomials = polynomials.monomials(points[0], points[1], degree).swapaxes(0, 1)
         monomials = monomials[:, dimension(degree - 1) :] * root
         monomials /= np.linalg.norm(monomials, axis=2, keepdims=True)
         new = mix @ rest
         # The subtraction's round-off would otherwise meet the monomials' large lower part.
-        new -= new @ known.transpose(0, 2, 1) @ known
-        moments = new @ monomials.transpose(0, 2, 1)
+        new -= (new * sign) @ known.transpose(0, 2, 1) @ known
+        moments = (new * sign) @ monomials.transpose(0, 2, 1)
         lost = np.linalg.svd(moments, compute_uv=False)[:, -1] < _ORDERED
         moments[lost] = self._boundary_sums(degree, _Step(mix, mix @ overlap))[lost]
         mix = orthonormal_rows(moments.transpose(0, 2, 1)) @ mix

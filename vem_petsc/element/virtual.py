@@ -25,10 +25,11 @@ class VirtualSpace(LocalSpace):
 
     trace_type: ClassVar[type[Trace]] = LobattoTrace
 
-    def __init__(self, cells: Cells, degree: int, components: int) -> None:
-        self.trace = shared_trace(self.trace_type, degree)
-        nodes = cells.sides * self.trace.per_corner
-        super().__init__(cells, degree, components, nodes * components)
+    def __init__(
+        self, cells: Cells, degree: int, components: int, trace: Trace | None = None
+    ) -> None:
+        self.trace = trace or shared_trace(self.trace_type, degree)
+        super().__init__(cells, degree, components, self.trace)
 
     @abstractmethod
     def _low_values(self) -> Array:

@@ -1,11 +1,13 @@
 """Reads the forms of a system, given as lists or on a mixed space, into checked blocks."""
 
 from collections.abc import Sequence
+from itertools import permutations
 
 import ufl
 
 from vem_petsc.arrays import as_list
 from vem_petsc.assembly.assembler import Table
+from vem_petsc.element import DivFree
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assemble import Forms, form_of_rank
 from vem_petsc.fem.space import FunctionSpace
@@ -84,3 +86,15 @@ def check_jumps(table: Table, spaces: Sequence[FunctionSpace]) -> None:
             if (True, True) in found:
                 comm = spaces[i].mesh.comm
                 warn(comm, f"the gradient of a DG function misses its jumps. {advice}")
+
+
+def check_pressure_degree(table: Table, spaces: Sequence[FunctionSpace]) -> None:
+    """Warn of a pressure that cannot hold the divergence of a velocity with an inner degree."""
+    for (i, V), (j, Q) in permutations(enumerate(spaces), 2):
+        velocity, pressure = V.ufl_element(), Q.ufl_element()
+        paired = table[i][j] and table[j][i] and not pressure.trace and pressure.components == 1
+        wanted = max(velocity.inner_degrees) - 1
+        too_low = velocity.is_enriched and max(pressure.inner_degrees) < wanted
+        if paired and velocity.family is DivFree and too_low:
+            pair = f"the pressure is ('DG', {wanted})"
+            warn(V.mesh.comm, f"with this inner_degree the divergence is zero only if {pair}")

@@ -12,7 +12,6 @@ from vem_petsc.fem.assemble import Forms
 from vem_petsc.fem.bcs import Conditions
 from vem_petsc.fem.problem import ADVICE, Problem, Unknowns
 from vem_petsc.fixed import fixed
-from vem_petsc.forms.batch import keep_batches
 from vem_petsc.parallel import MPI, PETSc, collective
 from vem_petsc.solvers.bordering import Bordering
 from vem_petsc.solvers.imbalance import refusal
@@ -134,14 +133,20 @@ class LinearProblem(Problem):
     def _forget_matrix(self) -> None:
         self._assembled_for = None
 
+    def _state(self) -> list[bytes]:
+        with collective(self._comm):
+            return [form.state() for row in self._source.assembler.forms for form in row if form]
+
+    def _is_stale(self, state: list[bytes]) -> bool:
+        return self._comm.allreduce(state != self._assembled_for, op=MPI.LOR)
+
     def _assemble(self) -> tuple[System, Array]:
         assembler, system = self._source.assembler, self._source.last
         self._solves += 1
         if self._solves == 2:
-            keep_batches(assembler.layout.mesh, assembler.degree)
-        with collective(self._comm):
-            state = [form.state() for row in assembler.forms for form in row if form]
-        if system is None or self._comm.allreduce(state != self._assembled_for, op=MPI.LOR):
+            assembler.keep_tables()
+        state = self._state()
+        if system is None or self._is_stale(state):
             self._assembled_for = None
             system, load = self._source.assemble()
             self._assembled_for = state

@@ -17,7 +17,6 @@ from vem_petsc.fem.function import Function
 from vem_petsc.fem.problem import ADVICE, Problem, Unknowns
 from vem_petsc.fixed import fixed
 from vem_petsc.forms import Form
-from vem_petsc.forms.batch import keep_batches
 from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.bounds import BoundedSNES
 from vem_petsc.solvers.iterate import Iterate
@@ -88,7 +87,7 @@ class NonlinearProblem(Problem):
             self.solver.setFromOptions()
             self.solver.setKSP(self._krylov.ksp)
         self._stale = True
-        keep_batches(self._source.assembler.layout.mesh, self._source.assembler.degree)
+        self._source.assembler.keep_tables()
 
     @property
     def b(self) -> PETSc.Vec:

@@ -26,7 +26,7 @@ def discrete_norm(f: Function) -> float:
     if not isinstance(f, Function):
         raise InputError(f"a discrete norm needs a Function, not {type(f).__name__}")
     space, element, total = f.function_space, f.ufl_element(), 0.0
-    for batch in batches(space.mesh, element.degree):
+    for batch in batches(space.mesh, element.usual_degree):
         dofs = f.x.array[space.dofmap.of_batch(batch)]
         coefficients = dofs
         if element.trace:

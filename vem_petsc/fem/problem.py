@@ -87,6 +87,7 @@ class Problem(ABC):
         table = blocks.as_table(a)
         spaces = blocks.spaces_of_table(table)
         blocks.check_jumps(table, spaces)
+        blocks.check_pressure_degree(table, spaces)
         loads, conditions = blocks.as_column(L, spaces), as_conditions(bcs)
         self._functions = _unknowns(u, spaces)
         if not all(any(bc.function_space is space for space in spaces) for bc in conditions):

@@ -43,10 +43,11 @@ def recover_pressure(
     spaces = [*viscous.function_spaces, *(load.function_spaces if load else [V]), V, Q]
     spaces += [u.function_space, p.function_space]
     found = [(space.ufl_element().family, space.ufl_element().degree) for space in spaces]
-    if found != [(DivFree, k)] * 4 + [(DG, k - 1), (DivFreeReduced, k), (DG, 0)]:
+    wanted = [(DivFree, k)] * 4 + [(DG, k - 1), (DivFreeReduced, k), (DG, 0)]
+    if found != wanted or any(space.ufl_element().is_enriched for space in spaces):
         raise InputError(
             "the forms must be on ('DivFree', k) and ('DG', k - 1), "
-            "and the solution in ('DivFreeReduced', k) and ('DG', 0)"
+            "and the solution in ('DivFreeReduced', k) and ('DG', 0), with no inner_degree"
         )
     if any(space.mesh.ufl_domain() is not V.mesh.ufl_domain() for space in spaces):
         raise InputError("the forms and the solution are on different meshes")

@@ -4,10 +4,11 @@ import numbers
 from dataclasses import dataclass
 
 from vem_petsc.assembly.dofmap import Space
-from vem_petsc.element import FAMILIES, MAX_DEGREE
+from vem_petsc.element import FAMILIES, MAX_DEGREE, MAX_INNER_DEGREE
 from vem_petsc.errors import InputError
 from vem_petsc.forms import Element
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.grades import Grade
 
 _LAGRANGE = ("Lagrange", "CG", "P", "Q")
 
@@ -51,7 +52,9 @@ class Component:
 
 
 def functionspace(
-    msh: Mesh, element: tuple[str, int] | tuple[str, int, tuple[int, ...]]
+    msh: Mesh,
+    element: tuple[str, int] | tuple[str, int, tuple[int, ...]],
+    inner_degree: int | None = None,
 ) -> FunctionSpace:
     """The space of an element on a mesh. Collective.
 
@@ -60,12 +63,15 @@ def functionspace(
         element: `(family, degree)` or `(family, degree, shape)`. The families are "DivFree" and
             "DivFreeReduced" (vectors, degree 2 or more), "H1" (scalars or vectors, degree 1 or
             more) and "DG".
+        inner_degree: A higher degree m for the moments and projections within the cells, while
+            the edges keep theirs. It adds no global unknown, and makes coarse cells much more
+            accurate. The pressure that goes with "DivFree" is then ("DG", m - 1).
 
     Returns:
         A space that UFL's test and trial functions take.
 
     Raises:
-        InputError: If the family is unknown, or lacks the degree or the shape.
+        InputError: If the family is unknown, or lacks the degree, the shape or the inner degree.
 
     Example:
         >>> square = mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)
@@ -81,15 +87,23 @@ def functionspace(
         hint = ". H1 takes its place, and DivFree for a velocity" if name in _LAGRANGE else ""
         raise InputError(f"there is no element {name!r}; there are {', '.join(FAMILIES)}{hint}")
     family = FAMILIES[name]
-    if not (
-        isinstance(degree, numbers.Integral) and family.min_degree <= int(degree) <= MAX_DEGREE
-    ):
+    most = MAX_DEGREE if family.trace_type else MAX_INNER_DEGREE
+    _check_degree(f"the degree of {name}", degree, family.min_degree, most)
+    if inner_degree is not None and not family.trace_type and inner_degree != degree:
         raise InputError(
-            f"the degree of {name} must be from {family.min_degree} to {MAX_DEGREE}, not {degree!r}"
+            f"{name} has one degree only; beside a velocity with inner_degree=m, "
+            "the pressure is ('DG', m - 1)"
         )
+    inner = degree if inner_degree is None else inner_degree
+    _check_degree("inner_degree", inner, degree, MAX_INNER_DEGREE)
     shape = family.shapes[0] if len(element) == 2 or element[2] is None else element[2]
     shape = tuple(shape) if isinstance(shape, list) else shape
     if shape not in family.shapes:
         allowed = " or ".join(map(str, family.shapes))
         raise InputError(f"the shape of {name} must be {allowed}, not {shape!r}")
-    return FunctionSpace(msh, Element(name, int(degree), shape))
+    return FunctionSpace(msh, Element(name, int(degree), shape, (int(inner),) * len(Grade)))
+
+
+def _check_degree(name: str, value: object, least: int, most: int) -> None:
+    if not (isinstance(value, numbers.Integral) and least <= int(value) <= most):
+        raise InputError(f"{name} must be from {least} to {most}, not {value!r}")

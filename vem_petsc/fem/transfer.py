@@ -5,16 +5,17 @@ import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.dofmap import Space
+from vem_petsc.element.base import Field
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assemble import integrate
-from vem_petsc.forms import Sampler, batches
+from vem_petsc.forms import Batch, Sampler, batches
 from vem_petsc.forms.scattered import probe_scattered
 from vem_petsc.geometry import tolerances
 from vem_petsc.parallel import MPI, collective
 from vem_petsc.solvers.fluxes import balance_fluxes
 
 # A divergence below this share of the velocity's gradient is a solver's residual.
-_SOLENOIDAL = 1e-6
+SOLENOIDAL = 1e-6
 
 
 def transfer(source: ufl.Coefficient, space: Space) -> Array:
@@ -26,7 +27,7 @@ def transfer(source: ufl.Coefficient, space: Space) -> Array:
     if MPI.Comm.Compare(theirs.comm, space.mesh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
         raise InputError("the two meshes must be spread over the same ranks")
     sampler, dofs = Sampler(source, theirs), np.zeros(space.dofmap.size)
-    solenoidal = element.family.exact_divergence and is_solenoidal(source)
+    solenoidal = element.family.exact_divergence and _is_solenoidal(source)
     _set_interiors(sampler, space, solenoidal, dofs)
     if nodes := space.dofmap.nodes:
         t, functionals = nodes.trace.functionals(sampler.degree)
@@ -42,13 +43,13 @@ def transfer(source: ufl.Coefficient, space: Space) -> Array:
     return dofs
 
 
-def is_solenoidal(u: ufl.Coefficient) -> bool:
+def _is_solenoidal(u: ufl.Coefficient) -> bool:
     """Whether a Function is a velocity whose divergence is a solver's residual. Collective."""
     if not u.ufl_element().family.exact_divergence:
         return False
     size = ufl.grad(u) ** 2 + u**2 / u.ufl_function_space().mesh.geometry.diameter ** 2
     divergence, gradient = integrate([ufl.div(u) ** 2 * ufl.dx, size * ufl.dx])
-    return divergence <= _SOLENOIDAL**2 * gradient
+    return divergence <= SOLENOIDAL**2 * gradient
 
 
 def _probe(sampler: Sampler, points: Array) -> Array:
@@ -58,22 +59,26 @@ def _probe(sampler: Sampler, points: Array) -> Array:
 def _set_interiors(sampler: Sampler, space: Space, solenoidal: bool, dofs: Array) -> None:
     """The elements ask for their points twice: first to name them, then for the values."""
     msh, element = space.mesh, space.ufl_element()
-    degree = element.degree + min(sampler.degree, element.degree)
     asked, divergence = [np.zeros((2, 0, 0))], (lambda x: 0 * x[:1]) if solenoidal else None
+
+    def moments(batch: Batch, field: Field) -> Array:
+        local = batch.space(element)
+        return local.interior_dofs(
+            field, local.degree + min(sampler.degree, local.degree), divergence
+        )
 
     def note(points: Array) -> Array:
         asked.append(points)
         return np.zeros((element.components, *points.shape[1:]))
 
     with collective(msh.comm):
-        for batch in batches(msh, element.degree):
-            batch.space(element).interior_dofs(note, degree, divergence)
+        for batch in batches(msh, element.usual_degree):
+            moments(batch, note)
     values = _probe(sampler, np.concatenate([x.reshape(2, -1) for x in asked], axis=1).T)
     answers = iter(np.split(values.T, np.cumsum([x[0].size for x in asked]), axis=1)[1:])
 
     def answer(points: Array) -> Array:
         return next(answers).reshape(-1, *points.shape[1:])
 
-    for batch in batches(msh, element.degree):
-        interior = batch.space(element).interior_dofs(answer, degree, divergence)
-        dofs[space.dofmap.of_interiors(batch.cells)] = interior
+    for batch in batches(msh, element.usual_degree):
+        dofs[space.dofmap.of_interiors(batch.cells)] = moments(batch, answer)

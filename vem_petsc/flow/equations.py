@@ -13,9 +13,11 @@ from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.fem.bcs import SlipBC
-from vem_petsc.flow.boundaries import Boundary, Segment, anywhere, assign, over
+from vem_petsc.flow.boundaries import Segment, anywhere, assign, over
 from vem_petsc.flow.conditions import Dirichlet, Open, Outflow, Periodic, Pressure, Slip, Traction
 from vem_petsc.flow.data import Data, Datum, is_number
+from vem_petsc.flow.spaces import flow_spaces
+from vem_petsc.flow.statement import Statement
 from vem_petsc.forms.options import Options
 from vem_petsc.geometry import tolerances
 from vem_petsc.mesh import Mesh
@@ -31,30 +33,21 @@ class Equations:
         strain_rate: Whether the viscous term has it, as a curved slip wall needs in any case.
         resistivity: 1/κ, or None without a porous medium.
         force: The body force, or None.
+        velocities: The segments whose data give a velocity, each with that velocity.
         loads: The segments whose data give a traction, each with that traction.
     """
 
-    def __init__(
-        self,
-        msh: Mesh,
-        degree: int,
-        boundary: Boundary,
-        viscosity: Datum,
-        force: Datum | None,
-        stress: str,
-        load_degree: int | None,
-        permeability: Datum | None = None,
-        has_convection: bool = False,
-    ) -> None:
-        if not isinstance(msh, Mesh):
-            raise InputError(f"a flow problem needs a mesh, not {type(msh).__name__}")
-        if stress not in _STRESSES:
-            raise InputError(f"stress must be 'gradient' or 'symmetric', not {stress!r}")
-        self.mesh, self.segments = assign(msh, boundary)
-        self.degree, self.has_convection = degree, has_convection
-        self.symmetric = stress == "symmetric"
-        self.V = fem.functionspace(self.mesh, ("DivFree", degree))
-        self.Q = fem.functionspace(self.mesh, ("DG", degree - 1))
+    def __init__(self, stated: Statement) -> None:
+        if not isinstance(stated.mesh, Mesh):
+            raise InputError(f"a flow problem needs a mesh, not {type(stated.mesh).__name__}")
+        if stated.stress not in _STRESSES:
+            raise InputError(f"stress must be 'gradient' or 'symmetric', not {stated.stress!r}")
+        self.statement = stated
+        self.mesh, self.segments = assign(stated.mesh, stated.boundary)
+        self.V, self.Q = flow_spaces(self.mesh, stated.degree, stated.inner_degree)
+        self.degree, self.has_convection = int(stated.degree), stated.has_convection
+        self.symmetric = stated.stress == "symmetric"
+        load_degree, permeability, force = stated.load_degree, stated.permeability, stated.force
         self.normal = ufl.FacetNormal(self.mesh)
         self.dx = ufl.Measure("dx", domain=self.mesh)
         self.load_degree = load_degree
@@ -62,7 +55,7 @@ class Equations:
         Options.of(metadata)
         self.force_dx = self.dx(metadata=metadata)
         self.data = Data(self.mesh)
-        self.viscosity = self.data.convert(viscosity, "viscosity")
+        self.viscosity = self.data.convert(stated.viscosity, "viscosity")
         self.resistivity = None
         if permeability is not None:
             self.resistivity = self.data.convert(self._reciprocal(permeability), "permeability")
@@ -71,7 +64,12 @@ class Equations:
         slip = self.edges(Slip)
         wall = fem.slipbc(slip, self.V) if anywhere(self.mesh, slip) else None
         self.bcs: list[fem.DirichletBC | SlipBC] = [wall] if wall else []
-        self.bcs += self._velocities()
+        self.velocities = [
+            (s, self._velocity(s)) for s in self.segments if isinstance(s.condition, Dirichlet)
+        ]
+        for segment, value in self.velocities:
+            dofs = fem.locate_dofs_topological(self.V, 1, segment.edges)
+            self.bcs.append(fem.dirichletbc(value, dofs, self.V))
         edges, bends = wall.bends() if wall else (slip, np.zeros(0))
         self._bent_edges = edges[bends > tolerances.STRAIGHT]
         self.strain_rate = self.symmetric or anywhere(self.mesh, edges[bends > tolerances.CURVED])
@@ -142,12 +140,6 @@ class Equations:
                 return -self.data.convert(value, f"the pressure {place}") * self.normal
         return None
 
-    def _velocities(self) -> list[fem.DirichletBC]:
-        bcs = []
-        for segment in self.segments:
-            if isinstance(segment.condition, Dirichlet):
-                given = getattr(segment.condition, "value", (0.0, 0.0))
-                value = self.data.convert(given, f"the velocity on {segment.key!r}", (2,))
-                dofs = fem.locate_dofs_topological(self.V, 1, segment.edges)
-                bcs.append(fem.dirichletbc(value, dofs, self.V))
-        return bcs
+    def _velocity(self, segment: Segment) -> Expr:
+        given = getattr(segment.condition, "value", (0.0, 0.0))
+        return self.data.convert(given, f"the velocity on {segment.key!r}", (2,))

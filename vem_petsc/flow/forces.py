@@ -61,7 +61,7 @@ class WallForces:
         self._t, weights = quadrature.gauss(equations.degree + 5 + 8 * msh.geometry.is_curved)
         self._tests = self._nodes.trace.basis(self._t).T
         self._weights = self._edges.weights(self._t, weights)
-        self._batches = SomeBatches(msh, self._cells_at_walls(), equations.degree)
+        self._batches = SomeBatches(msh, self._cells_at_walls(), self._balance.degree)
 
     def on(self, edges: Array) -> Array:
         """Whether each of the sides lies on one of these edges."""
@@ -88,6 +88,12 @@ class WallForces:
         # The tractions on two periodic sides cancel in the residual.
         own[self._periodic] = computed[self._periodic]
         return -own.sum(axis=1)
+
+    def weights(self, sides: Array) -> Array:
+        """The matrices (node, 2, 2) that take the residuals to the force on some of the sides."""
+        sums = np.zeros((self._nodes.count, 2, 2))
+        np.add.at(sums, self._sides[sides], self._shares[sides])
+        return self._nodes.index_map.combine(sums)
 
     def _at_nodes(self, values: Array) -> Array:
         """For each node of each side, the sum of the values that all sides have there."""

@@ -4,9 +4,9 @@ from ufl import Measure, div, grad, inner
 from ufl.core.expr import Expr
 
 from vem_petsc import fem
-from vem_petsc.element import MAX_DEGREE
 from vem_petsc.flow.data import Data, Datum, calls_function
 from vem_petsc.flow.equations import Equations
+from vem_petsc.flow.spaces import shifted
 from vem_petsc.flow.system import System
 from vem_petsc.forms import cell_means
 from vem_petsc.parallel import collective
@@ -31,8 +31,7 @@ def errors(
     if pressure is not None:
         error = p - data.convert(pressure, "the exact pressure")
         parts["pressure_l2"] = error - _free_constants(system, error)
-    metadata = {"scheme": "paper", "quadrature_degree": 2 * equations.degree + 4}
-    return _norms(parts, equations.dx(metadata=metadata))
+    return _norms(parts, equations.dx(metadata={"scheme": "paper"}))
 
 
 def _norms(parts: dict[str, Expr], dx: Measure) -> dict[str, float]:
@@ -44,8 +43,8 @@ def _differentiable(equations: Equations, velocity: Expr) -> Expr:
     """A callable has no gradient, so polynomials of a higher degree stand in for it."""
     if not calls_function(velocity):
         return velocity
-    element = "DG", min(equations.degree + 2, MAX_DEGREE), (2,)
-    fit = fem.Function(fem.functionspace(equations.mesh, element))
+    element = shifted(equations.V.ufl_element(), "DG", 2, (2,))
+    fit = fem.Function(fem.FunctionSpace(equations.mesh, element))
     fit.interpolate(velocity)
     return fit
 

@@ -61,6 +61,10 @@ class Probes:
         own = side_forces[self._sides(tags)].sum(axis=0)
         return global_sum(self.system.equations.mesh.comm, own)
 
+    def force_weights(self, tags: tuple[Tag, ...]) -> Array:
+        """See `WallForces.weights`. Collective."""
+        return self._walls().weights(self._sides(tags))
+
     def flux(self, tags: tuple[Tag, ...]) -> float:
         """∫ u·n over the tagged boundary edges. Collective."""
         return float(fem.integrate(self._flux_form(tags)))

@@ -9,12 +9,15 @@ from vem_petsc import fem
 from vem_petsc.errors import InputError
 from vem_petsc.fem.problem import options_dict
 from vem_petsc.fixed import fixed
+from vem_petsc.flow.accuracy.adapting import solve_to_tolerance
+from vem_petsc.flow.accuracy.estimates import Results
 from vem_petsc.flow.boundaries import Boundary, Tags, tag_list
 from vem_petsc.flow.checks import check_coefficients
-from vem_petsc.flow.data import Datum
+from vem_petsc.flow.data import Data, Datum
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.probes import Probes, flux_edges, force_edges
 from vem_petsc.flow.solution import Solution
+from vem_petsc.flow.statement import DEFAULT_DEGREE, Statement
 from vem_petsc.flow.system import System
 from vem_petsc.mesh import Mesh
 
@@ -30,30 +33,71 @@ class Problem:
         degree: That of the velocity.
     """
 
-    def __init__(self, equations: Equations, petsc_options: Mapping[str, object] | None) -> None:
+    def __init__(self, stated: Statement, petsc_options: Mapping[str, object] | None) -> None:
+        equations = Equations(stated)
         check_coefficients(equations, lambda value: not equations.data.depends_on_time(value))
         self.mesh = equations.mesh
         self.degree = equations.degree
         self.weak_form = equations
         self.given_options = options_dict(petsc_options)
 
-    def solve(self) -> Solution:
+    def solve(
+        self,
+        *,
+        initial: Datum | Solution | None = None,
+        tolerance: float | None = None,
+        force: Tags = (),
+        flux: Tags = (),
+        permeability: bool = False,
+        max_cells: int | None = None,
+    ) -> Solution:
         """Find the steady flow, with the data at t = 0. Collective.
 
         Constants and Functions in the data may be changed between calls. The matrix is kept if it
         does not depend on them, and Newton's method starts from the last solution.
 
+        Args:
+            initial: Another start for Newton's method: a velocity, or a `Solution` on any mesh.
+            tolerance: Refine the mesh until the estimated relative error of each result that is
+                named, or else of the velocity in H¹, is below this. Each round prints a line.
+            force: Boundaries whose force is to meet it, as a share of its magnitude.
+            flux: Boundaries whose flux is.
+            permeability: Whether that is.
+            max_cells: The most cells to refine to; 50,000 or four times the mesh's, by default.
+
         Returns:
-            The flow, which later solves do not change.
+            The flow, which later solves do not change. With a tolerance its `mesh` may be new.
 
         Raises:
             InputError: If a coefficient is not positive, the data of a closed region have a net
                 flux, or the load drives a rigid motion that nothing resists.
-            ConvergenceError: If the solver fails.
+            ConvergenceError: If the solver fails. If only the tolerance is missed, its `solution`
+                is the best one found.
         """
+        results = Results(tuple(tag_list(force)), tuple(tag_list(flux)), permeability)
+        if tolerance is not None:
+            self.check_report(force, flux)
+            return solve_to_tolerance(
+                self._solve_on, self.weak_form, initial, tolerance, results, max_cells
+            )
+        if any(results) or max_cells is not None:
+            raise InputError("force, flux, permeability and max_cells go with a tolerance")
         self.weak_form.data.set_time(0.0)
-        self._steady.system.solve(0.0)
+        system = self._steady.system
+        if isinstance(initial, Solution):
+            system.p.interpolate(initial.pressure)
+        if initial is not None:
+            velocity = initial.velocity if isinstance(initial, Solution) else initial
+            system.u.interpolate(Data(self.mesh).convert(velocity, "the initial velocity", (2,)))
+        system.solve(0.0)
         return Solution(self._steady, 0.0)
+
+    def _solve_on(self, msh: Mesh, degree: int, initial: Datum | Solution | None) -> Solution:
+        same = msh is self.mesh and degree == self.degree
+        problem = (
+            self if same else Problem(self.weak_form.statement.on(msh, degree), self.given_options)
+        )
+        return problem.solve(initial=initial)
 
     def check_report(self, force: Tags = (), flux: Tags = (), points: ArrayLike = ()) -> None:
         """Raise now, not after a long solve, what `Solution.summary` would. Collective.
@@ -87,13 +131,16 @@ class Stokes(Problem):
 
     Args:
         msh: The mesh.
-        degree: That of the velocity, from 2. The pressure's is one less.
+        degree: That of the velocity on the edges, from 2. Unless it is given, a `tolerance` may
+            choose another.
         boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
         viscosity: ν, which may vary in space and time.
         force: The body force f.
         stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.
-        load_degree: The force is projected on this degree, by default `degree`. A higher one
+        load_degree: The force is projected on this degree, by default the inner one. A higher one
             keeps more of a large gradient force out of the velocity.
+        inner_degree: That within the cells; the pressure's is one less. By default each cell gets
+            one from `degree` to twice that, by its shape.
         petsc_options: Defaults for PETSc's options; the command line overrides them.
 
     Raises:
@@ -113,17 +160,20 @@ class Stokes(Problem):
     def __init__(
         self,
         msh: Mesh,
-        degree: int = 2,
+        degree: int = DEFAULT_DEGREE,
         *,
         boundary: Boundary,
         viscosity: Datum = 1.0,
         force: Datum | None = None,
         stress: str = "gradient",
         load_degree: int | None = None,
+        inner_degree: int | None = None,
         petsc_options: Mapping[str, object] | None = None,
     ) -> None:
-        equations = Equations(msh, degree, boundary, viscosity, force, stress, load_degree)
-        super().__init__(equations, petsc_options)
+        stated = Statement(
+            msh, degree, boundary, viscosity, force, stress, load_degree, inner_degree
+        )
+        super().__init__(stated, petsc_options)
 
 
 @_fixed
@@ -134,14 +184,17 @@ class Brinkman(Problem):
 
     Args:
         msh: The mesh.
-        degree: That of the velocity, from 2. The pressure's is one less.
+        degree: That of the velocity on the edges, from 2. Unless it is given, a `tolerance` may
+            choose another.
         boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
         viscosity: ν, which may vary in space and time.
         permeability: κ; `math.inf` stands for clear fluid.
         force: The body force f.
         stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.
-        load_degree: The force is projected on this degree, by default `degree`. A higher one
+        load_degree: The force is projected on this degree, by default the inner one. A higher one
             keeps more of a large gradient force out of the velocity.
+        inner_degree: That within the cells; the pressure's is one less. By default each cell gets
+            one from `degree` to twice that, by its shape.
         petsc_options: Defaults for PETSc's options; the command line overrides them.
 
     Raises:
@@ -161,7 +214,7 @@ class Brinkman(Problem):
     def __init__(
         self,
         msh: Mesh,
-        degree: int = 2,
+        degree: int = DEFAULT_DEGREE,
         *,
         boundary: Boundary,
         permeability: Datum,
@@ -169,14 +222,13 @@ class Brinkman(Problem):
         force: Datum | None = None,
         stress: str = "gradient",
         load_degree: int | None = None,
+        inner_degree: int | None = None,
         petsc_options: Mapping[str, object] | None = None,
     ) -> None:
         if permeability is None:
             raise InputError("Brinkman flow needs a permeability")
-        equations = Equations(
-            msh, degree, boundary, viscosity, force, stress, load_degree, permeability
-        )
-        super().__init__(equations, petsc_options)
+        shared = msh, degree, boundary, viscosity, force, stress, load_degree, inner_degree
+        super().__init__(Statement(*shared, permeability), petsc_options)
 
 
 @_fixed
@@ -188,14 +240,17 @@ class NavierStokes(Problem):
 
     Args:
         msh: The mesh.
-        degree: That of the velocity, from 2. The pressure's is one less.
+        degree: That of the velocity on the edges, from 2. Unless it is given, a `tolerance` may
+            choose another.
         boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
         viscosity: ν, which may vary in space and time.
         permeability: κ, if there is a porous medium; it adds (ν/κ) u.
         force: The body force f.
         stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.
-        load_degree: The force is projected on this degree, by default `degree`. A higher one
+        load_degree: The force is projected on this degree, by default the inner one. A higher one
             keeps more of a large gradient force out of the velocity.
+        inner_degree: That within the cells; the pressure's is one less. By default each cell gets
+            one from `degree` to twice that, by its shape.
         petsc_options: Defaults for PETSc's options; the command line overrides them.
 
     Raises:
@@ -216,7 +271,7 @@ class NavierStokes(Problem):
     def __init__(
         self,
         msh: Mesh,
-        degree: int = 2,
+        degree: int = DEFAULT_DEGREE,
         *,
         boundary: Boundary,
         viscosity: Datum = 1.0,
@@ -224,17 +279,8 @@ class NavierStokes(Problem):
         force: Datum | None = None,
         stress: str = "gradient",
         load_degree: int | None = None,
+        inner_degree: int | None = None,
         petsc_options: Mapping[str, object] | None = None,
     ) -> None:
-        equations = Equations(
-            msh,
-            degree,
-            boundary,
-            viscosity,
-            force,
-            stress,
-            load_degree,
-            permeability,
-            has_convection=True,
-        )
-        super().__init__(equations, petsc_options)
+        shared = msh, degree, boundary, viscosity, force, stress, load_degree, inner_degree
+        super().__init__(Statement(*shared, permeability, has_convection=True), petsc_options)

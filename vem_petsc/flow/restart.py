@@ -5,7 +5,6 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from functools import cached_property
 from pathlib import Path
@@ -14,21 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from vem_petsc.arrays import Array, offsets_of, ranges
+from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.fem import Function, FunctionSpace
 from vem_petsc.flow.data import is_number
 from vem_petsc.flow.fingerprint import fingerprint, same_mark, same_mesh
-from vem_petsc.flow.migration import convert_from_version_1, differs_from_version_1
 from vem_petsc.flow.stepping import FilePath, TimeStepper
+from vem_petsc.flow.stored_fields import gather_field, load_fields, oldest_version
 from vem_petsc.io import earlier_runs
-from vem_petsc.io.checkpoint import CellData, Checkpoint, read_checkpoint, write_checkpoint
+from vem_petsc.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from vem_petsc.io.lock import Lock
 from vem_petsc.io.paths import user_path
-from vem_petsc.mesh.chords import follows_with_chords
+from vem_petsc.mesh.chords import follows_with_chords, may_be_graded_anew
 from vem_petsc.mesh.partition.distribute import scatter_mesh
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel import MPI, Exchange, collective, on_root, warn
+from vem_petsc.parallel import MPI, collective, on_root, warn
 from vem_petsc.parallel.signals import handling, take_held_signals
 
 
@@ -89,7 +87,7 @@ class Checkpoints:
         self._restart = restart
         self._problem = fingerprint(stepper)
         self._points = np.array(stepper.run_record.history.points, dtype=float)
-        self._version = _oldest_version(stepper.problem.weak_form.V)
+        self._version = oldest_version(stepper.problem.weak_form.V)
         self._case_text = ""
         self._signals: list[int] = []
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
@@ -184,7 +182,9 @@ class Checkpoints:
 
     def _write(self, finished: bool) -> None:
         stepper, mesh = self._stepper, self._mesh
-        fields = {name: _gather(function) for name, function in stepper.time_scheme.fields.items()}
+        fields = {
+            name: gather_field(function) for name, function in stepper.time_scheme.fields.items()
+        }
         with collective(self._comm):
             if mesh is not None:
                 state = Checkpoint(
@@ -213,13 +213,16 @@ class Checkpoints:
                 saved = read_checkpoint(self._path)
                 same = same_mesh(mesh, saved.mesh)
                 redrawn = not same and follows_with_chords(saved.mesh, mesh)
+                # Only files of 0.1.0 lack the mark of their run.
+                if not (same or redrawn or saved.run):
+                    redrawn = may_be_graded_anew(saved.mesh, mesh)
                 if not (same or redrawn):
                     raise InputError(f"{self._path} is from another case, with another mesh")
         if self._comm.bcast(redrawn):
-            self._move_from_chords(saved)
+            self._move_from_stored_mesh(saved)
         else:
             self._refuse_if_foreign(saved.problem if saved else {}, self._problem)
-            _load(self._comm, saved, stepper.time_scheme.fields)
+            load_fields(stepper.problem.mesh, saved, stepper.time_scheme.fields)
         state = saved and (saved.step, self._history_of(saved), saved.run, saved.finished)
         step, history, run, self._saved_as_finished = self._comm.bcast(state)
         stepper.step = int(step)
@@ -228,20 +231,17 @@ class Checkpoints:
         # If a series is not continued, then another run has written it since.
         self._saved_step, self._keep_from = step, 1
 
-    def _move_from_chords(self, saved: Checkpoint | None) -> None:
-        """Read the fields on the file's own mesh, and move them to the run's curved one."""
+    def _move_from_stored_mesh(self, saved: Checkpoint | None) -> None:
+        """Read the fields on the file's own mesh, and move them to the run's."""
         fields = self._stepper.time_scheme.fields
         theirs = scatter_mesh(self._comm, saved.mesh if saved else None)
         ours = fingerprint(self._stepper, theirs)
         self._refuse_if_foreign(_kinds_only(saved.problem) if saved else {}, _kinds_only(ours))
-        stored = {n: Function(FunctionSpace(theirs, f.ufl_element())) for n, f in fields.items()}
-        _load(self._comm, saved, stored)
-        for name, function in fields.items():
-            function.interpolate(stored[name])
+        load_fields(theirs, saved, fields)
         warn(
             self._comm,
-            f"{self._path} draws this mesh's curves with short straight edges. Its fields were "
-            "moved to this mesh, and its boundary values were not compared with this run's",
+            f"{self._path} holds the mesh that an earlier release made of this domain. Its fields "
+            "were moved to this mesh, and its boundary values were not compared with this run's",
         )
 
     def _refuse_if_foreign(self, theirs: dict[str, Any], ours: dict[str, Any]) -> None:
@@ -269,53 +269,11 @@ class CaseCheckpoints(Checkpoints):
         self._lock, self._case_text = lock, text
 
 
-def _oldest_version(V: FunctionSpace) -> int:
-    """The oldest format that can hold the fields of a velocity's space. Collective."""
-    if V.mesh.comm.allreduce(len(V.mesh.geometry.curves)):
-        return 3
-    return 2 if differs_from_version_1(V) else 1
-
-
 def _kinds_only(marks: dict[str, Any]) -> dict[str, Any]:
     """Without the boundary's samples, which depend on its edges."""
     return marks | {"boundary": [mark[0] for mark in marks["boundary"]]}
 
 
-def _load(comm: MPI.Comm, saved: Checkpoint | None, fields: Mapping[str, Function]) -> None:
-    version = comm.bcast(saved and saved.version)
-    for name, function in fields.items():
-        _scatter(saved.fields[name] if saved else None, function)
-        if version == 1 and function.ufl_shape:
-            convert_from_version_1(function)
-
-
 def _note_kept(paths: list[Path]) -> None:
     names = ", ".join(map(str, paths))
     print(f"vem-petsc: an earlier run is kept as {names}", file=sys.stderr, flush=True)
-
-
-def _to_root(comm: MPI.Comm, count: int) -> Exchange:
-    return Exchange(comm, np.zeros(count, dtype=np.int64))
-
-
-def _gather(function: Function) -> CellData:
-    """On rank 0 the values of all cells, in the mesh's original order."""
-    msh = function.function_space.mesh
-    offsets, dofs = function.function_space.dofmap.of_cells
-    cells = _to_root(msh.comm, len(offsets) - 1)
-    order = np.argsort(cells.send(msh.topology.original_cell_index))
-    counts = cells.send(np.diff(offsets))
-    values = _to_root(msh.comm, len(dofs)).send(function.x.array[dofs])
-    chosen = ranges(offsets_of(counts)[order], counts[order])
-    return CellData(offsets_of(counts[order]), values[chosen])
-
-
-def _scatter(data: CellData | None, function: Function) -> None:
-    msh = function.function_space.mesh
-    data = data or CellData(np.zeros(1, dtype=np.int64), np.zeros(0))
-    offsets, dofs = function.function_space.dofmap.of_cells
-    counts = np.diff(offsets)
-    cells = _to_root(msh.comm, len(counts))
-    starts = cells.reply(data.offsets[cells.send(msh.topology.original_cell_index)])
-    entries = _to_root(msh.comm, counts.sum())
-    function.x.array[dofs] = entries.reply(data.values[entries.send(ranges(starts, counts))])

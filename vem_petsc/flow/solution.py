@@ -1,8 +1,10 @@
 """A computed flow, and what users ask of it."""
 
+import math
 import os
 import resource
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from vem_petsc import fem, io
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow import norms, stream
+from vem_petsc.flow.accuracy.estimates import Estimates, Results, Sizes
 from vem_petsc.flow.boundaries import Tag, Tags, tag_list
 from vem_petsc.flow.data import Datum
 from vem_petsc.flow.permeability import permeability
@@ -137,6 +140,49 @@ class Solution:
             InputError: If no boundary is periodic, nothing drives the flow, or ν varies.
         """
         return permeability(self._readings.darcy_weights(), self.velocity)
+
+    def estimates(self, force: Tags = (), flux: Tags = ()) -> dict[str, Any]:
+        """Estimate the errors that the mesh and the degree cause. Collective.
+
+        Each component of a result takes one more solve with the problem's matrix. Python functions
+        among the data must still return what they did.
+
+        Args:
+            force: Boundaries, by name or number, whose force's error is wanted.
+            flux: Boundaries whose flux's is.
+
+        Returns:
+            "velocity_h1", relative to the velocity's seminorm; "force" and "flux", with an
+            absolute error for each name; and "permeability", absolute, if there is one.
+
+        Raises:
+            InputError: If a tag is unknown or on no boundary, or is given for a run in time.
+
+        Example:
+            >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 6, 6)
+            >>> ends = {"left": flow.Pressure(1), "right": flow.Outflow()}
+            >>> sides = {**ends, "default": flow.NoSlip()}
+            >>> solution = flow.Brinkman(msh, boundary=sides, permeability=0.01).solve()
+            >>> error = abs(solution.flux("right") - (0.01 - 0.002 * np.tanh(5)))
+            >>> bool(error < solution.estimates(flux=["right"])["flux"]["right"] < 5 * error)
+            True
+        """
+        wanted = Results(tuple(tag_list(force)), tuple(tag_list(flux)))
+        with suppress(InputError):
+            if self._steps is None and self._readings.darcy_weights().any():
+                wanted = wanted._replace(permeability=True)
+        return self.estimated(wanted).as_dict()
+
+    @memoised
+    def estimated(self, wanted: Results) -> Estimates:
+        """For the library's own use: the estimates with their parts on the cells. Collective."""
+        if self._steps is not None and any(wanted):
+            raise InputError("in a run in time only the velocity's error is estimated")
+        sizes: Sizes = {("force", tag): math.hypot(*self.force(tag)) for tag in wanted.force}
+        sizes |= {("flux", tag): abs(self.flux(tag)) for tag in wanted.flux}
+        if wanted.permeability:
+            sizes["permeability", None] = abs(self.permeability())
+        return Estimates(self._probes, self._readings, sizes)
 
     def norms(self) -> dict[str, float]:
         """The size of the velocity, and of its divergence. Collective.

@@ -6,10 +6,11 @@ import ufl
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.nodes import shared_nodes
-from vem_petsc.element import MAX_DEGREE, quadrature
+from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
 from vem_petsc.fem.petsc import LinearProblem
 from vem_petsc.flow.potential import vertex_potential
+from vem_petsc.flow.spaces import shifted
 from vem_petsc.forms import Sampler
 from vem_petsc.forms.batch import group_cells
 from vem_petsc.forms.points import CellPoints
@@ -30,12 +31,12 @@ def stream_function(u: fem.Function) -> fem.Function:
     if not isinstance(msh, PeriodicMesh):
         return _continuous(u)
     plain = Mesh(msh.comm, local_polygons(msh), domain=msh.ufl_domain())
-    copy = fem.Function(fem.functionspace(plain, ("DivFree", u.ufl_element().degree)))
+    copy = fem.Function(fem.FunctionSpace(plain, u.ufl_element()))
     ours, theirs = (f.function_space.dofmap.of_cells[1] for f in (copy, u))
     copy.x.array[ours] = u.x.array[theirs]
     psi = _continuous(copy)
-    element = "DG", psi.ufl_element().degree
-    there, here = (fem.Function(fem.functionspace(m, element), psi.name) for m in (plain, msh))
+    element = shifted(psi.ufl_element(), "DG", 0)
+    there, here = (fem.Function(fem.FunctionSpace(m, element), psi.name) for m in (plain, msh))
     there.interpolate(psi)
     here.x.array[:] = there.x.array
     return here
@@ -43,15 +44,15 @@ def stream_function(u: fem.Function) -> fem.Function:
 
 def _continuous(u: fem.Function) -> fem.Function:
     """Along an edge ψ is the exact integral of the flux, so it is constant on walls."""
-    msh, degree = u.function_space.mesh, min(u.ufl_element().degree + 1, MAX_DEGREE)
+    msh, element = u.function_space.mesh, shifted(u.ufl_element(), "H1", 1)
     topology, starts = msh.topology, msh.topology.corners.vertices
-    fluxes = _running_fluxes(u, quadrature.lobatto(degree)[0])
+    fluxes = _running_fluxes(u, quadrature.lobatto(element.degree)[0])
     rises = np.zeros(len(topology.facet_vertices))
     rises[topology.corners.facets] = np.where(topology.forwards, 1, -1) * fluxes[:, -1]
     at_vertices = vertex_potential(msh, rises)
     _check_single_valued(msh, at_vertices, rises, fluxes[:, -1])
 
-    W = fem.functionspace(msh, ("H1", degree))
+    W = fem.FunctionSpace(msh, element)
     on_edges = fem.Function(W)
     nodes = shared_nodes(msh, W.ufl_element().trace).of_corner
     on_edges.x.array[W.dofmap.of_nodes(nodes)[..., 0]] = at_vertices[starts, None] + fluxes[:, :-1]

@@ -6,18 +6,20 @@ from functools import partial
 from typing import NamedTuple
 
 import ufl
-from ufl import div, inner
+from ufl import div, grad, inner
 from ufl.core.expr import Expr
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.fem import petsc
 from vem_petsc.fem.problem import Report
+from vem_petsc.fem.responses import RespondingProblem
 from vem_petsc.flow.boundaries import anywhere, over
 from vem_petsc.flow.checks import backflow_advice, check_coefficients, warn_of_varying_viscosity
 from vem_petsc.flow.continuation import solve_with_continuation
 from vem_petsc.flow.data import Snapshot, Variable
 from vem_petsc.flow.equations import Equations
+from vem_petsc.memo import memoised
 
 
 class Inertia(NamedTuple):
@@ -45,7 +47,7 @@ class System:
         self.p = fem.Function(equations.Q, name="pressure")
         self.report: Report | None = None
         self.newton_iterations = 0 if equations.has_convection else None
-        self._inertia = inertia
+        self.inertia = inertia
         self._watch_viscosity = True
         self._weight = fem.Constant(equations.mesh, 1.0)
 
@@ -60,7 +62,7 @@ class System:
 
         self.balance = self._operator(u, v) - p * div(v) * dx - sum(sources)
         self.backflow: list[tuple[Array, Expr]] = []
-        self.solver: petsc.LinearProblem | petsc.NonlinearProblem
+        self.solver: RespondingProblem | petsc.NonlinearProblem
         if equations.has_convection:
             self.balance += equations.convection(u, v, self._weight)
             self.backflow = equations.backflow(u, self._weight)
@@ -74,7 +76,7 @@ class System:
             momentum = self._operator(du, v) - self._open_ends(du, v)
             a = [[momentum, gradient], [-q * div(du) * dx, None]]
             L = [sum(sources + loads) or None, None]
-            self.solver = petsc.LinearProblem(a, L, bcs=bcs, u=[u, p], petsc_options=options)
+            self.solver = RespondingProblem(a, L, bcs=bcs, u=[u, p], petsc_options=options)
 
     def solve(self, t: float) -> None:
         """Check the data at the time `t`, and solve with them. Collective."""
@@ -90,9 +92,33 @@ class System:
             comm, advice = equations.mesh.comm, partial(backflow_advice, equations, self.u)
             solve_with_continuation(comm, self._solve_once, self._weight, [self.u, self.p], advice)
 
+    @memoised
+    def adjoint(self) -> RespondingProblem:
+        """The transposed equations, linearised at the present fields. Collective."""
+        if isinstance(self.solver, RespondingProblem) and not self._open_ends(self.u, self.u):
+            return self.solver
+        equations = self.equations
+        z, w = ufl.TrialFunction(equations.V), ufl.TestFunction(equations.V)
+        r, q = ufl.TrialFunction(equations.Q), ufl.TestFunction(equations.Q)
+        momentum = self._operator(w, z) - self._open_ends(w, z)
+        if equations.has_convection:
+            momentum += inner(grad(w) * self.u + grad(self.u) * w, z) * equations.dx
+            for edges, traction in self.backflow:
+                resisted = inner(traction, z) * over(equations.mesh, edges)
+                momentum -= ufl.derivative(resisted, self.u, w)
+        a = [[momentum, -r * div(w) * equations.dx], [-q * div(z) * equations.dx, None]]
+        recipe = {"vem_solver": "direct"} if self.solver.report.recipe != "multigrid" else {}
+        return RespondingProblem(
+            a,
+            [None, None],
+            bcs=equations.bcs,
+            petsc_options=recipe,
+            petsc_options_prefix="adjoint_",
+        )
+
     def snapshot(self) -> Snapshot:
         """All that `balance` depends on, but the time."""
-        inertia: list[Variable] = list(self._inertia) if self._inertia else []
+        inertia: list[Variable] = list(self.inertia) if self.inertia else []
         return Snapshot([self.u, self.p, *inertia, *self.equations.data.inputs])
 
     def _solve_once(self) -> None:
@@ -103,8 +129,8 @@ class System:
 
     def _operator(self, u: Expr, v: Expr) -> ufl.Form:
         form = self.equations.friction(u, v)
-        if self._inertia is not None:
-            form += self._inertia.rate * inner(u, v) * self.equations.dx
+        if self.inertia is not None:
+            form += self.inertia.rate * inner(u, v) * self.equations.dx
         return form
 
     def _open_ends(self, u: Expr, v: Expr) -> ufl.Form | int:

@@ -13,19 +13,22 @@ from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.edges import Edges
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.grades import Grade, cell_grades
 
 # Entries of one local matrix, times the cells of a batch.
 _BATCH_ENTRIES = 300_000
+# With fewer cells Python's own time shows; for so many a batch may grow to four times that.
+_FEWEST_CELLS = 40
 # About five arrays of that size stay behind for each batch whose tables are kept.
 _KEPT_ENTRIES = 20_000_000
 
 
 class Batch:
-    """Local cells with equally many sides, and all or none curved. It keeps what is computed."""
+    """Local cells of one grade and number of sides, all or none curved. It keeps its results."""
 
     def __init__(self, msh: Mesh, cells: Array) -> None:
         self.mesh = msh
-        self.cells = cells
+        self.cells, self.grade = cells, int(cell_grades(msh)[cells[0]])
         offsets = msh.topology.corners.offsets
         self.corners = offsets[cells, None] + np.arange(offsets[cells[0] + 1] - offsets[cells[0]])
 
@@ -63,7 +66,8 @@ class Batch:
     @memoised
     def space(self, element: Element) -> LocalSpace:
         """An element on these cells."""
-        return element.family(self.geometry, element.degree, element.components)
+        degree = element.inner_degrees[self.grade]
+        return element.family(self.geometry, degree, element.components, element.trace)
 
     @memoised
     def rule(self, degree: int) -> tuple[Array, Array]:
@@ -79,10 +83,13 @@ class Batch:
 def group_cells(msh: Mesh, cells: Array, degree: int) -> Iterator[tuple[Array, Batch]]:
     """Batches of these cells, which may repeat, each with its positions among them."""
     offsets = msh.topology.corners.offsets
-    kinds = 2 * (offsets[cells + 1] - offsets[cells]) + msh.geometry.curved_cells[cells]
+    sides, grades = offsets[cells + 1] - offsets[cells], cell_grades(msh)[cells]
+    kinds = 2 * (len(Grade) * sides + grades) + msh.geometry.curved_cells[cells]
     for kind in np.flatnonzero(np.bincount(kinds)):
-        members, sides = np.flatnonzero(kinds == kind), kind // 2
-        count = -(-len(members) * _entries(sides, degree) // _BATCH_ENTRIES)
+        members = np.flatnonzero(kinds == kind)
+        entries = _entries(sides[members[0]], degree)
+        room = np.clip(_FEWEST_CELLS * entries, _BATCH_ENTRIES, 4 * _BATCH_ENTRIES)
+        count = -(-len(members) * entries // room)
         for rows in np.array_split(members, min(count, len(members))):
             yield rows, Batch(msh, cells[rows])
 
@@ -93,9 +100,9 @@ def batches(msh: Mesh, degree: int) -> Iterable[Batch]:
     return _kept(msh).get(degree) or (batch for _, batch in group_cells(msh, cells, degree))
 
 
-def keep_batches(msh: Mesh, degree: int) -> None:
-    """From now on keep the elements' tables, if they are small: they will be used again."""
-    if _entries(msh.topology.corners.counts, degree).sum() <= _KEPT_ENTRIES:
+def keep_batches(msh: Mesh, degree: int, sizes: Array) -> None:
+    """From now on keep the tables, if cells with these numbers of DoFs make them small."""
+    if np.square(sizes, dtype=float).sum() <= _KEPT_ENTRIES:
         _kept(msh)[degree] = list(batches(msh, degree))
 
 
@@ -105,7 +112,9 @@ class SomeBatches:
     def __init__(self, msh: Mesh, cells: Array, degree: int) -> None:
         self._grouping = msh, cells, degree
         self._kept: list[Batch] = []
-        if _entries(msh.topology.corners.counts[cells], degree).sum() <= _KEPT_ENTRIES // 10:
+        # A bent cell may have twice the degree inside, which triples its entries.
+        factors = np.where(cell_grades(msh)[cells] > Grade.ORDINARY, 3, 1)
+        if _entries(msh.topology.corners.counts[cells], degree) @ factors <= _KEPT_ENTRIES // 10:
             self._kept = list(self)
 
     def __iter__(self) -> Iterator[Batch]:

@@ -75,7 +75,8 @@ class CellIntegral(Integral):
 
     def _points(self, evaluation: Evaluation) -> QuadraturePoints | None:
         absent = self.region is not None and not self.region[evaluation.batch.cells].any()
-        return None if absent else evaluation.points(self.quadrature_degree, self._paper)
+        degree = self.quadrature_degree(evaluation.batch)
+        return None if absent else evaluation.points(degree, self._paper)
 
     def _restrict(self, evaluation: Evaluation, result: Array) -> Array:
         if self.region is not None and not self.region[evaluation.batch.cells].all():
@@ -106,7 +107,7 @@ class CellIntegral(Integral):
         element = self.elements[0]
         load_degree = self.options.load_degree
         if load_degree is None and self._paper and element.trace:
-            load_degree = max(element.degree - 2, 0)
+            load_degree = max(element.inner_degrees[points.batch.grade] - 2, 0)
         terms = {test: node for (test, _), node in self.terms.items() if test}
         result = self._project(points, element, terms, load_degree)
         result *= points.template.geometry.area[:, None]

@@ -1,9 +1,10 @@
-"""An element as forms see it: a family, a degree and a value shape."""
+"""An element as forms see it: a family, a value shape, and its degrees on edges and in cells."""
 
 from ufl.sobolevspace import H1, L2
 
 from vem_petsc.element import FAMILIES
 from vem_petsc.element.virtual import shared_trace
+from vem_petsc.mesh.grades import Grade
 from vem_petsc.mesh.ufl_types import UflElement
 
 
@@ -12,13 +13,32 @@ class Element(UflElement):
 
     Attributes:
         family: The class that computes it on a batch, and says what it can do.
-        trace: Its nodes on an edge; None if it is discontinuous.
-        interior_size: The number of DoFs that a cell shares with no other.
+        trace: Its nodes on an edge, which keep `degree`; None if it is discontinuous.
+        inner_degrees: For each `Grade` of cell, the degree of its polynomials and moments.
     """
 
-    def __init__(self, name: str, degree: int, shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, name: str, degree: int, shape: tuple[int, ...], inner_degrees: tuple[int, ...] = ()
+    ) -> None:
         super().__init__(name, degree, shape)
         self.family = family = FAMILIES[name]
         self.trace = shared_trace(family.trace_type, degree) if family.trace_type else None
-        self.interior_size = family.interior_size(degree, self.components)
+        self.inner_degrees = inner_degrees or (degree,) * len(Grade)
         self.sobolev_space = H1 if self.trace and self.trace.per_vertex else L2
+
+    @property
+    def is_enriched(self) -> bool:
+        """Whether any cell has a higher degree inside."""
+        return max(self.inner_degrees) > self.degree
+
+    @property
+    def usual_degree(self) -> int:
+        """The inner degree of an ordinary cell, by which batches are sized."""
+        return self.inner_degrees[Grade.ORDINARY]
+
+    def interior_size(self, grade: int) -> int:
+        """The number of DoFs that such a cell shares with no other."""
+        return self.family.interior_size(self.inner_degrees[grade], self.components)
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + (f", {self.inner_degrees})" if self.is_enriched else ")")

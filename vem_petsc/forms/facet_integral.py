@@ -36,7 +36,7 @@ class FacetIntegral(Integral):
         rows = np.flatnonzero(chosen.any(axis=1))
         if len(rows) == 0:
             return None
-        t, weights = batch.edges.rule(self.quadrature_degree)
+        t, weights = batch.edges.rule(self.quadrature_degree(batch))
         points, real = points_on_sides(batch, chosen, t)
         weights = points.weights((real[:, :, None] * weights).reshape(len(rows), -1))
         on_edges = 0.0

@@ -32,9 +32,9 @@ def _values(evaluation: Evaluation, integral: Integral, fields: list[Node]) -> I
     if isinstance(integral, FacetIntegral):
         assert region is not None
         if (chosen := region[batch.corners]).any():
-            t = batch.edges.rule(integral.quadrature_degree)[0]
+            t = batch.edges.rule(integral.quadrature_degree(batch))[0]
             yield from map(points_on_sides(batch, chosen, t)[0].value, fields)
     elif region is None or region[batch.cells].any():
-        points = evaluation.points(integral.quadrature_degree, False)
+        points = evaluation.points(integral.quadrature_degree(batch), False)
         rows = slice(None) if region is None else region[batch.cells]
         yield from (points.full(field)[rows] for field in fields)

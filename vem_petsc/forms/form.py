@@ -21,6 +21,7 @@ from vem_petsc.forms.lowering import Key, Terms, add_terms, lower
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.protocols import Callback, DiscreteFunction
 from vem_petsc.mesh import Mesh, MeshTags
+from vem_petsc.mesh.grades import Grade
 
 _Measured = tuple[ufl.Integral, Options, Terms]
 
@@ -62,11 +63,12 @@ class Form:
             if isinstance(tags, MeshTags) and tags.dim == 1 and tags.mesh not in (None, self.mesh):
                 self.mesh = _mesh_of_edges(tags, spaces, self.mesh)
         self._tags = self.mesh.facet_tags, self.mesh.cell_tags
-        self.degree = max((space.ufl_element().degree for space in spaces), default=0)
+        degrees = highest_degrees(spaces)
+        self.degree = degrees[Grade.ORDINARY]
         elements = [space.ufl_element() for space in self.function_spaces]
         self._integrals: list[Integral] = [
             (CellIntegral if integral.integral_type() == "cell" else FacetIntegral)(
-                terms, elements, options, _region(self.mesh, integral), self.degree
+                terms, elements, options, _region(self.mesh, integral), degrees
             )
             for integral, options, terms in _by_measure(integrals, lowered)
             if terms
@@ -105,12 +107,12 @@ class Form:
     def finer_quadrature(self, more: int) -> Iterator[None]:
         """Raise the degree of its rules for a while."""
         for integral in self._integrals:
-            integral.quadrature_degree += more
+            integral.finer += more
         try:
             yield
         finally:
             for integral in self._integrals:
-                integral.quadrature_degree -= more
+                integral.finer -= more
 
     def tensor(self, evaluation: Evaluation) -> Array | None:
         """A new array with the value, vector or matrix of each cell; None stands for zeros."""
@@ -167,6 +169,12 @@ def sources(nodes: Iterable[Node]) -> list[Terminal]:
 def spaces_of(coefficients: list[Terminal]) -> list[ufl.FunctionSpace]:
     """The spaces of the Functions among these."""
     return [source.function_space for source in coefficients if hasattr(source, "function_space")]
+
+
+def highest_degrees(spaces: list[ufl.FunctionSpace]) -> tuple[int, ...]:
+    """For each grade of cell, the highest inner degree of these spaces."""
+    rows = [space.ufl_element().inner_degrees for space in spaces]
+    return tuple(max((row[grade] for row in rows), default=0) for grade in Grade)
 
 
 def common_mesh(spaces: list[ufl.FunctionSpace], domains: list[ufl.Mesh]) -> Mesh:

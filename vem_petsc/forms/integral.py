@@ -10,7 +10,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import factor_degree
-from vem_petsc.forms.lowering import Terms, channel_degree
+from vem_petsc.forms.lowering import Terms, channel_degree, on_grade
 from vem_petsc.forms.options import MAX_QUADRATURE_DEGREE, Options
 from vem_petsc.forms.points import QuadraturePoints
 from vem_petsc.memo import memoised
@@ -42,7 +42,10 @@ class Integral(ABC):
         elements: Those of the test and the trial function, as far as the form has them.
         options: The measure's metadata.
         region: Whether each cell, or corner, takes part; None stands for all cells.
-        degree: The highest degree among the form's elements.
+        degrees: For each grade of cell, the highest inner degree among the form's elements.
+
+    Attributes:
+        finer: What is added to the degree of its rules.
     """
 
     _extra_degree = 0
@@ -53,24 +56,34 @@ class Integral(ABC):
         elements: list[Element],
         options: Options,
         region: Array | None,
-        degree: int,
+        degrees: tuple[int, ...],
     ) -> None:
         self.terms, self.elements, self.options, self.region = terms, elements, options, region
-        self.quadrature_degree = self._choose_rule(degree)
+        self._degrees, self.finer = degrees, 0
 
     @abstractmethod
     def tensor(self, evaluation: Evaluation) -> Array | None:
         """A new array with the value, vector or matrix of each cell, or one for all, or None."""
 
-    def _choose_rule(self, degree: int) -> int:
+    def quadrature_degree(self, batch: Batch) -> int:
+        """That of its rule on these cells."""
+        return self._choose_rule(batch.grade) + self.finer
+
+    @memoised
+    def _choose_rule(self, grade: int) -> int:
         """Exact for polynomials; for other data, the same in a residual and in its Jacobian."""
         if self.options.quadrature_degree is not None:
             return self.options.quadrature_degree
+        degree = self._degrees[grade]
         load = max(self.options.load_degree or 0, degree)
         general = 2 * load + 1 if self.elements else max(2 * degree + 4, 8)
         needed = 0.0
-        for key, node in self.terms.items():
-            arguments = sum(map(channel_degree, self.elements, filter(None, key)))
+        for key, term in self.terms.items():
+            node, channels = (
+                on_grade(term, grade),
+                zip(self.elements, filter(None, key), strict=True),
+            )
+            arguments = sum(channel_degree(*pair, grade) for pair in channels)
             known = arguments + load - degree
             needed = max(needed, node.degree + known)
             if not node.polynomial:

@@ -1,6 +1,7 @@
 """Writes a UFL expression as a sum of terms: coefficient × test channel × trial channel."""
 
 from collections.abc import Hashable
+from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -46,9 +47,23 @@ def lower(expression: Expr) -> list[Terms]:
     return [lowering.terms(expression, c, {}) for c in np.ndindex(expression.ufl_shape)]
 
 
-def channel_degree(element: Element, channel: Channel) -> int:
-    """That of the polynomial which stands for the channel on a cell."""
-    return element.degree if channel.direction == VALUE else max(element.degree - 1, 0)
+def channel_degree(element: Element, channel: Channel, grade: int | None = None) -> int:
+    """That of the polynomial which stands for the channel on cells of a grade; else the highest."""
+    degree = max(element.inner_degrees) if grade is None else element.inner_degrees[grade]
+    return degree if channel.direction == VALUE else max(degree - 1, 0)
+
+
+def on_grade(node: Node, grade: int) -> Node:
+    """A stand-in for an expression, with the degrees that it has on cells of one grade."""
+
+    @cache
+    def copied(node: Node) -> Node:
+        if node.kind == "function" and node.source.ufl_element().is_enriched:
+            degree = channel_degree(node.source.ufl_element(), node.detail, grade)
+            return leaf("function", (node.detail, degree), degree, node.source)
+        return apply(node.kind, *map(copied, node.operands)) if node.operands else node
+
+    return copied(node)
 
 
 def function_leaf(function: DiscreteFunction, channel: Channel) -> Node:

@@ -113,11 +113,11 @@ class Points:
 
     def _function(self, function: DiscreteFunction, channel: Channel) -> Array:
         element = function.ufl_element()
-        if element.degree == 0:
+        if element.inner_degrees[self.batch.grade] == 0:
             return self._dofs(function)[:, channel.component, None] * (channel.direction == VALUE)
         table = channel_table(self.template.space(element), channel, self._energy)
         coefficients = table @ self._dofs(function)[:, :, None]
-        if channel_degree(element, channel) == 0:
+        if channel_degree(element, channel, self.batch.grade) == 0:
             return coefficients[:, 0]
         return (coefficients.transpose(0, 2, 1) @ self.basis(table.shape[1]))[:, 0]
 

@@ -1,5 +1,7 @@
 """Values of UFL expressions on a rank's cells and edges. Nothing here communicates."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import ufl
 from ufl.core.expr import Expr
@@ -7,13 +9,15 @@ from ufl.domain import extract_domains
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.forms.batch import batches, group_cells
-from vem_petsc.forms.form import common_mesh, sources, spaces_of
+from vem_petsc.forms.batch import Batch, batches, group_cells
+from vem_petsc.forms.form import common_mesh, highest_degrees, sources, spaces_of
 from vem_petsc.forms.graph import ZERO
 from vem_petsc.forms.integral import Evaluation
-from vem_petsc.forms.lowering import PLAIN, lower
+from vem_petsc.forms.lowering import PLAIN, lower, on_grade
 from vem_petsc.forms.points import CellPoints, FacetPoints, Points
+from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.grades import Grade
 
 
 class Sampler:
@@ -36,7 +40,8 @@ class Sampler:
         self.mesh = msh
         if own is not msh and any(space.ufl_element().trace for space in spaces):
             raise InputError("the expression holds a function on another mesh")
-        self.degree = max((space.ufl_element().degree for space in spaces), default=0)
+        self._degrees = highest_degrees(spaces)
+        self.degree = self._degrees[Grade.ORDINARY]
         polynomial = all(node.polynomial for node in self.nodes)
         self.polynomial_degree = int(max(n.degree for n in self.nodes)) if polynomial else None
 
@@ -47,8 +52,8 @@ class Sampler:
     def in_cells(self, cells: Array, points: Array) -> Array:
         """At one point (n, 2) in each of these cells."""
         values = np.empty((len(cells), len(self.nodes)))
-        for rows, batch in group_cells(self.mesh, cells, self.degree):
-            values[rows] = self.at(CellPoints(batch, points[rows].T[:, :, None]))[:, 0]
+        for rows, batch in self._by_cell(cells):
+            values[rows] = self.at(CellPoints(batch, np.moveaxis(points[rows], -1, 0)))
         return values
 
     def on_sides(self, corners: Array, t: Array) -> Array:
@@ -60,17 +65,37 @@ class Sampler:
                 around = self.at(FacetPoints(batch, sides, np.tile(t, batch.corners.shape[1])))
                 values[batch.corners] = around.reshape(*batch.corners.shape, *values.shape[1:])
             return values
-        cells = self.mesh.topology.corners.cells(corners)
-        for rows, batch in group_cells(self.mesh, cells, self.degree):
-            own = t[rows] if t.ndim > 1 else t
-            values[rows] = self.at(FacetPoints(batch, corners[rows, None], own))
+        t = np.broadcast_to(t, values.shape[:2])
+        for rows, batch in self._by_cell(self.mesh.topology.corners.cells(corners)):
+            sides, own = corners[rows].repeat(t.shape[1], axis=1), t[rows].reshape(len(rows), -1)
+            values[rows] = self.at(FacetPoints(batch, sides, own)).reshape(
+                *rows.shape, *values.shape[1:]
+            )
         return values
 
-    def quadrature_degree(self, degree: int) -> int:
-        """For its product with polynomials of a degree."""
+    def _by_cell(self, cells: Array) -> Iterator[tuple[Array, Batch]]:
+        """Batches of the distinct cells, and each one's positions (cells, n) among the given.
+
+        Cells with about as many positions go together, and one with fewer repeats its last.
+        """
+        order = np.argsort(cells, kind="stable")
+        distinct, first, counts = np.unique(cells[order], return_index=True, return_counts=True)
+        sizes = np.ceil(np.log2(counts) / 2)
+        for size in np.unique(sizes):
+            alike = np.flatnonzero(sizes == size)
+            for rows, batch in group_cells(self.mesh, distinct[alike], self.degree):
+                own = counts[alike[rows], None]
+                yield (
+                    order[first[alike[rows], None] + np.minimum(np.arange(own.max()), own - 1)],
+                    batch,
+                )
+
+    @memoised
+    def quadrature_degree(self, degree: int, grade: int) -> int:
+        """For its product with polynomials of a degree, on cells of a grade."""
         if self.polynomial_degree is None:
-            return 2 * max(degree, self.degree) + 6
-        return degree + self.polynomial_degree
+            return 2 * max(degree, self._degrees[grade]) + 6
+        return degree + int(max(on_grade(node, grade).degree for node in self.nodes))
 
 
 def cell_means(expression: Expr, msh: Mesh) -> Array:
@@ -78,6 +103,6 @@ def cell_means(expression: Expr, msh: Mesh) -> Array:
     sampler = Sampler(expression, msh)
     means = np.empty((msh.topology.num_local_cells, len(sampler.nodes)))
     for batch in batches(msh, sampler.degree):
-        points = Evaluation(batch).points(sampler.quadrature_degree(0), False)
+        points = Evaluation(batch).points(sampler.quadrature_degree(0, batch.grade), False)
         means[batch.cells] = np.transpose(np.broadcast_arrays(*map(points.mean, sampler.nodes)))
     return means.reshape(-1, *sampler.shape)

@@ -149,9 +149,7 @@ class Stabilisation:
         if callable(self._options.stabilisation):
             matrices = users_matrices(points.template, element, self._options)
             return np.eye(matrices.shape[1])[None], matrices
-        space = points.template.space(element)
-        test, trial = weight.rows(space)
-        return space.remainder[:, test], space.remainder[:, trial]
+        return weight.tables(points.template.space(element))
 
     def _applied(
         self, points: QuadraturePoints, function: DiscreteFunction, weight: Weight

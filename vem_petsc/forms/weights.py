@@ -8,6 +8,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.element import LocalSpace
+from vem_petsc.element.polynomials import dimension
 from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.elements import Element
@@ -20,7 +21,9 @@ from vem_petsc.forms.protocols import DiscreteFunction
 Coefficients: TypeAlias = Callable[[Channel, Channel], Node]
 
 # Convection at a speed |b| damps what the projections miss like a viscosity of this × |b| √area.
-_UPWIND = 0.1
+UPWIND = 0.1
+# The high inner degrees get this share of what it adds, once that is so many times ν.
+_HIGH_SHARE, _HIGH_ONSET = 0.2, 3.0
 # A weight may exceed the diffusion that the solution feels this many times before it locks.
 SLACK = 10.0
 # Beyond this aspect ratio a velocity's weight grows, up to this share of the ratio, as the form's
@@ -41,14 +44,25 @@ class Weight(NamedTuple):
     Attributes:
         components: Whose rows those are. By default they are all rows.
         interior: Whether they are instead the rows that belong to no one component.
+        above: If given, R is instead the part of Π⁰∇v above this degree, times √|K|.
     """
 
     size: Node
     components: tuple[int, int] | None = None
     interior: bool = False
+    above: int | None = None
 
-    def rows(self, space: LocalSpace) -> tuple[slice, slice]:
-        """Those of R_a and of R_b."""
+    def tables(self, space: LocalSpace) -> tuple[Array, Array]:
+        """R_a and R_b."""
+        if self.above is None:
+            test, trial = self._rows(space)
+            return space.remainder[:, test], space.remainder[:, trial]
+        assert self.components is not None
+        high = space.gradient[:, self.components[0], :, dimension(self.above) :]
+        high = high.reshape(len(high), high[0].size // space.size, space.size)
+        return (np.sqrt(space.cells.area)[:, None, None] * high,) * 2
+
+    def _rows(self, space: LocalSpace) -> tuple[slice, slice]:
         if self.components is None:
             return (slice(space.boundary_size if self.interior else 0, None),) * 2
         stop = None if space.componentwise else space.boundary_size
@@ -66,7 +80,7 @@ class Size:
 
     def __init__(self, coefficients: Coefficients, element: Element) -> None:
         self._coefficients, self._componentwise = coefficients, element.family.componentwise
-        self._components = range(element.components)
+        self._components, self._element = range(element.components), element
         # About the integral of a shape function's square.
         self._mass = leaf("area") / (leaf("sides") * element.degree)
 
@@ -120,7 +134,23 @@ class Size:
         return felt, isotropic
 
     def weights(self, relief: Relief) -> list[Weight]:
-        """The terms of the stabilisation: ν, grown with convection, plus c × mass."""
+        """The terms of the stabilisation."""
+        return self._on_the_remainder(relief) + self._on_high_degrees()
+
+    def _on_high_degrees(self) -> list[Weight]:
+        """Convection feeds the inner degrees beyond k + 1, so it damps them as it does the rest."""
+        degree, weights = self._element.degree, []
+        for c in self._components if max(self._element.inner_degrees) > degree + 1 else ():
+            viscosity, drift = self._diffusion(c), [self._drift(c, d) for d in range(2)]
+            if (grown := _with_convection(viscosity, drift)) is not viscosity:
+                gain, onset = grown - viscosity, viscosity * _HIGH_ONSET
+                size = gain * gain * gain / (gain * gain + onset * onset) * _HIGH_SHARE
+                size = apply("where", apply("eq", viscosity, ZERO), ZERO, size)
+                weights.append(Weight(size, (c, c), above=degree))
+        return weights
+
+    def _on_the_remainder(self, relief: Relief) -> list[Weight]:
+        """ν, grown with convection, plus c × mass."""
         sizes = self._reaction()
         viscous = [self._relieved(c, relief) for c in self._components]
         drifts = [[self._drift(c, d) for d in range(2)] for c in self._components]
@@ -235,7 +265,7 @@ def _harmonic_mean(a: Node, b: Node, d: Node) -> Node:
 
 def _with_convection(viscosity: Node, drift: list[Node]) -> Node:
     """ν √(1 + Pe²), for the cell's Péclet number. It is smooth, and near ν on fine cells."""
-    squared = total(b * b for b in drift) * leaf("area") * _UPWIND**2
+    squared = total(b * b for b in drift) * leaf("area") * UPWIND**2
     if squared is ZERO or viscosity is ZERO:
         return viscosity
     size = apply("sign", viscosity) * apply("sqrt", viscosity * viscosity + squared)

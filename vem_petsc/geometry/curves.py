@@ -37,11 +37,16 @@ def point_terms(t: Array) -> Array:
     return (values[..., 2:] - values[..., :-2]) / (4 * _ORDERS + 2)
 
 
+@cache
+def _moments() -> Array:
+    return tangent_terms(gauss(2 * TERMS)[0]) * (2 * _ORDERS + 1)
+
+
 def from_tangents(tangents: Callable[[Array], Array]) -> Array:
     """The shapes whose x′ are nearest to `tangents(t)`, complex of shape (edges, len(t))."""
     t, weights = gauss(2 * TERMS)
     weighted = tangents(t) * weights
-    return weighted @ tangent_terms(t) * (2 * _ORDERS + 1) / weighted.sum(axis=1, keepdims=True)
+    return weighted @ _moments() / weighted.sum(axis=1, keepdims=True)
 
 
 def along(tangents: Callable[[Array], Array], first: Array, spans: Array) -> Array:

@@ -1,6 +1,6 @@
-"""Plane domains: rectangles, discs and polygons, and their unions and differences."""
+"""Plane domains: rectangles, discs, polygons and splines, and their unions and differences."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeGuard
 
 import numpy as np
@@ -22,8 +22,11 @@ RECTANGLE_SIDES = ("left", "right", "bottom", "top")
 class Domain:
     """A part of the plane. `a | b` and `a + b` are the union, and `a - b` the difference.
 
-    Make one from `Rectangle`, `Disk` and `Polygon` with those operators. None of this is
+    Make one from `Rectangle`, `Disk`, `Polygon` and `Spline` with those operators. None of this is
     collective, but every rank must give `create_voronoi` the same domain.
+
+    A shape with a `region` cuts no hole, even after `-`. The mesh follows its outline, and the
+    cells within get that name as their tag. Where such shapes overlap, the later one wins.
 
     Args:
         terms: Domains in order, each with whether it is added to those before it or cut out.
@@ -39,6 +42,7 @@ class Domain:
         # Each term is added (True) to or cut (False) from the ones before it. A flat list keeps
         # a pack of a thousand discs from nesting a thousand deep.
         self.terms = terms
+        self.region: str | None = None
 
     def __or__(self, other: "Domain") -> "Domain":
         return self._with(True, other)
@@ -51,6 +55,12 @@ class Domain:
     def _with(self, added: bool, other: "Domain") -> "Domain":
         if not isinstance(other, Domain):
             return NotImplemented
+        cut = [] if added else list(basic_shapes(other))
+        if any(shape.region for _, shape in cut) and not all(sign for sign, _ in cut):
+            raise InputError(
+                "a difference that holds a region cannot be cut out: name its shapes one after "
+                "another, since the later region wins"
+            )
         return Domain((*(self.terms or ((True, self),)), (added, other)))
 
 
@@ -63,18 +73,20 @@ class Polygon(Domain):
         points: The corners in order, either way round.
         name: The name of the whole outline, or one for each side; side `i` leaves point `i`.
             Sides without a name are called `boundary`.
+        region: A name for the cells within; see `Domain`.
 
     Raises:
         InputError: If there are fewer than three points, one is not finite, the outline crosses
             itself or is as thin as round-off, or the names are no text or do not match the sides.
     """
 
-    def __init__(self, points: ArrayLike, name: Names = None) -> None:
+    def __init__(self, points: ArrayLike, name: Names = None, *, region: str | None = None) -> None:
         import shapely
 
         from vem_petsc.geometry.rings import enclosed, mend_ring, width_of
 
         super().__init__()
+        self.region = _region_name(region)
         corners = _coordinates(points, 2, "a polygon needs a list of points (x, y)")
         distinct = len(np.unique(corners, axis=0))
         if distinct < 3:
@@ -82,11 +94,11 @@ class Polygon(Domain):
         tolerance = tolerances.SAME_POINT * np.abs(corners).max()
         self.points, sides = mend_ring(corners, tolerance)
         _check_width(width_of(shapely.multipoints(self.points).convex_hull), corners, "polygon")
-        region = enclosed(self.points)
-        if region is None:
+        inside = enclosed(self.points)
+        if inside is None:
             reason = shapely.is_valid_reason(shapely.Polygon(self.points))
             raise InputError(f"the polygon's outline crosses or runs along itself: {reason}")
-        _check_width(width_of(region), corners, "polygon")
+        _check_width(width_of(inside), corners, "polygon")
         # A last point that repeats the first starts no side, and needs no name.
         closed = np.hypot(*(corners[-1] - corners[0])) <= tolerance
         short = closed and not (_is_list(name) and len(name) == len(corners))
@@ -103,20 +115,23 @@ class Rectangle(Polygon):
         name: The name of the whole outline, or four names, for the left, right, bottom and top
             side. By default the sides are called just that. Those of a rectangle that is cut
             out are called `boundary`, so that an obstacle's left side is no part of an inlet.
+        region: A name for the cells within; see `Domain`.
 
     Raises:
         InputError: If the corners are not finite points in that order, the rectangle is as thin
             as round-off, or the names are no text or not four.
     """
 
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, name: Names = None) -> None:
+    def __init__(
+        self, lower: ArrayLike, upper: ArrayLike, name: Names = None, *, region: str | None = None
+    ) -> None:
         low, high = (
             _coordinates(corner, 1, "a rectangle's corner must be a point (x, y)").tolist()
             for corner in (lower, upper)
         )
         if not (low[0] < high[0] and low[1] < high[1]):
             raise InputError(f"the corner {low} must lie below and left of {high}")
-        super().__init__([low, (high[0], low[1]), high, (low[0], high[1])], name)
+        super().__init__([low, (high[0], low[1]), high, (low[0], high[1])], name, region=region)
 
 
 class Disk(Domain):
@@ -126,14 +141,23 @@ class Disk(Domain):
         centre: Its centre.
         radius: Its radius.
         name: The name of its circle; `boundary` by default.
+        region: A name for the cells within; see `Domain`.
 
     Raises:
         InputError: If the centre is no finite point, the radius is not positive or is as small as
             the centre's round-off, or the name is no text.
     """
 
-    def __init__(self, centre: ArrayLike, radius: float, name: str | None = None) -> None:
+    def __init__(
+        self,
+        centre: ArrayLike,
+        radius: float,
+        name: str | None = None,
+        *,
+        region: str | None = None,
+    ) -> None:
         super().__init__()
+        self.region = _region_name(region)
         point = _coordinates(centre, 1, "a disc's centre must be a point (x, y)")
         try:
             self.radius = float(radius)
@@ -154,6 +178,7 @@ class Spline(Domain):
         corners: The indices of the points at which the curve has a corner. By default those where
             the points turn by over 100°, or by over 40° and twice as much as at a neighbour.
         name: The name of the whole outline; `boundary` by default.
+        region: A name for the cells within; see `Domain`.
 
     Raises:
         InputError: If there are fewer than three points, one is not finite, a corner is no index
@@ -168,11 +193,17 @@ class Spline(Domain):
     """
 
     def __init__(
-        self, points: ArrayLike, corners: Sequence[int] | None = None, name: str | None = None
+        self,
+        points: ArrayLike,
+        corners: Sequence[int] | None = None,
+        name: str | None = None,
+        *,
+        region: str | None = None,
     ) -> None:
         from vem_petsc.geometry.splines import find_corners, smooth_pieces
 
         super().__init__()
+        self.region = _region_name(region)
         pairs = _coordinates(points, 2, "a spline needs a list of points (x, y)")
         given = as_complex(pairs)
         repeats = abs(given - np.roll(given, -1)) <= tolerances.SAME_POINT * abs(given).max()
@@ -196,6 +227,17 @@ class Spline(Domain):
             self.points = Polygon(as_pairs(drawn)).points
         except InputError as error:
             raise InputError(str(error).replace("polygon", "spline")) from None
+
+
+Shape = Disk | Polygon | Spline
+
+
+def basic_shapes(domain: Domain, added: bool = True) -> Iterator[tuple[bool, Shape]]:
+    """The shapes in the order written, each after whether it adds to the domain."""
+    if isinstance(domain, Shape):
+        yield added, domain
+    for sign, term in domain.terms:
+        yield from basic_shapes(term, sign == added)
 
 
 def side_names(polygon: Polygon, added: bool) -> list[str]:
@@ -223,6 +265,12 @@ def _coordinates(value: ArrayLike, dimensions: int, wanted: str) -> Array:
 def _check_width(width: float, points: Array, kind: str) -> None:
     if width <= max(tolerances.SMALLEST_SHAPE * abs(points).max(), 1 / tolerances.LARGEST_SHAPE):
         raise InputError(f"the {kind} is too thin or small for the round-off of its coordinates")
+
+
+def _region_name(name: object) -> str | None:
+    if name is not None and not (isinstance(name, str) and name not in ("", "default")):
+        raise InputError(f"a region's name must be some text other than 'default', not {name!r}")
+    return name
 
 
 def _is_list(name: object) -> TypeGuard[Sequence[object]]:

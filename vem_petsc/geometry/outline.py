@@ -1,33 +1,31 @@
 """Works out the outline of a domain, as straight sides, arcs and splines between exact corners."""
 
 import cmath
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import groupby, pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import shapely
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.booleans import chord_counts, evaluate, snapped_polygons, split_into_regions
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot
 from vem_petsc.geometry.domains import (
     RECTANGLE_SIDES,
+    UNNAMED,
     Disk,
     Domain,
-    Polygon,
     Rectangle,
+    Shape,
     Spline,
+    basic_shapes,
     side_names,
 )
-from vem_petsc.geometry.rings import enclosed, first_near, mend_ring
 from vem_petsc.geometry.splines import Circle, Smooth
 
-Shape = Disk | Polygon | Spline
-# With this many chords a disc lacks 9.2e-6 of its area. A multiple of 4.
-CHORDS = 848
-_CHORD_ANGLE = 2 * np.pi / CHORDS
+# An interface has minus the tag of its name, or this.
+UNNAMED_INTERFACE = -(2**30)
 
 
 @dataclass(frozen=True)
@@ -35,14 +33,18 @@ class Source:
     """A side of a shape from `start` to `end`, or a circle around `start`.
 
     Attributes:
+        inner_tag: What takes the place of `tag` where it parts two regions.
         curve: That circle, or the spline of which the side is a chord; None for a straight side.
+        chord_angle: That of the chords that stand for a circle.
     """
 
     start: complex
     end: complex
     radius: float
     tag: int
+    inner_tag: int
     curve: Circle | Smooth | None = None
+    chord_angle: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,130 +64,104 @@ class Curve:
 
 @dataclass(frozen=True)
 class Outline:
-    """The boundary of a domain, which lies on the left of every curve.
+    """The boundary of a domain or of one of its regions, which lies on the left of every curve.
 
     Attributes:
         components: For each connected component its rings, the outer one first, as lists of curves.
-        region: The domain as a Shapely geometry, with `CHORDS` chords to a circle.
+        region: Its inside as a Shapely geometry, with chords for the curves.
         names: The name of each tag that occurs.
+        name: That of the region, if it has one.
     """
 
     components: list[list[list[Curve]]]
     region: shapely.MultiPolygon
     names: dict[int, str]
+    name: str | None
 
 
-def find_outline(domain: Domain) -> Outline:
-    """Carry out the unions and differences. Raises an `InputError` if nothing is left."""
-    shapes = list(_basic_shapes(domain))
-    sources, numbers = _sources(shapes)
-    polygons, tolerance = _snapped_polygons([shape for _, shape in shapes])
-    parts = shapely.get_parts(_evaluate(domain, polygons))
-    parts = parts[shapely.area(parts) > tolerance * shapely.length(parts)]
-    if len(parts) == 0:
+def find_outlines(domain: Domain) -> list[Outline]:
+    """That of each region that is not empty. Raises an `InputError` if nothing is left."""
+    shapes = list(basic_shapes(domain))
+    chords = chord_counts([shape for _, shape in shapes])
+    sources, numbers = _sources(shapes, chords)
+    polygons, tolerance = snapped_polygons([shape for _, shape in shapes], chords)
+    whole = evaluate(domain, polygons)
+    regions = split_into_regions(whole, [shape for _, shape in shapes], polygons)
+    border = whole.boundary if len(regions) > 1 else None
+    shapely.prepare(border)
+    outlines = []
+    for name, region in regions.items():
+        parts = shapely.get_parts(region)
+        parts = parts[shapely.area(parts) > tolerance * shapely.length(parts)]
+        if len(parts):
+            parts = shapely.orient_polygons(parts)
+            components = _components(parts, sources, border, tolerance)
+            used = {curve.source.tag for rings in components for ring in rings for curve in ring}
+            names = {n: text for text, n in numbers.items() if n in used}
+            names |= {-n: text for text, n in numbers.items() if -n in used}
+            names |= dict.fromkeys(used & {UNNAMED_INTERFACE}, UNNAMED)
+            outlines.append(Outline(components, shapely.multipolygons(parts), names, name))
+    if not outlines:
         raise InputError("the domain is empty: everything has been cut away")
-    parts = shapely.orient_polygons(parts)
+    return outlines
+
+
+def _components(
+    parts: Array, sources: list[Source], border: shapely.Geometry | None, tolerance: float
+) -> list[list[list[Curve]]]:
+    """The curves around some polygons. Those off the domain's `border` are interfaces."""
     rings, component_of = shapely.get_rings(parts, return_index=True)
     paths = [as_complex(shapely.get_coordinates(ring)) for ring in rings]
     points, visits = np.unique(np.concatenate([path[1:] for path in paths]), return_counts=True)
     pinches = points[visits > 1]
     middles = np.concatenate([(path[1:] + path[:-1]) / 2 for path in paths])
     nearest = _nearest_sources(sources, middles, tolerance)
+    if border is not None:
+        outer = shapely.dwithin(border, shapely.points(as_pairs(middles)), 4 * tolerance)
+        nearest += len(sources) * ~outer
+        sources = sources + [replace(source, tag=source.inner_tag) for source in sources]
+    _, stretch = np.unique(
+        [(id(s.curve or s), s.tag) for s in sources], axis=0, return_inverse=True
+    )
     nearest_by_ring = np.split(nearest, np.cumsum([len(path) - 1 for path in paths]))
     components: list[list[list[Curve]]] = [[] for _ in parts]
     for component, path, along in zip(component_of, paths, nearest_by_ring, strict=False):
-        components[component].append(_curves(path[:-1], along, sources, pinches, tolerance))
-    used = {sources[index].tag for index in np.unique(nearest)}
-    names = {number: name for name, number in numbers.items() if number in used}
-    return Outline(components, shapely.multipolygons(parts), names)
+        curves = _curves(path[:-1], along, stretch.ravel()[along], sources, pinches, tolerance)
+        components[component].append(curves)
+    return components
 
 
-def on_circle(source: Source, turns: Array) -> Array:
-    """The points at these fractions of a full turn; exact at the quarters."""
-    rays = np.exp(2j * np.pi * turns)
-    return source.start + source.radius * np.where(4 * turns % 1 == 0, rays.round(), rays)
-
-
-def _basic_shapes(domain: Domain, added: bool = True) -> Iterator[tuple[bool, Shape]]:
-    """The polygons and discs in the order written, each with whether it adds to the domain."""
-    if isinstance(domain, Shape):
-        yield added, domain
-    for sign, term in domain.terms:
-        yield from _basic_shapes(term, sign == added)
-
-
-def _sources(shapes: list[tuple[bool, Shape]]) -> tuple[list[Source], dict[str, int]]:
+def _sources(
+    shapes: list[tuple[bool, Shape]], chords: dict[int, int]
+) -> tuple[list[Source], dict[str, int]]:
     sources = []
     numbers: dict[str, int] = {}
+
+    def tags(shape: Shape, name: str, given: bool) -> tuple[int, int]:
+        tag = numbers.setdefault(name, len(numbers) + 1)
+        return tag, -tag if shape.region and given else UNNAMED_INTERFACE
+
     for added, shape in shapes:
         if isinstance(shape, Disk):
-            tag = numbers.setdefault(shape.name, len(numbers) + 1)
-            circle = Circle(shape.centre, shape.radius)
-            sources.append(Source(shape.centre, shape.centre, shape.radius, tag, circle))
+            own, circle = (
+                tags(shape, shape.name, shape.name != UNNAMED),
+                Circle(shape.centre, shape.radius),
+            )
+            angle = 2 * np.pi / chords[id(shape)]
+            sources.append(Source(shape.centre, shape.centre, shape.radius, *own, circle, angle))
         elif isinstance(shape, Spline):
-            tag = numbers.setdefault(shape.name, len(numbers) + 1)
+            own = tags(shape, shape.name, shape.name != UNNAMED)
             for piece in shape.pieces:
-                sources += [Source(a, b, 0.0, tag, piece) for a, b in pairwise(piece.samples)]
+                sources += [Source(a, b, 0.0, *own, piece) for a, b in pairwise(piece.samples)]
         else:
             names = side_names(shape, added)
             usual = [s for s in RECTANGLE_SIDES if s in names and isinstance(shape, Rectangle)]
             for name in usual + names:
                 numbers.setdefault(name, len(numbers) + 1)
             corners = as_complex(shape.points)
-            sides = zip(corners, np.roll(corners, -1), names, strict=True)
-            sources += [Source(start, end, 0.0, numbers[name]) for start, end, name in sides]
+            for start, end, name in zip(corners, np.roll(corners, -1), names, strict=True):
+                sources.append(Source(start, end, 0.0, *tags(shape, name, name in shape.names)))
     return sources, numbers
-
-
-def _snapped_polygons(shapes: list[Shape]) -> tuple[dict[int, shapely.Geometry], float]:
-    """A polygon for each shape's id. Shapes that meet up to round-off then meet exactly."""
-    turns = np.arange(CHORDS) / CHORDS
-    paths = [
-        as_pairs(on_circle(Source(shape.centre, 0, shape.radius, 0), turns))
-        if isinstance(shape, Disk)
-        else shape.points.copy()
-        for shape in shapes
-    ]
-    marks = [
-        path[:: CHORDS // 4] if isinstance(shape, Disk) else path
-        for shape, path in zip(shapes, paths, strict=True)
-    ]
-    everything = np.concatenate(marks)
-    tolerance = tolerances.SAME_POINT * abs(everything).max()
-    snapped = everything[first_near(everything, tolerance)]
-    for mark, new in zip(marks, np.split(snapped, np.cumsum(list(map(len, marks)))), strict=False):
-        mark[:] = new
-    corners = shapely.points(np.unique(snapped, axis=0))
-    corner_tree = shapely.STRtree(corners)
-    polygons = {}
-    circles: dict[bytes, Array] = {}
-    for shape, path, mark in zip(shapes, paths, marks, strict=True):
-        if isinstance(shape, Disk):
-            # Two circles with the same four marks are one, and need the same chords.
-            path = circles.setdefault(mark.tobytes(), path)
-        elif len(shapes) > 1:
-            ring = shapely.LinearRing(path)
-            near = shapely.multipoints(corners[corner_tree.query(ring, "dwithin", tolerance)])
-            path = shapely.get_coordinates(shapely.snap(ring, near, tolerance))
-            path = mend_ring(path, tolerance)[0]
-        polygon = enclosed(path)
-        if polygon is None:
-            raise InputError("a shape is too small beside the others: it is lost in round-off")
-        polygons[id(shape)] = polygon
-    return polygons, tolerance
-
-
-def _evaluate(domain: Domain, polygons: dict[int, shapely.Geometry]) -> shapely.Geometry:
-    if not domain.terms:
-        return polygons[id(domain)]
-    region = shapely.Polygon()
-    for added, terms in groupby(domain.terms, key=lambda term: term[0]):
-        operands = [_evaluate(term, polygons) for _, term in terms]
-        if added:
-            region = shapely.disjoint_subset_union_all([region, *operands])
-        else:
-            region = region.difference(shapely.disjoint_subset_union_all(operands))
-    return region
 
 
 def _nearest_sources(sources: list[Source], points: Array, tolerance: float) -> Array:
@@ -198,19 +174,23 @@ def _nearest_sources(sources: list[Source], points: Array, tolerance: float) -> 
     point, source = tree.query(shapely.points(as_pairs(points)))
     ray, side, radius = points[point] - starts[source], (ends - starts)[source], radii[source]
     along = np.clip(dot(ray, side) / np.where(radius > 0, 1, dot(side, side)), 0, 1)
-    from_middle = np.angle(ray) % _CHORD_ANGLE - _CHORD_ANGLE / 2
-    from_chord = abs(ray) * np.cos(from_middle) - radius * np.cos(_CHORD_ANGLE / 2)
+    angle = np.array([s.chord_angle for s in sources])[source]
+    from_chord = abs(ray) * np.cos(np.angle(ray) % angle - angle / 2) - radius * np.cos(angle / 2)
     distance = abs(np.where(radius > 0, from_chord, ray - along * side))
     order = np.lexsort((source, np.maximum(distance, 2 * tolerance), point))
     return source[order[np.unique(point[order], return_index=True)[1]]]
 
 
 def _curves(
-    path: Array, nearest: Array, sources: list[Source], pinches: Array, tolerance: float
+    path: Array,
+    nearest: Array,
+    curve: Array,
+    sources: list[Source],
+    pinches: Array,
+    tolerance: float,
 ) -> list[Curve]:
-    """Cut a ring where its source changes, and where it touches another."""
+    """Cut a ring where the `curve` that it follows changes, and where it touches another."""
     pinched = np.isin(path, pinches)
-    curve = np.array([id(sources[index].curve or sources[index]) for index in nearest])
     breaks = np.flatnonzero((curve != np.roll(curve, 1)) | pinched)
     if len(breaks) == 0:
         breaks = np.argmax(path.real)[None]
@@ -246,4 +226,4 @@ def _exact_corner(one: Source, other: Source, near: complex) -> complex:
         foot = other.start + ((circle.start - other.start) / direction).real * direction
     half = cmath.sqrt(circle.radius**2 - abs(foot - circle.start) ** 2).real * direction
     exact = min(foot + half, foot - half, key=lambda point: abs(point - near))
-    return exact if abs(exact - near) < _CHORD_ANGLE * circle.radius else near
+    return exact if abs(exact - near) < circle.chord_angle * circle.radius else near

@@ -27,16 +27,22 @@ def find_corners(points: Array) -> Array:
 class Smooth:
     """A spline from one corner to the next, or all round. Its parameter is the chords' length.
 
+    Args:
+        points: Those that it passes through.
+        closed: Whether it is smooth where the last is the first.
+        part: The points between which it is used.
+
     Attributes:
         samples: Points along it, both ends included, whose chords stand for it.
         period: Its parameter's range.
     """
 
-    def __init__(self, points: Array, closed: bool) -> None:
+    def __init__(self, points: Array, closed: bool, part: slice = slice(None)) -> None:
         knots = np.append(0, np.cumsum(np.abs(np.diff(points))))
         self._origin, self.period, self.closed = points[0], knots[-1], closed
         ends = "periodic" if closed else "not-a-knot"
         self._spline = CubicSpline(knots, points - self._origin, bc_type=ends)
+        knots, points = knots[part], points[part]
         steps = np.diff(knots)
         tangents = self.tangents(knots[:-1, None] + steps[:, None] * np.linspace(0, 1, 9))
         turns = np.abs(np.angle(tangents[:, 1:] / tangents[:, :-1])).sum(axis=1)
@@ -88,5 +94,9 @@ def smooth_pieces(points: Array, corners: Array) -> list[Smooth]:
     """A closed outline, as one spline from each corner to the next."""
     if len(corners) == 0:
         return [Smooth(np.append(points, points[0]), closed=True)]
+    if len(corners) == 1:
+        # In one piece, the two ends could not be told apart.
+        around, middle = np.append(np.roll(points, -corners[0]), points[corners]), len(points) // 2
+        return [Smooth(around, False, part) for part in (slice(middle + 1), slice(middle, None))]
     stops = np.append(corners, corners[0] + len(points))
     return [Smooth(points[np.arange(a, b + 1) % len(points)], False) for a, b in pairwise(stops)]

@@ -18,6 +18,8 @@ PRINTED = 1e-5
 SAME_POINT = 1e-13
 # A smaller shape has too few digits left to be meshed.
 SMALLEST_SHAPE = 1e-10
+# A smaller cell is not refined.
+SMALLEST_CELL = 1e-11
 # These three are lengths, between which products of a few neither overflow nor vanish.
 MAX_COORDINATE, MIN_CELL_SIZE, LARGEST_SHAPE = 1e50, 1e-50, 1e30
 
@@ -27,6 +29,8 @@ MAX_COORDINATE, MIN_CELL_SIZE, LARGEST_SHAPE = 1e50, 1e-50, 1e30
 ON_BOX = 1e-8
 # Periodic sides match to this, which covers coordinates that were stored in single precision.
 PERIODIC = 3e-7
+# The meshes of two regions have one vertex where theirs are this near.
+ON_INTERFACE = 1e-10
 # A coordinate that varies by less is constant, so that a mesh in space is plane.
 FLAT = 1e-6
 # The two sides of a cusp may coincide for this long. More is a slit.
@@ -52,8 +56,12 @@ OVERLAP = 1e-4
 
 # A vertex this near to a tagged line is on it, and a node this near to its edge's chord.
 ON_LINE = 1e-6
+# An edge that spans many points of a spline misses none of them by more.
+BESIDE_SPLINE = 0.1
 # A curve that anywhere advances along its chord at less than this speed folds over.
 FOLDED = 0.05
+# The middle of a cut through a cell keeps this far from the cell's outline.
+CLEAR_OF_CUT = 0.01
 # A point this near to an end is that end, and does not split the edge.
 AT_END = 1e-9
 # Nearer to an end, a normal may leave by the next edge, and a cut would leave a stub.
@@ -73,6 +81,8 @@ ON_THIN_EDGE = 1e-6
 NEARLY_INSIDE = 1e-3
 # Of its radius. Two meshes of one domain differ by less, though one draws arcs as chords.
 SAME_DOMAIN = 0.05
+# Of its area over its perimeter. Data that jump on an edge have the cell's own value this far in.
+JUST_INSIDE = 1e-4
 # Of its depth behind a boundary edge. It admits points that were rounded to a few digits.
 ROUNDED_POINT = 1e-3
 # Of that depth. Even beside a curve, a point further out is outside.
@@ -114,7 +124,13 @@ CURVED = 1e-5
 ROUND_WALL = 1e-3
 # Boundary edges follow a curve if they turn by less, as 25 around a circle do.
 CURVE_ANGLE = 0.25
+# Refinement makes no angle below the first of these, and avoids those below the second.
+SHARPEST_CUT, GOOD_CUT = np.radians([5, 35])
+# An inner edge that meets a curve at less is collapsed onto it.
+GRAZING = np.radians(15)
 # A generated curved edge turns by at most this, so that the traces can follow a rotation.
 LONGEST_ARC = np.radians(46)
+# So many edges cost little: curves that have fewer in all get them, down to half that angle.
+SPARE_ARCS = 128
 # A slip wall that turns by more at a vertex has a corner there.
 CORNER_ANGLE = np.radians(40)

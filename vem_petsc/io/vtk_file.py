@@ -211,7 +211,7 @@ def _values(field: Expr, msh: Mesh) -> Array:
         values[t > 0] = np.einsum("pn,pnc->pc", dofmap.nodes.trace.basis(t[t > 0]), nodal)
         return values.reshape(len(values), *field.ufl_shape)
     if dofmap and dofmap.nodes is None:
-        dofs = dofmap.of_interiors(np.arange(msh.topology.num_local_cells))[:, : dofmap.components]
+        dofs = dofmap.of_means()
         return field.x.array[dofs].reshape(len(dofs), *field.ufl_shape)
     return cell_means(field, msh)
 

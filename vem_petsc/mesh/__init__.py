@@ -14,6 +14,7 @@ from vem_petsc.mesh.locate import (
 )
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.periodic import make_periodic
+from vem_petsc.mesh.refinement.refine import refine
 from vem_petsc.mesh.tags import MeshTags
 
 __all__ = [
@@ -36,4 +37,5 @@ __all__ = [
     "locate_entities_boundary",
     "make_periodic",
     "meshtags",
+    "refine",
 ]

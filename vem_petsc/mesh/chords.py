@@ -1,4 +1,4 @@
-"""Recognises a mesh that draws another's domain with straight edges only."""
+"""Recognises the mesh that 0.1.0, which had no curves and no grading, made of a domain."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -14,10 +14,19 @@ _CANDIDATES = 8
 
 def follows_with_chords(straight: Polygons, curved: Polygons) -> bool:
     """Whether two whole meshes have as many cells, and the same outline and tags but for that."""
-    if straight.curves or straight.num_cells != curved.num_cells:
-        return False
     # The nodes within the straight edges of a file leave no curves, only fewer vertices.
-    if not curved.curves and len(straight.vertices) < 2 * len(curved.vertices):
+    redrawn = bool(curved.curves) or len(straight.vertices) >= 2 * len(curved.vertices)
+    return redrawn and _same_domain(straight, curved)
+
+
+def may_be_graded_anew(old: Polygons, new: Polygons) -> bool:
+    """Likewise with straight edges, if the domain is no rectangle, which is never graded."""
+    box = np.ptp(new.points, axis=0).prod()
+    return new.signed_areas().sum() < (1 - tolerances.ON_BOX) * box and _same_domain(old, new)
+
+
+def _same_domain(straight: Polygons, curved: Polygons) -> bool:
+    if straight.curves or straight.num_cells != curved.num_cells:
         return False
     if _names(straight) != _names(curved):
         return False

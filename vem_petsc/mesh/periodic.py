@@ -8,13 +8,11 @@ from scipy.spatial import KDTree
 from vem_petsc.arrays import Array, find_rows
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
-from vem_petsc.geometry.curves import Curves, reverse
-from vem_petsc.geometry.edges import Edges
+from vem_petsc.geometry.curves import reverse
 from vem_petsc.graphs import lowest_linked
+from vem_petsc.mesh.lines import Line, add_vertices, with_shapes
 from vem_petsc.mesh.mesh import Mesh, local_polygons
-from vem_petsc.mesh.partition.migrate import find_corners
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.mesh.repair.edge_groups import split_sides
 from vem_petsc.mesh.repair.outline import within
 from vem_petsc.mesh.topology import Topology
 from vem_petsc.parallel import MPI, gather_everywhere
@@ -36,26 +34,6 @@ class PeriodicMesh(Mesh):
         super().__init__(parent.comm, part, parent.ufl_domain())
         self.translations = translations
         self.topology = _identified(self, leaders, edges)
-
-
-class _Side:
-    """A whole tagged boundary, known to every rank. Its edges keep the mesh on their left."""
-
-    def __init__(self, comm: MPI.Comm, part: Polygons, number: int) -> None:
-        (group,) = (group for group in part.facet_groups if group.number == number)
-        corners = np.unique(find_corners(part, group.members)[1])
-        ends, rows = part.sides()[corners].ravel(), part.curves.rows(corners)
-        labels = gather_everywhere(comm, part.point_labels()[ends])
-        self.labels, first, edges = np.unique(labels, return_index=True, return_inverse=True)
-        self.points = gather_everywhere(comm, part.points[ends])[first]
-        order = np.lexsort(edges.reshape(-1, 2).T)
-        self.edges = edges.reshape(-1, 2)[order]
-        curved = np.flatnonzero(gather_everywhere(comm, rows >= 0))
-        shapes = gather_everywhere(comm, part.curves.shapes[rows[rows >= 0]])
-        self.curves = Curves(curved, shapes).take(order)
-        self.shapes = Edges(*self.points[self.edges.T]).shaped(self.curves, np.arange(len(order)))
-        self.lengths = self.shapes.lengths
-        self.centre = (self.points.min(axis=0) + self.points.max(axis=0)) / 2
 
 
 def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
@@ -91,13 +69,13 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
     translations, vertex_pairs, shifts, edge_pairs = {}, [], [], []
     for names in pairs:
         numbers = msh.facet_tags[names[0]], msh.facet_tags[names[1]]
-        first, second = (_Side(comm, part, number) for number in numbers)
+        first, second = (_side(comm, part, number) for number in numbers)
         shift = translations[numbers] = second.centre - first.centre
         reach = tolerances.PERIODIC * msh.geometry.diameter
         merge = min(reach, first.lengths.min() / 4, second.lengths.min() / 4)
         part = _add_vertices(comm, part, first, second.points - shift, reach, merge)
         part = _add_vertices(comm, part, second, first.points + shift, reach, merge)
-        first, second = (_Side(comm, part, number) for number in numbers)
+        first, second = (_side(comm, part, number) for number in numbers)
         image = _match(first, second, shift, reach + merge, names)
         part = _with_same_curves(part, first, second, image, reach + merge, names)
         vertex_pairs.append(np.column_stack([first.labels, image]))
@@ -110,6 +88,11 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
     part = _align(comm, part, labels, leaders, links, np.concatenate(shifts))
     with_leaders = np.column_stack([labels, labels[leaders]])
     return PeriodicMesh(msh, part, translations, with_leaders, np.concatenate(edge_pairs))
+
+
+def _side(comm: MPI.Comm, part: Polygons, number: int) -> Line:
+    (group,) = (group for group in part.facet_groups if group.number == number)
+    return Line(comm, part, group.members)
 
 
 def _check_sides(msh: Mesh, tags: list[Tag]) -> None:
@@ -126,7 +109,7 @@ def _check_sides(msh: Mesh, tags: list[Tag]) -> None:
 
 
 def _add_vertices(
-    comm: MPI.Comm, part: Polygons, side: _Side, wanted: Array, reach: float, merge: float
+    comm: MPI.Comm, part: Polygons, side: Line, wanted: Array, reach: float, merge: float
 ) -> Polygons:
     """Split the side's edges at the wanted points that lie on them and are no vertices yet."""
     wanted = wanted[KDTree(side.points).query(wanted)[0] > merge]
@@ -135,22 +118,11 @@ def _add_vertices(
     edge, point = within(KDTree(wanted), side.shapes.points(0.5), side.lengths / 1.5 + reach)
     t, gaps = side.shapes[edge].nearest(wanted[point])
     on = (t > 0) & (t < 1) & (gaps <= reach)
-    order = np.flatnonzero(on)[np.lexsort((t[on], edge[on]))]
-    edge = edge[order]
-    points = side.shapes[edge].points(t[order, None])[:, 0]
-    first_free = comm.allreduce(int(part.point_labels().max(initial=0)), op=MPI.MAX) + 1
-    corner = find_rows(part.point_labels()[part.sides()], side.labels[side.edges[edge]])
-    here = np.flatnonzero(corner >= 0)
-    nodes = len(part.points) + np.arange(len(here))
-    labels = np.concatenate([part.point_labels(), first_free + here])
-    part = replace(part, points=np.concatenate([part.points, points[here]]), vertex_ids=labels)
-    corners, cuts = np.unique(corner[here], return_inverse=True)
-    return split_sides(part, corners, cuts, nodes) if len(here) else part
+    points = side.shapes[edge[on]].points(t[on, None])[:, 0]
+    return add_vertices(comm, part, side, edge[on], t[on], points)
 
 
-def _match(
-    first: _Side, second: _Side, shift: Array, reach: float, names: tuple[Tag, Tag]
-) -> Array:
+def _match(first: Line, second: Line, shift: Array, reach: float, names: tuple[Tag, Tag]) -> Array:
     """The label of the image of each vertex of the first side."""
     distance, image = KDTree(second.points).query(first.points + shift)
     back, _ = KDTree(first.points).query(second.points - shift)
@@ -169,7 +141,7 @@ def _match(
 
 
 def _with_same_curves(
-    part: Polygons, first: _Side, second: _Side, image: Array, reach: float, names: tuple[Tag, Tag]
+    part: Polygons, first: Line, second: Line, image: Array, reach: float, names: tuple[Tag, Tag]
 ) -> Polygons:
     """Give the second side the first one's shapes, so that both carry the same flux."""
     pairs = image[first.edges[:, ::-1]]
@@ -177,12 +149,7 @@ def _with_same_curves(
     gaps = facing.points(0.5) - facing.ends - first.shapes.points(0.5) + first.shapes.starts
     if np.abs(gaps).max() > reach:
         raise InputError(f"{names[0]!r} and {names[1]!r} cannot be periodic: their curves differ")
-    corners = find_rows(part.point_labels()[part.sides()], pairs)
-    here = corners[first.curves.sides] >= 0
-    others = ~np.isin(part.curves.sides, corners)
-    sides = np.append(part.curves.sides[others], corners[first.curves.sides[here]])
-    shapes = np.concatenate([part.curves.shapes[others], reverse(first.curves.shapes[here])])
-    return replace(part, curves=Curves.sorted(sides, shapes))
+    return with_shapes(part, pairs, replace(first.curves, shapes=reverse(first.curves.shapes)))
 
 
 def _align(

@@ -74,11 +74,11 @@ class Corrector:
         """About the change that round-off alone makes."""
         return self._estimate(self._system.round_off(x), x)
 
-    def solve(self, defect: PETSc.Vec) -> PETSc.Vec:
+    def solve(self, defect: PETSc.Vec, least_rtol: float = 0.0) -> PETSc.Vec:
         """The correction for a residual. Raises a `ConvergenceError` if it cannot be trusted."""
         ksp = self._ksp
         rtol, _, _, limit = ksp.getTolerances()
-        rtol = float(np.clip(rtol, *_RTOL_RANGE))
+        rtol = float(np.clip(max(rtol, least_rtol), *_RTOL_RANGE))
         method = "gmres" if ksp.getType() == "gmres" else "fgmres"
         limit = _LEAST_STEPS if ksp.getType() == "preonly" else max(limit, _LEAST_STEPS)
         change, left = correction(ksp.getPC(), defect, method, rtol, limit, self._restart)

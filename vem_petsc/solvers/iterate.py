@@ -110,15 +110,15 @@ class Iterate:
     @contextmanager
     def _assembling(self) -> Iterator[None]:
         """Without the mean pressures, if `_reduce` adds their force with less round-off."""
-        means = np.zeros(0)
+        values, means = np.zeros(0), np.zeros(0, dtype=int)
         if (pressure := self._apart) is not None:
-            means = pressure.x.array[:: pressure.function_space.dofmap.interior_size]
-        kept, means[:] = means.copy(), 0.0
+            values, means = pressure.x.array, pressure.function_space.dofmap.first_interiors
+        kept, values[means] = values[means], 0.0
         try:
             with stage("VEM assemble", self._seconds, "assemble"):
                 yield
         finally:
-            means[:] = kept
+            values[means] = kept
 
     def _assemble(self, afresh: bool) -> tuple[System, Array]:
         amend = self._follow_stabilisation if self._exact else None

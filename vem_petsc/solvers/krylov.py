@@ -160,11 +160,11 @@ class Krylov:
         )
         return Corrector(self.ksp, recipe, restart, self._hint(), self.warn_of_round_off)
 
-    def solve_further(self, system: System, rows: Array) -> Array:
-        """Solve for another right-hand side, without touching the user's KSP."""
+    def solve_further(self, system: System, rows: Array, rtol: float = 0.0) -> Array:
+        """Solve for another right-hand side, to the looser of `rtol` and the user's KSP's."""
         b = PETSc.Vec().createWithArray(rows.copy(), (len(rows), PETSc.DECIDE), comm=system.comm)
         with self.configured():
-            x = self.corrector(system).solve(b)
+            x = self.corrector(system).solve(b, rtol)
             self.prepare(system).polish(b, x)
         return x.array.copy()
 

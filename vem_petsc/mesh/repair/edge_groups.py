@@ -26,7 +26,8 @@ def split_lines(lines: Array, line: Array, node: Array) -> tuple[Array, Array]:
 def split_sides(polygons: Polygons, corners: Array, side: Array, node: Array) -> Polygons:
     """Cut the side that leaves `corners[side[i]]` at the point `node[i]`. Its parts keep its tags.
 
-    The corners, one at least, lie on distinct edges. The cuts of each come in order along it.
+    There is one corner at least. The cuts of each side come in order along it, and two sides of
+    one edge have the same.
     """
     sides, size = polygons.sides()[corners], len(polygons.points)
     parts, counts = split_lines(sides, side, node)

@@ -17,6 +17,8 @@ from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.subdivision import FOR_VIEWING, straightened
 from vem_petsc.parallel import MPI
 
+_CELLS_AT_ONCE = 5000
+
 
 def with_arcs(
     comm: MPI.Comm, loops: Loops, labels: Labels, sources: Sequence[Source], names: dict[int, str]
@@ -43,21 +45,38 @@ def with_arcs(
         points[chosen] = curve.points(curve.parameters(points[chosen]))
     loops = replace(loops, points=points)
     shared = Vertices(comm, loops.labels).anywhere(loops.tags == 0)
-    chords = _Chords(loops, is_curved[loops.tags], shapes)
+    affordable = labels.boundary.turning / tolerances.SPARE_ARCS
+    angle = float(np.clip(affordable, tolerances.LONGEST_ARC / 2, tolerances.LONGEST_ARC))
     # Where a long arc would cross another side of its cell, shorter ones follow the chords.
-    angles = np.full(len(loops.counts), tolerances.LONGEST_ARC)
-    while True:
-        kept = chords.kept(shared, np.repeat(angles, loops.counts))
-        counts = np.bincount(loops.corner_loops()[kept], minlength=len(loops.counts))
-        coarse = Loops(
-            loops.cells, counts, loops.labels[kept], points[kept], tags[loops.tags[kept]]
+    done: list[Loops] = []
+    rows, straight = [], 0
+    while not done or len(loops.counts):
+        straight += (
+            0
+            if angle
+            else int(loops.any_corner(is_curved[loops.tags] & (tags[loops.tags] > 0)).sum())
         )
-        straight = np.repeat(angles == 0, counts)
-        polygons = replace(coarse.to_polygons(names), curves=chords.shapes(kept, straight))
-        failed = _tangled(polygons) & (angles > 0)
-        if not failed.any():
-            return polygons
-        angles[failed] = np.where(angles[failed] > 0.1, angles[failed] / 2, 0)
+        chords = _Chords(loops, is_curved[loops.tags], shapes)
+        kept = chords.kept(shared, angle)
+        counts = np.bincount(loops.corner_loops()[kept], minlength=len(loops.counts))
+        corners = loops.labels[kept], loops.points[kept], tags[loops.tags[kept]]
+        coarse = Loops(loops.cells, counts, *corners)
+        own = chords.shapes(kept)
+        if not angle:
+            # An interface stays curved, so that the other region's vertices lie on it.
+            inner = coarse.tags[own.sides] < 0
+            own = curves.Curves(own.sides[inner], own.shapes[inner])
+        failed = _tangled(replace(coarse.to_polygons({}), curves=own)) & (angle > 0)
+        good = own.take(np.flatnonzero(np.repeat(~failed, counts)))
+        rows.append((good.sides + sum(len(part.labels) for part in done), good.shapes))
+        done.append(coarse.select(~failed))
+        shared, loops = shared[np.repeat(failed, loops.counts)], loops.select(failed)
+        angle = angle / 2 if angle > 0.1 else 0
+    joined = curves.Curves(*map(np.concatenate, zip(*rows, strict=True)))
+    straight = comm.allreduce(straight)
+    note = f"{straight} cells follow a curve with short straight edges, since it would cross them"
+    polygons = Loops.join(done).to_polygons(names)
+    return replace(polygons, curves=joined, repairs=(note,) if straight else ())
 
 
 class _Chords:
@@ -75,28 +94,28 @@ class _Chords:
             self._first[sides], self._steps[sides] = first, steps
             self._turns[sides] = np.abs(np.angle(curve.tangents(last) / curve.tangents(first)))
 
-    def kept(self, shared: Array, angles: Array) -> Array:
-        """The corners that stay: runs of chords are cut in equal parts of at most these angles."""
+    def kept(self, shared: Array, angle: float) -> Array:
+        """The corners that stay: runs of chords are cut in equal parts of at most this angle."""
         loops, previous = self._loops, np.argsort(self._following)
-        within = self._curved & (loops.tags == loops.tags[previous]) & ~shared & (angles > 0)
+        within = self._curved & (loops.tags == loops.tags[previous]) & ~shared & (angle > 0)
         # A loop that lies on one curve starts at its first corner.
         whole = ~loops.any_corner(~within)
         within[offsets_of(loops.counts)[:-1][whole]] = False
         run, before = self._runs(within, self._turns)
         totals = np.bincount(run, self._turns, len(run))[run]
         with np.errstate(divide="ignore", invalid="ignore"):
-            share = np.nan_to_num(before / totals * np.ceil(totals / angles), posinf=0)
+            share = np.nan_to_num(before / totals * np.ceil(totals / angle), posinf=0)
         # The offset keeps round-off out of the choice on evenly drawn arcs.
         part = np.floor(share + 1e-6)
         return np.flatnonzero(~within | (part > part[previous]))
 
-    def shapes(self, kept: Array, straight: Array) -> curves.Curves:
-        """Those of the sides that leave the kept corners, unless they are to stay `straight`."""
+    def shapes(self, kept: Array) -> curves.Curves:
+        """Those of the sides that leave the kept corners."""
         within = np.ones(len(self._curved), dtype=bool)
         within[kept] = False
         spans = np.bincount(self._runs(within, self._steps)[0], self._steps, len(within))[kept]
         turns = np.bincount(self._runs(within, self._turns)[0], self._turns, len(within))[kept]
-        bent = self._curved[kept] & ~straight & (turns > tolerances.STRAIGHT)
+        bent = self._curved[kept] & (turns > tolerances.STRAIGHT)
         shapes = np.zeros((len(kept), curves.TERMS), dtype=complex)
         for number, sides in _by_value(self._loops.tags[kept] * bent):
             curve, first = self._shapes[number], self._first[kept[sides], None]
@@ -128,7 +147,8 @@ def _tangled(polygons: Polygons) -> Array:
     tangled = polygons.counts < 3
     doubtful = np.unique(polygons.corner_cells()[polygons.curves.sides])
     doubtful = doubtful[~tangled[doubtful]]
-    drawn = straightened(polygons.select(doubtful), FOR_VIEWING).polygons
-    rings = shapely.linearrings(drawn.points[drawn.vertices], indices=drawn.corner_cells())
-    tangled[doubtful] = ~shapely.is_simple(rings)
+    for some in np.array_split(doubtful, len(doubtful) // _CELLS_AT_ONCE + 1):
+        drawn = straightened(polygons.select(some), FOR_VIEWING).polygons
+        rings = shapely.linearrings(drawn.points[drawn.vertices], indices=drawn.corner_cells())
+        tangled[some] = ~shapely.is_simple(rings)
     return tangled

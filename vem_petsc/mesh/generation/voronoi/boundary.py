@@ -7,16 +7,18 @@ import shapely
 
 from vem_petsc.arrays import Array
 from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.booleans import CHORDS, on_circle
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 from vem_petsc.geometry.domains import Size
-from vem_petsc.geometry.outline import CHORDS, Curve, Outline, on_circle
+from vem_petsc.geometry.outline import Curve, Outline
 
 _FEWEST_CHORDS_A_CELL = 4
 _MOST_CHORDS_A_CELL = 48
 _FEWEST_CHORDS_A_CIRCLE = 32
 # All arcs together may have this many chords, and one more for each cell of the mesh.
 _SPARE_CHORDS = 2000
-_SAMPLES = 257
+# Sizes are sampled at this many points of an arc; at 33 or more, if the arcs are many.
+_SAMPLES, _ALL_SAMPLES = 257, 100_000
 
 
 class Boundary:
@@ -34,6 +36,7 @@ class Boundary:
         tags: The position of its stretch of the outline in `sources`, plus 1.
         sources: What each stretch lies on.
         curved: Whether it is a chord of an arc or a spline.
+        turning: The angle by which all curves together turn.
         segment_boxes: The least x and y of each segment, then the greatest.
         box: The lower and upper corner of a box that holds the domain with a little to spare.
         region: The domain as a prepared Shapely geometry.
@@ -50,6 +53,8 @@ class Boundary:
         self.sources = [curve.source for curve in curves]
         self.tags = np.repeat(1 + np.arange(len(curves), dtype=np.int32), counts)[real]
         self.curved = np.repeat([curve.source.curve is not None for curve in curves], counts)[real]
+        chords, within = self.points[self.ends] - self.points[self.starts], np.diff(self.tags) == 0
+        self.turning = abs(np.angle(chords[1:] / chords[:-1]))[within].sum()
         ends = as_pairs(self.points[np.stack([self.starts, self.ends])])
         self.segment_boxes = np.concatenate([ends.min(axis=0).T, ends.max(axis=0).T]).copy("C")
 
@@ -69,7 +74,8 @@ class Boundary:
 def draw_boundary(outline: Outline, cells: int, cell_size: Size) -> Boundary:
     """Segments for a mesh of so many cells, whose width at some points `cell_size` gives."""
     curves = [curve for component in outline.components for ring in component for curve in ring]
-    arcs = {id(curve): _Arc(curve, cell_size) for curve in curves if curve.source.radius}
+    samples = int(np.clip(_ALL_SAMPLES / len(curves), 33, _SAMPLES))
+    arcs = {id(curve): _Arc(curve, cell_size, samples) for curve in curves if curve.source.radius}
     cells_on_arcs = sum(arc.cells_a_turn.mean() * abs(arc.sweep) for arc in arcs.values())
     affordable = (_SPARE_CHORDS + cells) / max(cells_on_arcs, 1)
     a_cell = float(np.clip(affordable, _FEWEST_CHORDS_A_CELL, _MOST_CHORDS_A_CELL))
@@ -97,12 +103,12 @@ def _region(outline: Outline, paths: dict[int, Array]) -> shapely.MultiPolygon:
 class _Arc:
     """An arc, measured in turns of its circle."""
 
-    def __init__(self, curve: Curve, cell_size: Size) -> None:
+    def __init__(self, curve: Curve, cell_size: Size, samples: int) -> None:
         self.curve = curve
         first, last = np.unwrap(np.angle(curve.points - curve.source.start))[[0, -1]] / (2 * np.pi)
         self.sweep = last - first
-        self.turns = np.linspace(first, last, _SAMPLES)
-        sizes = cell_size(on_circle(curve.source, self.turns))
+        self.turns = np.linspace(first, last, samples)
+        sizes = cell_size(on_circle(curve.source.start, curve.source.radius, self.turns))
         self.cells_a_turn = 2 * np.pi * curve.source.radius / sizes
 
     def chords(self, most_a_cell: float, fewest_a_turn: int) -> Array:
@@ -111,7 +117,7 @@ class _Arc:
             return self.curve.points[[0, -1]]
         fewest, most = _FEWEST_CHORDS_A_CELL * self.cells_a_turn, most_a_cell * self.cells_a_turn
         density = np.maximum(np.clip(CHORDS, fewest, most), fewest_a_turn)
-        steps = (density[1:] + density[:-1]) / 2 * abs(self.sweep) / (_SAMPLES - 1)
+        steps = (density[1:] + density[:-1]) / 2 * abs(self.sweep) / (len(self.turns) - 1)
         count = np.append(0, np.cumsum(steps))
         sign = np.sign(self.sweep)
         forward = sign * self.turns
@@ -124,5 +130,6 @@ class _Arc:
             # Two chords at least, or a thin lens between two corners would vanish.
             chords = max(int(np.ceil(high - low - tolerances.EXTRA_CHORD)), 1 if clear.any() else 2)
             turns += [start, *np.interp(np.linspace(low, high, chords + 1)[1:-1], count, forward)]
-        inner = on_circle(self.curve.source, sign * np.array(turns[1:]))
+        source = self.curve.source
+        inner = on_circle(source.start, source.radius, sign * np.array(turns[1:]))
         return np.concatenate([self.curve.points[:1], inner, self.curve.points[-1:]])

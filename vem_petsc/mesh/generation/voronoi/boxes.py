@@ -53,12 +53,17 @@ def cut_into_boxes(region: shapely.MultiPolygon, cells: int, size: Size | None) 
         boxes = np.concatenate([boxes[~split], _measured(_halves(boxes[split]), size)])
 
 
+def mass_of(region: shapely.MultiPolygon, cells: int, size: Size | None) -> float:
+    """An estimate of ∫ 1 / size²."""
+    if size is None:
+        return region.area
+    return cut_into_boxes(region, min(cells, _SEARCH_BOXES), size)["mass"].sum()
+
+
 def cell_widths(region: shapely.MultiPolygon, cells: int, size: Size | None) -> Size:
     """An estimate of the cells' width at given points."""
-    if size is None:
-        return lambda points: np.full(len(points), np.sqrt(region.area / cells))
-    unit = np.sqrt(cut_into_boxes(region, min(cells, _SEARCH_BOXES), size)["mass"].sum() / cells)
-    return lambda points: unit * size(points)
+    unit = np.sqrt(mass_of(region, cells, size) / cells)
+    return lambda points: unit * size(points) if size else np.full(len(points), unit)
 
 
 def _halves(boxes: Array) -> Array:

@@ -4,11 +4,14 @@ import numpy as np
 import shapely
 
 from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_pairs
 from vem_petsc.mesh.generation.loops import Loops
 from vem_petsc.mesh.generation.voronoi.diagram import Labels
 from vem_petsc.parallel import MPI, number_shared
 
+# As a share of the cell's width.
+_LONGEST_GRAZING = 0.5
 _AREA_KEPT = 0.6
 
 
@@ -67,11 +70,12 @@ def _targets(
     following = loops.next_corners()
     lengths = abs(loops.points[following] - loops.points)
     widths = np.repeat(np.sqrt(loops.areas()), loops.counts)
-    sides = np.flatnonzero((lengths < share * widths) | (loops.tags > 0))
+    short = lengths < np.where(_grazing(loops, labels), _LONGEST_GRAZING, share) * widths
+    sides = np.flatnonzero(short | (loops.tags > 0))
     mover, target = np.append(sides, following[sides]), np.append(following[sides], sides)
     sides = np.tile(sides, 2)
     inner = loops.labels[mover] < labels.first_crossing
-    wanted = (lengths[sides] < share * widths[sides]) | labels.on_chord(loops.labels[mover])
+    wanted = short[sides] | labels.on_chord(loops.labels[mover])
     allowed = free[mover] & wanted & (inner | (loops.tags[sides] > 0))
     mover, target, lengths = mover[allowed], target[allowed], lengths[sides[allowed]]
     best = -lengths == vertices.largest(mover, -lengths, -np.inf)[mover]
@@ -82,6 +86,17 @@ def _targets(
     target_points.real = vertices.largest(mover, points.real, -np.inf)
     target_points.imag = vertices.largest(mover, points.imag, -np.inf)
     return target_labels, target_points
+
+
+def _grazing(loops: Loops, labels: Labels) -> Array:
+    """The inner sides that leave a curve's chord so flatly that they may cut the curve."""
+    following = loops.next_corners()
+    curved = np.array([False, *(source.curve is not None for source in labels.boundary.sources)])
+    on_curve, chords = curved[loops.tags], loops.points[following] - loops.points
+    sharp = abs(np.angle(-chords[following] * chords.conj())) < tolerances.GRAZING
+    grazing = sharp & on_curve[following]
+    grazing[following] |= sharp & on_curve
+    return grazing & (loops.tags == 0)
 
 
 def _one_a_cell(loops: Loops, vertices: Vertices, free: Array) -> Array:

@@ -10,23 +10,17 @@ from numpy.typing import ArrayLike
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry.complex_plane import as_pairs
-from vem_petsc.geometry.domains import Domain, Rectangle, Size
+from vem_petsc.geometry.domains import Domain, Rectangle
 from vem_petsc.mesh.locate import padded
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.partition.distribute import build_mesh
-from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.mesh.repair.checks import MAX_CELL_VERTICES
-from vem_petsc.parallel import MPI, Progress, collective, global_max
+from vem_petsc.parallel import MPI
 from vem_petsc.parallel.memory import require_memory
 
 # Of the finished mesh alone.
 _LEAST_BYTES_A_CELL = 200
 # Vertex labels count up to the square of this, in 63 bits.
 _MOST_CELLS = 2_000_000_000
-_RELAXATION = 1.8
-_STEPS_A_HALO = 30
-_SHORT_EDGE = 0.1
-_SHORT_RAW_EDGE = 1e-3
 
 
 def create_voronoi(
@@ -45,8 +39,9 @@ def create_voronoi(
         cells: The number of cells. There are more only if so few simple polygons cannot be found
             to cover the domain: a ring needs two, for instance.
         domain: Made of `Rectangle`, `Disk`, `Polygon` and `Spline`; the unit square by default.
-            The names of its boundaries become the mesh's facet tags.
-        size: A positive function of `x` to which the cells' widths are proportional.
+            The names of its boundaries become the mesh's facet tags, and of its regions cell tags.
+        size: A positive function of `x` to which the cells' widths are proportional. By default
+            they shrink towards the domain's narrow gaps and small features.
         seed: Picks one of the random meshes.
         smoothing: The number of Lloyd steps. With 0 the cells' seeds are independent random
             points, and the cells are very uneven.
@@ -76,47 +71,10 @@ def create_voronoi(
         raise InputError(f"size must be a function of x, not {size!r:.200}")
     require_memory(comm, cells * _LEAST_BYTES_A_CELL, f"{cells:,} cells")
     relative_size = None if size is None else partial(_sizes, size)
-    return build_mesh(comm, _generate(comm, cells, domain, relative_size, seed, smoothing))
+    # This loads Shapely, which a run on another kind of mesh should not wait for.
+    from vem_petsc.mesh.generation.voronoi.steps import generate
 
-
-def _generate(
-    comm: MPI.Comm, cells: int, domain: Domain, size: Size | None, seed: int, smoothing: int
-) -> Polygons:
-    # These load Shapely, which a run on another kind of mesh should not wait for.
-    from vem_petsc.geometry.outline import find_outline
-    from vem_petsc.mesh.generation.voronoi.arcs import with_arcs
-    from vem_petsc.mesh.generation.voronoi.boundary import draw_boundary
-    from vem_petsc.mesh.generation.voronoi.boxes import cell_widths, cut_into_boxes
-    from vem_petsc.mesh.generation.voronoi.collapse import collapse_short_edges
-    from vem_petsc.mesh.generation.voronoi.merge import make_simple
-    from vem_petsc.mesh.generation.voronoi.seeds import Layout
-    from vem_petsc.mesh.generation.voronoi.tiles import Tiles
-
-    with Progress(comm, "Voronoi mesh", smoothing + 2) as progress:
-        with collective(comm):
-            outline = find_outline(domain)
-            boundary = draw_boundary(outline, cells, cell_widths(outline.region, cells, size))
-            boxes = cut_into_boxes(boundary.region, cells, size)
-            layout = Layout(boxes, cells, seed, smoothing > 0)
-        tiles = Tiles(comm, layout, boundary)
-        for step in range(1, smoothing + 1):
-            tiles.smooth(size, _RELAXATION if step < smoothing else 1)
-            if step % _STEPS_A_HALO == 0:
-                tiles.find_halos()
-            progress.advance()
-        loops, labels = tiles.loops(), tiles.labels
-        del tiles
-        progress.advance()
-        loops = make_simple(comm, loops, labels)
-        short = _SHORT_EDGE if smoothing else _SHORT_RAW_EDGE
-        loops = collapse_short_edges(comm, loops, labels, short)
-        polygons = with_arcs(comm, loops, labels, boundary.sources, outline.names)
-    if (most := global_max(comm, polygons.counts)) > MAX_CELL_VERTICES:
-        raise InputError(
-            f"a cell would need {most:.0f} vertices to follow the boundary, and the limit is "
-            f"{MAX_CELL_VERTICES}: ask for more cells, or draw the boundary with fewer points"
-        )
-    return polygons
+    return build_mesh(comm, generate(comm, cells, domain, relative_size, seed, smoothing))
 
 
 def _whole_number(name: str, value: object, least: int, most: float) -> int:

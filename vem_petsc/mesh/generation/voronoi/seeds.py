@@ -51,8 +51,7 @@ class Layout:
     def _share_out(self, cells: int) -> Array:
         """Seeds in proportion to the loads, and one at least in each component of the domain."""
         component = self._boxes["component"]
-        wanted = np.maximum(np.bincount(component, self._loads) - 1, 1e-9)
-        totals = 1 + _rounded(wanted, max(cells - len(wanted), 0))
+        totals = shares(np.bincount(component, self._loads), cells)
         rng = np.random.default_rng([self._seed, 0])
         by_component = np.split(self._loads, np.flatnonzero(np.diff(component)) + 1)
         return np.concatenate(
@@ -75,6 +74,11 @@ class Layout:
             if not crowded.any():
                 return first[np.bincount(tile, self._counts) > 0]
             shift -= crowded[tile]
+
+
+def shares(loads: Array, total: int) -> Array:
+    """Whole numbers near loads that add up to a total, but one at least for each."""
+    return 1 + _rounded(np.maximum(loads - 1, 1e-9), max(total - len(loads), 0))
 
 
 def _rounded(weights: Array, total: int) -> Array:

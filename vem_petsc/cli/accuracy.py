@@ -1,0 +1,63 @@
+"""Solves a steady case to its tolerance, and reports the errors of any case."""
+
+from typing import Any
+
+from vem_petsc.arrays import Array
+from vem_petsc.cli.case import Case
+from vem_petsc.cli.results import note
+from vem_petsc.errors import ConvergenceError
+from vem_petsc.flow import Solution
+from vem_petsc.flow.accuracy.estimates import Results
+from vem_petsc.flow.problems import Problem
+from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.components import position_of
+from vem_petsc.parallel import global_max, global_sum
+
+# A larger relative error gets a warning.
+_NOTABLE = 0.05
+# An error sits in few cells if one has this share of it.
+_FEW = 0.2
+
+
+def solve_steady(problem: Problem, case: Case) -> tuple[Solution, ConvergenceError | None]:
+    """The solution; or the best one, and why it misses the tolerance. Collective."""
+    if case.accuracy is None:
+        return problem.solve(), None
+    try:
+        return problem.solve(**vars(case.accuracy), **_reported(case)._asdict()), None
+    except ConvergenceError as error:
+        if error.solution is None:
+            raise
+        return error.solution, error
+
+
+def estimates(solution: Solution, case: Case) -> dict[str, Any]:
+    """Those of the summary, after a warning for the large ones. Collective."""
+    found = solution.estimated(Results() if case.time else _reported(case))
+    # A velocity may be singular at a corner, and yet give results that meet the tolerance.
+    checked = [] if case.accuracy and found.results else [found.velocity]
+    large = [e for e in (*checked, *found.results.values()) if not e.relative <= _NOTABLE]
+    if large:
+        errors = ", ".join(f"{estimate.relative:.0%} in {estimate.name}" for estimate in large)
+        state, more = (
+            ("last state", "") if case.time else ("flow", ", or give [accuracy] a tolerance")
+        )
+        note(
+            f"warning: the {state} is under-resolved: the estimated error is {errors}"
+            f"{_place(solution.mesh, large[0].cells)}. "
+            f"Use more cells or a higher degree{'' if case.accuracy else more}"
+        )
+    return found.as_dict()
+
+
+def _place(msh: Mesh, parts: Array) -> str:
+    """Where an error sits, if that is in a few cells."""
+    largest = global_max(msh.comm, parts)
+    if not largest > _FEW * global_sum(msh.comm, parts.sum()):
+        return ""
+    place = position_of(msh, parts > largest / 2)
+    return f", much of it near {place}, where the flow may be singular"
+
+
+def _reported(case: Case) -> Results:
+    return Results(case.report.force, case.report.flux, case.report.permeability)

@@ -1,0 +1,1 @@
+"""Splits cells, and keeps their curves and tags."""
