@@ -26,7 +26,9 @@ second_on_one_rank() {
     local status=0
     bash ci/setup_dolfinx.sh || status=$?
     [ $status != 3 ] || { touch "$scratch/skipped" && return; }
-    [ $status = 0 ] && second python -m pytest -q --ignore tests/test_packaging.py "$@"
+    # Left out: what does not depend on the stack, and takes long.
+    [ $status = 0 ] && second python -m pytest -q --ignore tests/test_packaging.py \
+        -k "not pack_example and not pack_improves and not order_is_optimal and not a_geometry" "$@"
 }
 
 heading "Lint and types"

@@ -33,6 +33,7 @@ def test_a_hole_has_the_area_length_and_normals_of_a_circle(cells, radius, unit)
 
 @pytest.mark.parametrize("degree", [2, 3, 4])
 @pytest.mark.parametrize("stator", [flow.NoSlip(), flow.Slip()], ids=["no slip", "slip"])
+@pytest.mark.serial
 def test_the_order_is_optimal_in_a_ring(comm, degree, stator):
     errors = []
     for cells in (240, 960):

@@ -33,7 +33,9 @@ FLOWS = {
 }
 
 
-@pytest.mark.parametrize(("cells", "degree"), [(30, 3), (120, 2)])
+@pytest.mark.parametrize(
+    ("cells", "degree"), [(30, 3), pytest.param(120, 2, marks=pytest.mark.serial)]
+)
 @pytest.mark.parametrize("name", FLOWS)
 def test_estimates_bound_the_error_closely(name, cells, degree):
     case = getattr(known, name)(cells, degree)
@@ -41,6 +43,7 @@ def test_estimates_bound_the_error_closely(name, cells, degree):
         assert error / 2 < estimate < FLOWS[name] * error
 
 
+@pytest.mark.serial
 def test_the_pack_improves_with_every_degree(data):
     discs = np.loadtxt(data / "examples/pack.csv", delimiter=",", skiprows=1)
     cases = map(partial(known.pack, 1000, discs=discs), (2, 3, 4))
@@ -58,12 +61,14 @@ def test_the_pack_improves_with_every_degree(data):
     ],
     ids=["confined cylinder", "array of 0.1", "array of 0.5"],
 )
+@pytest.mark.serial
 def test_eight_digits(make):
     case = make()
     assert case.result_error(case.problem.solve()) < 1e-8
 
 
 @pytest.mark.parametrize("degree", [2, 3])
+@pytest.mark.serial
 def test_the_order_is_optimal_around_an_inclusion(degree):
     cases = (known.inclusion(cells, degree) for cells in (240, 960))
     coarse, fine = (case.problem.solve().errors(case.velocity)["velocity_h1"] for case in cases)

@@ -16,6 +16,8 @@ _TRUSTED = 1e-5
 # A correction takes the user's tolerance, within these limits.
 _RTOL_RANGE = 1e-14, 1e-3
 _LEAST_STEPS = 30
+# A factorisation that leaves more of the residual was not exact.
+_REPLACED_PIVOTS = 1e-7
 
 
 def plain_defect(system: System, b: PETSc.Vec, x: PETSc.Vec) -> PETSc.Vec:
@@ -49,7 +51,9 @@ class Corrector:
         tolerance = min(1e3 * rtol, rtol**0.5)
         if not self._exact and self._estimate(defect, x).fields.max() <= tolerance:
             return 0
-        return self.refine(b, x, tolerance)
+        # A factorisation that has replaced pivots spoils its first correction too.
+        passes = 2 if self._exact and defect.norm() > _REPLACED_PIVOTS * b.norm() else 1
+        return sum(self.refine(b, x, tolerance) for _ in range(passes))
 
     def refine(self, b: PETSc.Vec, x: PETSc.Vec, tolerance: float, final: bool = True) -> int:
         """Correct x until no field would change by more than the tolerance.

@@ -82,7 +82,7 @@ def solve_to_tolerance(
             room = (max_cells - msh.num_cells) // 3
             cells = largest_errors(msh, errors, min(_BULK, 1 - _AIM / excess), room)
             if not msh.comm.allreduce(len(cells)):
-                if met and len(rounds) == 1:
+                if met and msh.num_cells == equations.mesh.num_cells:
                     return solution
                 raise _missed(
                     *best, tolerance, f"no cell can be refined within max_cells = {max_cells}"

@@ -14,6 +14,7 @@ from scipy.spatial import Delaunay, cKDTree
 from vem_petsc.arrays import Array, next_in_runs, offsets_of, ranges, smallest_at
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot
 from vem_petsc.geometry.domains import Size
+from vem_petsc.geometry.edges import Edges
 from vem_petsc.geometry.outline import Curve, Outline
 
 # The slope g.
@@ -101,7 +102,8 @@ def _coarse(curve: Curve) -> Array:
 
 def _gaps(starts: Array, chords: Array) -> Array:
     """For each chord, the distance across the domain to a chord that faces it and is near."""
-    middles, normals = starts + chords / 2, 1j * chords / abs(chords)
+    outwards = Edges(as_pairs(starts), as_pairs(starts + chords)).normals(0.5)
+    middles, normals = starts + chords / 2, -as_complex(outwards)
     # The shift parts the two lips of a slit, and breaks the ties of points on a circle.
     moved = middles + 1e-3 * chords * np.exp(1j * np.arange(len(chords)) ** 1.5)
     triangles = Delaunay(as_pairs(moved - moved.mean())).simplices
