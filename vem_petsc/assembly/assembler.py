@@ -89,8 +89,9 @@ class Assembler:
             observe: Called with each item of `local_systems`.
             amend: See there.
         """
-        layout = self.layout
-        for block in self.blocks.values() if self._filled else ():
+        # Making the blocks is collective, so it cannot wait for a rank's first batch.
+        layout, blocks = self.layout, self.blocks
+        for block in blocks.values() if self._filled else ():
             # An assembly that failed half way has left values behind, some on their way.
             block.assemble(PETSc.Mat.AssemblyType.FLUSH)
             block.zeroEntries()
