@@ -70,8 +70,9 @@ def _scatter(data: CellData | None, function: Function) -> None:
     offsets, dofs = function.function_space.dofmap.of_cells
     counts = np.diff(offsets)
     cells = _to_root(msh.comm, len(counts))
-    starts = cells.reply(data.offsets[cells.send(msh.topology.original_cell_index)])
-    stored = cells.reply(np.diff(data.offsets)[cells.send(msh.topology.original_cell_index)])
+    asked = cells.send(msh.topology.original_cell_index)
+    starts = cells.reply(data.offsets[asked])
+    stored = cells.reply(np.diff(data.offsets)[asked])
     if msh.comm.allreduce(bool((stored != counts).any())):
         raise InputError("the checkpoint's fields have other inner degrees than its mesh calls for")
     entries = _to_root(msh.comm, counts.sum())

@@ -183,8 +183,8 @@ class Defects:
         modes = (legendre.legvander(2 * t - 1, len(t) - 1) * self._weights[:, None]).T @ missed
         # A Legendre mode of mean square 1 / (2 j + 1) decays at the rate 2 j + 1 over the side.
         squares = 2 * np.einsum("ejc,j->e", modes**2, (2 * orders + 1) ** 2)
-        count = self.squares.shape[1]
-        self.squares[_WALLS] += np.bincount(cells, squares, count)
-        self.energies[_WALLS, :, 0] += np.bincount(cells, squares, count) * self.viscosity
+        of_cells = np.bincount(cells, squares, self.squares.shape[1])
+        self.squares[_WALLS] += of_cells
+        self.energies[_WALLS, :, 0] += of_cells * self.viscosity
         work = np.einsum("etcf,etc,t->ef", self._wall_tractions, missed, self._weights)
         np.add.at(self.products[_WALLS], cells, work)
