@@ -21,9 +21,10 @@ def run():
     from vem_petsc.cli import main
     from vem_petsc.flow import restart
 
-    def write_and_tell(path, state, write=restart.write_checkpoint):
-        print("saved step", state.step, flush=True)
-        write(path, state)
+    def write_and_tell(path, state, comm, write=restart.write_checkpoint):
+        if comm.rank == 0:
+            print("saved step", state.step, flush=True)
+        write(path, state, comm)
 
     restart.write_checkpoint = write_and_tell
     os.kill(os.getpid(), signal.SIGUSR1)

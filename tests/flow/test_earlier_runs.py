@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 from vem_petsc import flow, mesh
-from vem_petsc.io import checkpoint
+from vem_petsc.io import slabs
 from vem_petsc.io.checkpoint import read_checkpoint
 from vem_petsc.parallel import on_root
 
@@ -112,7 +112,7 @@ def test_files_without_marks_are_continued_and_kept(job, comm, folder):
         with (folder / "run.h5").open("r+b") as raw:
             with h5py.File(raw, "r+") as file:
                 del file.attrs["run"], file.attrs["finished"], file["outputs"]
-            header = checkpoint._header(raw)
+            header = slabs._header(raw)
             raw.seek(0)
             raw.write(header)
         series = ElementTree.parse(folder / "out/a.pvd")

@@ -9,7 +9,8 @@ import pytest
 
 from vem_petsc import InputError
 from vem_petsc.io import checkpoint
-from vem_petsc.io.checkpoint import CellData, Checkpoint, read_checkpoint, write_checkpoint
+from vem_petsc.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from vem_petsc.io.shares import CellData
 from vem_petsc.mesh.polygons import Group, Polygons
 
 pytestmark = pytest.mark.serial

@@ -10,14 +10,16 @@ from vem_petsc.cli.meshing import make_mesh
 from vem_petsc.cli.physics import as_data
 from vem_petsc.cli.results import note
 from vem_petsc.errors import InputError
+from vem_petsc.flow.fingerprint import same_mesh
+from vem_petsc.flow.migration import earlier_mesh
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.restart import CaseCheckpoints
 from vem_petsc.io.checkpoint import read_checkpoint
 from vem_petsc.io.lock import Lock
+from vem_petsc.io.stored_mesh import share_of
 from vem_petsc.mesh import Mesh
-from vem_petsc.mesh.chords import follows_with_chords
-from vem_petsc.mesh.partition.distribute import scatter_mesh
-from vem_petsc.parallel import MPI, collective, on_root
+from vem_petsc.mesh.partition.distribute import build_mesh
+from vem_petsc.parallel import MPI, on_root
 
 
 def to_resume(comm: MPI.Comm, case: Case) -> tuple[Mesh, Case]:
@@ -27,25 +29,22 @@ def to_resume(comm: MPI.Comm, case: Case) -> tuple[Mesh, Case]:
     unless an earlier release drew its curves with chords.
     """
     assert case.checkpoint is not None
-    path, polygons, plain = case.checkpoint.file, None, False
-    with collective(comm):
-        if comm.rank == 0 and path.exists():
-            saved = read_checkpoint(path)
-            if not saved.case:
-                raise InputError(f"{path} is from another case: a Python script wrote it")
-            if keys := case.differences(parse_case(saved.case, Path())):
-                raise InputError(f"{path} is from another case, with another {', '.join(keys)}")
-            polygons, plain = saved.mesh, saved.version < 3
-    if comm.bcast(plain):
-        case = replace(case, flow=replace(case.flow, inner_degree=case.flow.degree))
-    if comm.bcast(polygons is None):
+    path = case.checkpoint.file
+    if not on_root(comm, path.exists):
         return make_mesh(comm, case.mesh), case
-    if case.mesh.file:
-        msh = make_mesh(comm, case.mesh)
-        whole = msh.gather()
-        if not comm.bcast(polygons and whole and follows_with_chords(polygons, whole)):
-            return msh, case
-    return scatter_mesh(comm, polygons), case
+    saved = read_checkpoint(path, comm)
+    if not saved.case:
+        raise InputError(f"{path} is from another case: a Python script wrote it")
+    if keys := case.differences(parse_case(saved.case, Path())):
+        raise InputError(f"{path} is from another case, with another {', '.join(keys)}")
+    if saved.version < 3:
+        case = replace(case, flow=replace(case.flow, inner_degree=case.flow.degree))
+    if not case.mesh.file:
+        return build_mesh(comm, saved.mesh), case
+    msh = make_mesh(comm, case.mesh)
+    if same_mesh(msh, share_of(msh), saved.mesh):
+        return msh, case
+    return earlier_mesh(msh, saved, regraded=False) or msh, case
 
 
 def run_steps(

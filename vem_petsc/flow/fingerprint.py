@@ -17,7 +17,7 @@ from vem_petsc.forms.scattered import probe_scattered
 from vem_petsc.geometry import tolerances
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.polygons import Group, Polygons
-from vem_petsc.parallel import collective, global_sum
+from vem_petsc.parallel import MPI, collective, global_sum
 
 # No usual jump in the data lies at this fraction of an edge.
 _FRACTION = 0.381966
@@ -66,22 +66,28 @@ def same_mark(ours: Mark, theirs: Mark) -> bool:
     return ours == theirs
 
 
-def same_mesh(ours: Polygons, theirs: Polygons) -> bool:
-    """Whether two meshes, whose points are in order of first use, have equal cells and tags."""
+def same_mesh(msh: Mesh, ours: Polygons, theirs: Polygons) -> bool:
+    """Whether a mesh's shares and a checkpoint's have equal cells and tags. Collective."""
+    extent = np.ptp(msh.geometry.box, axis=0).max()
 
-    def members(groups: tuple[Group, ...]) -> dict[tuple[int, str | None], bytes]:
-        rows = {(g.number, g.name): np.sort(np.column_stack([g.members])) for g in groups}
+    def members(groups: tuple[Group, ...], labels: Array) -> dict[tuple[int, str | None], bytes]:
+        rows = {(g.number, g.name): np.sort(np.column_stack([labels[g.members]])) for g in groups}
         return {tag: np.unique(r, axis=0).astype(np.int64).tobytes() for tag, r in rows.items()}
 
-    return (
+    same = (
         np.array_equal(ours.offsets, theirs.offsets)
-        and np.array_equal(ours.vertices, theirs.vertices)
-        and np.abs(ours.points - theirs.points).max() <= 1e-10 * np.ptp(ours.points, axis=0).max()
+        and np.array_equal(*(share.point_labels()[share.vertices] for share in (ours, theirs)))
+        and np.allclose(
+            ours.points[ours.vertices], theirs.points[theirs.vertices], rtol=0, atol=1e-10 * extent
+        )
         and np.array_equal(ours.curves.sides, theirs.curves.sides)
         and np.allclose(ours.curves.shapes, theirs.curves.shapes, rtol=0, atol=1e-8)
-        and members(ours.facet_groups) == members(theirs.facet_groups)
-        and members(ours.cell_groups) == members(theirs.cell_groups)
+        and members(ours.facet_groups, ours.point_labels())
+        == members(theirs.facet_groups, theirs.point_labels())
+        and members(ours.cell_groups, ours.cell_labels())
+        == members(theirs.cell_groups, theirs.cell_labels())
     )
+    return msh.comm.allreduce(bool(same), op=MPI.LAND)
 
 
 def _inner_points(msh: Mesh) -> Array:

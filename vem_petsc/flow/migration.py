@@ -1,6 +1,7 @@
-"""Reads the velocities of a checkpoint of format version 1.
+"""Reads what earlier releases wrote into checkpoints: their meshes, and their velocities.
 
-There the moments D_V3 of every cell are means of v·x⊥q. A bent cell now takes other vectors.
+In format version 1 the moments D_V3 of every cell are means of v·x⊥q.
+A bent cell now takes other vectors.
 """
 
 from collections.abc import Iterator
@@ -8,7 +9,31 @@ from collections.abc import Iterator
 from vem_petsc import fem
 from vem_petsc.element import DivFree
 from vem_petsc.forms import Batch, batches
-from vem_petsc.parallel import collective
+from vem_petsc.io.checkpoint import Checkpoint
+from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.chords import follows_with_chords, may_be_graded_anew
+from vem_petsc.mesh.partition.distribute import build_mesh
+from vem_petsc.parallel import collective, on_root
+
+
+def earlier_mesh(msh: Mesh, saved: Checkpoint, regraded: bool) -> Mesh | None:
+    """The checkpoint's mesh, if an earlier release made it of this one's domain. Collective.
+
+    It has chords for curves; or, if `regraded`, it may just have other cells.
+    """
+    comm = msh.comm
+    if comm.allreduce(len(saved.mesh.curves)):
+        return None
+    if comm.allreduce(saved.mesh.num_cells) != msh.num_cells:
+        return None
+    stored = build_mesh(comm, saved.mesh)
+    old, new = stored.gather(), msh.gather()
+
+    def same_domain() -> bool:
+        assert old is not None and new is not None
+        return follows_with_chords(old, new) or (regraded and may_be_graded_anew(old, new))
+
+    return stored if on_root(comm, same_domain) else None
 
 
 def differs_from_version_1(V: fem.FunctionSpace) -> bool:

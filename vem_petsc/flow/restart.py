@@ -17,14 +17,15 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow.data import is_number
 from vem_petsc.flow.fingerprint import fingerprint, same_mark, same_mesh
+from vem_petsc.flow.migration import earlier_mesh
 from vem_petsc.flow.stepping import FilePath, TimeStepper
-from vem_petsc.flow.stored_fields import gather_field, load_fields, oldest_version
+from vem_petsc.flow.stored_fields import field_share, load_fields, oldest_version
 from vem_petsc.io import earlier_runs
 from vem_petsc.io.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from vem_petsc.io.lock import Lock
 from vem_petsc.io.paths import user_path
-from vem_petsc.mesh.chords import follows_with_chords, may_be_graded_anew
-from vem_petsc.mesh.partition.distribute import scatter_mesh
+from vem_petsc.io.stored_mesh import share_of
+from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel import MPI, collective, on_root, warn
 from vem_petsc.parallel.signals import handling, take_held_signals
@@ -106,7 +107,7 @@ class Checkpoints:
                 if self._restart:
                     self._restore()
                 else:
-                    on_root(self._comm, self._set_aside)
+                    self._set_aside()
             self._stepper.run_record.file_watchers.append(self._before_writing)
             undo.callback(self._stepper.run_record.file_watchers.remove, self._before_writing)
             if threading.current_thread() is threading.main_thread():
@@ -155,7 +156,10 @@ class Checkpoints:
     def _set_aside(self) -> None:
         saved = None
         with suppress(InputError):
-            saved = read_checkpoint(self._path)
+            saved = read_checkpoint(self._path, self._comm)
+        on_root(self._comm, lambda: self._keep_and_retire(saved))
+
+    def _keep_and_retire(self, saved: Checkpoint | None) -> None:
         if saved is None or not saved.finished:
             folder, names = self._path.parent.resolve(), saved.outputs if saved else ()
             named = [Path(os.path.relpath(folder / name)) for name in names]
@@ -175,69 +179,52 @@ class Checkpoints:
         self._outputs.add(name)
 
     @cached_property
-    def _mesh(self) -> Polygons | None:
-        """On rank 0 the whole mesh, in an order that does not depend on the ranks; else None."""
-        whole = self._stepper.problem.mesh.gather()
-        return whole and whole.select(np.arange(whole.num_cells))
+    def _mesh(self) -> Polygons:
+        return share_of(self._stepper.problem.mesh)
 
     def _write(self, finished: bool) -> None:
-        stepper, mesh = self._stepper, self._mesh
-        fields = {
-            name: gather_field(function) for name, function in stepper.time_scheme.fields.items()
-        }
-        with collective(self._comm):
-            if mesh is not None:
-                state = Checkpoint(
-                    mesh=mesh,
-                    fields=fields,
-                    step=stepper.step,
-                    time=stepper.time,
-                    history={name: np.array(column) for name, column in stepper.history.items()},
-                    history_points=self._points,
-                    problem=self._problem,
-                    case=self._case_text,
-                    run=stepper.run_record.run,
-                    finished=finished,
-                    version=self._version,
-                    outputs=tuple(sorted(self._outputs)),
-                )
-                self._lock.verify()
-                write_checkpoint(self._path, state)
+        stepper = self._stepper
+        state = Checkpoint(
+            mesh=self._mesh,
+            fields={name: field_share(f) for name, f in stepper.time_scheme.fields.items()},
+            step=stepper.step,
+            time=stepper.time,
+            history={name: np.array(column) for name, column in stepper.history.items()},
+            history_points=self._points,
+            problem=self._problem,
+            case=self._case_text,
+            run=stepper.run_record.run,
+            finished=finished,
+            version=self._version,
+            outputs=tuple(sorted(self._outputs)),
+        )
+        on_root(self._comm, self._lock.verify)
+        write_checkpoint(self._path, state, self._comm)
         self._saved_step, self._saved_at = stepper.step, time.monotonic()
         self._saved_as_finished = finished
 
     def _restore(self) -> None:
-        stepper, mesh, saved, redrawn = self._stepper, self._mesh, None, False
-        with collective(self._comm):
-            if mesh is not None:
-                saved = read_checkpoint(self._path)
-                same = same_mesh(mesh, saved.mesh)
-                redrawn = not same and follows_with_chords(saved.mesh, mesh)
-                # Only files of 0.1.0 lack the mark of their run.
-                if not (same or redrawn or saved.run):
-                    redrawn = may_be_graded_anew(saved.mesh, mesh)
-                if not (same or redrawn):
-                    raise InputError(f"{self._path} is from another case, with another mesh")
-        if self._comm.bcast(redrawn):
-            self._move_from_stored_mesh(saved)
+        stepper, msh = self._stepper, self._stepper.problem.mesh
+        saved = read_checkpoint(self._path, self._comm)
+        if same_mesh(msh, self._mesh, saved.mesh):
+            self._refuse_if_foreign(saved.problem, self._problem)
+            load_fields(msh, saved, stepper.time_scheme.fields)
+        # Only files of 0.1.0 lack the mark of their run.
+        elif theirs := earlier_mesh(msh, saved, regraded=not saved.run):
+            self._move_from_stored_mesh(theirs, saved)
         else:
-            self._refuse_if_foreign(saved.problem if saved else {}, self._problem)
-            load_fields(stepper.problem.mesh, saved, stepper.time_scheme.fields)
-        state = saved and (saved.step, self._history_of(saved), saved.run, saved.finished)
-        step, history, run, self._saved_as_finished = self._comm.bcast(state)
-        stepper.step = int(step)
-        stepper.run_record.resume(step, stepper.time, history, run)
-        stepper.time_scheme.resume(step)
+            raise InputError(f"{self._path} is from another case, with another mesh")
+        stepper.step, self._saved_as_finished = saved.step, saved.finished
+        stepper.run_record.resume(saved.step, stepper.time, self._history_of(saved), saved.run)
+        stepper.time_scheme.resume(saved.step)
         # If a series is not continued, then another run has written it since.
-        self._saved_step, self._keep_from = step, 1
+        self._saved_step, self._keep_from = saved.step, 1
 
-    def _move_from_stored_mesh(self, saved: Checkpoint | None) -> None:
+    def _move_from_stored_mesh(self, theirs: Mesh, saved: Checkpoint) -> None:
         """Read the fields on the file's own mesh, and move them to the run's."""
-        fields = self._stepper.time_scheme.fields
-        theirs = scatter_mesh(self._comm, saved.mesh if saved else None)
         ours = fingerprint(self._stepper, theirs)
-        self._refuse_if_foreign(_kinds_only(saved.problem) if saved else {}, _kinds_only(ours))
-        load_fields(theirs, saved, fields)
+        self._refuse_if_foreign(_kinds_only(saved.problem), _kinds_only(ours))
+        load_fields(theirs, saved, self._stepper.time_scheme.fields)
         warn(
             self._comm,
             f"{self._path} holds the mesh that an earlier release made of this domain. Its fields "

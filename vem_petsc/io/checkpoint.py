@@ -1,14 +1,8 @@
-"""The checkpoint file: HDF5 behind a line that holds its checksum.
-
-The checksum covers every byte, and is verified before the HDF5 library sees the file: that
-library may crash on damaged metadata.
-"""
+"""What a checkpoint holds, and where in its HDF5 file."""
 
 import glob
-import hashlib
 import json
-from dataclasses import dataclass, replace
-from io import BufferedIOBase
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,36 +11,26 @@ import numpy as np
 from vem_petsc._version import __version__
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.geometry.complex_plane import as_complex, as_pairs
-from vem_petsc.geometry.curves import Curves
-from vem_petsc.io.atomic import atomic_path, refusing
-from vem_petsc.mesh.polygons import Group, Polygons
+from vem_petsc.io.atomic import refusing
+from vem_petsc.io.shares import CellData, joined_offsets
+from vem_petsc.io.slabs import open_verified, write_slabs
+from vem_petsc.io.stored_mesh import MeshRows, mesh_slabs, name_tags
+from vem_petsc.mesh.polygons import Polygons
+from vem_petsc.parallel import MPI, on_root
 
 if TYPE_CHECKING:
     from h5py import File
 
 FORMAT_VERSION = 3
 
-_SIGNATURE = b"vem_petsc checkpoint, sha256 "
-# HDF5 leaves this "user block" at the start of a file to its owner.
-_HEADER_BYTES = 512
-
-
-@dataclass(frozen=True)
-class CellData:
-    """The values `values[offsets[c]:offsets[c + 1]]` belong to cell `c`."""
-
-    offsets: Array
-    values: Array
-
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """The whole state of a run, with cells in the mesh's original order.
+    """The state of a run. Each rank has its share of the mesh and the fields, and all the rest.
 
     Attributes:
-        mesh: The mesh, with its tags.
-        fields: The degrees of freedom of each field, cell by cell.
+        mesh: An even range of the cells in their original order, with their tags.
+        fields: The degrees of freedom of each field on those cells.
         step: How many steps were taken.
         time: The time of the fields.
         history: A column of numbers for each name.
@@ -73,52 +57,44 @@ class Checkpoint:
     version: int = 1
 
 
-def write_checkpoint(path: Path, checkpoint: Checkpoint) -> None:
-    """Replace the file in one step that survives a power cut, from this rank alone."""
-    import h5py
-
-    for stale in path.parent.glob(f".{glob.escape(path.stem)}.*.partial{glob.escape(path.suffix)}"):
-        if stale.name[len(path.stem) + 2 :].partition(".partial")[0].isdecimal():
-            stale.unlink(missing_ok=True)
-    with atomic_path(path) as temporary, temporary.open("w+b") as raw:
-        # Through a Python file HDF5 takes no lock, which many cluster file systems refuse.
-        with h5py.File(raw, "w", userblock_size=_HEADER_BYTES) as file:
-            _store(file, checkpoint)
-        header = _header(raw)
-        raw.seek(0)
-        raw.write(header)
+def write_checkpoint(path: Path, checkpoint: Checkpoint, comm: MPI.Comm = MPI.COMM_SELF) -> None:
+    """Replace the file in one step that survives a power cut. Collective."""
+    on_root(comm, lambda: _remove_leftovers(path))
+    slabs = mesh_slabs(comm, checkpoint.mesh)
+    for name, data in checkpoint.fields.items():
+        slabs[f"fields/{name}/offsets"] = joined_offsets(comm, data.offsets)
+        slabs[f"fields/{name}/values"] = data.values
+    write_slabs(comm, path, slabs, lambda file: _store(file, checkpoint))
 
 
-def read_checkpoint(path: Path) -> Checkpoint:
-    """Read a file on this rank alone.
+def read_checkpoint(path: Path, comm: MPI.Comm = MPI.COMM_SELF) -> Checkpoint:
+    """Read this rank's share of a file. Collective.
 
     Raises:
         InputError: If it is damaged, no checkpoint, or of a newer format.
     """
-    import h5py
-
-    with refusing(f"cannot read {path}"), path.open("rb") as raw:
-        header = raw.read(_HEADER_BYTES)
-        if not header.startswith(_SIGNATURE):
-            raise InputError(f"{path} is damaged, or is not a checkpoint of vem_petsc")
-        if header != _header(raw):
-            raise InputError(f"{path} is damaged: its checksum does not match its content")
-        with h5py.File(raw, "r") as file:
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {version}, and vem_petsc {__version__} "
-                    f"reads up to version {FORMAT_VERSION}; upgrade vem_petsc"
-                )
-            return _load(file)
+    with open_verified(comm, path) as file:
+        if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and vem_petsc {__version__} "
+                f"reads up to version {FORMAT_VERSION}; upgrade vem_petsc"
+            )
+        mesh = MeshRows(comm, file)
+        fields = {n: mesh.cells.read(f["offsets"], f["values"]) for n, f in file["fields"].items()}
+        rest = _load(file)
+    return Checkpoint(mesh.share(), fields, **rest)
 
 
-def _header(raw: BufferedIOBase) -> bytes:
-    raw.seek(_HEADER_BYTES)
-    digest = hashlib.file_digest(raw, "sha256")
-    return (_SIGNATURE + digest.hexdigest().encode() + b"\n").ljust(_HEADER_BYTES, b"\0")
+def _remove_leftovers(path: Path) -> None:
+    """The temporary files of killed jobs."""
+    for stale in path.parent.glob(f".{glob.escape(path.stem)}.*.partial{glob.escape(path.suffix)}"):
+        if stale.name[len(path.stem) + 2 :].partition(".partial")[0].isdecimal():
+            with refusing(f"cannot remove {stale}"):
+                stale.unlink(missing_ok=True)
 
 
 def _store(file: "File", checkpoint: Checkpoint) -> None:
+    """Write what is the same on all ranks."""
     file.attrs.update(
         format_version=checkpoint.version,
         written_by=f"vem_petsc {__version__}",
@@ -130,48 +106,24 @@ def _store(file: "File", checkpoint: Checkpoint) -> None:
     file["outputs"] = json.dumps(checkpoint.outputs)
     file["problem"] = json.dumps(checkpoint.problem)
     file["case"] = checkpoint.case
-    mesh = checkpoint.mesh
-    for name in ("points", "offsets", "vertices"):
-        file[f"mesh/{name}"] = getattr(mesh, name)
-    if mesh.curves:
-        file["mesh/curves/sides"] = mesh.curves.sides
-        file["mesh/curves/shapes"] = as_pairs(mesh.curves.shapes)
-    for kind, groups in (("facet_tags", mesh.facet_groups), ("cell_tags", mesh.cell_groups)):
-        folder = file.create_group(f"mesh/{kind}", track_order=True)
-        for group in groups:
-            dataset = folder.create_dataset(str(group.number), data=group.members)
-            dataset.attrs["name"] = json.dumps(group.name)
-    folder = file.create_group("fields")
-    for name, data in checkpoint.fields.items():
-        folder[f"{name}/offsets"], folder[f"{name}/values"] = data.offsets, data.values
+    name_tags(file, checkpoint.mesh)
     file["history/names"] = json.dumps(list(checkpoint.history))
     file["history/points"] = checkpoint.history_points
     file["history/columns"] = np.array(list(checkpoint.history.values()), dtype=float)
 
 
-def _load(file: "File") -> Checkpoint:
-    def groups(kind: str) -> tuple[Group, ...]:
-        return tuple(
-            Group(int(number), json.loads(dataset.attrs["name"]), dataset[()])
-            for number, dataset in file[f"mesh/{kind}"].items()
-        )
-
-    points, offsets, vertices = (file[f"mesh/{n}"][()] for n in ("points", "offsets", "vertices"))
-    mesh = Polygons(points, offsets, vertices, groups("facet_tags"), groups("cell_tags"))
-    if found := file.get("mesh/curves"):
-        mesh = replace(mesh, curves=Curves(found["sides"][()], as_complex(found["shapes"][()])))
+def _load(file: "File") -> dict[str, Any]:
+    """Read what is the same on all ranks."""
     names = json.loads(file["history/names"][()])
-    return Checkpoint(
-        mesh=mesh,
-        fields={n: CellData(f["offsets"][()], f["values"][()]) for n, f in file["fields"].items()},
-        step=int(file.attrs["step"]),
-        time=float(file.attrs["time"]),
-        history=dict(zip(names, file["history/columns"][()], strict=True)),
-        history_points=file["history/points"][()],
-        problem=json.loads(file["problem"][()]),
-        case=file["case"][()].decode(),
-        run=file.attrs.get("run", ""),
-        version=int(file.attrs["format_version"]),
-        finished=bool(file.attrs.get("finished", 0)),
-        outputs=tuple(json.loads(file["outputs"][()])) if "outputs" in file else (),
-    )
+    return {
+        "step": int(file.attrs["step"]),
+        "time": float(file.attrs["time"]),
+        "history": dict(zip(names, file["history/columns"][()], strict=True)),
+        "history_points": file["history/points"][()],
+        "problem": json.loads(file["problem"][()]),
+        "case": file["case"][()].decode(),
+        "run": file.attrs.get("run", ""),
+        "version": int(file.attrs["format_version"]),
+        "finished": bool(file.attrs.get("finished", 0)),
+        "outputs": tuple(json.loads(file["outputs"][()])) if "outputs" in file else (),
+    }
