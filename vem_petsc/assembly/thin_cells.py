@@ -4,6 +4,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.constraints import Constraints
+from vem_petsc.element.trefftz import Trefftz
 from vem_petsc.forms import Batch, Element
 
 # The round-off of a cell's matrix, beside an ordinary cell's entries, is the solution's error.
@@ -16,11 +17,13 @@ _SHARE_ON_A_WALL = 0.45
 def check_round_off(batch: Batch, element: Element, constraints: Constraints) -> None:
     """Raise an `InputError` for such a cell in a batch."""
     cells, degree = batch.template.geometry, element.inner_degrees[batch.grade]
+    local = batch.template.space(element)
+    if isinstance(local, Trefftz):
+        return
     suspect = cells.sparse.copy()
     suspect[cells.bent(degree)] = True
     if not suspect.any():
         return
-    local = batch.template.space(element)
     # The diagonal of the cell's matrix for ∇u:∇v, which is about 1 on a round cell.
     stiffness = cells.area[:, None] * np.square(local.gradient).sum(axis=(1, 2, 3))
     stiffness += np.square(local.remainder).sum(axis=1)

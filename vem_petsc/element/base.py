@@ -30,6 +30,7 @@ class LocalSpace(ABC):
             DoFs must then be the components' means, which condensation keeps.
         componentwise: Whether each component is a scalar function with DoFs of its own.
         exact_divergence: Whether the divergence is a polynomial that the DoFs give exactly.
+        projection_degree: That of `projection_at`.
     """
 
     min_degree: ClassVar[int]
@@ -42,6 +43,7 @@ class LocalSpace(ABC):
         self, cells: Cells, degree: int, components: int, trace: Trace | None = None
     ) -> None:
         self.cells, self.degree, self.components = cells, degree, components
+        self.projection_degree = degree
         self.boundary_size = cells.sides * trace.per_corner * components if trace else 0
         self.size = self.boundary_size + self.interior_size(degree, components)
 
@@ -68,6 +70,23 @@ class LocalSpace(ABC):
     @abstractmethod
     def gradient(self) -> Array:
         """The table (cells, component, direction, polynomial, DoF) of Π⁰∇v, of degree k − 1."""
+
+    @property
+    def stiffness(self) -> Array:
+        """Rows (cells, row, DoF) whose products add up to the mean of Π⁰∇u : Π⁰∇v."""
+        return self.gradient.reshape(self.cells.count, -1, self.size)
+
+    @property
+    def divergence(self) -> Array:
+        """The table (cells, polynomial, DoF) of the trace of Π⁰∇v."""
+        return self.gradient[:, 0, 0] + self.gradient[:, 1, 1]
+
+    def projection_at(self, dofs: Array, points: Array) -> Array:
+        """Π∇v (cells, q, component, column), from DoFs (cells, DoF, column), at (2, cells, q)."""
+        basis = self.cells.basis(self.degree, points)
+        return (basis[:, None].swapaxes(2, 3) @ (self.energy_projection @ dofs[:, None])).swapaxes(
+            1, 2
+        )
 
     @property
     def energy_projection(self) -> Array:

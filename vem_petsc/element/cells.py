@@ -33,6 +33,7 @@ class Cells:
     Attributes:
         vertices: Counter-clockwise, of shape (cells, n, 2).
         edges: The sides (cells, n), straight or curved.
+        centred_edges: The same, with the centroid at the origin.
         jacobian: The matrices J of x = centroid + J ξ.
         radius: The root mean square distance from the centroid.
     """
@@ -51,7 +52,8 @@ class Cells:
         self._shift = np.einsum("dcq,cq->dc", [x, y], wedges) / (3 * self.area)
         self.centroid = self.vertices[:, 0] + self._shift.T
         corners = corners - self._shift.T[:, None]
-        wedges = edges.moved(corners, np.roll(corners, -1, axis=1)).wedges(t) * weights
+        self.centred_edges = edges.moved(corners, np.roll(corners, -1, axis=1))
+        wedges = self.centred_edges.wedges(t) * weights
         wedges = wedges.reshape(self.count, -1) / (4 * self.area[:, None])
         x, y = x - self._shift[0, :, None], y - self._shift[1, :, None]
 
@@ -110,6 +112,10 @@ class Cells:
         if degree < 2:
             return np.zeros(0, dtype=int)
         return np.flatnonzero(self._factorise(degree).sound_degree < degree)
+
+    def centred(self, points: Array) -> Array:
+        """Points (2, cells, q), measured from the centroids."""
+        return points - self.vertices[:, 0].T[:, :, None] - self._shift[:, :, None]
 
     def basis(self, degree: int, points: Array) -> Array:
         """The orthonormal polynomials (cells, polynomial, q) at points (2, cells, q)."""
@@ -224,7 +230,7 @@ class Cells:
         return np.einsum("cad,caij->cdij", self.inverse_jacobian[self.bent(degree)], along_xi)
 
     def _to_local(self, points: Array) -> tuple[Array, Array]:
-        x, y = points - self.vertices[:, 0].T[:, :, None] - self._shift[:, :, None]
+        x, y = self.centred(points)
         inverse = self.inverse_jacobian[..., None]
         return inverse[:, 0, 0] * x, inverse[:, 1, 0] * x + inverse[:, 1, 1] * y
 

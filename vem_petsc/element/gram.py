@@ -9,6 +9,7 @@ from vem_petsc.element import polynomials
 
 # A pivot below this share of its diagonal entry is beyond every limit of `_most_cancellation`.
 _LOST_PIVOT = 1e-13
+_BLOCK = 6
 
 
 class Factors(NamedTuple):
@@ -26,21 +27,26 @@ class Factors(NamedTuple):
 
 def factorise(gram: Array, degree: int) -> Factors:
     """G = L Lᵀ for G_αβ = ⨍ m_α m_β, so that L⁻¹m are orthonormal. m has this degree."""
-    try:
-        lower = np.linalg.cholesky(gram)
-    except np.linalg.LinAlgError:
-        lower = _cholesky_of_singular(gram)
-    inverse = _invert_lower(lower)
+    lower, inverse, cancellation = cholesky(gram)
     degrees = np.add(*polynomials.exponents(degree))
-    # An orthonormal polynomial has size 1: this is the square of the size of its terms.
-    terms = np.einsum("cij,cij,cjj->ci", inverse, inverse, gram)
-    unsound = ~(terms < _most_cancellation(degrees) ** 2)
+    unsound = ~(cancellation < _most_cancellation(degrees))
     sound_degree = np.full(len(gram), degree)
     if unsound.any():
         sound_degree = np.where(unsound, degrees - 1, degree).min(axis=1)
         beyond = (degrees > sound_degree[:, None])[:, :, None]
         lower, inverse = (np.where(beyond, np.eye(len(degrees)), m) for m in (lower, inverse))
     return Factors(lower, inverse, sound_degree)
+
+
+def cholesky(gram: Array) -> tuple[Array, Array, Array]:
+    """L, L⁻¹, and for each orthonormal function, whose size is 1, that of its terms."""
+    try:
+        lower = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        lower = _cholesky_of_singular(gram)
+    inverse = _invert_lower(lower)
+    squares = np.square(inverse) @ np.einsum("cjj->cj", gram)[:, :, None]
+    return lower, inverse, np.sqrt(np.abs(squares[..., 0]))
 
 
 def _most_cancellation(degrees: Array) -> Array:
@@ -62,10 +68,18 @@ def _cholesky_of_singular(gram: Array) -> Array:
 
 
 def _invert_lower(factor: Array) -> Array:
-    """Forward substitution, which keeps the inverse exactly triangular."""
-    inverse = np.zeros_like(factor)
-    for row in range(factor.shape[1]):
-        inverse[:, row, row] = 1 / factor[:, row, row]
-        scaled = factor[:, row : row + 1, :row] * -inverse[:, row, row, None, None]
-        inverse[:, row : row + 1, :row] = scaled @ inverse[:, :row, :row]
+    """Forward substitution by blocks of rows, which keeps the inverse exactly triangular."""
+    inverse, size = np.zeros_like(factor), factor.shape[1]
+    for start in range(0, size, _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        # With the cells last, NumPy's inner loops are long.
+        block = factor[:, rows, rows].transpose(1, 2, 0).copy()
+        own = np.zeros_like(block)
+        for row in range(len(block)):
+            own[row, row] = 1 / block[row, row]
+            own[row, :row] = -own[row, row] * (block[row, :row, None] * own[:row, :row]).sum(axis=0)
+        inverse[:, rows, rows] = own.transpose(2, 0, 1)
+        if start:
+            known = factor[:, rows, :start] @ inverse[:, :start, :start]
+            inverse[:, rows, :start] = -inverse[:, rows, rows] @ known
     return inverse

@@ -11,7 +11,7 @@ from vem_petsc.element import DivFree
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assemble import Forms, form_of_rank
 from vem_petsc.fem.space import FunctionSpace
-from vem_petsc.forms import VALUE, Form
+from vem_petsc.forms import VALUE, Element, Form
 from vem_petsc.forms.form import arguments_of, common_mesh
 from vem_petsc.parallel import warn
 
@@ -95,6 +95,6 @@ def check_pressure_degree(table: Table, spaces: Sequence[FunctionSpace]) -> None
         paired = table[i][j] and table[j][i] and not pressure.trace and pressure.components == 1
         wanted = max(velocity.inner_degrees) - 1
         too_low = velocity.is_enriched and max(pressure.inner_degrees) < wanted
-        if paired and velocity.family is DivFree and too_low:
+        if paired and velocity.family is DivFree and too_low and type(velocity) is Element:
             pair = f"the pressure is ('DG', {wanted})"
             warn(V.mesh.comm, f"with this inner_degree the divergence is zero only if {pair}")

@@ -80,6 +80,13 @@ def functionspace(
     """
     if not isinstance(msh, Mesh):
         raise InputError(f"a space needs a vem_petsc mesh, not {type(msh).__name__}")
+    return FunctionSpace(msh, element_of(element, inner_degree))
+
+
+def element_of(
+    element: tuple[str, int] | tuple[str, int, tuple[int, ...]], inner_degree: int | None
+) -> Element:
+    """The one that the arguments of `functionspace` describe; else an `InputError`."""
     if not isinstance(element, tuple | list) or len(element) not in (2, 3):
         raise InputError(f"give the element as (family, degree), not as {element!r}")
     name, degree = element[:2]
@@ -101,7 +108,7 @@ def functionspace(
     if shape not in family.shapes:
         allowed = " or ".join(map(str, family.shapes))
         raise InputError(f"the shape of {name} must be {allowed}, not {shape!r}")
-    return FunctionSpace(msh, Element(name, int(degree), shape, (int(inner),) * len(Grade)))
+    return Element(name, int(degree), shape, (int(inner),) * len(Grade))
 
 
 def _check_degree(name: str, value: object, least: int, most: int) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from types import UnionType
 
 import numpy as np
@@ -31,6 +32,7 @@ class Equations:
     Attributes:
         symmetric: Whether the user chose that stress.
         strain_rate: Whether the viscous term has it, as a curved slip wall needs in any case.
+        has_bent_walls: Whether a slip wall is curved, or its edges follow a curve.
         resistivity: 1/κ, or None without a porous medium.
         force: The body force, or None.
         velocities: The segments whose data give a velocity, each with that velocity.
@@ -61,18 +63,21 @@ class Equations:
             self.resistivity = self.data.convert(self._reciprocal(permeability), "permeability")
         self.force = None if force is None else self.data.convert(force, "force", (2,))
         self.loads = [(s, load) for s in self.segments if (load := self._load(s)) is not None]
-        slip = self.edges(Slip)
-        wall = fem.slipbc(slip, self.V) if anywhere(self.mesh, slip) else None
-        self.bcs: list[fem.DirichletBC | SlipBC] = [wall] if wall else []
         self.velocities = [
             (s, self._velocity(s)) for s in self.segments if isinstance(s.condition, Dirichlet)
         ]
-        for segment, value in self.velocities:
-            dofs = fem.locate_dofs_topological(self.V, 1, segment.edges)
-            self.bcs.append(fem.dirichletbc(value, dofs, self.V))
-        edges, bends = wall.bends() if wall else (slip, np.zeros(0))
+        self.bcs = self._conditions(self.V)
+        wall = next((bc for bc in self.bcs if isinstance(bc, SlipBC)), None)
+        edges, bends = wall.bends() if wall else (self.edges(()), np.zeros(0))
         self._bent_edges = edges[bends > tolerances.STRAIGHT]
+        self.has_bent_walls = anywhere(self.mesh, self._bent_edges)
         self.strain_rate = self.symmetric or anywhere(self.mesh, edges[bends > tolerances.CURVED])
+
+    def in_spaces(self, V: fem.FunctionSpace, Q: fem.FunctionSpace) -> "Equations":
+        """The same data with other elements, of the same degree on the edges. Collective."""
+        twin = copy(self)
+        twin.V, twin.Q, twin.bcs = V, Q, self._conditions(V)
+        return twin
 
     def edges(self, kind: type | UnionType | tuple[()]) -> Array:
         """This rank's edges whose condition is of a class, or of a union of classes."""
@@ -116,9 +121,17 @@ class Equations:
 
     def wall_pressure(self, p: Expr, v: Expr) -> ufl.Form | int:
         """Flow along a curved slip wall crosses its edges. A pressure must not drive it so."""
-        if not anywhere(self.mesh, self._bent_edges):
+        if not self.has_bent_walls:
             return 0
         return p * dot(v, self.normal) * over(self.mesh, self._bent_edges)
+
+    def _conditions(self, V: fem.FunctionSpace) -> list[fem.DirichletBC | SlipBC]:
+        slip = self.edges(Slip)
+        given = (
+            fem.dirichletbc(value, fem.locate_dofs_topological(V, 1, segment.edges), V)
+            for segment, value in self.velocities
+        )
+        return [*([fem.slipbc(slip, V)] if anywhere(self.mesh, slip) else []), *given]
 
     def _reciprocal(self, permeability: Datum) -> Datum:
         """Numbers are inverted here, so that infinity may stand for clear fluid."""

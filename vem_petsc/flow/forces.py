@@ -1,8 +1,9 @@
 """Shares the momentum residual among the edges of the walls, as the force on each."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from vem_petsc import fem
 from vem_petsc.arrays import Array, Sums
 from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.element import quadrature
@@ -13,6 +14,7 @@ from vem_petsc.flow.system import System
 from vem_petsc.forms import Batch, Evaluation, Sampler
 from vem_petsc.forms.batch import SomeBatches
 from vem_petsc.forms.facet_integral import points_on_sides
+from vem_petsc.forms.points import Points
 from vem_petsc.parallel import collective
 
 # Slip edges that meet at less than about twice its square root, in radians, are one smooth wall.
@@ -53,15 +55,16 @@ class WallForces:
         self._projectors[self._fixed] = np.eye(2)
         self._shares = self._find_shares()
 
-        self._balance = fem.form(system.balance)
-        self._traction = Sampler(equations.traction(system.u, system.p), msh)
+        self._system = system
         self._open_traction = Sampler(equations.open_traction(system.u), msh)
         loads = [(segment.edges, load) for segment, load in equations.loads] + system.backflow
         self._loads = [(self.on(edges), Sampler(load, msh)) for edges, load in loads]
         self._t, weights = quadrature.gauss(equations.degree + 5 + 8 * msh.geometry.is_curved)
         self._tests = self._nodes.trace.basis(self._t).T
         self._weights = self._edges.weights(self._t, weights)
-        self._batches = SomeBatches(msh, self._cells_at_walls(), self._balance.degree)
+        self._batches = SomeBatches(
+            msh, self._cells_at_walls(), equations.V.ufl_element().usual_degree
+        )
 
     def on(self, edges: Array) -> Array:
         """Whether each of the sides lies on one of these edges."""
@@ -73,10 +76,10 @@ class WallForces:
         computed, open_ends = np.zeros((2, *self._sides.shape, 2))
         with collective(self._mesh.comm), np.errstate(invalid="ignore"):
             for batch in self._batches:
-                if (vectors := self._balance.tensor(Evaluation(batch))) is not None:
+                if (vectors := self._system.residual(Evaluation(batch))) is not None:
                     residual.add(self._dofmap.of_batch(batch), vectors)
-                self._test_traction(batch, self._traction, ~self._open, computed)
-                self._test_traction(batch, self._open_traction, self._open, open_ends)
+                self._test_traction(batch, self._system.traction, ~self._open, computed)
+                self._test_traction(batch, self._open_traction.at, self._open, open_ends)
             # A viscosity may be singular on the wall itself; the residual then decides alone.
             finite = np.where(np.isfinite(computed), computed, 0.0)
             own = (self._projectors @ finite[..., None])[..., 0] + open_ends
@@ -121,12 +124,14 @@ class WallForces:
         on_wall = self._nodes.mask(self._sides)[self._nodes.at_vertices[:, 0]]
         return np.unique(self._mesh.topology.corners.cells(np.flatnonzero(on_wall)))
 
-    def _test_traction(self, batch: Batch, traction: Sampler, wanted: Array, into: Array) -> None:
+    def _test_traction(
+        self, batch: Batch, traction: Callable[[Points], Array], wanted: Array, into: Array
+    ) -> None:
         """Fill in the rows of the wanted sides that belong to a batch."""
         chosen = np.isin(batch.corners, self.corners[wanted])
         if chosen.any():
             points, real = points_on_sides(batch, chosen, self._t)
-            values = traction.at(points).reshape(*real.shape, len(self._t), 2)[real]
+            values = traction(points).reshape(*real.shape, len(self._t), 2)[real]
             rows = np.searchsorted(self.corners, batch.corners[chosen])
             into[rows] = self._tested(values, rows)
 

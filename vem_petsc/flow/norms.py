@@ -22,7 +22,7 @@ def errors(
     system: System, u: fem.Function, p: fem.Function, velocity: Datum | None, pressure: Datum | None
 ) -> dict[str, float]:
     """The errors of Π∇u and p, for each exact field that is not None."""
-    equations, data = system.equations, Data(system.equations.mesh)
+    equations, data = system.shown, Data(system.equations.mesh)
     parts = {}
     if velocity is not None:
         exact = data.convert(velocity, "the exact velocity", (2,))

@@ -13,6 +13,7 @@ from vem_petsc.flow.accuracy.adapting import solve_to_tolerance
 from vem_petsc.flow.accuracy.estimates import Results
 from vem_petsc.flow.boundaries import Boundary, Tags, tag_list
 from vem_petsc.flow.checks import check_coefficients
+from vem_petsc.flow.creeping import CreepingSystem, is_creeping
 from vem_petsc.flow.data import Data, Datum
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.probes import Probes, flux_edges, force_edges
@@ -120,7 +121,8 @@ class Problem:
     def _steady(self) -> Probes:
         # A Newton iteration that needs more steps is slower than continuation.
         defaults = {"snes_max_it": 12} if self.weak_form.has_convection else {}
-        return Probes(System(self.weak_form, defaults | self.given_options))
+        kind = CreepingSystem if is_creeping(self.weak_form) else System
+        return Probes(kind(self.weak_form, defaults | self.given_options))
 
 
 @_fixed

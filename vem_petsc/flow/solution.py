@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 from contextlib import suppress
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -31,22 +32,30 @@ class Solution:
     Later solves of the same problem do not change it, nor do changes to the problem's data.
 
     Attributes:
-        velocity: A divergence-free Function.
-        pressure: A discontinuous one, with mean zero on each region that no boundary opens.
-        mesh: Where they live.
+        mesh: Where the fields live.
         time: When they hold.
         report: The solver's account of the last solve; None if there was none.
     """
 
     def __init__(self, probes: Probes, time: float, steps: int | None = None) -> None:
         system = probes.system
-        self.velocity, self.pressure = system.u.copy(), system.p.copy()
+        self._fields = cache(system.fields())
         self.mesh = system.equations.mesh
         self.time = time
         self.report = system.report
-        self._probes, self._equations, self._steps = probes, system.equations, steps
+        self._probes, self._equations, self._steps = probes, system.shown, steps
         self._readings = probes.readings(time, steps)
         self._newton_iterations = system.newton_iterations
+
+    @cached_property
+    def velocity(self) -> fem.Function:
+        """A divergence-free Function."""
+        return self._fields()[0]
+
+    @cached_property
+    def pressure(self) -> fem.Function:
+        """A discontinuous Function, with mean zero on each region that no boundary opens."""
+        return self._fields()[1]
 
     def force(self, *names: Tag) -> Array:
         """The force of the fluid on some boundaries together. Collective.

@@ -1,8 +1,8 @@
 """The discrete equations of a steady problem or of a time step, and their solver."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import ufl
@@ -19,7 +19,11 @@ from vem_petsc.flow.checks import backflow_advice, check_coefficients, warn_of_v
 from vem_petsc.flow.continuation import solve_with_continuation
 from vem_petsc.flow.data import Snapshot, Variable
 from vem_petsc.flow.equations import Equations
+from vem_petsc.forms import Evaluation, Sampler
+from vem_petsc.forms.points import Points
 from vem_petsc.memo import memoised
+
+Fields = tuple[fem.Function, fem.Function]
 
 
 class Inertia(NamedTuple):
@@ -33,6 +37,9 @@ class System:
     """Solves the equations for `u` and `p`, again and again.
 
     Attributes:
+        shown: The equations in whose spaces users get the fields.
+        sources: The body force's term, and that of the earlier time steps.
+        momentum: Of linear equations, the blocks of the velocity's rows.
         balance: The momentum residual without any boundary traction, so that it equals ∮ σn·v.
         backflow: Edges of open ends, and the traction that resists inflow there.
         report: That of the last solve, or None.
@@ -42,7 +49,7 @@ class System:
     def __init__(
         self, equations: Equations, options: Mapping[str, object], inertia: Inertia | None = None
     ) -> None:
-        self.equations = equations
+        self.equations = self.shown = equations
         self.u = fem.Function(equations.V, name="velocity")
         self.p = fem.Function(equations.Q, name="pressure")
         self.report: Report | None = None
@@ -53,7 +60,8 @@ class System:
 
         msh, dx, bcs, u, p = equations.mesh, equations.dx, equations.bcs, self.u, self.p
         v, q = ufl.TestFunction(equations.V), ufl.TestFunction(equations.Q)
-        sources = []
+        sources: list[ufl.Form] = []
+        self.sources = sources
         if equations.force is not None:
             sources.append(inner(equations.force, v) * equations.force_dx)
         if inertia is not None:
@@ -74,7 +82,8 @@ class System:
             du, dp = ufl.TrialFunction(equations.V), ufl.TrialFunction(equations.Q)
             gradient = -dp * div(v) * dx + equations.wall_pressure(dp, v)
             momentum = self._operator(du, v) - self._open_ends(du, v)
-            a = [[momentum, gradient], [-q * div(du) * dx, None]]
+            self.momentum = fem.form([momentum, gradient])
+            a = [self.momentum, [-q * div(du) * dx, None]]
             L = [sum(sources + loads) or None, None]
             self.solver = RespondingProblem(a, L, bcs=bcs, u=[u, p], petsc_options=options)
 
@@ -115,6 +124,23 @@ class System:
             petsc_options=recipe,
             petsc_options_prefix="adjoint_",
         )
+
+    def fields(self) -> Callable[[], Fields]:
+        """What gives copies of the present velocity and pressure, at any later time."""
+        copies = self.u.copy(), self.p.copy()
+        return lambda: copies
+
+    def residual(self, evaluation: Evaluation) -> Array | None:
+        """The cells' vectors of `balance`."""
+        return fem.form(self.balance).tensor(evaluation)
+
+    def traction(self, points: Points) -> Array:
+        """The computed σ n (cells, q, 2), at points on sides."""
+        return self._traction.at(points)
+
+    @cached_property
+    def _traction(self) -> Sampler:
+        return Sampler(self.equations.traction(self.u, self.p), self.equations.mesh)
 
     def snapshot(self) -> Snapshot:
         """All that `balance` depends on, but the time."""

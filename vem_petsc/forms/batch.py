@@ -66,8 +66,7 @@ class Batch:
     @memoised
     def space(self, element: Element) -> LocalSpace:
         """An element on these cells."""
-        degree = element.inner_degrees[self.grade]
-        return element.family(self.geometry, degree, element.components, element.trace)
+        return element.on(self.geometry, self.grade)
 
     @memoised
     def rule(self, degree: int) -> tuple[Array, Array]:

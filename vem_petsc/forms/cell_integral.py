@@ -14,6 +14,8 @@ from vem_petsc.forms.points import QuadraturePoints, channel_table, local_dofs
 from vem_petsc.forms.protocols import DiscreteFunction
 from vem_petsc.forms.stabilisation import Stabilisation
 
+_DIVERGENCE = {Channel(0, 0), Channel(1, 1)}
+
 
 class CellIntegral(Integral):
     """A `dx` integral, with its stabilisation."""
@@ -158,19 +160,45 @@ class CellIntegral(Integral):
 
     def _matrix(self, points: QuadraturePoints) -> Array:
         side, groups = self._groups
-        outer = [self._table(points, side, channel) for channel in groups]
-        inner = []
-        for table, group in zip(outer, groups.values(), strict=True):
-            terms = (
-                self._weighted(points, node, table.shape[1], self._table(points, 1 - side, channel))
-                for channel, node in group.items()
-            )
-            inner.append(reduce(add_into, terms))
+        if (
+            self._is_laplacian
+            and points.constant(node := next(iter(self.terms.values()))) is not None
+        ):
+            outer = [points.template.space(self.elements[0]).stiffness]
+            inner = [self._weighted(points, node, outer[0].shape[1], outer[0])]
+        else:
+            outer = [self._table(points, side, channel) for channel in groups]
+            inner = [
+                self._summed(points, 1 - side, group, table.shape[1])
+                for table, group in zip(outer, groups.values(), strict=True)
+            ]
         # The stabilisation is a product of tables too, and joins theirs.
         for tables in self._stabilisation.factors(points):
             outer.append(tables[side])
             inner.append(tables[1 - side])
         return _product(outer, inner, side)
+
+    @cached_property
+    def _is_laplacian(self) -> bool:
+        """Whether it is ν ∇u:∇v, with one element."""
+        test, trial = self.elements
+        slopes = (Channel(c, d) for c in range(test.components) for d in range(2))
+        same = test == trial and not self._paper and len(set(self.terms.values())) == 1
+        return same and set(self.terms) == {(channel, channel) for channel in slopes}
+
+    def _summed(
+        self, points: QuadraturePoints, side: int, group: dict[Channel, Node], size: int
+    ) -> Array:
+        """`_weighted`, added up over some channels of one side."""
+        first, *others = group.values()
+        if group.keys() == _DIVERGENCE and others == [first] and not self._paper:
+            divergence = points.template.space(self.elements[side]).divergence
+            return self._weighted(points, first, size, divergence)
+        terms = (
+            self._weighted(points, node, size, self._table(points, side, channel))
+            for channel, node in group.items()
+        )
+        return reduce(add_into, terms)
 
     def _weighted(self, points: QuadraturePoints, node: Node, size: int, table: Array) -> Array:
         """∫ coefficient × channel × each of the first polynomials."""

@@ -2,7 +2,9 @@
 
 from ufl.sobolevspace import H1, L2
 
-from vem_petsc.element import FAMILIES
+from vem_petsc.element import FAMILIES, LocalSpace
+from vem_petsc.element.cells import Cells
+from vem_petsc.element.trefftz import Trefftz
 from vem_petsc.element.virtual import shared_trace
 from vem_petsc.mesh.grades import Grade
 from vem_petsc.mesh.ufl_types import UflElement
@@ -40,5 +42,36 @@ class Element(UflElement):
         """The number of DoFs that such a cell shares with no other."""
         return self.family.interior_size(self.inner_degrees[grade], self.components)
 
+    def on(self, cells: Cells, grade: int) -> LocalSpace:
+        """Its space on cells of a grade."""
+        return self.family(cells, self.inner_degrees[grade], self.components, self.trace)
+
     def __repr__(self) -> str:
         return super().__repr__()[:-1] + (f", {self.inner_degrees})" if self.is_enriched else ")")
+
+
+class TrefftzElement(Element):
+    """A `DivFree` element, of which some grades of cell take the `Trefftz` space instead.
+
+    Attributes:
+        projection_degrees: For each of those grades, the degree of its Stokes flows.
+    """
+
+    def __init__(self, general: Element, projection_degrees: dict[Grade, int]) -> None:
+        k, self.projection_degrees = general.degree, projection_degrees
+        inner = (k if g in projection_degrees else general.inner_degrees[g] for g in Grade)
+        super().__init__("DivFree", k, (2,), tuple(inner))
+
+    def interior_size(self, grade: int) -> int:
+        """Those grades have none."""
+        return 0 if grade in self.projection_degrees else super().interior_size(grade)
+
+    def on(self, cells: Cells, grade: int) -> LocalSpace:
+        """Either space."""
+        if grade not in self.projection_degrees:
+            return super().on(cells, grade)
+        assert self.trace is not None
+        return Trefftz(cells, self.trace, self.projection_degrees[Grade(grade)])
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, {self.projection_degrees})"

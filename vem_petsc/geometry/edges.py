@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -179,10 +179,21 @@ class Edges:
             return base
         vectors = self.bulges.vectors[self.bulges.rows[self.curved]]
         shape = (*self.curved.shape, *np.shape(t)[-1:])
-        own = np.broadcast_to(t, shape)[self.curved] if np.ndim(t) > 1 else np.atleast_1d(t)
-        result = np.broadcast_to(base, (*shape, 2)).copy()
-        result[self.curved] += (terms(own) @ vectors).reshape(-1, *result.shape[self.curved.ndim :])
+        if np.ndim(t) > 1:
+            bulges = terms(np.broadcast_to(t, shape)[self.curved]) @ vectors
+        else:
+            shared = _shared_terms(terms, np.asarray(t, dtype=float).tobytes())
+            bulges = vectors.reshape(-1, 2 * curves.TERMS) @ shared
+        result = np.empty((*shape, 2))
+        result[...] = base
+        result[self.curved] += bulges.reshape(-1, *result.shape[self.curved.ndim :])
         return result
+
+
+@lru_cache(maxsize=256)
+def _shared_terms(terms: Callable[[Array], Array], t: bytes) -> Array:
+    """For parameters that all edges share, as a rule's are: from (term, 2) to (q, 2)."""
+    return np.kron(terms(np.frombuffer(t)).T, np.eye(2))
 
 
 def _at(vectors: Array, t: Array | float) -> Array:

@@ -18,12 +18,18 @@ _LONG, _LONG_CURVED = 3.0, 10.5
 
 
 class Grade(IntEnum):
-    """Triangles and long cells gain nothing; those that follow a body gain most."""
+    """Triangles and long cells gain nothing; those that follow a body gain most.
+
+    The last three are curved cells of those kinds that would be long if they were straight.
+    """
 
     PLAIN = 0
     ORDINARY = 1
     BENT = 2
     WRAPPED = 3
+    LONG_ORDINARY = 4
+    LONG_BENT = 5
+    LONG_WRAPPED = 6
 
 
 @memoised
@@ -38,7 +44,15 @@ def cell_grades(msh: Mesh) -> Array:
     turns = np.maximum(-np.angle(ahead / as_complex(sides.tangents(1.0))), 0)
     turns[geometry.curves.sides] += curves.bends(geometry.curves.shapes)
     turning = np.bincount(cells, turns, len(corners.counts))
-    long = elongation(msh) > np.where(geometry.curved_cells, _LONG_CURVED, _LONG)
-    kinds = [long, turning > _WRAPPED, turning > _BENT, corners.counts > 3]
-    grades = [Grade.PLAIN, Grade.WRAPPED, Grade.BENT, Grade.ORDINARY]
-    return np.select(kinds, grades, Grade.PLAIN).astype(np.int8)
+    elongations = elongation(msh)
+    long = elongations > _LONG
+    grades = {
+        Grade.PLAIN: elongations > np.where(geometry.curved_cells, _LONG_CURVED, _LONG),
+        Grade.LONG_WRAPPED: long & (turning > _WRAPPED),
+        Grade.WRAPPED: turning > _WRAPPED,
+        Grade.LONG_BENT: long & (turning > _BENT),
+        Grade.BENT: turning > _BENT,
+        Grade.LONG_ORDINARY: long & (corners.counts > 3),
+        Grade.ORDINARY: corners.counts > 3,
+    }
+    return np.select(list(grades.values()), list(grades), Grade.PLAIN).astype(np.int8)

@@ -12,6 +12,7 @@ import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.element.polynomials import dimension
+from vem_petsc.element.trefftz import Trefftz
 from vem_petsc.element.virtual import VirtualSpace
 from vem_petsc.flow.accuracy import roughness
 from vem_petsc.flow.accuracy.flows import Flow
@@ -39,6 +40,7 @@ class Coefficients:
 
     def __init__(self, system: System, flows: Sequence[Flow]) -> None:
         self.equations, self.flows = system.equations, flows
+        self.shown_degrees = system.shown.V.ufl_element().inner_degrees
         msh, viscosity = self.equations.mesh, self.equations.viscosity
         resistivity, force = self.equations.resistivity, self.equations.force
         self.force = [] if force is None else Sampler(force, msh).nodes
@@ -71,7 +73,16 @@ class CellDefects:
         self._p = np.stack([local_dofs(flow.p, batch) for flow in given.flows], axis=-1)
 
     @cached_property
-    def gradients(self) -> Array:
+    def slopes(self) -> Array:
+        """The root mean square (cells, flow) of Π⁰∇u."""
+        return np.linalg.norm(self._space.stiffness @ self._u, axis=1)
+
+    def lost_in_showing(self) -> Array | float:
+        """The square of what users' fields lack of the first flow, in the H¹ seminorm."""
+        return 0.0
+
+    @cached_property
+    def _gradients(self) -> Array:
         """The coefficients (cells, component, direction, polynomial, flow) of Π⁰∇u."""
         table = self._space.gradient
         values = table.reshape(len(table), -1, self._space.size) @ self._u
@@ -88,7 +99,7 @@ class CellDefects:
 
     def quadrature_errors(self) -> Array:
         """Those (cells, flow) of the means of f·z, c u·z and ν ∇u:∇z, for the first flow u."""
-        given, slopes = self._given, np.sqrt(np.square(self.gradients).sum(axis=(1, 2, 3)))
+        given, slopes = self._given, self.slopes
         force, drag, viscosity = (
             roughness.in_cells(nodes, self._points, self._space.degree + 1)[:, None]
             for nodes in (given.force, [given.drag], [given.viscosity])
@@ -105,7 +116,7 @@ class CellDefects:
             return rows, self._u[:0]
         some = batch if len(rows) == len(batch.cells) else Batch(batch.mesh, batch.cells[rows])
         space = some.space(self._given.equations.V.ufl_element())
-        assert isinstance(space, VirtualSpace)
+        assert isinstance(space, VirtualSpace | Trefftz)
         return rows, throat_errors(space, self._u[rows])
 
     def remainders(self) -> Array:
@@ -139,7 +150,7 @@ class CellDefects:
     @cached_property
     def _viscous(self) -> tuple[Array, list[Unseen]]:
         """The coefficients of ν ∇u, and what they miss of it where ν varies within a cell."""
-        points, gradients = self._points, self.gradients
+        points, gradients = self._points, self._gradients
         if points.constant(self._given.viscosity) is not None:
             return self.viscosity[:, None, None, None, None] * gradients, []
         basis = points.basis(gradients.shape[3])[:, None, None]

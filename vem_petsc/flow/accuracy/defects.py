@@ -13,9 +13,11 @@ from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array
 from vem_petsc.element import quadrature
+from vem_petsc.element.trefftz import Trefftz
 from vem_petsc.flow.accuracy import roughness
 from vem_petsc.flow.accuracy.cell_defects import CellDefects, Coefficients
 from vem_petsc.flow.accuracy.flows import Flow
+from vem_petsc.flow.accuracy.trefftz_defects import TrefftzDefects
 from vem_petsc.flow.boundaries import sides_on
 from vem_petsc.flow.conditions import Dirichlet, Slip
 from vem_petsc.flow.system import System
@@ -69,7 +71,9 @@ class Defects:
         with collective(msh.comm), np.errstate(invalid="ignore"):
             coefficients = Coefficients(system, flows)
             for batch in batches(msh, equations.V.ufl_element().usual_degree):
-                self._add_cells(batch, CellDefects(batch, coefficients))
+                space = batch.template.space(equations.V.ufl_element())
+                kind = TrefftzDefects if isinstance(space, Trefftz) else CellDefects
+                self._add_cells(batch, kind(batch, coefficients))
             for i, pairs in enumerate(given):
                 for where, traction in pairs:
                     self._subtract(np.flatnonzero(where), Sampler(traction, msh), i)
@@ -88,7 +92,8 @@ class Defects:
     def _add_cells(self, batch: Batch, defects: CellDefects) -> None:
         cells, corners, nu = batch.cells, batch.corners, defects.viscosity
         area = self._mesh.geometry.areas[cells]
-        self.norm += area @ np.square(defects.gradients[..., 0]).sum(axis=(1, 2, 3))
+        self.norm += area @ defects.slopes[:, 0] ** 2
+        self.squares[_INSIDE, cells] += defects.lost_in_showing()
         self.viscosity[cells] = nu
         stiff = np.hypot(nu, UPWIND * defects.speed * np.sqrt(area))
         stiff += defects.drag * area / (corners.shape[1] * self._equations.degree)

@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 
 from vem_petsc.arrays import Array, cross
 from vem_petsc.element import quadrature
+from vem_petsc.element.trefftz import Trefftz
 from vem_petsc.element.virtual import VirtualSpace
 from vem_petsc.geometry.edges import Edges
 
@@ -18,7 +19,7 @@ _SECTIONS = 128
 _SQUARE_ON, _NARROW = 0.9, 0.5
 
 
-def throat_errors(space: VirtualSpace, dofs: Array) -> Array:
+def throat_errors(space: VirtualSpace | Trefftz, dofs: Array) -> Array:
     """Rows (cells, section, flow) of the error in the H¹ seminorm, from DoFs (cells, DoF, flow)."""
     cells, edges = space.cells, space.cells.edges
     t, weights = quadrature.gauss(int(np.clip(_SECTIONS // cells.sides, 2, 16)))
@@ -37,12 +38,11 @@ def throat_errors(space: VirtualSpace, dofs: Array) -> Array:
         _on_outline(space, nodal, *at) for at in ((side, t), (far_side, far_t))
     )
     # The polynomial's mean over the section, less that of its two ends.
-    s, mean = quadrature.gauss(space.degree // 2 + 1)
+    s, mean = quadrature.gauss(space.projection_degree // 2 + 1)
     s, mean = np.append(s, [0, 1]), np.append(mean, [-0.5, -0.5])
     x = np.moveaxis(start[:, :, None] + s[:, None] * rays[:, :, None], -1, 0)
-    basis = cells.basis(space.degree, x.reshape(2, cells.count, -1))
-    basis = basis.reshape(*basis.shape[:2], -1, len(s)) @ mean
-    bulge = np.einsum("cps,cdpf->csfd", basis, space.energy_projection @ dofs[:, None])
+    values = space.projection_at(dofs, x.reshape(2, cells.count, -1))
+    bulge = np.einsum("csqdf,q->csfd", values.reshape(*side.shape, len(s), 2, -1), mean)
     missing = far_psi - psi - cross(bulge + (trace + far_trace) / 2, rays[:, :, None])
     # Each section is met from both of its ends.
     return missing * np.sqrt(6 * narrow * lengths / widths**3)[..., None]
@@ -70,7 +70,9 @@ def _across(edges: Edges, points: Array, side: Array, t: Array) -> tuple[Array, 
     return best, np.take_along_axis(far_t, best[..., None], 2)[..., 0], widths.min(axis=2)
 
 
-def _on_outline(space: VirtualSpace, nodal: Array, side: Array, t: Array) -> tuple[Array, Array]:
+def _on_outline(
+    space: VirtualSpace | Trefftz, nodal: Array, side: Array, t: Array
+) -> tuple[Array, Array]:
     """The flux (cells, point, flow) since the first vertex, and the velocity, components last."""
     edges, rows = space.cells.edges, np.arange(len(side))[:, None]
     s, weights = edges.rule(2 * space.trace.degree)
