@@ -32,6 +32,7 @@ class Assembler:
         constraints: By field.
         degree: The highest among the forms' elements, which decides the batches.
         names: The blocks to make, of "uu", "up", "pu" and "pp".
+        lean: Whether uu stores only the diagonal for nodes whose whole value is prescribed.
     """
 
     forms: Table
@@ -39,12 +40,13 @@ class Assembler:
     constraints: dict[int, Constraints]
     degree: int
     names: tuple[str, ...]
+    lean: bool = False
     _filled: bool = field(default=False, init=False)
 
     @cached_property
     def blocks(self) -> dict[str, PETSc.Mat]:
         """The matrices, which each assembly overwrites. Collective."""
-        return {name: create_block(self.layout, name) for name in self.names}
+        return {name: create_block(self.layout, name, self._detached) for name in self.names}
 
     @cached_property
     def matrix(self) -> PETSc.Mat:
@@ -100,7 +102,11 @@ class Assembler:
             for evaluation, local, uu in self.local_systems(amend):
                 for name in self.names:
                     rows, columns = (local.layout.of_block(side) for side in name)
-                    self._insert(name, rows, columns, uu if name == "uu" else getattr(local, name))
+                    if name == "uu":
+                        insert(blocks[name], rows := self.velocity_rows(rows), rows, uu)
+                    else:
+                        rows, columns = layout.rows(rows), layout.rows(columns)
+                        insert(blocks[name], rows, columns, getattr(local, name))
                 if observe:
                     observe(evaluation, local, uu)
         entries = diagonal()
@@ -109,10 +115,21 @@ class Assembler:
                 places = layout.of_nodes(i, nodes).reshape(matrices.shape[:2])
                 # The nodes within a side have one factor, which is that of its load too.
                 weight = entries[places[:, places.shape[1] // 2, None, None]]
-                self._insert("uu", places, places, matrices * weight)
+                alone = nodes.shape[1] == 1
+                rows = layout.rows(places, layout.width) if alone else self.velocity_rows(places)
+                insert(blocks["uu"], rows, rows, matrices * weight)
         self.matrix.assemble()
 
-    def _insert(self, name: str, rows: Array, columns: Array, matrices: Array) -> None:
-        width = self.layout.width if name == "uu" else 1
-        rows, columns = self.layout.rows(rows, width), self.layout.rows(columns, width)
-        insert(self.blocks[name], rows, columns, matrices)
+    def velocity_rows(self, places: Array) -> Array:
+        """The block rows of uu for places (cells, DoF); −1, which PETSc skips, if it is `lean`."""
+        rows = self.layout.rows(places, self.layout.width)
+        rows[self._detached[places[:, :: self.layout.width]]] = -1
+        return rows
+
+    @cached_property
+    def _detached(self) -> Array:
+        """For each place, whether uu stores only its diagonal."""
+        detached = np.zeros(self.layout.size, dtype=bool)
+        for i, constraints in self.constraints.items() if self.lean else ():
+            detached[self.layout.of_nodes(i, constraints.fixed)] = True
+        return detached

@@ -11,17 +11,27 @@ from vem_petsc.assembly.matrices import create_matrix
 from vem_petsc.parallel import PETSc
 
 
-def create_block(layout: Layout, name: str) -> PETSc.Mat:
-    """The empty block "uu", "up", "pu" or "pp"."""
+def create_block(layout: Layout, name: str, detached: Array) -> PETSc.Mat:
+    """The empty block "uu", "up", "pu" or "pp". In uu, `detached` places get only a diagonal."""
     shape = tuple(len(layout.unknowns[side]) for side in name)
     width = layout.width if name == "uu" else 1
-    return create_matrix(layout.mesh.comm, shape, width, *neighbour_counts(layout, name), "baij")
+    within, outside = neighbour_counts(layout, name, detached if name == "uu" else None)
+    if name == "uu":
+        # A node has up to two components, which are one block or two rows.
+        within += detached[layout.unknowns["u"][::width]] * (2 // width)
+    return create_matrix(layout.mesh.comm, shape, width, within, outside, "baij")
 
 
-def neighbour_counts(layout: Layout, name: str) -> tuple[Array, Array]:
+def neighbour_counts(
+    layout: Layout, name: str, detached: Array | None = None
+) -> tuple[Array, Array]:
     """For each (block) row of a block, a bound on its own columns and on those of other ranks."""
     width = layout.width if name == "uu" else 1
     incidence = {side: _incidence(layout, side, width) for side in set(name)}
+    if detached is not None:
+        for touches in incidence.values():
+            touches.data[detached[touches.indices]] = False
+            touches.eliminate_zeros()
     rows, columns = (incidence[side] for side in name)
     if all(any(layout.spaces[i].dofmap.nodes for i in layout.fields[side]) for side in name):
         total = np.diff((rows.T.tocsr() @ columns).indptr)

@@ -39,7 +39,7 @@ class SystemAssembler:
     ) -> None:
         degree = max(form.degree for row in (*forms, loads) for form in row if form)
         names = tuple(row + column for row in layout.fields for column in layout.fields)
-        self._use(Assembler(forms, layout, constraints, degree, names))
+        self._use(Assembler(forms, layout, constraints, degree, names, lean=True))
         self.loads, self._linear = loads, linear
         self.last: System | None = None
         self.wants_coarse_level = False

@@ -31,7 +31,7 @@ class Coupling(NamedTuple):
     """The local matrices that involve the pressure, on a batch of cells.
 
     Attributes:
-        rows: Global (block) rows of the velocity unknowns.
+        rows: Global (block) rows of the velocity unknowns; −1 where the whole value is prescribed.
         cells: Global rows of the pressure unknowns.
         compliance: About the size of each cell's Schur complement.
     """
@@ -91,7 +91,7 @@ class SystemMatrix:
         self.forms, self.degree, self.layout = assembler.forms, assembler.degree, assembler.layout
         self.constraints, self.blocks = assembler.constraints, assembler.blocks
         self.matrix, self.mesh = assembler.matrix, self.layout.mesh
-        self.comm = self.mesh.comm
+        self.comm, self._velocity_rows = self.mesh.comm, assembler.velocity_rows
         self.revision: int = last.revision + 1 if last else 1
         self.sizes = sizes = Sizes(self.forms, self.layout)
         self.locals: list[LocalSystem] = []
@@ -159,7 +159,7 @@ class SystemMatrix:
         for local in self.locals:
             u, p = map(local.layout.of_block, "up")
             yield Coupling(
-                self.layout.rows(u, self.layout.width),
+                self._velocity_rows(u),
                 numbers[p],
                 local.up * rows[u][:, :, None] * columns[p][:, None],
                 local.pu * rows[p][:, :, None] * columns[u][:, None],

@@ -9,7 +9,7 @@ from vem_petsc.element import polynomials
 
 # A pivot below this share of its diagonal entry is beyond every limit of `_most_cancellation`.
 _LOST_PIVOT = 1e-13
-_BLOCK = 6
+_BLOCK = 8
 
 
 class Factors(NamedTuple):
@@ -70,16 +70,20 @@ def _cholesky_of_singular(gram: Array) -> Array:
 def _invert_lower(factor: Array) -> Array:
     """Forward substitution by blocks of rows, which keeps the inverse exactly triangular."""
     inverse, size = np.zeros_like(factor), factor.shape[1]
-    for start in range(0, size, _BLOCK):
-        rows = slice(start, start + _BLOCK)
-        # With the cells last, NumPy's inner loops are long.
-        block = factor[:, rows, rows].transpose(1, 2, 0).copy()
-        own = np.zeros_like(block)
-        for row in range(len(block)):
-            own[row, row] = 1 / block[row, row]
-            own[row, :row] = -own[row, row] * (block[row, :row, None] * own[:row, :row]).sum(axis=0)
-        inverse[:, rows, rows] = own.transpose(2, 0, 1)
+    width = min(size, _BLOCK)
+    # The last block may overlap the one before. With the cells last, NumPy's loops are long.
+    starts = np.minimum(np.arange(0, size, max(width, 1)), size - width)
+    rows = np.arange(width)[:, None, None] + starts
+    blocks = factor.transpose(1, 2, 0)[rows, rows.swapaxes(0, 1)]
+    own = np.zeros_like(blocks)
+    for row in range(width):
+        own[row, row] = 1 / blocks[row, row]
+        own[row, :row] = -own[row, row] * (blocks[row, :row, None] * own[:row, :row]).sum(axis=0)
+    for start, block in zip(starts, own.transpose(2, 3, 0, 1).copy(), strict=True):
+        these = slice(start, start + width)
+        inverse[:, these, these] = block
         if start:
-            known = factor[:, rows, :start] @ inverse[:, :start, :start]
-            inverse[:, rows, :start] = -inverse[:, rows, rows] @ known
+            inverse[:, these, :start] = -block @ (
+                factor[:, these, :start] @ inverse[:, :start, :start]
+            )
     return inverse

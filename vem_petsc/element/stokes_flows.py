@@ -72,13 +72,14 @@ class StokesFlows:
         return rows.view(float)
 
     def at_nodes(self, trace: Trace) -> Array:
-        """The DoFs (cells, flow, DoF) of the flows on a trace's nodes."""
+        """The DoFs (cells, flow, DoF) of the flows on a trace's nodes, less their means."""
         points = self._cells.centred_edges.points(trace.positions[:-1])
         z = as_complex(points).reshape(len(points), -1) / self._cells.radius[:, None]
         powers = _powers(z, self.degree).swapaxes(0, 1)
         integrals = powers[:, 1:] / np.arange(1, self.degree + 1)[:, None]
         rows = _for_each_flow(-integrals, z[:, None].conj() * powers[:, :-1], integrals)
         rows[:, 0] = z
+        rows -= rows.mean(axis=2, keepdims=True)
         return rows.view(float)
 
     def velocity(self, coefficients: Array, points: Array) -> Array:

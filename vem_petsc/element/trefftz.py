@@ -1,6 +1,6 @@
 """Velocities that are Stokes flows within each cell, projected on polynomial Stokes flows."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -61,11 +61,9 @@ class Trefftz(LocalSpace):
     def remainder(self) -> Array:
         """The DoFs of v − Πv, less their means."""
         flows = self._orthonormal @ self._flows.at_nodes(self.trace)
-        nodes = flows.reshape(*flows.shape[:2], -1, 2)
-        nodes -= np.full(nodes.shape[2], 1 / nodes.shape[2])[None] @ nodes
         flows *= -np.sqrt(self.cells.area)[:, None, None]
         table = flows.transpose(0, 2, 1) @ self.stiffness
-        table += np.kron(np.eye(nodes.shape[2]) - 1 / nodes.shape[2], np.eye(2))
+        table += _without_means(self.size)
         return table
 
     def values(self, degree: int) -> Array:
@@ -118,3 +116,9 @@ class Trefftz(LocalSpace):
         moments = np.moveaxis(self.cells.normal_moments(self.trace, 1), 0, -1)
         moments = moments.reshape(self.cells.count, 3, self.size)
         return np.concatenate([moments[:, :1], self.cells.jacobian @ moments[:, 1:]], axis=1)
+
+
+@cache
+def _without_means(size: int) -> Array:
+    """The matrix that takes its mean from each component of so many DoFs."""
+    return np.kron(np.eye(size // 2) - 2 / size, np.eye(2))

@@ -61,6 +61,7 @@ class Node:
         detail: A number's value, or which component and derivative a leaf stands for.
         degree: The highest degree, on a cell, among the summands that are polynomials.
         polynomial: Whether all summands are.
+        kinds: Those of all leaves below it.
         leaves: The leaves below it that have a source, and itself if it is one.
     """
 
@@ -70,6 +71,9 @@ class Node:
         self.kind, self.operands, self.source, self.detail = kind, operands, source, detail
         self.degree = degree
         self.polynomial: bool = degree >= 0 and all(node.polynomial for node in operands)
+        self.kinds: frozenset[str] = frozenset(() if operands else [kind]).union(
+            *(node.kinds for node in operands)
+        )
         self._below: frozenset[Node] = frozenset().union(*(node.leaves for node in operands))
 
     @property

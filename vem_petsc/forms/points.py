@@ -34,34 +34,24 @@ def local_dofs(function: DiscreteFunction, batch: Batch) -> Array:
     return function.x.array[function.function_space.dofmap.of_batch(batch)]
 
 
-class Points:
-    """Equally many points in each cell of a batch, and the values of expressions there.
+class Places:
+    """Rows of points, and the values there of expressions that need no cell.
 
-    A value is a number, or an array that broadcasts to (cells, points).
+    A value is a number, or an array that broadcasts to (rows, points).
 
     Attributes:
-        x: Their coordinates (2, cells, points), which each kind of points supplies.
-        template: The cells whose tables are used: the batch, or one cell that stands for all.
+        x: Their coordinates (2, rows, points), which each kind of points supplies.
+        kinds: The leaves that it knows.
     """
 
     x: Array
+    kinds = frozenset(["number", "constant", "x", "field"])
 
-    def __init__(self, batch: Batch, template: Batch, energy: bool = False) -> None:
-        self.batch, self.template, self._energy = batch, template, energy
+    def __init__(self, x: Array | None = None) -> None:
+        if x is not None:
+            self.x = x
         self._values: dict[Node, Value] = {}
         self._sources: dict[int, Array] = {}
-        self._bases: list[Array] = []
-
-    def basis(self, size: int) -> Array:
-        """The first orthonormal polynomials, of shape (cells, polynomial, points)."""
-        if not self._bases or self._bases[0].shape[1] < size:
-            degree = next(d for d in range(size) if dimension(d) >= size)
-            self._bases[:] = [self.template.geometry.basis(degree, self._template_x)]
-        return self._bases[0][:, :size]
-
-    @property
-    def _template_x(self) -> Array:
-        return self.x
 
     def value(self, node: Node) -> Value:
         """That of an expression. Each node is computed once."""
@@ -89,12 +79,40 @@ class Points:
                 return float(node.source.value[node.detail])
             case "x":
                 return self.x[node.detail]
+        if id(node.source) not in self._sources:
+            self._sources[id(node.source)] = node.source.values_at(self.x)
+        return self._sources[id(node.source)][node.detail]
+
+
+class Points(Places):
+    """Equally many points in each cell of a batch, where any expression has values.
+
+    Attributes:
+        template: The cells whose tables are used: the batch, or one cell that stands for all.
+    """
+
+    def __init__(self, batch: Batch, template: Batch, energy: bool = False) -> None:
+        super().__init__()
+        self.batch, self.template, self._energy = batch, template, energy
+        self._bases: list[Array] = []
+
+    def basis(self, size: int) -> Array:
+        """The first orthonormal polynomials, of shape (cells, polynomial, points)."""
+        if not self._bases or self._bases[0].shape[1] < size:
+            degree = next(d for d in range(size) if dimension(d) >= size)
+            self._bases[:] = [self.template.geometry.basis(degree, self._template_x)]
+        return self._bases[0][:, :size]
+
+    @property
+    def _template_x(self) -> Array:
+        return self.x
+
+    def _leaf(self, node: Node) -> Value:
+        if node.kind in Places.kinds:
+            return super()._leaf(node)
+        match node.kind:
             case "function":
                 return self._function(node.source, node.detail)
-            case "field":
-                if id(node.source) not in self._sources:
-                    self._sources[id(node.source)] = node.source.values_at(self.x)
-                return self._sources[id(node.source)][node.detail]
             case "diameter":
                 return self.template.geometry.diameter[:, None]
             case "aspect":

@@ -14,7 +14,7 @@ from vem_petsc.forms.form import common_mesh, highest_degrees, sources, spaces_o
 from vem_petsc.forms.graph import ZERO
 from vem_petsc.forms.integral import Evaluation
 from vem_petsc.forms.lowering import PLAIN, lower, on_grade
-from vem_petsc.forms.points import CellPoints, FacetPoints, Points
+from vem_petsc.forms.points import CellPoints, FacetPoints, Places
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.grades import Grade
@@ -45,7 +45,7 @@ class Sampler:
         polynomial = all(node.polynomial for node in self.nodes)
         self.polynomial_degree = int(max(n.degree for n in self.nodes)) if polynomial else None
 
-    def at(self, points: Points) -> Array:
+    def at(self, points: Places) -> Array:
         """The values (cells, points, component)."""
         return np.stack([points.full(node) for node in self.nodes], axis=-1)
 
@@ -58,6 +58,8 @@ class Sampler:
 
     def on_sides(self, corners: Array, t: Array) -> Array:
         """At parameters `t`, (q,) or (corners, q), of the sides that leave these corners."""
+        if len(corners) and all(node.kinds <= Places.kinds for node in self.nodes):
+            return self.at(Places(np.moveaxis(self.mesh.geometry.sides(corners).points(t), -1, 0)))
         values = np.empty((len(corners), t.shape[-1], len(self.nodes)))
         if t.ndim == 1 and np.array_equal(corners, np.arange(len(self.mesh.topology.corners))):
             for batch in batches(self.mesh, self.degree):

@@ -68,7 +68,8 @@ class Corrector:
             # With a factorisation the correction itself is cheap, and surer than its estimate.
             if not self._exact and corrections.small(self._estimate(defect, x)):
                 return count
-            change = self.solve(defect)
+            # What a loose solve leaves of the error is far below what it finds.
+            change = self.solve(defect, _TRUSTED / 10 if self._exact and count == 0 else 0.0)
             x.axpy(1.0, change)
             if corrections.settled(system.change(change, x)):
                 return count

@@ -27,6 +27,8 @@ from vem_petsc.solvers.triangular import Triangular
 _PATIENCE = {"multigrid": 100, "direct": 40}
 # A residual of this size, relative to the solution, is round-off in a scaled system.
 ROUND_OFF = 2e-14
+# With fewer unknowns on a rank, fetching the pages again costs more than they are worth.
+_WORTH_RELEASING = 50_000
 _PASSED_ON = (InputError, ConvergenceError, KeyboardInterrupt, MemoryError)
 
 
@@ -225,7 +227,8 @@ class Krylov:
         with self.configured():
             ksp.setFromOptions()
             recipe.attach(ksp.getPC())
-        release_free_memory()
+        if len(system.layout.owned) > _WORTH_RELEASING:
+            release_free_memory()
         return recipe
 
     def _viewable(self, system: System, recipe: Recipe) -> PETSc.Mat:
