@@ -134,9 +134,20 @@ class Cells:
         total = row_degree + column_degree
         if self._means.shape[1] <= total:
             self._means = self._monomial_means(total + total % 2)
-        (i, j), (k, m) = polynomials.exponents(row_degree), polynomials.exponents(column_degree)
-        flat = (i[:, None] + k) * self._means.shape[1] + j[:, None] + m
-        return self._means.reshape(self.count, -1).take(flat, axis=1)
+        return _in_pairs(self._means, row_degree, column_degree)
+
+    def powers(self, degree: int, points: Array) -> Array:
+        """Those (2, cells, power, q) of ξ and of η, at points (2, cells, q)."""
+        return np.moveaxis(polynomials.powers(np.array(self._to_local(points)), degree), 0, 2)
+
+    def weighted_products(
+        self, weights: Array, powers: Array, row_degree: int, column_degree: int
+    ) -> Array:
+        """Σ w q_α q_β over the points of some `powers`. Products of monomials are few monomials."""
+        along, across = powers[:, :, : row_degree + column_degree + 1]
+        sums = (along * weights[:, None]) @ across.swapaxes(1, 2)
+        rows, columns = map(self.from_monomials, (row_degree, column_degree))
+        return rows @ _in_pairs(sums, row_degree, column_degree) @ columns.transpose(0, 2, 1)
 
     def from_monomials(self, degree: int) -> Array:
         """The triangular T with orthonormal polynomials = T · monomials."""
@@ -282,6 +293,13 @@ class Cells:
         if self._factors.lower.shape[1] < dimension(degree):
             self._factors = gram.factorise(self.monomial_products(degree, degree), degree)
         return self._factors
+
+
+def _in_pairs(sums: Array, row_degree: int, column_degree: int) -> Array:
+    """From a value `[c, i, j]` for each ξⁱηʲ, that for each product of two monomials."""
+    (i, j), (k, m) = polynomials.exponents(row_degree), polynomials.exponents(column_degree)
+    flat = (i[:, None] + k) * sums.shape[1] + j[:, None] + m
+    return sums.reshape(len(sums), -1).take(flat, axis=1)
 
 
 def _in_rows(points: Array) -> Array:

@@ -12,6 +12,11 @@ def dimension(degree: int) -> int:
     return (degree + 1) * (degree + 2) // 2 if degree >= 0 else 0
 
 
+def degree_for(size: int) -> int:
+    """The least degree that has so many monomials."""
+    return next(degree for degree in range(size + 1) if dimension(degree) >= size)
+
+
 def position(i: Array, j: Array) -> Array:
     """Where xⁱyʲ stands in the order."""
     return (i + j) * (i + j + 1) // 2 + j

@@ -68,14 +68,14 @@ class NonlinearProblem(Problem):
         self._amend = J is None
         J = _jacobian(F, u) if J is None else J
         super().__init__(J, F, u, bcs, petsc_options, petsc_options_prefix, kind, linear=False)
-        self._reuse = self._options.flag("vem_reuse_jacobian", False)
+        self._reuse = self._options.flag_or("vem_reuse_jacobian", "late")
         self.solver = BoundedSNES().create(self._comm)
         self.solver.setOptionsPrefix(petsc_options_prefix or None)
         defaults = {
             "snes_rtol": 1e-10,
             "snes_stol": 1e-11,
             "snes_max_it": 50,
-            "ksp_rtol": 1e-6 if self._reuse else 1e-9,
+            "ksp_rtol": 1e-6 if self._reuse == "true" else 1e-9,
         }
         if PETSc.Sys.getVersion() < (3, 24):
             # The limit of 1e8 on a step would depend on the units. Later versions have none.
@@ -121,7 +121,7 @@ class NonlinearProblem(Problem):
     def _solve_or_retry(self) -> System:
         start, reuse = mixed_values(self._functions), self._reuse
         while True:
-            linearise, self._stale = self._stale or not reuse, True
+            linearise, self._stale = self._stale or reuse != "true", True
             parts = self._source, self._functions, self._amend, self.report.seconds
             iterate = Iterate(*parts, linearise, self.solver.bounded)
             newton = Newton(self.solver, self._krylov, iterate, reuse)
@@ -129,11 +129,12 @@ class NonlinearProblem(Problem):
             try:
                 newton.solve()
             except ConvergenceError as error:
-                hopeless = isinstance(error, InputError)
-                if hopeless or not ((newton.linear_failure and self._krylov.fall_back()) or reuse):
+                if isinstance(error, InputError):
+                    raise
+                if not ((newton.linear_failure and self._krylov.fall_back()) or reuse == "true"):
                     raise
                 store_values(self._functions, start)
-                reuse = False
+                reuse = "false"
             else:
                 self._stale = newton.stale
                 return iterate.system

@@ -120,7 +120,8 @@ class Problem:
     @cached_property
     def _steady(self) -> Probes:
         # A Newton iteration that needs more steps is slower than continuation.
-        defaults = {"snes_max_it": 12} if self.weak_form.has_convection else {}
+        newton = {"snes_max_it": 12, "vem_reuse_jacobian": "late"}
+        defaults = newton if self.weak_form.has_convection else {}
         kind = CreepingSystem if is_creeping(self.weak_form) else System
         return Probes(kind(self.weak_form, defaults | self.given_options))
 

@@ -21,6 +21,8 @@ _BATCH_ENTRIES = 300_000
 _FEWEST_CELLS = 40
 # About five arrays of that size stay behind for each batch whose tables are kept.
 _KEPT_ENTRIES = 20_000_000
+# A pass with its tables at hand costs about this share of one that makes them.
+_WORTH_BORROWING = 0.15
 
 
 class Batch:
@@ -106,18 +108,25 @@ def keep_batches(msh: Mesh, degree: int, sizes: Array) -> None:
 
 
 class SomeBatches:
-    """The batches of some cells, for many passes. Their tables are kept if they are small."""
+    """The batches of some cells, for many passes. Their tables are kept if they are small.
+
+    The first pass may be over all cells instead, if their tables are at hand.
+    """
 
     def __init__(self, msh: Mesh, cells: Array, degree: int) -> None:
         self._grouping = msh, cells, degree
         self._kept: list[Batch] = []
+        self._borrowed: list[Batch] = []
         # A bent cell may have twice the degree inside, which triples its entries.
         factors = np.where(cell_grades(msh)[cells] > Grade.ORDINARY, 3, 1)
         if _entries(msh.topology.corners.counts[cells], degree) @ factors <= _KEPT_ENTRIES // 10:
             self._kept = list(self)
+        if len(cells) >= _WORTH_BORROWING * msh.topology.num_local_cells:
+            self._borrowed = _kept(msh).get(degree, [])
 
     def __iter__(self) -> Iterator[Batch]:
-        return iter(self._kept or (batch for _, batch in group_cells(*self._grouping)))
+        borrowed, self._borrowed = self._borrowed, []
+        return iter(borrowed or self._kept or (batch for _, batch in group_cells(*self._grouping)))
 
 
 @memoised

@@ -10,7 +10,7 @@ from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import ZERO, Node, total
 from vem_petsc.forms.integral import Evaluation, Integral, add_into, for_each_cell
 from vem_petsc.forms.lowering import PLAIN, VALUE, Channel
-from vem_petsc.forms.points import QuadraturePoints, channel_table, local_dofs
+from vem_petsc.forms.points import QuadraturePoints, channel_table, channel_tables, local_dofs
 from vem_petsc.forms.protocols import DiscreteFunction
 from vem_petsc.forms.stabilisation import Stabilisation
 
@@ -126,19 +126,25 @@ class CellIntegral(Integral):
         """The mean of Σ coefficient × channel, for each shape function."""
         space = points.template.space(element)
         result = np.zeros((len(points.batch.cells), space.size))
+        varying: dict[bool, dict[Channel, Node]] = {}
         for channel, node in terms.items():
-            constant = points.constant(node)
-            if channel.direction == VALUE and (constant is not None or load_degree is not None):
-                degree = 0 if constant is not None else load_degree or 0
-                table = space.values(degree)[:, channel.component]
+            of_values = channel.direction == VALUE
+            if (constant := points.constant(node)) is None:
+                varying.setdefault(of_values, {})[channel] = node
             else:
-                table = channel_table(space, channel)
-            if constant is not None:
-                result += constant[:, None] * table[:, 0]
+                means = space.values(0) if of_values else channel_tables(space, False)
+                result += constant[:, None] * means[:, channel.position, 0]
+        for of_values, own in varying.items():
+            if of_values and load_degree is not None:
+                tables = space.values(load_degree)
             else:
-                weighted = (points.value(node) * points.weights)[..., None]
-                moments = points.basis(table.shape[1]) @ weighted
-                result += (moments.transpose(0, 2, 1) @ table)[:, 0]
+                tables = channel_tables(space, of_values)
+            weighted = np.zeros((len(result), tables.shape[1], points.weights.shape[1]))
+            for channel, node in own.items():
+                np.multiply(points.value(node), points.weights, out=weighted[:, channel.position])
+            moments = weighted @ points.basis(tables.shape[2]).transpose(0, 2, 1)
+            flat = tables.reshape(len(tables), -1, space.size)
+            result += (moments.reshape(len(result), 1, -1) @ flat)[:, 0]
         return result
 
     @cached_property
@@ -205,9 +211,7 @@ class CellIntegral(Integral):
         area = points.template.geometry.area
         constant = points.mean(node) if self._paper else points.constant(node)
         if constant is None:
-            weights = points.value(node) * (points.weights * area[:, None])
-            basis = points.basis(table.shape[1]).transpose(0, 2, 1)
-            return (points.basis(size) * weights[:, None]) @ basis @ table
+            return (area[:, None, None] * points.products(node, size, table.shape[1])) @ table
         term = (constant * area)[:, None, None] * table[:, :size]
         missing = size - term.shape[1]
         return np.pad(term, ((0, 0), (0, missing), (0, 0))) if missing else term

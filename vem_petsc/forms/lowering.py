@@ -25,6 +25,11 @@ class Channel(NamedTuple):
     component: int
     direction: int = VALUE
 
+    @property
+    def position(self) -> int:
+        """Its place among all values, or among all derivatives."""
+        return self.component if self.direction == VALUE else 2 * self.component + self.direction
+
 
 Key: TypeAlias = tuple[Channel | None, Channel | None]
 Terms: TypeAlias = dict[Key, Node]

@@ -7,7 +7,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.element import LocalSpace
-from vem_petsc.element.polynomials import dimension
+from vem_petsc.element.polynomials import degree_for
 from vem_petsc.element.traces import Trace
 from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch
@@ -20,13 +20,17 @@ from vem_petsc.memo import memoised
 Value: TypeAlias = Array | float
 
 
-def channel_table(space: LocalSpace, channel: Channel, energy: bool = False) -> Array:
-    """The table (cells, polynomial, DoF) of a channel: its L² projection, or that of Π∇."""
-    if channel.direction == VALUE:
-        values = space.energy_projection if energy else space.values(space.degree)
-        return values[:, channel.component]
+def channel_tables(space: LocalSpace, of_values: bool, energy: bool = False) -> Array:
+    """Those (cells, channel, polynomial, DoF) of all values or all slopes: Π⁰ of them, or Π∇."""
+    if of_values:
+        return space.energy_projection if energy else space.values(space.degree)
     gradient = space.energy_gradient if energy else space.gradient
-    return gradient[:, channel.component, channel.direction]
+    return gradient.reshape(len(gradient), -1, *gradient.shape[3:])
+
+
+def channel_table(space: LocalSpace, channel: Channel, energy: bool = False) -> Array:
+    """One of them."""
+    return channel_tables(space, channel.direction == VALUE, energy)[:, channel.position]
 
 
 def local_dofs(function: DiscreteFunction, batch: Batch) -> Array:
@@ -55,6 +59,8 @@ class Places:
 
     def value(self, node: Node) -> Value:
         """That of an expression. Each node is computed once."""
+        if node in self._values:
+            return self._values[node]
         # A conditional evaluates both of its branches everywhere.
         with np.errstate(all="ignore"):
             return self._value(node)
@@ -95,12 +101,12 @@ class Points(Places):
         super().__init__()
         self.batch, self.template, self._energy = batch, template, energy
         self._bases: list[Array] = []
+        self._channels: dict[tuple[int, bool], Array] = {}
 
     def basis(self, size: int) -> Array:
         """The first orthonormal polynomials, of shape (cells, polynomial, points)."""
         if not self._bases or self._bases[0].shape[1] < size:
-            degree = next(d for d in range(size) if dimension(d) >= size)
-            self._bases[:] = [self.template.geometry.basis(degree, self._template_x)]
+            self._bases[:] = [self.template.geometry.basis(degree_for(size), self._template_x)]
         return self._bases[0][:, :size]
 
     @property
@@ -133,11 +139,18 @@ class Points(Places):
         element = function.ufl_element()
         if element.inner_degrees[self.batch.grade] == 0:
             return self._dofs(function)[:, channel.component, None] * (channel.direction == VALUE)
-        table = channel_table(self.template.space(element), channel, self._energy)
-        coefficients = table @ self._dofs(function)[:, :, None]
-        if channel_degree(element, channel, self.batch.grade) == 0:
-            return coefficients[:, 0]
-        return (coefficients.transpose(0, 2, 1) @ self.basis(table.shape[1]))[:, 0]
+        key = id(function), channel.direction == VALUE
+        if key not in self._channels:
+            tables = channel_tables(self.template.space(element), key[1], self._energy)
+            flat = tables.reshape(len(tables), -1, tables.shape[3])
+            values = (flat @ self._dofs(function)[:, :, None]).reshape(-1, *tables.shape[1:3])
+            if channel_degree(element, channel, self.batch.grade) == 0:
+                values = values[..., :1]
+            else:
+                values = values @ self.basis(tables.shape[2])
+            # With each channel in one piece, NumPy's loops over it are long.
+            self._channels[key] = values.swapaxes(0, 1).copy()
+        return self._channels[key][channel.position]
 
 
 class CellPoints(Points):
@@ -159,6 +172,7 @@ class QuadraturePoints(Points):
     def __init__(self, batch: Batch, degree: int, energy: bool = False) -> None:
         super().__init__(batch, batch.template, energy)
         self._degree, self._bases = degree, _kept_basis(batch, degree)
+        self._powers: list[Array] = []
 
     @cached_property
     def x(self) -> Array:
@@ -176,6 +190,17 @@ class QuadraturePoints(Points):
     def weights(self) -> Array:
         """They sum to one on each cell."""
         return self.template.rule(self._degree)[1]
+
+    @memoised
+    def products(self, node: Node, rows: int, columns: int) -> Array:
+        """The means of an expression times two polynomials, of the first so many each."""
+        cells, degrees = self.template.geometry, (degree_for(rows), degree_for(columns))
+        weights = self.value(node) * self.weights
+        if len(cells.bent(max(degrees))):
+            return (self.basis(rows) * weights[:, None]) @ self.basis(columns).transpose(0, 2, 1)
+        if not self._powers or self._powers[0].shape[2] <= sum(degrees):
+            self._powers[:] = [cells.powers(2 * max(degrees), self._template_x)]
+        return cells.weighted_products(weights, self._powers[0], *degrees)
 
     def mean(self, node: Node) -> Array:
         """The mean on each cell, or one for all."""

@@ -43,14 +43,15 @@ class Stabilisation:
     def factors(self, points: QuadraturePoints) -> Iterator[tuple[Array, Array]]:
         """Tables of the test and the trial function, whose products make up the matrix."""
         for weight in self._bilinear_weights:
-            test, trial = self._tables(points, self._elements[0], weight)
-            yield test, points.mean(weight.size)[:, None, None] * trial
+            if weight.acts_on(points.template.space(self._elements[0])):
+                test, trial = self._tables(points, self._elements[0], weight)
+                yield test, points.mean(weight.size)[:, None, None] * trial
 
     def vector(self, points: QuadraturePoints) -> Value:
         """Σ σ S(w, ·) over the Functions w of a residual."""
         return sum(
             points.mean(weight.size)[:, None] * self._applied(points, function, weight)
-            for function, weight in self._residual_weights
+            for function, weight in self._acting(points)
         )
 
     def energy(self, points: QuadraturePoints) -> Value:
@@ -69,9 +70,14 @@ class Stabilisation:
         self, points: QuadraturePoints, unknown: DiscreteFunction
     ) -> Iterator[tuple[Array, dict[Channel, Node]]]:
         """Each S w of a residual whose σ depends on an unknown, and σ's derivatives by that."""
-        for function, weight in self._residual_weights:
+        for function, weight in self._acting(points):
             if slopes := self._slopes(weight.size, unknown):
                 yield self._applied(points, function, weight), slopes
+
+    def _acting(self, points: QuadraturePoints) -> Iterator[tuple[DiscreteFunction, Weight]]:
+        for function, weight in self._residual_weights:
+            if weight.acts_on(points.template.space(function.ufl_element())):
+                yield function, weight
 
     @memoised
     def _slopes(self, size: Node, unknown: DiscreteFunction) -> dict[Channel, Node]:

@@ -52,13 +52,17 @@ class Weight(NamedTuple):
     interior: bool = False
     above: int | None = None
 
+    def acts_on(self, space: LocalSpace) -> bool:
+        """Whether its tables have any rows."""
+        return self.above is None or space.degree > self.above + 1
+
     def tables(self, space: LocalSpace) -> tuple[Array, Array]:
         """R_a and R_b."""
         if self.above is None:
             test, trial = self._rows(space)
             return space.remainder[:, test], space.remainder[:, trial]
-        assert self.components is not None
-        high = space.gradient[:, self.components[0], :, dimension(self.above) :]
+        own = slice(None) if self.components is None else self.components[0]
+        high = space.gradient[:, own, :, dimension(self.above) :]
         high = high.reshape(len(high), high[0].size // space.size, space.size)
         return (np.sqrt(space.cells.area)[:, None, None] * high,) * 2
 
@@ -147,6 +151,8 @@ class Size:
                 size = gain * gain * gain / (gain * gain + onset * onset) * _HIGH_SHARE
                 size = apply("where", apply("eq", viscosity, ZERO), ZERO, size)
                 weights.append(Weight(size, (c, c), above=degree))
+        if len(weights) == 2 and weights[0].size is weights[1].size:
+            return [weights[0]._replace(components=None)]
         return weights
 
     def _on_the_remainder(self, relief: Relief) -> list[Weight]:

@@ -24,6 +24,9 @@ from vem_petsc.solvers.recipe import Recipe
 _Reason = PETSc.SNES.ConvergedReason
 # With -vem_reuse_jacobian, an old Jacobian stays while a step shrinks the residual this much.
 _CONTRACTION = 0.05
+# With "late", that is only after a step that changed the unknowns by less than this share,
+# and while more than so many steps are allowed.
+_SMALL_STEP, _SPARE_STEPS = 0.1, 4
 # A step is corrected, to the second share, if its residual exceeds the first share of a field.
 _DOUBTFUL_STEP, _GOOD_STEP = 1e-4, 1e-3
 # A line search that fails within this factor of the round-off has nothing left to go by.
@@ -40,7 +43,7 @@ class Newton:
         snes: It has read its options.
         krylov: Its linear solver.
         iterate: The start.
-        reuse: Whether to keep the Jacobian while it serves.
+        reuse: When to keep the Jacobian while it serves: "true", "late" or "false".
 
     Attributes:
         history: The residuals before each step, and after the last.
@@ -48,7 +51,7 @@ class Newton:
         linear_failure: Whether a linear solve was what failed.
     """
 
-    def __init__(self, snes: BoundedSNES, krylov: Krylov, iterate: Iterate, reuse: bool) -> None:
+    def __init__(self, snes: BoundedSNES, krylov: Krylov, iterate: Iterate, reuse: str) -> None:
         self._snes, self._krylov, self._iterate, system = snes, krylov, iterate, iterate.system
         self._reuse = reuse
         self.history: list[float] = []
@@ -57,7 +60,7 @@ class Newton:
         self._floor = self._sized_at = 0.0
         self._bordering = Bordering(system, krylov) if system.free_motions else None
         self._x = system.layout.create_vector()
-        self._x.array[:] = iterate.unknowns
+        self._x.array[:] = self._accepted = iterate.unknowns
         self._progress = Progress(system.comm, "Newton")
 
     @property
@@ -262,7 +265,7 @@ class Newton:
         f.array[:] = -self._rhs()
 
     def _jacobian(self, f: PETSc.Vec) -> None:
-        if not self._iterate.fresh and (self.stale or not self._reuse):
+        if not self._iterate.fresh and (self.stale or self._reuse == "false"):
             self._linearise()
             # Newton's step needs the residual as the new Jacobian reduces it.
             f.array[:] = -self._rhs()
@@ -284,5 +287,13 @@ class Newton:
         self._progress.advance(note=f"residual {history[-1]:.1e}")
         self._iterate.move_to(self._x.array_r)
         self.stale = len(history) > 1 and history[-1] > _CONTRACTION * history[-2]
+        if self._reuse == "late":
+            self.stale = not self._nearly_there() or self.stale
         self._iterate.rebase()
         self._set_floor()
+
+    def _nearly_there(self) -> bool:
+        x, before = self._x.array_r, self._accepted
+        moved, size = global_sum(self._system.comm, [np.square(x - before).sum(), x @ x])
+        self._accepted, left = x.copy(), self._snes.getTolerances()[3] - len(self.history) + 1
+        return bool(moved <= _SMALL_STEP**2 * size) and left > _SPARE_STEPS

@@ -14,7 +14,7 @@ _TRUTH |= {"0": False, "false": False, "no": False, "off": False}
 _OUR_KEYS = {
     "vem_solver": "<auto>: the recipe (choose one of) auto direct multigrid",
     "vem_reduce": "<true>: eliminate the unknowns inside each cell before the solve",
-    "vem_reuse_jacobian": "<false>: keep Newton's Jacobian for as long as it serves",
+    "vem_reuse_jacobian": "<false>: keep Newton's Jacobian for as long as it serves; or late",
 }
 # PETSc numbers the splits that have no names.
 _SPLITS = {"fieldsplit_0_": "fieldsplit_u_", "fieldsplit_1_": "fieldsplit_p_"}
@@ -60,6 +60,10 @@ class Options:
         if value not in _TRUTH:
             raise InputError(f"-{key} must be true or false, not {value!r}")
         return _TRUTH[value]
+
+    def flag_or(self, key: str, word: str) -> str:
+        """As `flag`, false by default, for one that may also be this word."""
+        return word if self._read(key, "") == word else _text(self.flag(key, False))
 
     def suggest(self, key: str, value: str) -> None:
         """Act as if the problem's own options had this one, unless it is given already."""
