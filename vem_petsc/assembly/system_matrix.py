@@ -152,10 +152,14 @@ class SystemMatrix:
         field = self.sizes.pair[1]
         return self.layout.starts[field] + self.layout.spaces[field].dofmap.first_interiors
 
+    def compliance(self) -> Array:
+        """About the size of each cell's Schur complement."""
+        return self.scaling.stiffness / self.sizes.stiffness(self.velocity)
+
     def couplings(self) -> Iterator[Coupling]:
         """The scaled local matrices that involve the pressure, batch by batch."""
         rows, columns, numbers = self.scaling.rows, self.scaling.columns, self.layout.numbers
-        compliance = self.scaling.stiffness / self.sizes.stiffness(self.velocity)
+        compliance = self.compliance()
         for local in self.locals:
             u, p = map(local.layout.of_block, "up")
             yield Coupling(

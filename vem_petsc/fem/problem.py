@@ -99,9 +99,9 @@ class Problem(ABC):
             layout = Layout(spaces, self._options.flag("vem_reduce", True))
             constraints = constraints_of(conditions, spaces)
             self._source = SystemAssembler(table, loads, layout, constraints, linear)
-        self._choice = choose_recipe(layout, self._options, nonlinear=not linear)
+        self._choice = choose_recipe(table, layout, self._options, nonlinear=not linear)
         self.report.recipe, self.report.reason = self._choice[:2]
-        self._source.wants_coarse_level = self._choice.recipe == "multigrid"
+        self._source.wants_coarse_level = self._choice.on_vertices
 
     @property
     def u(self) -> Any:

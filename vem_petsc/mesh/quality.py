@@ -17,6 +17,11 @@ def thin_cells(msh: Mesh) -> float:
     return msh.comm.allreduce(int((elongation(msh) > 2).sum())) / msh.num_cells
 
 
+def many_thin_cells(msh: Mesh) -> bool:
+    """Whether that share is over 2%."""
+    return thin_cells(msh) > 0.02
+
+
 def short_edges(msh: Mesh) -> float:
     """The share of all sides that are shorter than a quarter of their cell's mean side."""
     return msh.comm.allreduce(_measures(msh)[1]) / msh.comm.allreduce(len(msh.topology.corners))

@@ -20,6 +20,7 @@ from vem_petsc.solvers.multigrid import VelocitySolver
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.packages import FACTORISATIONS
 from vem_petsc.solvers.recipe import Recipe
+from vem_petsc.solvers.schwarz import Schwarz
 from vem_petsc.solvers.strategy import Choice
 from vem_petsc.solvers.triangular import Triangular
 
@@ -89,7 +90,7 @@ class Krylov:
         self._recipe: Recipe | None = None
         self._made_for: tuple[object, ...] = ()
         self._extra_defaults, self._defaults = dict(defaults), dict(defaults)
-        self._warned = False
+        self._schwarz, self._warned = choice.schwarz, False
 
     def prepare(self, system: System) -> Recipe:
         """The recipe, with a preconditioner that fits this system. Collective."""
@@ -261,6 +262,8 @@ class Krylov:
             return (VelocitySolver if multigrid else Single)(system, options)
         if self.name == "monolithic" or options.given.get("pc_type", "fieldsplit") != "fieldsplit":
             return Monolithic(system, options)
+        if multigrid and self._schwarz and system.layout.nodal and "pc_type" not in options.given:
+            return Schwarz(system, options)
         if multigrid or reshapes_fieldsplit(options):
             return Triangular(system, options, factorise=not multigrid)
         return Augmented(system, options)

@@ -15,29 +15,35 @@ class Monolithic(Recipe):
 
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
-        self.matrix = _pinned(system)
+        self.matrix = pinned_matrix(system)
         self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS
 
     def defaults(self) -> dict[str, object]:
         """An LU factorisation that copes with the zero block, unless the user chose."""
         if not self.exact:
             return inexact_krylov(self.system)
-        factor = factorisation(self.system.comm.size, False)
+        factor = saddle_factorisation(self.system.comm.size)
         package = self.options.given.get("pc_factor_mat_solver_type")
         if package == "petsc" or "pc_factor_mat_ordering_type" in factor:
             # PETSc's own LU does not pivot; in this order no zero pivot arises.
             factor["pc_factor_mat_ordering_type"] = "natural"
-        # Pivoting around the zero block needs far more workspace than MUMPS foresees.
-        # SuperLU_DIST does not pivot; the corrections make up for the pivots that it replaces.
-        room = {"mat_mumps_icntl_14": 400, "mat_superlu_dist_replacetinypivot": True}
-        return exact_krylov() | factor | room
+        return exact_krylov() | factor
 
     def update(self, system: System) -> None:
         """Join the new blocks."""
-        copy_values(_pinned(system), self.matrix)
+        copy_values(pinned_matrix(system), self.matrix)
 
 
-def _pinned(system: System) -> PETSc.Mat:
+def saddle_factorisation(ranks: int) -> dict[str, object]:
+    """The options of an LU factorisation for a matrix with a zero block."""
+    # Pivoting around the zero block needs far more workspace than MUMPS foresees.
+    # SuperLU_DIST does not pivot; the corrections make up for the pivots that it replaces.
+    room = {"mat_mumps_icntl_14": 400, "mat_superlu_dist_replacetinypivot": True}
+    return factorisation(ranks, False) | room
+
+
+def pinned_matrix(system: System) -> PETSc.Mat:
+    """All blocks as one AIJ matrix, with a pressure pinned in each closed region."""
     pp = system.blocks["pp"].copy()
     diagonal = pp.getDiagonal()
     np.subtract.at(diagonal.array, system.pinned(), 1.0)

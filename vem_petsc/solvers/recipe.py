@@ -6,6 +6,9 @@ from vem_petsc.assembly.system import System
 from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import Options
 
+# They need a preconditioner that is symmetric and definite.
+SYMMETRIC_METHODS = ("minres", "symmlq", "cr")
+
 
 class Recipe(ABC):
     """Default options, and the matrices that they need.

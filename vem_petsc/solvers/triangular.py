@@ -6,14 +6,12 @@ from vem_petsc.parallel import PETSc
 from vem_petsc.solvers import darcy
 from vem_petsc.solvers.multigrid import VelocitySolver
 from vem_petsc.solvers.options import Options, prefixed
-from vem_petsc.solvers.recipe import Recipe, inexact_krylov
+from vem_petsc.solvers.recipe import SYMMETRIC_METHODS, Recipe, inexact_krylov
 
 # Entries of a rank's Krylov basis. Where convergence is steady, restarting costs a step or two.
 _BASIS = 8_000_000
 # With large contrasts a long basis loses its orthogonality, and GMRES stalls near 1e-9.
 _CAREFUL = {"ksp_gmres_cgs_refinement_type": "refine_always"}
-# They need a preconditioner that is symmetric and definite.
-_SYMMETRIC_METHODS = ("minres", "symmlq", "cr")
 
 
 class Triangular(Recipe):
@@ -47,7 +45,7 @@ class Triangular(Recipe):
             **(steady if self._velocity.light and self.system.symmetric else _CAREFUL),
             "pc_type": "fieldsplit",
             "pc_fieldsplit_type": "schur",
-            "pc_fieldsplit_schur_fact_type": "diag" if method in _SYMMETRIC_METHODS else "upper",
+            "pc_fieldsplit_schur_fact_type": "diag" if method in SYMMETRIC_METHODS else "upper",
             "fieldsplit_u_ksp_type": "preonly",
             **prefixed("fieldsplit_u_", self._velocity.pc_defaults),
             "fieldsplit_p_ksp_type": "preonly",
@@ -76,4 +74,4 @@ class Triangular(Recipe):
     def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         """Remove what is left of the divergence."""
         if self.system.incompressible:
-            self._darcy.correct_fluxes(b, x)
+            self._darcy.flow.correct_fluxes(b, x)
