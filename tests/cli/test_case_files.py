@@ -94,6 +94,8 @@ def test_every_encoding_gives_the_same_case(tmp_path, encoding, newline):
         ("[mesh]", '[output]\nplot = "a.bmp"\n[mesh]', "'a.bmp' must end in .png"),
         ("[mesh]", '[output]\nhistory = "a.csv"\n[mesh]', "needs a [time] table"),
         ("[mesh]", "[time]\nstep = 0\nend = 1\n[mesh]", "time.step: expected a positive number"),
+        ("[mesh]", "[time]\nend = 1\n[mesh]", "time: give either a step or a tolerance"),
+        ("[mesh]", "[time]\ntolerance = 2\nend = 1\n[mesh]", "time.tolerance: it is relative"),
         ("[mesh]", "[petsc]\nksp_rtol = [1]\n[mesh]", "petsc.ksp_rtol: expected a number"),
     ],
     ids=lambda text: text[:24],

@@ -158,6 +158,22 @@ def test_time_stepping_follows_data_that_depend_on_t(solve, initial, start):
     assert Path("s.pvd").read_text().count("<DataSet") == 3
 
 
+def test_steps_follow_a_tolerance_and_a_restart_goes_on(solve):
+    text = """
+        mesh.grid = [2, 1]
+        flow = { viscosity = 1, degree = 2, force = ["cos(t)", 0] }
+        boundary = { left = "outflow", right = "outflow", default = "slip" }
+        time = { tolerance = 1e-3, end = 0.7 }
+        report = { flux = ["right"], estimates = false }
+        checkpoint.file = "run.h5"
+        """
+    first = solve(text).summary
+    second = solve(text.replace("0.7", "1.3"), "--restart").summary
+    assert (first["time"], second["time"]) == (0.7, 1.3)
+    assert first["steps"] < second["steps"] < first["steps"] + 25
+    assert second["flux"]["right"] == approx(0.963558, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -65,7 +65,7 @@ def test_any_damage_is_refused_by_name(path):
 
 def test_a_newer_format_is_refused(path):
     write_checkpoint(path, dataclasses.replace(STATE, version=checkpoint.FORMAT_VERSION + 1))
-    with pytest.raises(InputError, match=r"has format version 4.*upgrade"):
+    with pytest.raises(InputError, match=r"has format version 5.*upgrade"):
         read_checkpoint(path)
 
 

@@ -70,3 +70,16 @@ class Condensation:
         interior = np.zeros((len(kept), self._inverse.shape[1]))
         interior[:, self._moved] = -times(self._response, kept)
         return interior
+
+    def matrices(self, loaded: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        """Its maps, if only some interior rows are `loaded`. Each comes with its columns.
+
+        The first takes the interior's load to that on the kept unknowns. The second takes the
+        kept unknowns, followed by the interior's load, to the interior.
+        """
+        count, _, kept = self._response.shape
+        response = np.zeros((count, len(loaded), kept))
+        response[:, self._moved] = -self._response
+        inward = np.concatenate([response, self._inverse * loaded], axis=2)
+        sources, felt = np.flatnonzero(inward.any(axis=(0, 1))), loaded[self._felt]
+        return (self._felt[felt], -self._transfer[:, :, felt]), (sources, inward[:, :, sources])

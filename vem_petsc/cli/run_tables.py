@@ -9,11 +9,13 @@ from vem_petsc.cli.entry import Entry, Vector
 from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.mesh_table import MAX_CELLS
 from vem_petsc.flow.accuracy.adapting import LEAST_TOLERANCE
+from vem_petsc.flow.stepping import SCHEMES, default_scheme
+from vem_petsc.flow.steps import controlled
 
 MAX_STEPS = 10**9
 
 KEYS = {
-    "time": ("end", "step", "start", "initial"),
+    "time": ("end", "step", "tolerance", "scheme", "start", "initial"),
     "report": ("force", "flux", "points", "permeability", "stream_function", "estimates"),
     "accuracy": ("tolerance", "max_cells"),
     "exact": ("velocity", "pressure"),
@@ -27,7 +29,9 @@ class TimeTable:
     """The steps. `initial` is a velocity, or "steady"."""
 
     end: float = field(compare=False)
-    step: float
+    step: float | None
+    tolerance: float | None
+    scheme: str
     start: float
     initial: Vector | str
 
@@ -81,20 +85,39 @@ class CheckpointTable:
 
 
 def read_time_table(table: Entry) -> TimeTable:
-    """Check [time], whose end must be a whole number of steps after its start."""
+    """Check [time], which has either a step or a tolerance."""
     start = table.only(KEYS["time"])["start"].otherwise(0).number()
-    end, step = table["end"].number(), table["step"].positive()
+    end, step, tolerance = table["end"].number(), None, None
     if end <= start:
         table["end"].refuse(f"it must be later than the start, {start:g}")
-    if (end - start) / step > MAX_STEPS:
-        table["step"].refuse(f"that makes more than {MAX_STEPS} steps")
-    if abs(math.remainder((end - start) / step, 1)) > 1e-6:
-        table["step"].refuse(f"that makes {(end - start) / step:.8g} steps, not a whole number")
+    if bool(table["step"]) == bool(table["tolerance"]):
+        table.refuse("give either a step or a tolerance, and not both")
+    if table["step"]:
+        step = _whole_steps(table["step"], end - start)
+    else:
+        tolerance = _relative(table["tolerance"], controlled.LEAST_TOLERANCE)
+    scheme = table["scheme"].otherwise(default_scheme(step)).choice(SCHEMES)
     initial = table["initial"].otherwise([0, 0])
     if initial.value == "steady" and start != 0:
         initial.refuse("the steady flow is that of t = 0, so the start must be 0")
     is_word = isinstance(initial.value, str)
-    return TimeTable(end, step, start, initial.choice(["steady"]) if is_word else initial.vector())
+    first = initial.choice(["steady"]) if is_word else initial.vector()
+    return TimeTable(end, step, tolerance, scheme, start, first)
+
+
+def _whole_steps(entry: Entry, span: float) -> float:
+    step = entry.positive()
+    if span / step > MAX_STEPS:
+        entry.refuse(f"that makes more than {MAX_STEPS} steps")
+    if abs(math.remainder(span / step, 1)) > 1e-6:
+        entry.refuse(f"that makes {span / step:.8g} steps, not a whole number")
+    return step
+
+
+def _relative(entry: Entry, least: float) -> float:
+    if not least <= (tolerance := entry.positive()) < 1:
+        entry.refuse(f"it is relative, and must be from {least:g} to below 1")
+    return tolerance
 
 
 def read_report_table(table: Entry) -> ReportTable:
@@ -112,13 +135,10 @@ def read_report_table(table: Entry) -> ReportTable:
 
 def read_accuracy_table(table: Entry, unsteady: bool) -> AccuracyTable:
     """Check [accuracy], which only a steady case may have."""
-    tolerance, most = table.only(KEYS["accuracy"])["tolerance"].positive(), table["max_cells"]
+    most = table.only(KEYS["accuracy"])["max_cells"]
+    tolerance = _relative(table["tolerance"], LEAST_TOLERANCE)
     if unsteady:
         table.refuse("this is for steady flow, and the case has a [time] table")
-    if not LEAST_TOLERANCE <= tolerance < 1:
-        table["tolerance"].refuse(
-            f"it is relative, and must be from {LEAST_TOLERANCE:g} to below 1"
-        )
     return AccuracyTable(tolerance, most.integer(1, MAX_CELLS) if most else None)
 
 

@@ -61,6 +61,8 @@ def run_steps(
     stepper = flow.TimeStepper(
         problem,
         case.time.step,
+        tolerance=case.time.tolerance,
+        scheme=case.time.scheme,
         initial=initial,
         start=case.time.start,
         force=report.force,
@@ -77,7 +79,7 @@ def run_steps(
         stepper, lock, case.text, path=saving.file, restart=restart, **intervals
     )
     with checkpoints:
-        if stepper.time > case.time.end + case.time.step / 2:
+        if stepper.time > case.time.end + (case.time.step or 0) / 2:
             raise InputError(f"{saving.file} is at t = {stepper.time:.9g}, later than time.end")
         if resumed:
             note(f"going on from step {stepper.step}, t = {stepper.time:.9g}, of {saving.file}")

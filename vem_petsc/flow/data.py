@@ -80,12 +80,12 @@ class Data:
 
     def may_change(self, expression: Expr) -> bool:
         """Whether it holds anything that the user or the clock can alter between solves."""
-        return calls_function(expression) or bool(self._variables(expression))
+        return calls_function(expression) or bool(self.variables(expression))
 
     def convert(self, value: Datum, name: str, shape: Shape = ()) -> Expr:
         """The UFL expression of a scalar or a vector; `name` is for messages."""
         expression = self._expression(value, name, shape)
-        self.inputs += self._variables(expression)
+        self.inputs += self.variables(expression)
         return expression
 
     def _expression(self, value: Datum, name: str, shape: Shape) -> Expr:
@@ -141,7 +141,7 @@ class Data:
         self._tables.add(function)
         return function
 
-    def _variables(self, expression: Expr) -> list[Variable]:
+    def variables(self, expression: Expr) -> list[Variable]:
         """Its Constants and Functions, but for those of tables, which no user can reach."""
         terminals = traverse_unique_terminals(expression)
         return [t for t in terminals if isinstance(t, Variable) and t not in self._tables]
@@ -157,6 +157,10 @@ class Snapshot:
         """Write the saved values back, in place."""
         for variable, value in self._saved:
             _storage(variable)[...] = value
+
+    def holds(self) -> bool:
+        """Whether they still have those values, on this rank."""
+        return all(_storage(own).tobytes() == value.tobytes() for own, value in self._saved)
 
     @contextmanager
     def in_effect(self) -> Iterator[None]:

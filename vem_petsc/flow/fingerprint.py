@@ -26,25 +26,26 @@ _FRACTION = 0.381966
 Mark: TypeAlias = float | str | dict[str, float] | list["Mark"] | None
 
 
-def fingerprint(stepper: TimeStepper, other: Mesh | None = None) -> dict[str, Mark]:
-    """The settings of a run, and sums over samples of its data at the time of the first step.
+def fingerprint(stepper: TimeStepper, time: float, other: Mesh | None = None) -> dict[str, Mark]:
+    """The settings of a run, and sums over samples of its data at a time.
 
     With an `other` mesh of the same domain, the data within it are sampled where it would.
     """
     equations = stepper.problem.weak_form
     msh, data = equations.mesh, Data(equations.mesh)
+    plain = stepper.scheme == "implicit" and stepper.tolerance is None
     marks: dict[str, Mark] = {
         "convection": equations.has_convection,
         "degree": int(equations.degree),
         "load degree": None if equations.load_degree is None else int(equations.load_degree),
         "stress": "symmetric" if equations.symmetric else "gradient",
-        "time step": stepper.dt,
+        "time step": stepper.dt if plain else [stepper.scheme, stepper.dt, stepper.tolerance],
         "start time": stepper.start,
     }
     sampled = other or msh
     points, cells = _inner_points(sampled), np.arange(sampled.topology.num_local_cells)
     fields = equations.viscosity, equations.resistivity, equations.force
-    with data.at_time(stepper.start + stepper.dt):
+    with data.at_time(time):
         for name, field in zip(("viscosity", "permeability", "force"), fields, strict=True):
             with collective(msh.comm):
                 sampler = Sampler(0.0 if field is None else field, msh)

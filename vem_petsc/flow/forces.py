@@ -55,7 +55,7 @@ class WallForces:
         self._projectors[self._fixed] = np.eye(2)
         self._shares = self._find_shares()
 
-        self._system = system
+        self._system, self._explicit = system, system.explicit
         self._open_traction = Sampler(equations.open_traction(system.u), msh)
         loads = [(segment.edges, load) for segment, load in equations.loads] + system.backflow
         self._loads = [(self.on(edges), Sampler(load, msh)) for edges, load in loads]
@@ -85,7 +85,8 @@ class WallForces:
             own = (self._projectors @ finite[..., None])[..., 0] + open_ends
             for where, load in self._loads:
                 own[where] += self._tested(load.on_sides(self.corners[where], self._t), where)
-        left = self._dofmap.index_map.combine(residual.total())[self._dofmap.of_nodes(self._sides)]
+        total = residual.total() - (self._explicit.load.x.array if self._explicit else 0.0)
+        left = self._dofmap.index_map.combine(total)[self._dofmap.of_nodes(self._sides)]
         left -= self._at_nodes(own)
         own += (self._shares @ left[..., None])[..., 0]
         # The tractions on two periodic sides cancel in the residual.
@@ -97,6 +98,15 @@ class WallForces:
         sums = np.zeros((self._nodes.count, 2, 2))
         np.add.at(sums, self._sides[sides], self._shares[sides])
         return self._nodes.index_map.combine(sums)
+
+    def body_nodes(self, sides: Array) -> Array | None:
+        """Whether each node is on these sides, if they have a given velocity and touch no others.
+
+        The force on them is then minus the sum of the residuals at those nodes. Collective.
+        """
+        others = self._at_nodes(1.0 * ~(sides & self._fixed)[:, None])[sides]
+        touched = self._mesh.comm.allreduce(bool(others.any()))
+        return None if touched else self._nodes.mask(self._sides[sides])
 
     def _at_nodes(self, values: Array) -> Array:
         """For each node of each side, the sum of the values that all sides have there."""

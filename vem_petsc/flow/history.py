@@ -6,12 +6,10 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import Tags, tag_list
-from vem_petsc.flow.solution import Solution
 from vem_petsc.forms.probing import as_points
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.paths import user_path
@@ -33,13 +31,8 @@ class History:
         names += [f"{field}:{i}" for i in range(len(self.points)) for field in "uvp"]
         self.columns: dict[str, list[float]] = {name: [] for name in names}
 
-    def add_row(self, solution: Solution, divergence: float) -> None:
-        """Measure the chosen results of a step; `divergence` is its ‖div u‖. Collective."""
-        row = [solution.time, divergence]
-        row += [part for name in self.forces for part in solution.force(name)]
-        row += [solution.flux(name) for name in self.fluxes]
-        if len(self.points):
-            row += list(np.column_stack(solution.at(self.points)).ravel())
+    def add_row(self, row: Sequence[float]) -> None:
+        """Append a value to each column."""
         for column, value in zip(self.columns.values(), row, strict=True):
             column.append(float(value))
 

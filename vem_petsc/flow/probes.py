@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache, partial
 
 import numpy as np
-from ufl import div, dot
+from ufl import dot
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array
@@ -46,7 +46,6 @@ class Probes:
     def __init__(self, system: System) -> None:
         self.system = system
         self._walls = cache(partial(WallForces, system))
-        self._divergence = div(system.u) ** 2 * system.equations.dx
         self._last: tuple[int | None, Report | None, Readings] | None = None
 
     def readings(self, time: float, steps: int | None) -> Readings:
@@ -58,20 +57,23 @@ class Probes:
 
     def force(self, tags: tuple[Tag, ...], side_forces: Array) -> Array:
         """The sum of those rows of `side_forces` (side, 2) that bear the tags. Collective."""
-        own = side_forces[self._sides(tags)].sum(axis=0)
-        return global_sum(self.system.equations.mesh.comm, own)
+        return global_sum(self.system.equations.mesh.comm, self.force_share(tags, side_forces))
+
+    def force_share(self, tags: tuple[Tag, ...], side_forces: Array) -> Array:
+        """This rank's part of that. Collective."""
+        return side_forces[self._sides(tags)].sum(axis=0)
 
     def force_weights(self, tags: tuple[Tag, ...]) -> Array:
         """See `WallForces.weights`. Collective."""
         return self._walls().weights(self._sides(tags))
 
+    def body_nodes(self, tags: tuple[Tag, ...]) -> Array | None:
+        """See `WallForces.body_nodes`. Collective."""
+        return self._walls().body_nodes(self._sides(tags))
+
     def flux(self, tags: tuple[Tag, ...]) -> float:
         """∫ u·n over the tagged boundary edges. Collective."""
         return float(fem.integrate(self._flux_form(tags)))
-
-    def divergence(self) -> float:
-        """The L² norm of div u. Collective."""
-        return abs(fem.integrate(self._divergence)) ** 0.5
 
     @memoised
     def _sides(self, tags: tuple[Tag, ...]) -> Array:

@@ -16,13 +16,17 @@ class Readings:
     """The forces and the drive of a system's present state. Collective.
 
     Constants, Functions and the clock can be put back, so a reading waits until it is asked for.
-    What a Python function returned cannot, so with one among the data all are taken at once.
+    What a Python function returned cannot, so with one among the data `secure` takes them all.
     """
 
     def __init__(self, system: System, time: float, walls: Callable[[], WallForces]) -> None:
-        self._equations = equations = system.equations
+        self._equations = system.equations
         self._time, self._snapshot, self._walls = time, system.snapshot(), walls
         self._taken: dict[str, Array | Exception] = {}
+
+    def secure(self) -> None:
+        """Call this before the user's code runs again."""
+        equations = self._equations
         data = [equations.viscosity, equations.resistivity, equations.force]
         data += [load for _, load in equations.loads]
         if any(calls_function(value) for value in data if value is not None):

@@ -15,8 +15,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.flow.data import is_number
-from vem_petsc.flow.fingerprint import fingerprint, same_mark, same_mesh
+from vem_petsc.flow.data import Snapshot, is_number
+from vem_petsc.flow.fingerprint import Mark, fingerprint, same_mark, same_mesh
 from vem_petsc.flow.migration import earlier_mesh
 from vem_petsc.flow.stepping import FilePath, TimeStepper
 from vem_petsc.flow.stored_fields import field_share, load_fields, oldest_version
@@ -86,7 +86,8 @@ class Checkpoints:
         self._stepper, self._comm = stepper, stepper.problem.mesh.comm
         self._path, self._every, self._seconds = user_path(path), every, 60 * minutes
         self._restart = restart
-        self._problem = fingerprint(stepper)
+        self._inputs = Snapshot(stepper.problem.weak_form.data.inputs)
+        self._problem = self._marks(stepper.time) if stepper.dt else None
         self._points = np.array(stepper.run_record.history.points, dtype=float)
         self._version = oldest_version(stepper.problem.weak_form.V)
         self._case_text = ""
@@ -183,7 +184,7 @@ class Checkpoints:
         return share_of(self._stepper.problem.mesh)
 
     def _write(self, finished: bool) -> None:
-        stepper = self._stepper
+        stepper, scheme = self._stepper, self._stepper.time_scheme.saved_state()
         state = Checkpoint(
             mesh=self._mesh,
             fields={name: field_share(f) for name, f in stepper.time_scheme.fields.items()},
@@ -191,11 +192,12 @@ class Checkpoints:
             time=stepper.time,
             history={name: np.array(column) for name, column in stepper.history.items()},
             history_points=self._points,
-            problem=self._problem,
+            problem=self._problem or self._marks(stepper.time),
             case=self._case_text,
             run=stepper.run_record.run,
             finished=finished,
-            version=self._version,
+            version=4 if scheme else self._version,
+            scheme=scheme,
             outputs=tuple(sorted(self._outputs)),
         )
         on_root(self._comm, self._lock.verify)
@@ -207,7 +209,7 @@ class Checkpoints:
         stepper, msh = self._stepper, self._stepper.problem.mesh
         saved = read_checkpoint(self._path, self._comm)
         if same_mesh(msh, self._mesh, saved.mesh):
-            self._refuse_if_foreign(saved.problem, self._problem)
+            self._refuse_if_foreign(saved.problem, self._problem or self._marks(saved.time))
             load_fields(msh, saved, stepper.time_scheme.fields)
         # Only files of 0.1.0 lack the mark of their run.
         elif theirs := earlier_mesh(msh, saved, regraded=not saved.run):
@@ -215,14 +217,14 @@ class Checkpoints:
         else:
             raise InputError(f"{self._path} is from another case, with another mesh")
         stepper.step, self._saved_as_finished = saved.step, saved.finished
+        stepper.time_scheme.resume(saved.step, saved.scheme)
         stepper.run_record.resume(saved.step, stepper.time, self._history_of(saved), saved.run)
-        stepper.time_scheme.resume(saved.step)
         # If a series is not continued, then another run has written it since.
         self._saved_step, self._keep_from = saved.step, 1
 
     def _move_from_stored_mesh(self, theirs: Mesh, saved: Checkpoint) -> None:
         """Read the fields on the file's own mesh, and move them to the run's."""
-        ours = fingerprint(self._stepper, theirs)
+        ours = self._marks(saved.time, theirs)
         self._refuse_if_foreign(_kinds_only(saved.problem), _kinds_only(ours))
         load_fields(theirs, saved, self._stepper.time_scheme.fields)
         warn(
@@ -230,6 +232,12 @@ class Checkpoints:
             f"{self._path} holds the mesh that an earlier release made of this domain. Its fields "
             "were moved to this mesh, and its boundary values were not compared with this run's",
         )
+
+    def _marks(self, time: float, other: Mesh | None = None) -> dict[str, Mark]:
+        """With the data as the script gave them: in the first of equal steps, or else at `time`."""
+        stepper = self._stepper
+        with self._inputs.in_effect():
+            return fingerprint(stepper, stepper.start + stepper.dt if stepper.dt else time, other)
 
     def _refuse_if_foreign(self, theirs: dict[str, Any], ours: dict[str, Any]) -> None:
         with collective(self._comm):

@@ -37,7 +37,9 @@ class Solution:
         report: The solver's account of the last solve; None if there was none.
     """
 
-    def __init__(self, probes: Probes, time: float, steps: int | None = None) -> None:
+    def __init__(
+        self, probes: Probes, time: float, steps: int | None = None, lasting: bool = True
+    ) -> None:
         system = probes.system
         self._fields = cache(system.fields())
         self.mesh = system.equations.mesh
@@ -45,6 +47,8 @@ class Solution:
         self.report = system.report
         self._probes, self._equations, self._steps = probes, system.shown, steps
         self._readings = probes.readings(time, steps)
+        if lasting:
+            self._readings.secure()
         self._newton_iterations = system.newton_iterations
 
     @cached_property

@@ -3,36 +3,45 @@
 import math
 import numbers
 import os
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import cast
 
 from numpy.typing import ArrayLike
 
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.fixed import fixed
-from vem_petsc.flow.bdf2 import BDF2
 from vem_petsc.flow.boundaries import Tags
 from vem_petsc.flow.data import Data, Datum, is_number
+from vem_petsc.flow.gauges import Gauges
 from vem_petsc.flow.history import History, HistoryFile
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.record import Record
 from vem_petsc.flow.solution import Solution, output_fields
+from vem_petsc.flow.steps.controlled import LEAST_TOLERANCE, ControlledSteps
+from vem_petsc.flow.steps.equal import EqualSteps
+from vem_petsc.flow.steps.multistep import Multistep
 from vem_petsc.io.paths import user_path
 from vem_petsc.parallel import Progress
 
 FilePath = str | os.PathLike[str]
+SCHEMES = ("implicit", "semi-implicit")
 
 
 @fixed(advice="make a new stepper, with initial=stepper.solution and start=stepper.time")
 class TimeStepper:
-    """Adds ∂u/∂t to a problem and advances it in equal, fully implicit steps of order 2.
+    """Adds ∂u/∂t to a problem and advances it, in equal steps or in such as meet a tolerance.
 
-    The first step is backward Euler's, and after an impulsive start the second too; the others are
-    BDF2. All methods are collective.
+    The steps are backward differentiation formulas. All methods are collective.
 
     Args:
         problem: A `Stokes`, `Brinkman` or `NavierStokes` problem.
-        dt: The length of a step.
+        dt: The length of every step; None with a `tolerance`.
+        tolerance: Choose each step so that its estimated error is below this share of the largest
+            speed.
+        scheme: "implicit", the default with `dt`, solves for convection by Newton's method.
+            "semi-implicit", the default with a `tolerance`, extrapolates it: a step is then one
+            linear solve with a matrix that is kept.
         initial: The first velocity, as data or as a `Solution`; rest by default.
         start: The first time.
         force: Boundaries whose force goes into the history.
@@ -43,8 +52,9 @@ class TimeStepper:
         step: The number of steps that were taken.
 
     Raises:
-        InputError: If `problem` is none of those, `dt` is not positive, `start` is not finite,
-            or `initial`, a tag or a point does not fit the mesh.
+        InputError: If `problem` is none of those, there is not just one of a positive `dt` and a
+            `tolerance` below 1, `scheme` is unknown, `start` is not finite, or `initial`, a tag or
+            a point does not fit the mesh.
 
     Example:
         A uniform force accelerates the fluid between slip walls as a body, u = f t.
@@ -62,8 +72,10 @@ class TimeStepper:
     def __init__(
         self,
         problem: Problem,
-        dt: float,
+        dt: float | None = None,
         *,
+        tolerance: float | None = None,
+        scheme: str | None = None,
         initial: Datum | Solution | None = None,
         start: float = 0.0,
         force: Tags = (),
@@ -72,12 +84,13 @@ class TimeStepper:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"TimeStepper needs a flow problem, not {type(problem).__name__}")
-        if not (is_number(dt) and 0 < dt < math.inf):
-            raise InputError(f"the time step must be a positive number, not {dt!r}")
+        _check_steps(dt, tolerance, scheme)
         if not (is_number(start) and math.isfinite(start)):
             raise InputError(f"the start time must be a number, not {start!r}")
         self.problem = problem
-        self.dt = float(dt)
+        self.dt = None if dt is None else float(dt)
+        self.tolerance = None if tolerance is None else float(tolerance)
+        self.scheme = scheme or default_scheme(dt)
         self.start = float(start)
         self.step = 0
         self.run_record = Record(problem.mesh.comm, History(force, flux, points))
@@ -85,12 +98,21 @@ class TimeStepper:
         velocity = initial.velocity if isinstance(initial, Solution) else initial
         if velocity is not None:
             velocity = Data(problem.mesh).convert(velocity, "the initial velocity", (2,))
-        self.time_scheme = BDF2(problem, self.dt, self.start, velocity)
+        shared = problem, self.scheme == "implicit", self.start, velocity
+        self.time_scheme: Multistep = (
+            ControlledSteps(*shared, self.tolerance)
+            if self.tolerance
+            else EqualSteps(*shared, cast(float, self.dt))
+        )
+        self._gauges = Gauges(self.time_scheme.probes, self.run_record.history)
+        # During `run`: where it ends, and whether none of the user's code comes between its steps.
+        self._end: float | None = None
+        self._unobserved = False
 
     @property
     def time(self) -> float:
         """The time of the present fields."""
-        return self.start + self.step * self.dt
+        return self.time_scheme.time
 
     @property
     def solution(self) -> Solution:
@@ -110,18 +132,17 @@ class TimeStepper:
 
         Raises:
             InputError: If the data cannot be used at the new time.
-            ConvergenceError: If the solver fails.
+            ConvergenceError: If the solver fails, or semi-implicit steps are unstable.
         """
-        before, t = self.time_scheme.snapshot(), self.start + (self.step + 1) * self.dt
+        scheme, history = self.time_scheme, self.run_record.history
         try:
-            self.time_scheme.solve(self.step + 1)
-            solution = Solution(self.time_scheme.probes, t, self.step + 1)
-            self.run_record.history.add_row(solution, self.time_scheme.probes.divergence())
-        except BaseException as error:
-            before.restore()
-            if isinstance(error, InputError | ConvergenceError):
-                raise type(error)(f"in the step to t = {t:g}: {error}") from error
-            raise
+            with scheme.undone_on_error():
+                scheme.advance(self._end)
+                solution = Solution(scheme.probes, self.time, self.step + 1, not self._unobserved)
+                row = self._gauges.row(self.time, self.step + 1, scheme.solver.reactions)
+        except (InputError, ConvergenceError) as error:
+            raise type(error)(f"in the step to t = {scheme.attempted:g}: {error}") from error
+        history.add_row(row)
         self.step += 1
         self.run_record.finished = False
         return solution
@@ -138,7 +159,7 @@ class TimeStepper:
         """Step until a time. Collective.
 
         Args:
-            end: The last time, a whole number of steps after `start`.
+            end: The last time; with `dt`, a whole number of steps after `start`.
             output: A .pvd file for a ParaView series. It is continued if this run, or the one
                 whose checkpoint it goes on from, wrote it; another run's is replaced.
             every: The series gets every so many steps, the first state and the last.
@@ -151,44 +172,64 @@ class TimeStepper:
         Raises:
             InputError: If `end` lies in the past or between two steps, `every` is no positive whole
                 number, a file cannot be written, or the data of a step cannot be used.
-            ConvergenceError: If the solver fails in a step.
+            ConvergenceError: If the solver fails in a step, or semi-implicit ones are unstable.
         """
-        last = self._steps_until(end)
+        if not (is_number(end) and math.isfinite(end)):
+            raise InputError(f"the end time must be a number, not {end!r}")
+        scheme, comm = self.time_scheme, self.problem.mesh.comm
+        end = scheme.reachable(float(end))
+        if end < self.time:
+            raise InputError(f"the end time {end:g} lies before the present one, {self.time:g}")
         if not isinstance(every, numbers.Integral) or every < 1:
             raise InputError(f"every must be a positive whole number of steps, not {every!r}")
-        comm = self.problem.mesh.comm
         with ExitStack() as stack:
+            stack.enter_context(self._running(end, unobserved=after_step is None))
             series = table = None
             if output is not None:
                 series = stack.enter_context(
                     self.run_record.open_series(user_path(output), self.step)
                 )
-                if self.step in (0, last):
+                if self.step == 0 or self.time == end:
                     series.write_function(output_fields(self.solution), self.time)
             if history is not None:
                 self.run_record.announce(user_path(history), continued=self.step > 0)
                 table = stack.enter_context(HistoryFile(comm, history, self.run_record.history))
-            progress = stack.enter_context(Progress(comm, "time steps", last - self.step))
-            while self.step < last:
+            progress = stack.enter_context(Progress(comm, "time steps", end - self.time))
+            while (before := self.time) < end:
                 solution = self.advance()
-                if series is not None and (self.step % every == 0 or self.step == last):
+                if series is not None and (self.step % every == 0 or self.time == end):
                     series.write_function(output_fields(solution), self.time)
                 if table is not None:
                     table.refresh()
-                progress.advance(note=f"t = {self.time:.6g}")
+                progress.advance(self.time - before, note=f"t = {self.time:.6g}")
                 if after_step is not None and comm.allreduce(bool(after_step(self))):
                     break
-        self.run_record.finished = self.step == last
+        self.run_record.finished = self.time == end
         return self.solution
 
-    def _steps_until(self, end: float) -> int:
-        if not (is_number(end) and math.isfinite(steps := (end - self.start) / self.dt)):
-            raise InputError(f"the end time must be a number, not {end!r}")
-        if abs(steps - round(steps)) > 1e-6:
-            raise InputError(
-                f"from t = {self.start:g} to {end:g} is {steps:.8g} steps of {self.dt:g}, "
-                "not a whole number"
-            )
-        if round(steps) < self.step:
-            raise InputError(f"the end time {end:g} lies before the present one, {self.time:g}")
-        return round(steps)
+    @contextmanager
+    def _running(self, end: float, unobserved: bool) -> Iterator[None]:
+        self._end, self._unobserved = end, unobserved
+        try:
+            yield
+        finally:
+            self._end, self._unobserved = None, False
+
+
+def default_scheme(dt: float | None) -> str:
+    """A given step may be too long for any but the implicit scheme."""
+    return "implicit" if dt else "semi-implicit"
+
+
+def _check_steps(dt: object, tolerance: object, scheme: object) -> None:
+    if (dt is None) == (tolerance is None):
+        raise InputError("give either the time step dt or a tolerance, and not both")
+    if tolerance is None and not (is_number(dt) and 0 < dt < math.inf):
+        raise InputError(f"the time step must be a positive number, not {dt!r}")
+    if dt is None and not (is_number(tolerance) and LEAST_TOLERANCE <= tolerance < 1):
+        raise InputError(
+            f"the tolerance is relative, and must be from {LEAST_TOLERANCE:g} to below 1, "
+            f"not {tolerance!r}"
+        )
+    if scheme not in (None, *SCHEMES):
+        raise InputError(f"the scheme must be 'implicit' or 'semi-implicit', not {scheme!r}")

@@ -13,6 +13,7 @@ from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.fem import petsc
 from vem_petsc.fem.problem import Report
+from vem_petsc.fem.repeated import RepeatedProblem
 from vem_petsc.fem.responses import RespondingProblem
 from vem_petsc.flow.boundaries import anywhere, over
 from vem_petsc.flow.checks import backflow_advice, check_coefficients, warn_of_varying_viscosity
@@ -33,6 +34,20 @@ class Inertia(NamedTuple):
     target: fem.Function
 
 
+class Explicit(NamedTuple):
+    """Convection in a semi-implicit step.
+
+    Attributes:
+        velocity: Where it is taken.
+        load: This rank's share of what it gives there, less what the matrix has.
+        drift: The matrix has the convection by this velocity.
+    """
+
+    velocity: fem.Function
+    load: fem.Function
+    drift: fem.Function
+
+
 class System:
     """Solves the equations for `u` and `p`, again and again.
 
@@ -47,14 +62,18 @@ class System:
     """
 
     def __init__(
-        self, equations: Equations, options: Mapping[str, object], inertia: Inertia | None = None
+        self,
+        equations: Equations,
+        options: Mapping[str, object],
+        inertia: Inertia | None = None,
+        explicit: Explicit | None = None,
     ) -> None:
         self.equations = self.shown = equations
         self.u = fem.Function(equations.V, name="velocity")
         self.p = fem.Function(equations.Q, name="pressure")
         self.report: Report | None = None
-        self.newton_iterations = 0 if equations.has_convection else None
-        self.inertia = inertia
+        self.newton_iterations = 0 if equations.has_convection and not explicit else None
+        self.inertia, self.explicit = inertia, explicit
         self._watch_viscosity = True
         self._weight = fem.Constant(equations.mesh, 1.0)
 
@@ -71,7 +90,10 @@ class System:
         self.balance = self._operator(u, v) - p * div(v) * dx - sum(sources)
         self.backflow: list[tuple[Array, Expr]] = []
         self.solver: RespondingProblem | petsc.NonlinearProblem
-        if equations.has_convection:
+        if equations.has_convection and explicit:
+            self.backflow = equations.backflow(explicit.velocity, self._weight)
+            self.balance += inner(grad(u) * explicit.drift, v) * dx
+        if equations.has_convection and not explicit:
             self.balance += equations.convection(u, v, self._weight)
             self.backflow = equations.backflow(u, self._weight)
             loads += [inner(g, v) * over(msh, edges) for edges, g in self.backflow]
@@ -82,24 +104,32 @@ class System:
             du, dp = ufl.TrialFunction(equations.V), ufl.TrialFunction(equations.Q)
             gradient = -dp * div(v) * dx + equations.wall_pressure(dp, v)
             momentum = self._operator(du, v) - self._open_ends(du, v)
+            if equations.has_convection and explicit:
+                momentum += inner(grad(du) * explicit.drift, v) * dx
             self.momentum = fem.form([momentum, gradient])
             a = [self.momentum, [-q * div(du) * dx, None]]
             L = [sum(sources + loads) or None, None]
-            self.solver = RespondingProblem(a, L, bcs=bcs, u=[u, p], petsc_options=options)
+            kind = RepeatedProblem if explicit else RespondingProblem
+            self.solver = kind(a, L, bcs=bcs, u=[u, p], petsc_options=options)
 
     def solve(self, t: float) -> None:
         """Check the data at the time `t`, and solve with them. Collective."""
+        self.equations.data.set_time(t)
+        self.check_data()
+        if self.newton_iterations is None:
+            self._solve_once()
+        else:
+            advice, fields = partial(backflow_advice, self.equations, self.u), [self.u, self.p]
+            comm = self.equations.mesh.comm
+            solve_with_continuation(comm, self._solve_once, self._weight, fields, advice)
+
+    def check_data(self) -> None:
+        """Refuse the present coefficients if they describe no fluid. Collective."""
         equations, data = self.equations, self.equations.data
-        data.set_time(t)
         check_coefficients(equations, data.may_change)
         if self._watch_viscosity:
             warned = warn_of_varying_viscosity(equations)
             self._watch_viscosity = not warned and data.may_change(equations.viscosity)
-        if self.newton_iterations is None:
-            self._solve_once()
-        else:
-            comm, advice = equations.mesh.comm, partial(backflow_advice, equations, self.u)
-            solve_with_continuation(comm, self._solve_once, self._weight, [self.u, self.p], advice)
 
     @memoised
     def adjoint(self) -> RespondingProblem:
@@ -144,7 +174,7 @@ class System:
 
     def snapshot(self) -> Snapshot:
         """All that `balance` depends on, but the time."""
-        inertia: list[Variable] = list(self.inertia) if self.inertia else []
+        inertia: list[Variable] = [*(self.inertia or ()), *(self.explicit or ())]
         return Snapshot([self.u, self.p, *inertia, *self.equations.data.inputs])
 
     def _solve_once(self) -> None:

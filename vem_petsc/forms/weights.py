@@ -23,7 +23,7 @@ Coefficients: TypeAlias = Callable[[Channel, Channel], Node]
 # Convection at a speed |b| damps what the projections miss like a viscosity of this × |b| √area.
 UPWIND = 0.1
 # The high inner degrees get this share of what it adds, once that is so many times ν.
-_HIGH_SHARE, _HIGH_ONSET = 0.2, 3.0
+HIGH_SHARE, HIGH_ONSET = 0.2, 3.0
 # A weight may exceed the diffusion that the solution feels this many times before it locks.
 SLACK = 10.0
 # Beyond this aspect ratio a velocity's weight grows, up to this share of the ratio, as the form's
@@ -147,8 +147,8 @@ class Size:
         for c in self._components if max(self._element.inner_degrees) > degree + 1 else ():
             viscosity, drift = self._diffusion(c), [self._drift(c, d) for d in range(2)]
             if (grown := _with_convection(viscosity, drift)) is not viscosity:
-                gain, onset = grown - viscosity, viscosity * _HIGH_ONSET
-                size = gain * gain * gain / (gain * gain + onset * onset) * _HIGH_SHARE
+                gain, onset = grown - viscosity, viscosity * HIGH_ONSET
+                size = gain * gain * gain / (gain * gain + onset * onset) * HIGH_SHARE
                 size = apply("where", apply("eq", viscosity, ZERO), ZERO, size)
                 weights.append(Weight(size, (c, c), above=degree))
         if len(weights) == 2 and weights[0].size is weights[1].size:

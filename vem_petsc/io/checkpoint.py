@@ -2,7 +2,7 @@
 
 import glob
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +21,7 @@ from vem_petsc.parallel import MPI, on_root
 if TYPE_CHECKING:
     from h5py import File
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Checkpoint:
         finished: Whether the run had reached its end time.
         outputs: Its series and histories, as paths from this file's folder.
         version: The oldest format version that can hold it.
+        scheme: The state of the time scheme, in types that JSON takes; empty before version 4.
     """
 
     mesh: Polygons
@@ -55,6 +56,7 @@ class Checkpoint:
     finished: bool = False
     outputs: tuple[str, ...] = ()
     version: int = 1
+    scheme: dict[str, Any] = field(default_factory=dict)
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, comm: MPI.Comm = MPI.COMM_SELF) -> None:
@@ -106,6 +108,8 @@ def _store(file: "File", checkpoint: Checkpoint) -> None:
     file["outputs"] = json.dumps(checkpoint.outputs)
     file["problem"] = json.dumps(checkpoint.problem)
     file["case"] = checkpoint.case
+    if checkpoint.scheme:
+        file["scheme"] = json.dumps(checkpoint.scheme)
     name_tags(file, checkpoint.mesh)
     file["history/names"] = json.dumps(list(checkpoint.history))
     file["history/points"] = checkpoint.history_points
@@ -126,4 +130,5 @@ def _load(file: "File") -> dict[str, Any]:
         "version": int(file.attrs["format_version"]),
         "finished": bool(file.attrs.get("finished", 0)),
         "outputs": tuple(json.loads(file["outputs"][()])) if "outputs" in file else (),
+        "scheme": json.loads(file["scheme"][()]) if "scheme" in file else {},
     }

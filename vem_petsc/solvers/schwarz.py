@@ -1,6 +1,5 @@
 """The multigrid recipe for convection and thin cells: two-level Schwarz on both fields at once."""
 
-
 from vem_petsc.assembly.aggregates import COARSE_UNKNOWNS, coarse_space, subdomains
 from vem_petsc.assembly.matrices import copy_values
 from vem_petsc.assembly.system import System

@@ -19,7 +19,7 @@ _MISFIT = 1e-3
 
 def is_impulsive(equations: Equations, start: float, velocities: Sequence[fem.Function]) -> bool:
     """From the velocities after two steps, after one, and at the start. Collective."""
-    now, previous, initial = (u.x.array[: u.x.index_map.size_local] for u in velocities)
+    now, previous, initial = (u.x.array[: u.x.index_map.size_local] for u in velocities[:3])
     squares = [np.square(change).sum() for change in (now - previous, previous - initial)]
     second, first = np.sqrt(global_sum(equations.mesh.comm, squares))
     if second < _JUMP * first or _misses_boundary_values(equations, start, velocities[2]):

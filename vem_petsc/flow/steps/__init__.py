@@ -1,0 +1,1 @@
+"""The schemes of time steps, and the choice of their lengths."""

@@ -1,0 +1,61 @@
+"""Chooses the velocity whose convection a semi-implicit step has in its matrix."""
+
+from dataclasses import dataclass
+
+from vem_petsc import fem
+from vem_petsc.flow.steps.semi_implicit import SemiImplicit
+
+# Steps in which the velocity, less the drift, crosses more of the finest modes may be unstable.
+_COURANT = 0.8
+# A flow that oscillates always exceeds that, so the waits between renewals grow up to this.
+_LONGEST_WAIT = 128
+# If steps look unstable so soon after a renewal, the mean velocity lags too far behind.
+_SOON = 16
+
+
+@dataclass
+class DriftState:
+    """Checkpoints store it, so a field must keep its name and meaning.
+
+    Attributes:
+        age: The steps since the drift was set.
+        wait: The age that it must have before it is set again, unless that is urgent.
+        urgent: Whether the last step looked unstable.
+    """
+
+    age: int = 0
+    wait: int = 1
+    urgent: bool = False
+
+
+class Drift:
+    """It is a recent mean, from which an oscillating flow strays half as far as from a snapshot.
+
+    Attributes:
+        fields: Those that a restart needs, by the names that checkpoints store.
+    """
+
+    def __init__(self, solver: SemiImplicit) -> None:
+        self._solver, self._mean = solver, fem.Function(solver.system.equations.V)
+        self.fields = {"drift": solver.explicit.drift, "mean_velocity": self._mean}
+
+    def take_in(self, state: DriftState) -> None:
+        """Add the system's velocity to the mean."""
+        mean = self._mean.x.array
+        mean += (self._solver.system.u.x.array - mean) / max(state.wait // 4, 1)
+        state.age += 1
+
+    def renew(self, state: DriftState, length: float, free: bool) -> bool:
+        """Set it if it is due, after the solver's `convect`, and say whether it was. Collective.
+
+        That is `free` in a step which needs a new matrix anyway.
+        """
+        explicit, eager = self._solver.explicit, free or state.urgent
+        if not eager and state.age < state.wait:
+            return False
+        if self._solver.frequency() * length <= (_COURANT / 2 if eager else _COURANT):
+            return False
+        lags = state.urgent and state.age <= _SOON
+        explicit.drift.x.array[:] = (explicit.velocity if lags else self._mean).x.array
+        state.age, state.wait = 0, state.wait if eager else min(4 * state.wait, _LONGEST_WAIT)
+        return True
