@@ -39,7 +39,7 @@ def stokes_flow(degree, origin, size):
 
 def check_reproduction(vertices, degree, tolerance):
     cells = Cells(Edges.around(vertices[None]))
-    space = Trefftz(cells, LobattoTrace(degree), 2 * degree + 4)
+    space = Trefftz(cells, LobattoTrace(degree), 3 * degree + 2)
     size = cells.diameter[0]
     velocity, gradient, pressure = stokes_flow(degree, cells.centroid[0], size)
     nodes = cells.edges.points(space.trace.positions[:-1]).reshape(-1, 2).T[:, None]

@@ -95,6 +95,10 @@ class Constraints:
     def values(self) -> Array:
         """The prescribed part (nodes, components) of each node's value, from today's data."""
         nodes = self.nodes
+        given = (bc.sampler for bc, *_ in self._steps if isinstance(bc, Prescribed))
+        if not nodes.mesh.comm.allreduce(not all(sampler.is_zero for sampler in given)):
+            self.driven = False
+            return np.zeros((nodes.count, self.components))
         with_flux = self.components == 2 and nodes.trace.has_bubbles
         sampled: dict[Prescribed, Array] = {}
         data = []
@@ -152,8 +156,14 @@ class Constraints:
     def restrict_rows(self, matrices: Array, places: Array) -> None:
         """Zero the prescribed part of the leading rows, which belong to these nodes. In place."""
         cell, node = np.nonzero(places >= 0)
-        rows = cell[:, None], node[:, None] * self.components + np.arange(self.components)
-        matrices[rows] -= self.projectors[places[cell, node]] @ matrices[rows]
+        projectors = self.projectors[places[cell, node]]
+        rows, whole = (
+            node[:, None] * self.components + np.arange(self.components),
+            _spans_all(projectors),
+        )
+        matrices[cell[whole, None], rows[whole]] = 0.0
+        partly = cell[~whole, None], rows[~whole]
+        matrices[partly] -= projectors[~whole] @ matrices[partly]
 
     def _add_slip(self, bc: Wall, normals: Array) -> None:
         where = np.flatnonzero(self.nodes.mask(self.nodes.of_sides(bc.corners)))

@@ -94,6 +94,4 @@ def keep_flux(nodes: Nodes, samples: Array, corners: Array) -> Array:
 
 
 def _orientations(nodes: Nodes, corners: Array) -> Array:
-    topology = nodes.mesh.topology
-    starts = topology.facet_vertices[topology.corners.facets[corners], 0]
-    return np.where(starts == topology.corners.vertices[corners], 1.0, -1.0)
+    return np.where(nodes.mesh.topology.forwards[corners], 1.0, -1.0)

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
-from ufl import div, dot, grad, inner
+from ufl import div, dot, inner
 
 from vem_petsc import fem
 from vem_petsc.dolfinx.functions import mesh_of, to_function
 from vem_petsc.dolfinx.meshes import same_cells
 from vem_petsc.errors import ConvergenceError, InputError
-from vem_petsc.fem.transfer import SOLENOIDAL
+from vem_petsc.fem.transfer import squared_divergence
 from vem_petsc.parallel import global_sum
 
 if TYPE_CHECKING:
@@ -61,10 +61,8 @@ def to_hdiv(velocity: fem.Function, target: "dolfinx.mesh.Mesh") -> "dolfinx.fem
     if same_cells(msh, target):
         return interpolant
 
-    gradient, diameter = grad(velocity), msh.geometry.diameter
-    size = inner(gradient, gradient) + inner(velocity, velocity) / diameter**2
-    allowed = SOLENOIDAL**2 * fem.integrate(size * ufl.dx)
-    if fem.integrate(div(velocity) ** 2 * ufl.dx) > allowed:
+    divergence, allowed = squared_divergence(velocity)
+    if divergence > allowed:
         raise InputError(f"{velocity.name} is not divergence-free, as it must be on other cells")
     projection = _project(interpolant, element.degree)
     left = dolfinx.fem.assemble_scalar(dolfinx.fem.form(div(projection) ** 2 * ufl.dx))

@@ -44,18 +44,19 @@ class Cells:
         self._labels = np.arange(self.count) if labels is None else labels
         # Measuring from a vertex keeps the digits of a cell far from the origin.
         corners = self.vertices - self.vertices[:, :1]
-        self._near = edges.moved(corners, np.roll(corners, -1, axis=1))
+        following = np.arange(1 - self.sides, 1)
+        self._near = edges.moved(corners, corners[:, following])
         t, weights = edges.rule(2)
-        wedges = (self._near.wedges(t) * weights).reshape(self.count, -1)
-        self.area = wedges.sum(axis=1) / 2
         x, y = _in_rows(self._near.points(t))
+        dx, dy = _in_rows(self._near.tangents(t) * weights[:, None])
+        wedges = x * dy - y * dx
+        self.area = wedges.sum(axis=1) / 2
         self._shift = np.einsum("dcq,cq->dc", [x, y], wedges) / (3 * self.area)
         self.centroid = self.vertices[:, 0] + self._shift.T
         corners = corners - self._shift.T[:, None]
-        self.centred_edges = edges.moved(corners, np.roll(corners, -1, axis=1))
-        wedges = self.centred_edges.wedges(t) * weights
-        wedges = wedges.reshape(self.count, -1) / (4 * self.area[:, None])
+        self.centred_edges = edges.moved(corners, corners[:, following])
         x, y = x - self._shift[0, :, None], y - self._shift[1, :, None]
+        wedges = (x * dy - y * dx) / (4 * self.area[:, None])
 
         def mean_product(a: Array, b: Array) -> Array:
             return np.einsum("cq,cq,cq->c", wedges, a, b)
@@ -68,10 +69,6 @@ class Cells:
         self.jacobian = np.array([[width, zero], [shear, height]]).transpose(2, 0, 1).copy()
         inverse = [[1 / width, zero], [-shear / (width * height), 1 / height]]
         self.inverse_jacobian = np.array(inverse).transpose(2, 0, 1).copy()
-        xi = corners[..., 0] / width[:, None]
-        local = np.stack([xi, (corners[..., 1] - shear[:, None] * xi) / height[:, None]], axis=-1)
-        ends = np.roll(local, -1, axis=1)
-        self._local_edges = edges.moved(local, ends, self.inverse_jacobian[:, None])
         self.determinant = width * height
         self.radius = np.sqrt(width**2 + shear**2 + height**2)
         self._means = np.zeros((self.count, 0, 0))
@@ -91,6 +88,14 @@ class Cells:
         """Points (2, cells, q) within the cells, and weights (cells, q) that sum to one."""
         points, weights = self._rule(degree)
         return points + self.vertices[:, 0].T[:, :, None], weights
+
+    @cached_property
+    def _local_edges(self) -> Edges:
+        """The sides in the coordinates ξ."""
+        (width, _), (shear, height) = self.jacobian.transpose(1, 2, 0)[..., None]
+        x, y = self.centred_edges.starts.transpose(2, 0, 1)
+        local = np.stack([xi := x / width, (y - shear * xi) / height], axis=-1)
+        return self.edges.moved(local, np.roll(local, -1, axis=1), self.inverse_jacobian[:, None])
 
     @cached_property
     def _rule(self) -> Rule:
@@ -221,7 +226,7 @@ class Cells:
 
     def _normals(self, t: Array, weights: Array, rows: Array | slice) -> Array:
         """The n ds / |K| of a rule on every side of some cells, of shape (2, cells, sides · q)."""
-        normals = np.moveaxis(self.edges.scaled_normals(t)[rows], -1, 0)
+        normals = self.edges.scaled_normals(t)[rows].transpose(3, 0, 1, 2)
         normals = np.ascontiguousarray(normals / self.area[rows, None, None]) * weights
         return normals.reshape(2, -1, self.sides * len(t))
 
@@ -304,7 +309,7 @@ def _in_pairs(sums: Array, row_degree: int, column_degree: int) -> Array:
 
 def _in_rows(points: Array) -> Array:
     """Points (cells, side, q, 2) as (2, cells, side · q)."""
-    return np.moveaxis(points, -1, 0).reshape(2, len(points), -1)
+    return points.reshape(len(points), -1, 2).transpose(2, 0, 1).copy()
 
 
 @cache

@@ -57,17 +57,19 @@ class StokesFlows:
 
         That holds for every v whose divergence is constant.
         """
-        m, shapes = self.degree, trace.basis(self._t)
+        m, (count, sides, points) = self.degree, self._z.shape
         factors = self._normals, self._normals.conj(), self._normals * self._z.conj()
-        tests = np.stack(factors, axis=-1)[..., None] * shapes[:, None]
-        sides = np.moveaxis(self._powers[:m], 0, 2) @ tests.reshape(*self._z.shape, -1)
-        sides = sides.reshape(*sides.shape[:3], 3, -1)
-        nodes = sides[..., :-1].copy()
-        nodes[..., 0] += np.roll(sides[..., -1], 1, axis=1)
-        plain, turned, raised = nodes.transpose(3, 0, 2, 1, 4).reshape(3, len(sides), m, -1)
+        shapes = trace.basis(self._t).T.astype(complex, order="C")
+        tests = np.array(factors).reshape(3, -1, 1, points) * shapes
+        powers = self._powers[:m].reshape(m, -1, points).transpose(1, 2, 0)
+        on_sides = (tests @ powers).reshape(3, count, sides, -1, m)
+        on_sides[:, :, :, 0] += np.roll(on_sides[:, :, :, -1], 1, axis=2)
+        plain, turned, raised = (
+            on_sides[:, :, :, :-1].transpose(0, 1, 4, 2, 3).reshape(3, count, m, -1)
+        )
         turned[:, 1:] -= np.arange(1, m)[:, None] * raised[:, :-1]
-        rows = _for_each_flow(-3 * plain, -turned, plain)
-        rows += self._mean_pressures[..., None] * plain[:, :1]
+        means, flux = 2 * self._means[..., None], plain[:, :1]
+        rows = _for_each_flow(means * flux - 3 * plain, means * flux.conj() - turned, plain)
         rows[:, 0] = plain[:, 0]
         return rows.view(float)
 
@@ -98,9 +100,8 @@ class StokesFlows:
         z = self._to_local(points)
         powers = np.moveaxis(_powers(z, m - 1), 0, 2)
         slope, curvature = powers @ f, powers[..., :-1] @ (np.arange(1, m)[:, None] * f[:, 1:])
-        mean = self._mean_pressures[:, None] @ coefficients / self._cells.radius[:, None, None]
         shear = z[..., None] * curvature.conj() + (powers @ g).conj()
-        return dilation - 2j * slope.imag, shear, 4 * slope.real - mean
+        return dilation - 2j * slope.imag, shear, 4 * (slope - self._means[:, None] @ f).real
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
@@ -114,12 +115,9 @@ class StokesFlows:
         return mixed, np.concatenate([mixed[:, :, 0], high], axis=1)
 
     @cached_property
-    def _mean_pressures(self) -> Array:
-        means = self._moments[1][:, : self.degree] / self._moments[1][:, :1]
-        pressures = np.zeros((len(means), self.degree, 4))
-        pressures[..., 0], pressures[..., 1] = 4 * means.real, -4 * means.imag
-        pressures[:, 0] = 0.0
-        return pressures.reshape(len(means), -1)
+    def _means(self) -> Array:
+        """Those of the powers in f′."""
+        return self._moments[1][:, : self.degree] / self._moments[1][:, :1]
 
     def _to_local(self, points: Array) -> Array:
         x, y = self._cells.centred(points) / self._cells.radius[:, None]

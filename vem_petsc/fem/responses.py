@@ -15,6 +15,10 @@ from vem_petsc.fem.linear import LinearProblem
 class RespondingProblem(LinearProblem):
     """A linear problem that also answers other data, and leaves its own solution as it is."""
 
+    def keep_tables(self) -> None:
+        """Have the mesh keep those of the elements from the first solve on, if they are small."""
+        self._source.assembler.keep_tables()
+
     def respond(self, data: Sequence[tuple[Array, Array]], rtol: float) -> list[list[Function]]:
         """The fields for each of some data on the first field. Collective.
 

@@ -15,7 +15,7 @@ from vem_petsc.parallel import MPI, collective
 from vem_petsc.solvers.fluxes import balance_fluxes
 
 # A divergence below this share of the velocity's gradient is a solver's residual.
-SOLENOIDAL = 1e-6
+_SOLENOIDAL = 1e-6
 
 
 def transfer(source: ufl.Coefficient, space: Space) -> Array:
@@ -47,9 +47,14 @@ def _is_solenoidal(u: ufl.Coefficient) -> bool:
     """Whether a Function is a velocity whose divergence is a solver's residual. Collective."""
     if not u.ufl_element().family.exact_divergence:
         return False
+    divergence, allowed = squared_divergence(u)
+    return divergence <= allowed
+
+
+def squared_divergence(u: ufl.Coefficient) -> list[float]:
+    """∫ (div u)², and the most that a solver's residual explains. Collective."""
     size = ufl.grad(u) ** 2 + u**2 / u.ufl_function_space().mesh.geometry.diameter ** 2
-    divergence, gradient = integrate([ufl.div(u) ** 2 * ufl.dx, size * ufl.dx])
-    return divergence <= SOLENOIDAL**2 * gradient
+    return integrate([ufl.div(u) ** 2 * ufl.dx, _SOLENOIDAL**2 * size * ufl.dx])
 
 
 def _probe(sampler: Sampler, points: Array) -> Array:

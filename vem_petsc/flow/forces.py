@@ -140,7 +140,7 @@ class WallForces:
         """Fill in the rows of the wanted sides that belong to a batch."""
         chosen = np.isin(batch.corners, self.corners[wanted])
         if chosen.any():
-            points, real = points_on_sides(batch, chosen, self._t)
+            points, real = points_on_sides(batch, chosen, self._t, every_cell=True)
             values = traction(points).reshape(*real.shape, len(self._t), 2)[real]
             rows = np.searchsorted(self.corners, batch.corners[chosen])
             into[rows] = self._tested(values, rows)

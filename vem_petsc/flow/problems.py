@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from vem_petsc import fem
 from vem_petsc.errors import InputError
 from vem_petsc.fem.problem import options_dict
+from vem_petsc.fem.responses import RespondingProblem
 from vem_petsc.fixed import fixed
 from vem_petsc.flow.accuracy.adapting import solve_to_tolerance
 from vem_petsc.flow.accuracy.estimates import Results
@@ -35,8 +36,7 @@ class Problem:
     """
 
     def __init__(self, stated: Statement, petsc_options: Mapping[str, object] | None) -> None:
-        equations = Equations(stated)
-        check_coefficients(equations, lambda value: not equations.data.depends_on_time(value))
+        equations = _checked_equations(stated)
         self.mesh = equations.mesh
         self.degree = equations.degree
         self.weak_form = equations
@@ -83,22 +83,18 @@ class Problem:
             )
         if any(results) or max_cells is not None:
             raise InputError("force, flux, permeability and max_cells go with a tolerance")
-        self.weak_form.data.set_time(0.0)
-        system = self._steady.system
-        if isinstance(initial, Solution):
-            system.p.interpolate(initial.pressure)
-        if initial is not None:
-            velocity = initial.velocity if isinstance(initial, Solution) else initial
-            system.u.interpolate(Data(self.mesh).convert(velocity, "the initial velocity", (2,)))
-        system.solve(0.0)
-        return Solution(self._steady, 0.0)
+        return _solve_steady(self._steady, initial)
 
     def _solve_on(self, msh: Mesh, degree: int, initial: Datum | Solution | None) -> Solution:
-        same = msh is self.mesh and degree == self.degree
-        problem = (
-            self if same else Problem(self.weak_form.statement.on(msh, degree), self.given_options)
-        )
-        return problem.solve(initial=initial)
+        """A round towards a tolerance, whose estimate will need the elements' tables again."""
+        if msh is self.mesh and degree == self.degree:
+            steady = self._steady
+        else:
+            equations = _checked_equations(self.weak_form.statement.on(msh, degree))
+            steady = _steady_system(equations, self.given_options)
+        if isinstance(solver := steady.system.solver, RespondingProblem):
+            solver.keep_tables()
+        return _solve_steady(steady, initial)
 
     def check_report(self, force: Tags = (), flux: Tags = (), points: ArrayLike = ()) -> None:
         """Raise now, not after a long solve, what `Solution.summary` would. Collective.
@@ -119,11 +115,34 @@ class Problem:
 
     @cached_property
     def _steady(self) -> Probes:
-        # A Newton iteration that needs more steps is slower than continuation.
-        newton = {"snes_max_it": 12, "vem_reuse_jacobian": "late"}
-        defaults = newton if self.weak_form.has_convection else {}
-        kind = CreepingSystem if is_creeping(self.weak_form) else System
-        return Probes(kind(self.weak_form, defaults | self.given_options))
+        return _steady_system(self.weak_form, self.given_options)
+
+
+def _checked_equations(stated: Statement) -> Equations:
+    equations = Equations(stated)
+    check_coefficients(equations, lambda value: not equations.data.depends_on_time(value))
+    return equations
+
+
+def _steady_system(equations: Equations, options: dict[str, object]) -> Probes:
+    if is_creeping(equations):
+        return Probes(CreepingSystem(equations, options))
+    # A Newton iteration that needs more steps is slower than continuation.
+    newton = {"snes_max_it": 12, "vem_reuse_jacobian": "late"}
+    return Probes(System(equations, (newton if equations.has_convection else {}) | options))
+
+
+def _solve_steady(steady: Probes, initial: Datum | Solution | None) -> Solution:
+    system = steady.system
+    system.equations.data.set_time(0.0)
+    if isinstance(initial, Solution):
+        system.p.interpolate(initial.pressure)
+    if initial is not None:
+        velocity = initial.velocity if isinstance(initial, Solution) else initial
+        data = Data(system.equations.mesh)
+        system.u.interpolate(data.convert(velocity, "the initial velocity", (2,)))
+    system.solve(0.0)
+    return Solution(steady, 0.0)
 
 
 @_fixed

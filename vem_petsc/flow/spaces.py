@@ -28,7 +28,7 @@ def flow_spaces(
 def trefftz_spaces(V: fem.FunctionSpace) -> tuple[fem.FunctionSpace, fem.FunctionSpace]:
     """What takes the place of those in creeping flow, but on triangles and on long cells."""
     k = V.ufl_element().degree
-    degrees = {Grade.ORDINARY: k + 3, Grade.BENT: k + 4, Grade.WRAPPED: 2 * k + 4}
+    degrees = {Grade.ORDINARY: k + 3, Grade.BENT: k + 4, Grade.WRAPPED: 3 * k + 2}
     element = TrefftzElement(V.ufl_element(), degrees)
     inner = tuple(0 if grade in degrees else element.inner_degrees[grade] - 1 for grade in Grade)
     return fem.FunctionSpace(V.mesh, element), fem.FunctionSpace(

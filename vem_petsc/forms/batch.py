@@ -16,8 +16,8 @@ from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.grades import Grade, cell_grades
 
 # Entries of one local matrix, times the cells of a batch.
-_BATCH_ENTRIES = 300_000
-# With fewer cells Python's own time shows; for so many a batch may grow to four times that.
+_BATCH_ENTRIES = 600_000
+# With fewer cells Python's own time shows; for so many a batch may grow to twice that.
 _FEWEST_CELLS = 40
 # About five arrays of that size stay behind for each batch whose tables are kept.
 _KEPT_ENTRIES = 20_000_000
@@ -89,7 +89,7 @@ def group_cells(msh: Mesh, cells: Array, degree: int) -> Iterator[tuple[Array, B
     for kind in np.flatnonzero(np.bincount(kinds)):
         members = np.flatnonzero(kinds == kind)
         entries = _entries(sides[members[0]], degree)
-        room = np.clip(_FEWEST_CELLS * entries, _BATCH_ENTRIES, 4 * _BATCH_ENTRIES)
+        room = np.clip(_FEWEST_CELLS * entries, _BATCH_ENTRIES, 2 * _BATCH_ENTRIES)
         count = -(-len(members) * entries // room)
         for rows in np.array_split(members, min(count, len(members))):
             yield rows, Batch(msh, cells[rows])
@@ -105,6 +105,11 @@ def keep_batches(msh: Mesh, degree: int, sizes: Array) -> None:
     """From now on keep the tables, if cells with these numbers of DoFs make them small."""
     if np.square(sizes, dtype=float).sum() <= _KEPT_ENTRIES:
         _kept(msh)[degree] = list(batches(msh, degree))
+
+
+def forget_batches(msh: Mesh) -> None:
+    """Free the tables that were kept."""
+    _kept(msh).clear()
 
 
 class SomeBatches:

@@ -8,18 +8,22 @@ from vem_petsc.forms.integral import Evaluation, Integral
 from vem_petsc.forms.points import FacetPoints
 
 
-def points_on_sides(batch: Batch, chosen: Array, t: Array) -> tuple[FacetPoints, Array]:
+def points_on_sides(
+    batch: Batch, chosen: Array, t: Array, every_cell: bool = False
+) -> tuple[FacetPoints, Array]:
     """Points at the parameters `t` of the chosen sides (cells, side), in the cells that have any.
 
     A cell with fewer such sides than the others repeats its first one. The second result,
-    of shape (those cells, side), is False for the repeats.
+    of shape (those cells, side), is False for the repeats. With `every_cell` no cell is left out,
+    so that the batch's own tables serve.
     """
-    rows = np.flatnonzero(chosen.any(axis=1))
+    rows = np.flatnonzero(chosen.any(axis=1) | every_cell)
     sides = np.argsort(~chosen[rows], axis=1, kind="stable")[:, : chosen.sum(axis=1).max()]
     real = chosen[rows[:, None], sides]
     corners = batch.corners[rows[:, None], np.where(real, sides, sides[:, :1])]
     points = np.repeat(corners, len(t), axis=1), np.tile(t, sides.shape[1])
-    return FacetPoints(batch.subset(tuple(rows.tolist())), *points), real
+    some = batch if len(rows) == len(chosen) else batch.subset(tuple(rows.tolist()))
+    return FacetPoints(some, *points), real
 
 
 class FacetIntegral(Integral):

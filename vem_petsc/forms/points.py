@@ -15,6 +15,7 @@ from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import OPERATIONS, Node
 from vem_petsc.forms.lowering import VALUE, Channel, channel_degree
 from vem_petsc.forms.protocols import DiscreteFunction
+from vem_petsc.geometry.edges import Edges
 from vem_petsc.memo import memoised
 
 Value: TypeAlias = Array | float
@@ -230,8 +231,11 @@ class FacetPoints(CellPoints):
     def __init__(self, batch: Batch, corners: Array, t: Array) -> None:
         self._side, self._t = corners - batch.corners[:, :1], t
         self._rows = np.arange(len(corners))[:, None]
-        sides = np.broadcast_arrays(self._side, t)[0] if batch.edges.bulges else self._side
-        self._edges = batch.edges[self._rows, sides]
+        curved = batch.edges.curved[self._rows, self._side].any()
+        edges = batch.edges if curved else Edges(batch.edges.starts, batch.edges.ends)
+        self._edges = edges[
+            self._rows, np.broadcast_arrays(self._side, t)[0] if curved else self._side
+        ]
         # Each point has its own edge, so each edge has one parameter.
         self._on_own_edge = np.atleast_2d(t)[..., None]
         x = self._edges.points(self._on_own_edge)[..., 0, :]
@@ -243,21 +247,29 @@ class FacetPoints(CellPoints):
 
     def table(self, element: Element, channel: Channel) -> Array:
         """The channel of each shape function, of shape (cells, points, DoF)."""
-        space = self.batch.space(element)
         if element.trace is None or channel.direction != VALUE:
-            table = channel_table(space, channel)
+            table = channel_table(self.batch.space(element), channel)
             return self.basis(table.shape[1]).transpose(0, 2, 1) @ table
-        table = np.zeros((*self.x.shape[1:], space.size))
+        around = self.batch.corners.shape[1] * element.trace.per_corner * element.components
+        table = np.zeros((*self.x.shape[1:], around + element.interior_size(self.batch.grade)))
         dofs = self._side_nodes(element.trace) * element.components + channel.component
-        np.put_along_axis(table, dofs, element.trace.basis(self._t), axis=2)
+        np.put_along_axis(table, dofs, self._shapes(element.trace), axis=2)
         return table
+
+    @memoised
+    def _shapes(self, trace: Trace) -> Array:
+        return trace.basis(self._t)
+
+    @cached_property
+    def _normals(self) -> Array:
+        return self._edges.normals(self._on_own_edge)[..., 0, :]
 
     def _side_nodes(self, trace: Trace) -> Array:
         return trace.side_nodes(self._side, self.batch.corners.shape[1])
 
     def _leaf(self, node: Node) -> Value:
         if node.kind == "normal":
-            return self._edges.normals(self._on_own_edge)[..., 0, node.detail]
+            return self._normals[..., node.detail]
         if node.kind == "facet_length":
             return self.batch.edges.lengths[self._rows, self._side]
         return super()._leaf(node)
@@ -268,4 +280,4 @@ class FacetPoints(CellPoints):
             return super()._function(function, channel)
         dofs = self._side_nodes(element.trace) * element.components + channel.component
         nodal = self._dofs(function)[self._rows[..., None], dofs]
-        return (element.trace.basis(self._t) * nodal).sum(axis=-1)
+        return (self._shapes(element.trace) * nodal).sum(axis=-1)

@@ -45,6 +45,12 @@ class Sampler:
         polynomial = all(node.polynomial for node in self.nodes)
         self.polynomial_degree = int(max(n.degree for n in self.nodes)) if polynomial else None
 
+    @property
+    def is_zero(self) -> bool:
+        """Whether it is made of numbers and Constants, and is zero at present."""
+        constant = all(node.kinds <= {"number", "constant"} for node in self.nodes)
+        return constant and not any(map(Places().value, self.nodes))
+
     def at(self, points: Places) -> Array:
         """The values (cells, points, component)."""
         return np.stack([points.full(node) for node in self.nodes], axis=-1)

@@ -15,6 +15,7 @@ from vem_petsc.geometry.curves import Curves, gauss
 # Beyond a point for each degree: a bulge doubles the degree, and its higher terms fall off fast.
 _EXTRA_POINTS = 8
 _NEWTON_STEPS = 8
+_TO_THE_RIGHT = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
 class Bulges(NamedTuple):
@@ -75,7 +76,7 @@ class Edges:
         if self.bulges is None or matrices is None:
             return Edges(starts, ends, self.bulges)
         matrices = np.broadcast_to(matrices, (*self.curved.shape, 2, 2))[self.curved]
-        vectors = self.bulges.vectors[self.bulges.rows[self.curved]] @ matrices.transpose(0, 2, 1)
+        vectors = self._curved_vectors @ matrices.transpose(0, 2, 1)
         rows = np.where(self.curved, np.cumsum(self.curved).reshape(self.curved.shape) - 1, -1)
         return Edges(starts, ends, Bulges(rows, vectors))
 
@@ -107,14 +108,14 @@ class Edges:
         """x(t). The ends, and a coordinate that a straight edge keeps, come out exactly."""
         if np.ndim(t) == 1:
             # One product keeps NumPy's inner loops long.
-            terms = np.moveaxis(np.stack([self.starts, self.chords], axis=-1), -2, 0)
-            x = terms.reshape(-1, 2) @ np.vander(t, 2, increasing=True).T
-            x = np.moveaxis(x.reshape(*terms.shape[:-1], np.size(t)), 0, -1)
+            terms = np.concatenate([self.starts, self.chords], axis=-1)
+            x = terms.reshape(-1, 4) @ _shared_terms(_chord_terms, t)
+            x = x.reshape(*terms.shape[:-1], np.size(t), 2)
         else:
             x = _at(self.starts, t) + np.expand_dims(t, -1) * _at(self.chords, t)
         x = self._with_bulges(x, t, curves.point_terms)
-        at_end = np.expand_dims(t, -1) == 1
-        return np.where(at_end, _at(self.ends, t), x) if at_end.any() else x
+        at_end = np.asarray(t) == 1
+        return np.where(at_end[..., None], _at(self.ends, t), x) if at_end.any() else x
 
     def tangents(self, t: Array | float) -> Array:
         """x′(t), whose length is ds/dt."""
@@ -123,7 +124,7 @@ class Edges:
     def scaled_normals(self, t: Array | float) -> Array:
         """The normal times ds/dt: x′ turned to the right, so out of a counter-clockwise cell."""
         tangents = self.tangents(t)
-        return np.stack([tangents[..., 1], -tangents[..., 0]], axis=-1)
+        return (tangents.reshape(-1, 2) @ _TO_THE_RIGHT).reshape(tangents.shape)
 
     def normals(self, t: Array | float) -> Array:
         """The unit normal."""
@@ -174,26 +175,39 @@ class Edges:
             angles[self.curved] = np.where(wrong_way, beside, straight)
         return angles
 
+    @cached_property
+    def _curved_vectors(self) -> Array:
+        assert self.bulges is not None
+        return self.bulges.vectors[self.bulges.rows[self.curved]]
+
     def _with_bulges(self, base: Array, t: Array | float, terms: Callable[[Array], Array]) -> Array:
         if self.bulges is None:
             return base
-        vectors = self.bulges.vectors[self.bulges.rows[self.curved]]
+        vectors = self._curved_vectors
         shape = (*self.curved.shape, *np.shape(t)[-1:])
         if np.ndim(t) > 1:
             bulges = terms(np.broadcast_to(t, shape)[self.curved]) @ vectors
         else:
-            shared = _shared_terms(terms, np.asarray(t, dtype=float).tobytes())
-            bulges = vectors.reshape(-1, 2 * curves.TERMS) @ shared
+            bulges = vectors.reshape(-1, 2 * curves.TERMS) @ _shared_terms(terms, t)
         result = np.empty((*shape, 2))
-        result[...] = base
+        # As complex numbers, a pair is copied in one step.
+        result.view(complex)[...] = np.ascontiguousarray(base, dtype=float).view(complex)
         result[self.curved] += bulges.reshape(-1, *result.shape[self.curved.ndim :])
         return result
 
 
-@lru_cache(maxsize=256)
-def _shared_terms(terms: Callable[[Array], Array], t: bytes) -> Array:
+def _shared_terms(terms: Callable[[Array], Array], t: Array | float) -> Array:
     """For parameters that all edges share, as a rule's are: from (term, 2) to (q, 2)."""
+    return _for_pairs(terms, np.asarray(t, dtype=float).tobytes())
+
+
+@lru_cache(maxsize=256)
+def _for_pairs(terms: Callable[[Array], Array], t: bytes) -> Array:
     return np.kron(terms(np.frombuffer(t)).T, np.eye(2))
+
+
+def _chord_terms(t: Array) -> Array:
+    return np.vander(t, 2, increasing=True)
 
 
 def _at(vectors: Array, t: Array | float) -> Array:

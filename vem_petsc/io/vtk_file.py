@@ -17,6 +17,7 @@ from vem_petsc.io.formats import vtu_writer
 from vem_petsc.io.formats.elements import in_space
 from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.io.series import Series, piece_path, same_time
+from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.polygons import Polygons
@@ -197,6 +198,7 @@ class RunSeries(VTKFile):
                 self._series.run = run
 
 
+@memoised
 def _drawn(msh: Mesh) -> Subdivision:
     return straightened(local_polygons(msh), FOR_VIEWING)
 

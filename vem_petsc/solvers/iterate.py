@@ -57,6 +57,8 @@ class Iterate:
             # A motion that was free at rest stays so, though convection hides that from J.
             self.system, self._load = self._assemble(not (source.last and source.last.free_motions))
         self.fresh = linearise
+        # What `_reduce` gives for the present values, if that is known.
+        self._reduced: tuple[Array, Array] | None = None
         state = mixed_values(functions)
         self._prescribed = transfer.boundary_values(self.system, self._load, state)
         self.rebase()
@@ -66,11 +68,12 @@ class Iterate:
         """Make the Functions' present values the base."""
         self.base = mixed_values(self._functions)
         self._base_unknowns = transfer.to_unknowns(self.system, self.base)
-        self.rhs, self._answers = self._reduce(self._load, self.base)
+        self.rhs, self._answers = self._reduced or self._reduce(self._load, self.base)
 
     def linearise(self) -> None:
         """Assemble the Jacobian there, and rebase."""
         (self.system, self._load), self.fresh = self._assemble(afresh=False), True
+        self._reduced = None
         self.rebase()
 
     def step(self, change: Array) -> Array:
@@ -84,7 +87,8 @@ class Iterate:
             mixed = self.base + self.step(unknowns - self._base_unknowns)
             store_values(self._functions, mixed)
             self._load, self.fresh = self._evaluate(), False
-            self.rhs = self._reduce(self._load, mixed)[0]
+            self._reduced = self._reduce(self._load, mixed)
+            self.rhs = self._reduced[0]
 
     def finish(self, change: Array) -> None:
         """Take a last step from the base, and make the constraints exact."""

@@ -13,11 +13,14 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.flow.accuracy.estimates import Estimate, Results
 from vem_petsc.flow.accuracy.marking import largest_errors
+from vem_petsc.flow.creeping import is_creeping
 from vem_petsc.flow.data import Datum, is_number
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.statement import DefaultDegree
+from vem_petsc.forms.batch import forget_batches
 from vem_petsc.mesh import Mesh, refine
+from vem_petsc.mesh.grades import Grade, cell_grades
 from vem_petsc.mesh.refinement.refine import refine_cells
 from vem_petsc.parallel import global_max, global_sum
 
@@ -27,8 +30,9 @@ LEAST_TOLERANCE = 1e-11
 _MAX_CELLS = 50_000
 # A result's digits up to which the degrees 2, 3, 4 and 5 are soonest; then comes 6.
 _DIGITS = 1.5, 3.5, 5.5, 7.5
-# A mesh whose cells times degree² exceed this is tried at each degree in turn.
-_LARGE = 200_000
+# A mesh whose cells times degree² exceed this is tried at each degree in turn, unless this share
+# of its cells wraps round bodies.
+_LARGE, _WRAPPED = 200_000, 0.25
 # A round refines what it takes to reach this share of the tolerance, up to that of the errors.
 _AIM, _BULK = 0.6, 0.85
 # The search ends if so many rounds have not cut the error to this share.
@@ -39,6 +43,7 @@ _FEW, _FALLEN = 0.1, 0.8
 _SAFE = 1e-3
 # A first mesh on which the solver fails is refined everywhere, so many times.
 _RETRIES = 2
+_WORTH_COLLECTING = 1000
 
 
 class _Round(NamedTuple):
@@ -69,10 +74,12 @@ def solve_to_tolerance(
         best = (solution, worst) if best is None or worst.relative <= best[1].relative else best
         _say(msh, f"round {len(rounds)}: {_describe(solution, worst, degree)}")
         met = worst.relative <= tolerance
-        if met and (worst.relative <= _SAFE * tolerance or _converges(rounds)):
+        # No flux is infinite.
+        finite = any(results) and not results.force
+        if met and (finite or worst.relative <= _SAFE * tolerance or _converges(rounds)):
             return solution
         if degree < highest and not met:
-            degree = highest if msh.num_cells * highest**2 <= _LARGE else degree + 1
+            degree = degree + 1 if _is_fine(msh, highest) else highest
             rounds[-1] = last._replace(peak=0.0)
         elif _stalls(rounds):
             raise _missed(*best, tolerance, "refining no longer helps, as for an infinite result")
@@ -88,8 +95,11 @@ def solve_to_tolerance(
                     *best, tolerance, f"no cell can be refined within max_cells = {max_cells}"
                 )
             msh = refine_cells(msh, cells, redistribute=True)[0]
+        if solution.mesh is not equations.mesh:
+            forget_batches(solution.mesh)
         # A mesh and its tables refer to each other, and would outlive their round.
-        gc.collect()
+        if solution.mesh.num_cells > _WORTH_COLLECTING:
+            gc.collect()
         try:
             # A linear solve gains nothing from a start.
             solution = solve(msh, degree, solution if equations.has_convection else None)
@@ -128,12 +138,18 @@ def _degrees(equations: Equations, tolerance: float, for_results: bool) -> tuple
     if not isinstance(stated.degree, DefaultDegree):
         return equations.degree, equations.degree
     digits = -math.log10(tolerance) * (1 if for_results else 1.5)
-    highest = min(
-        2 + int(np.searchsorted(_DIGITS, digits)), stated.inner_degree or len(_DIGITS) + 2
-    )
+    # Without moments in the cells a degree costs far less.
+    highest = 2 + int(np.searchsorted(_DIGITS, digits)) + is_creeping(equations)
+    highest = min(highest, stated.inner_degree or highest)
     # Newton's many first steps are cheapest at the lowest degree.
-    cautious = equations.has_convection or equations.mesh.num_cells * highest**2 > _LARGE
+    cautious = equations.has_convection or _is_fine(equations.mesh, highest)
     return 2 if cautious else highest, highest
+
+
+def _is_fine(msh: Mesh, degree: int) -> bool:
+    """Whether the mesh is so large, and so fine beside its bodies, that less may be enough."""
+    wrapped = msh.comm.allreduce(int((cell_grades(msh) == Grade.WRAPPED).sum()))
+    return msh.num_cells * degree**2 > _LARGE and wrapped < _WRAPPED * msh.num_cells
 
 
 def _first_solution(

@@ -16,7 +16,7 @@ from vem_petsc.element.trefftz import Trefftz
 from vem_petsc.element.virtual import VirtualSpace
 from vem_petsc.flow.accuracy import roughness
 from vem_petsc.flow.accuracy.flows import Flow
-from vem_petsc.flow.accuracy.throats import throat_errors
+from vem_petsc.flow.accuracy.throats import Sections, narrow_sections, throat_errors
 from vem_petsc.flow.system import System
 from vem_petsc.forms import Batch, Evaluation, Sampler
 from vem_petsc.forms.points import local_dofs
@@ -109,15 +109,20 @@ class CellDefects:
         ] * slopes
 
     def throats(self) -> tuple[Array, Array]:
-        """The positions of the cells that may have any, and their `throat_errors`."""
+        """The positions of the cells that have any, and their `throat_errors`."""
         batch = self._batch
         rows = np.flatnonzero((elongation(batch.mesh)[batch.cells] > _NARROW) & ~self._cells.even)
+        if len(rows):
+            radii = np.broadcast_to(self._cells.radius, len(batch.cells))
+            sections = narrow_sections(batch.edges[rows], radii[rows])
+            narrow = np.isfinite(sections.widths).any(axis=1)
+            rows, sections = rows[narrow], Sections(*(part[narrow] for part in sections))
         if len(rows) == 0:
             return rows, self._u[:0]
         some = batch if len(rows) == len(batch.cells) else Batch(batch.mesh, batch.cells[rows])
         space = some.space(self._given.equations.V.ufl_element())
         assert isinstance(space, VirtualSpace | Trefftz)
-        return rows, throat_errors(space, self._u[rows])
+        return rows, throat_errors(space, self._u[rows], sections)
 
     def remainders(self) -> Array:
         """The DoFs of u − Π∇u: what the stabilisation acts on."""

@@ -4,6 +4,8 @@ If a section of width w carries a flux μ more than the cell's polynomial and it
 true velocity has a parabola there that costs 12 μ² / w³ for each unit of length.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -19,18 +21,54 @@ _SECTIONS = 128
 _SQUARE_ON, _NARROW = 0.9, 0.5
 
 
-def throat_errors(space: VirtualSpace | Trefftz, dofs: Array) -> Array:
+class Sections(NamedTuple):
+    """The side and the parameter at which each of them (cells, section) ends, and its width.
+
+    The width is infinite unless the section is narrow.
+    """
+
+    sides: Array
+    t: Array
+    widths: Array
+
+
+def narrow_sections(edges: Edges, radii: Array) -> Sections:
+    """From points all around some cells, to the nearest place that faces each."""
+    (count, sides), t = edges.curved.shape, _rule(edges)[0]
+    points = edges.points(t).reshape(count, -1, 1, 2)
+    normals = (edges.normals(t) + np.zeros((len(t), 2))).reshape(points.shape)
+    # The chords rule out most pairs of a point and a side, far sooner than the curves could.
+    chords = Edges(edges.starts[:, None], edges.ends[:, None])
+    offsets = edges.points(t) - Edges(edges.starts, edges.ends).points(t)
+    bulges = np.linalg.norm(offsets, axis=-1).max(axis=-1)[:, None]
+    likely = chords.nearest(points)[1] - 2 * bulges < _NARROW * radii[:, None, None]
+    likely &= ((normals * chords.normals(0.5)).sum(axis=-1) < 0) | (bulges > 0)
+    likely &= np.arange(sides).repeat(len(t))[:, None] != np.arange(sides)
+    cell, point, side = np.nonzero(likely)
+    far, starts = edges[cell, side], points[cell, point, 0]
+    found, distances = far.nearest(starts)
+    rays = far.points(found[:, None])[:, 0] - starts
+    inwards = -(rays * normals[cell, point, 0]).sum(axis=-1)
+    outwards = (rays * far.normals(found[:, None])[:, 0]).sum(axis=-1)
+    facing = np.minimum(inwards, outwards) > _SQUARE_ON * distances
+    far_t, widths = np.zeros(likely.shape), np.full(likely.shape, np.inf)
+    far_t[likely] = found
+    widths[likely] = np.where(facing & (distances < _NARROW * radii[cell]), distances, np.inf)
+    best = widths.argmin(axis=2)
+    return Sections(best, np.take_along_axis(far_t, best[..., None], 2)[..., 0], widths.min(axis=2))
+
+
+def throat_errors(space: VirtualSpace | Trefftz, dofs: Array, sections: Sections) -> Array:
     """Rows (cells, section, flow) of the error in the H¹ seminorm, from DoFs (cells, DoF, flow)."""
-    cells, edges = space.cells, space.cells.edges
-    t, weights = quadrature.gauss(int(np.clip(_SECTIONS // cells.sides, 2, 16)))
+    cells, edges, (far_side, far_t, widths) = space.cells, space.cells.edges, sections
+    t, weights = _rule(edges)
+    lengths = edges.weights(t, weights).reshape(widths.shape)
+    start, narrow = edges.points(t).reshape(*widths.shape, 2), np.isfinite(widths)
     side, t = np.broadcast_arrays(
         np.arange(cells.sides).repeat(len(t)), np.tile(t, cells.sides) + np.zeros((cells.count, 1))
     )
-    lengths = edges.weights(t[0, : len(weights)], weights).reshape(side.shape)
-    start = _points(edges, side, t)
-    far_side, far_t, widths = _across(edges, start, side, t)
-    narrow = widths < _NARROW * cells.radius[:, None]
-    rays = (_points(edges, far_side, far_t) - start) * narrow[..., None]
+    far = edges[np.arange(cells.count)[:, None], far_side].points(far_t[..., None])[..., 0, :]
+    rays = (far - start) * narrow[..., None]
 
     nodes = space.trace.side_nodes(np.arange(cells.sides), cells.sides)
     nodal = dofs[:, : space.boundary_size].reshape(cells.count, -1, 2, dofs.shape[2])[:, nodes]
@@ -48,26 +86,8 @@ def throat_errors(space: VirtualSpace | Trefftz, dofs: Array) -> Array:
     return missing * np.sqrt(6 * narrow * lengths / widths**3)[..., None]
 
 
-def _own(edges: Edges, side: Array) -> Edges:
-    return edges[np.arange(len(side)).reshape(-1, *[1] * (side.ndim - 1)), side]
-
-
-def _points(edges: Edges, side: Array, t: Array) -> Array:
-    return _own(edges, side).points(t[..., None])[..., 0, :]
-
-
-def _across(edges: Edges, points: Array, side: Array, t: Array) -> tuple[Array, Array, Array]:
-    """The side, the parameter and the distance of the nearest place that faces each point."""
-    others = np.broadcast_to(np.arange(edges.starts.shape[1]), (*side.shape, edges.starts.shape[1]))
-    far = _own(edges, others)
-    far_t, widths = far.nearest(points[:, :, None])
-    rays = far.points(far_t[..., None])[..., 0, :] - points[:, :, None]
-    inwards = -(rays * _own(edges, side).normals(t[..., None])).sum(axis=-1)
-    outwards = (rays * far.normals(far_t[..., None])[..., 0, :]).sum(axis=-1)
-    facing = (np.minimum(inwards, outwards) > _SQUARE_ON * widths) & (others != side[..., None])
-    widths[~facing] = np.inf
-    best = widths.argmin(axis=2)
-    return best, np.take_along_axis(far_t, best[..., None], 2)[..., 0], widths.min(axis=2)
+def _rule(edges: Edges) -> tuple[Array, Array]:
+    return quadrature.gauss(int(np.clip(_SECTIONS // edges.curved.shape[1], 2, 16)))
 
 
 def _on_outline(
