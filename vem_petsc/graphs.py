@@ -18,6 +18,8 @@ def linked_classes(pairs: Array, size: int) -> tuple[int, Array]:
 
 def lowest_linked(pairs: Array, size: int) -> Array:
     """For each index, the lowest one that a chain of these pairs leads to."""
+    if len(pairs) == 0:
+        return np.arange(size)
     classes = linked_classes(pairs, size)[1]
     return np.unique(classes, return_index=True)[1][classes]
 

@@ -13,9 +13,9 @@ from vem_petsc.mesh.partition.distribute import scatter_mesh
 STORED = Path(__file__).parent / "stored"
 
 
-def spin_up(comm, radius=1.0, viscosity=0.2, msh=None, **options):
+def spin_up(comm, radius=1.0, viscosity=0.2, msh=None, seed=0, **options):
     ring = mesh.Disk((0, 0), 2, name="stator") - mesh.Disk((0, 0), radius, name="rotor")
-    msh = msh or mesh.create_voronoi(comm, 30, domain=ring)
+    msh = msh or mesh.create_voronoi(comm, 30, domain=ring, seed=seed)
     rotor = flow.Velocity(lambda x, t: (-t * x[1], t * x[0]))
     boundary = {"rotor": rotor, "stator": flow.NoSlip()}
     problem = flow.Stokes(msh, 3, viscosity=viscosity, boundary=boundary, **options)
@@ -42,6 +42,8 @@ def test_a_curved_run_goes_on(comm, folder, uninterrupted):
     with flow.Checkpoints(first, folder / "run.h5"):
         first.run(1.5)
     assert read_checkpoint(folder / "run.h5").version == 3
+    with pytest.raises(InputError, match="with another mesh"):
+        resume(spin_up(comm, seed=1), folder)
     resume(second, folder)
     assert second.history["v:0"][-1] == approx(uninterrupted, rel=1e-8)
 
@@ -53,6 +55,13 @@ def test_the_stored_file_of_version_3_goes_on(comm, folder, inner_degree, tolera
     straight.run(2.0)
     resume(resumed, folder, "curved_version_3.h5")
     assert resumed.history["v:0"][-1] == approx(straight.history["v:0"][-1], rel=tolerance)
+
+
+def test_a_run_on_the_cells_of_an_earlier_generator_goes_on(comm, folder, uninterrupted, recwarn):
+    stepper = spin_up(comm)
+    resume(stepper, folder, "curved_version_3.h5")
+    assert comm.rank > 0 or "an earlier release" in str(recwarn.pop().message)
+    assert stepper.history["v:0"][-1] == approx(uninterrupted, rel=1e-2)
 
 
 def test_a_run_on_uniform_cells_goes_on_with_graded_ones(comm, folder, recwarn):
@@ -83,6 +92,7 @@ def test_a_run_on_chords_goes_on_with_curves(comm, folder, uninterrupted, recwar
 @pytest.mark.parametrize(
     ("change", "name"), [({"radius": 1.001}, "mesh"), ({"viscosity": 0.3}, "viscosity")]
 )
-def test_chords_of_another_problem_are_refused(comm, folder, change, name):
+@pytest.mark.parametrize("stored", ["chords_version_1.h5", "curved_version_3.h5"])
+def test_earlier_meshes_of_another_problem_are_refused(comm, folder, change, name, stored):
     with pytest.raises(InputError, match=f"with another {name}"):
-        resume(spin_up(comm, **change), folder, "chords_version_1.h5")
+        resume(spin_up(comm, **change), folder, stored)

@@ -64,18 +64,20 @@ def _untagged(comm: MPI.Comm, table: MeshTable, max_cells: int | None) -> mesh.M
         corners = table.domain.points if table.domain else ((0, 0), (1, 1))
         return mesh.create_rectangle(comm, corners, table.grid, mesh.CellType[table.cell_type])
     domain = _domain(table.domain) if table.domain else mesh.Rectangle((0, 0), (1, 1))
-    cells = table.voronoi or min(_first_cells(domain), max_cells or MAX_CELLS)
+    if (cells := table.voronoi) is None:
+        domain, cells = _with_first_cells(domain, max_cells or MAX_CELLS)
     options = {"seed": table.seed, "smoothing": table.smoothing}
     given = {name: value for name, value in options.items() if value is not None}
     return mesh.create_voronoi(comm, cells, domain=domain, size=table.size, **given)
 
 
-def _first_cells(domain: mesh.Domain) -> int:
+def _with_first_cells(domain: mesh.Domain, most: int) -> tuple[mesh.Domain, int]:
     """Enough to start from: one for each stretch of wall that is as long as a pore is wide."""
-    from vem_petsc.geometry.outline import find_outlines
+    from vem_petsc.geometry.outline import Outlined
 
-    regions = [outline.region for outline in find_outlines(domain)]
-    return 100 + round(sum(r.length for r in regions) ** 2 / sum(r.area for r in regions) / 2)
+    outlined = Outlined(domain)
+    length, area = np.sum([(own.length, own.area) for own in outlined.outlines], axis=0).tolist()
+    return outlined, min(100 + round(length**2 / area / 2), most)
 
 
 def _domain(shape: Shape) -> mesh.Domain:

@@ -11,8 +11,9 @@ from vem_petsc.element import DivFree
 from vem_petsc.forms import Batch, batches
 from vem_petsc.io.checkpoint import Checkpoint
 from vem_petsc.mesh import Mesh
-from vem_petsc.mesh.chords import follows_with_chords, may_be_graded_anew
+from vem_petsc.mesh.generation.voronoi import EDITION
 from vem_petsc.mesh.partition.distribute import build_mesh
+from vem_petsc.mesh.same_domain import follows_with_chords, may_be_generated_anew
 from vem_petsc.parallel import collective, on_root
 
 
@@ -22,7 +23,7 @@ def earlier_mesh(msh: Mesh, saved: Checkpoint, regraded: bool) -> Mesh | None:
     It has chords for curves; or, if `regraded`, it may just have other cells.
     """
     comm = msh.comm
-    if comm.allreduce(len(saved.mesh.curves)):
+    if saved.mesher >= EDITION:
         return None
     if comm.allreduce(saved.mesh.num_cells) != msh.num_cells:
         return None
@@ -31,7 +32,7 @@ def earlier_mesh(msh: Mesh, saved: Checkpoint, regraded: bool) -> Mesh | None:
 
     def same_domain() -> bool:
         assert old is not None and new is not None
-        return follows_with_chords(old, new) or (regraded and may_be_graded_anew(old, new))
+        return follows_with_chords(old, new) or (regraded and may_be_generated_anew(old, new))
 
     return stored if on_root(comm, same_domain) else None
 

@@ -211,8 +211,7 @@ class Checkpoints:
         if same_mesh(msh, self._mesh, saved.mesh):
             self._refuse_if_foreign(saved.problem, self._problem or self._marks(saved.time))
             load_fields(msh, saved, stepper.time_scheme.fields)
-        # Only files of 0.1.0 lack the mark of their run.
-        elif theirs := earlier_mesh(msh, saved, regraded=not saved.run):
+        elif theirs := earlier_mesh(msh, saved, regraded=True):
             self._move_from_stored_mesh(theirs, saved)
         else:
             raise InputError(f"{self._path} is from another case, with another mesh")

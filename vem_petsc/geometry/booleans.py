@@ -1,6 +1,6 @@
 """Carries out a domain's unions and differences, on polygons that stand for its shapes."""
 
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 import shapely
@@ -13,32 +13,54 @@ from vem_petsc.geometry.domains import Disk, Domain, Shape
 from vem_petsc.geometry.rings import enclosed, first_near, mend_ring
 
 # The chords of a circle that meets another outline, and of one that keeps clear. Multiples of 4.
-CHORDS, _FEW_CHORDS = 848, 32
+CHORDS, FEW_CHORDS = 848, 32
+# To keep clear is to have nothing within this share of the radius: twice what few chords cut off.
+CLEARANCE = 2 * (1 - np.cos(np.pi / FEW_CHORDS))
 
 # A polygon for the `id` of each shape.
 Drawings = dict[int, shapely.Geometry]
 
 
-def on_circle(centre: complex, radius: float, turns: Array) -> Array:
+def on_circle(centre: Array | complex, radius: Array | float, turns: Array) -> Array:
     """The points at these fractions of a full turn; exact at the quarters."""
     rays = np.exp(2j * np.pi * turns)
-    return centre + radius * np.where(4 * turns % 1 == 0, rays.round(), rays)
+    quarters = 4 * turns == np.rint(4 * turns)
+    rays[quarters] = rays[quarters].round()
+    return centre + radius * rays
 
 
-def chord_counts(shapes: list[Shape]) -> dict[int, int]:
-    """For the `id` of each disc: few if no other outline comes near the band that they cut off."""
+def survey_discs(shapes: list[Shape]) -> tuple[dict[int, int], set[int]]:
+    """The chords for the `id` of each disc; and the `id`s of those with nothing near or within."""
     discs = [shape for shape in shapes if isinstance(shape, Disk)]
+    if not discs:
+        return {}, set()
     centres, radii = np.array([d.centre for d in discs]), np.array([d.radius for d in discs])
-    band = 2 * (1 - np.cos(np.pi / _FEW_CHORDS)) * radii
-    points, near = shapely.points(as_pairs(centres + 0j)), np.zeros(len(discs), dtype=bool)
+    band, points = CLEARANCE * radii, shapely.points(as_pairs(centres))
+    near, crowded = np.zeros((2, len(discs)), dtype=bool)
     # Of two circles that come near, the larger finds the smaller.
-    a, b = shapely.STRtree(points).query(points, "dwithin", 2 * (radii + band))
+    reach = 2 * (radii + band) * (1 + 1j)
+    boxes = shapely.box(*as_pairs(centres - reach).T, *as_pairs(centres + reach).T)
+    a, b = shapely.STRtree(points).query(boxes)
     apart, slack = abs(centres[a] - centres[b]), band[a] + band[b]
-    meet = (apart < radii[a] + radii[b] + slack) & (apart > abs(radii[a] - radii[b]) - slack)
-    near[a[meet & (a != b)]] = near[b[meet & (a != b)]] = True
+    overlap = (apart < radii[a] + radii[b] + slack) & (a != b)
+    meet = overlap & (apart > abs(radii[a] - radii[b]) - slack)
+    near[a[meet]] = near[b[meet]] = crowded[a[overlap & (radii[a] > radii[b])]] = True
     rings = [shapely.LinearRing(shape.points) for shape in shapes if not isinstance(shape, Disk)]
     near[shapely.STRtree(rings).query(points, "dwithin", radii + band)[0]] = True
-    return {id(d): CHORDS if n else _FEW_CHORDS for d, n in zip(discs, near, strict=True)}
+    scale = max((abs(centres) + radii).max(), abs(shapely.bounds(rings)).max(initial=0))
+    alone = ~near & ~crowded & (band > tolerances.SMALLEST_SHAPE * scale)
+    chords = dict(zip(map(id, discs), np.where(near, CHORDS, FEW_CHORDS).tolist(), strict=True))
+    return chords, set(compress(map(id, discs), alone.tolist()))
+
+
+def without_holes(domain: Domain, alone: set[int]) -> tuple[Domain, list[Disk]]:
+    """The domain before the discs with these `id`s are cut out at the end; and those discs."""
+    terms = domain.terms
+    last = max((i for i, (added, _) in enumerate(terms) if added), default=0)
+    cut = (term for _, term in terms[last + 1 :] if isinstance(term, Disk))
+    holes = {id(disc): disc for disc in cut if id(disc) in alone and not disc.region}
+    rest = tuple(term for term in terms if id(term[1]) not in holes)
+    return Domain(rest) if holes else domain, list(holes.values())
 
 
 def snapped_polygons(shapes: list[Shape], chords: dict[int, int]) -> tuple[Drawings, float]:

@@ -17,7 +17,7 @@ def dot(a: Array, b: Array) -> Array:
 
 def as_pairs(points: Array) -> Array:
     """Complex numbers (...) as coordinates (..., 2)."""
-    return np.stack([points.real, points.imag], axis=-1)
+    return np.array(points, dtype=complex, order="C")[..., None].view(float)
 
 
 def as_complex(pairs: Array) -> Array:

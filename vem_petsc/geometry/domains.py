@@ -39,10 +39,15 @@ class Domain:
     """
 
     def __init__(self, terms: tuple[tuple[bool, "Domain"], ...] = ()) -> None:
-        # Each term is added (True) to or cut (False) from the ones before it. A flat list keeps
-        # a pack of a thousand discs from nesting a thousand deep.
-        self.terms = terms
+        # A flat list keeps a pack of a thousand discs from nesting a thousand deep. The domains
+        # that grow from this one append to the same list, and each knows how much is its own.
+        self._terms, self._count = list(terms), len(terms)
         self.region: str | None = None
+
+    @property
+    def terms(self) -> tuple[tuple[bool, "Domain"], ...]:
+        """Domains in order, each with whether it is added to those before it or cut out."""
+        return tuple(self._terms[: self._count])
 
     def __or__(self, other: "Domain") -> "Domain":
         return self._with(True, other)
@@ -61,7 +66,12 @@ class Domain:
                 "a difference that holds a region cannot be cut out: name its shapes one after "
                 "another, since the later region wins"
             )
-        return Domain((*(self.terms or ((True, self),)), (added, other)))
+        if self._count == 0 or self._count < len(self._terms):
+            return Domain((*(self.terms or ((True, self),)), (added, other)))
+        self._terms.append((added, other))
+        grown = Domain()
+        grown._terms, grown._count = self._terms, self._count + 1
+        return grown
 
 
 class Polygon(Domain):
@@ -91,14 +101,15 @@ class Polygon(Domain):
         distinct = len(np.unique(corners, axis=0))
         if distinct < 3:
             raise InputError(f"a polygon needs at least 3 points, not {distinct}")
-        tolerance = tolerances.SAME_POINT * np.abs(corners).max()
+        farthest = np.abs(corners).max()
+        tolerance = tolerances.SAME_POINT * farthest
         self.points, sides = mend_ring(corners, tolerance)
-        _check_width(width_of(shapely.multipoints(self.points).convex_hull), corners, "polygon")
+        _check_width(width_of(shapely.multipoints(self.points).convex_hull), farthest, "polygon")
         inside = enclosed(self.points)
         if inside is None:
             reason = shapely.is_valid_reason(shapely.Polygon(self.points))
             raise InputError(f"the polygon's outline crosses or runs along itself: {reason}")
-        _check_width(width_of(inside), corners, "polygon")
+        _check_width(width_of(inside), farthest, "polygon")
         # A last point that repeats the first starts no side, and needs no name.
         closed = np.hypot(*(corners[-1] - corners[0])) <= tolerance
         short = closed and not (_is_list(name) and len(name) == len(corners))
@@ -158,15 +169,15 @@ class Disk(Domain):
     ) -> None:
         super().__init__()
         self.region = _region_name(region)
-        point = _coordinates(centre, 1, "a disc's centre must be a point (x, y)")
+        x, y = _coordinates(centre, 1, "a disc's centre must be a point (x, y)").tolist()
         try:
             self.radius = float(radius)
         except (TypeError, ValueError):
             self.radius = np.nan
         if not 0 < self.radius <= tolerances.LARGEST_SHAPE:
             raise InputError(f"a disc's radius must be a positive number, not {radius!r}")
-        _check_width(self.radius, point, "disc")
-        self.centre = complex(*point)
+        _check_width(self.radius, max(abs(x), abs(y)), "disc")
+        self.centre = complex(x, y)
         self.name = _names(name, 1)[0] or UNNAMED
 
 
@@ -256,14 +267,14 @@ def _coordinates(value: ArrayLike, dimensions: int, wanted: str) -> Array:
         array = np.array(value, dtype=float)
     except (TypeError, ValueError):
         array = np.zeros(0)
-    finite = (abs(array) <= tolerances.LARGEST_SHAPE).all()
+    finite = all(abs(x) <= tolerances.LARGEST_SHAPE for x in array.ravel().tolist())
     if array.ndim != dimensions or array.shape[-1] != 2 or not finite:
         raise InputError(f"{wanted} with finite coordinates, not {value!r:.200}")
     return array
 
 
-def _check_width(width: float, points: Array, kind: str) -> None:
-    if width <= max(tolerances.SMALLEST_SHAPE * abs(points).max(), 1 / tolerances.LARGEST_SHAPE):
+def _check_width(width: float, farthest: float, kind: str) -> None:
+    if width <= max(tolerances.SMALLEST_SHAPE * farthest, 1 / tolerances.LARGEST_SHAPE):
         raise InputError(f"the {kind} is too thin or small for the round-off of its coordinates")
 
 

@@ -9,7 +9,13 @@ import shapely
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.geometry.booleans import chord_counts, evaluate, snapped_polygons, split_into_regions
+from vem_petsc.geometry.booleans import (
+    evaluate,
+    snapped_polygons,
+    split_into_regions,
+    survey_discs,
+    without_holes,
+)
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot
 from vem_petsc.geometry.domains import (
     RECTANGLE_SIDES,
@@ -22,7 +28,8 @@ from vem_petsc.geometry.domains import (
     basic_shapes,
     side_names,
 )
-from vem_petsc.geometry.splines import Circle, Smooth
+from vem_petsc.geometry.holes import Holes
+from vem_petsc.geometry.splines import Smooth
 
 # An interface has minus the tag of its name, or this.
 UNNAMED_INTERFACE = -(2**30)
@@ -34,7 +41,7 @@ class Source:
 
     Attributes:
         inner_tag: What takes the place of `tag` where it parts two regions.
-        curve: That circle, or the spline of which the side is a chord; None for a straight side.
+        spline: That of which the side is a chord, if any.
         chord_angle: That of the chords that stand for a circle.
     """
 
@@ -43,7 +50,7 @@ class Source:
     radius: float
     tag: int
     inner_tag: int
-    curve: Circle | Smooth | None = None
+    spline: Smooth | None = None
     chord_angle: float = 1.0
 
 
@@ -53,7 +60,7 @@ class Curve:
 
     Attributes:
         source: What it lies on.
-        drawn: Its points in `Outline.region`, whose corners are off where chords stand for arcs.
+        drawn: Its points in `Outline.frame`, whose corners are off where chords stand for arcs.
         points: The same with the true corners.
     """
 
@@ -68,22 +75,52 @@ class Outline:
 
     Attributes:
         components: For each connected component its rings, the outer one first, as lists of curves.
-        region: Its inside as a Shapely geometry, with chords for the curves.
+        frame: What they enclose as a Shapely geometry, with chords for the curves.
+        holes: The round holes in that, which the components do not list.
         names: The name of each tag that occurs.
         name: That of the region, if it has one.
     """
 
     components: list[list[list[Curve]]]
-    region: shapely.MultiPolygon
+    frame: shapely.MultiPolygon
+    holes: Holes
     names: dict[int, str]
     name: str | None
+
+    @property
+    def curves(self) -> list[Curve]:
+        """Those of all rings."""
+        return [curve for rings in self.components for ring in rings for curve in ring]
+
+    @property
+    def area(self) -> float:
+        """That of the frame, less the holes'."""
+        return self.frame.area - np.pi * (self.holes.radii**2).sum()
+
+    @property
+    def length(self) -> float:
+        """That of the rings and the holes' circles."""
+        return self.frame.length + 2 * np.pi * self.holes.radii.sum()
+
+
+class Outlined(Domain):
+    """A domain with its `outlines`, for whoever needs them before it is meshed."""
+
+    def __init__(self, domain: Domain) -> None:
+        super().__init__(((True, domain),))
+        self.outlines = find_outlines(domain)
 
 
 def find_outlines(domain: Domain) -> list[Outline]:
     """That of each region that is not empty. Raises an `InputError` if nothing is left."""
+    if isinstance(domain, Outlined):
+        return domain.outlines
     shapes = list(basic_shapes(domain))
-    chords = chord_counts([shape for _, shape in shapes])
-    sources, numbers = _sources(shapes, chords)
+    chords, alone = survey_discs([shape for _, shape in shapes])
+    numbers = _tag_numbers(shapes)
+    domain, discs = without_holes(domain, alone)
+    shapes = list(basic_shapes(domain))
+    sources = _sources(shapes, chords, numbers)
     polygons, tolerance = snapped_polygons([shape for _, shape in shapes], chords)
     whole = evaluate(domain, polygons)
     regions = split_into_regions(whole, [shape for _, shape in shapes], polygons)
@@ -96,14 +133,25 @@ def find_outlines(domain: Domain) -> list[Outline]:
         if len(parts):
             parts = shapely.orient_polygons(parts)
             components = _components(parts, sources, border, tolerance)
+            holes = _holes(parts, discs, numbers)
             used = {curve.source.tag for rings in components for ring in rings for curve in ring}
+            used.update(holes.tags.tolist())
             names = {n: text for text, n in numbers.items() if n in used}
             names |= {-n: text for text, n in numbers.items() if -n in used}
             names |= dict.fromkeys(used & {UNNAMED_INTERFACE}, UNNAMED)
-            outlines.append(Outline(components, shapely.multipolygons(parts), names, name))
+            outlines.append(Outline(components, shapely.multipolygons(parts), holes, names, name))
     if not outlines:
         raise InputError("the domain is empty: everything has been cut away")
     return outlines
+
+
+def _holes(parts: Array, discs: list[Disk], numbers: dict[str, int]) -> Holes:
+    """Those of the discs that lie in some polygons."""
+    centres = np.array([disc.centre for disc in discs], dtype=complex)
+    part, inside = shapely.STRtree(shapely.points(as_pairs(centres))).query(parts, "contains")
+    radii = np.array([disc.radius for disc in discs])
+    tags = np.array([numbers[disc.name] for disc in discs], dtype=np.int64)
+    return Holes(centres[inside], radii[inside], tags[inside], part)
 
 
 def _components(
@@ -116,52 +164,56 @@ def _components(
     pinches = points[visits > 1]
     middles = np.concatenate([(path[1:] + path[:-1]) / 2 for path in paths])
     nearest = _nearest_sources(sources, middles, tolerance)
+    stretches = np.array([id(source.spline or source) for source in sources])[nearest]
     if border is not None:
         outer = shapely.dwithin(border, shapely.points(as_pairs(middles)), 4 * tolerance)
         nearest += len(sources) * ~outer
         sources = sources + [replace(source, tag=source.inner_tag) for source in sources]
-    _, stretch = np.unique(
-        [(id(s.curve or s), s.tag) for s in sources], axis=0, return_inverse=True
-    )
-    nearest_by_ring = np.split(nearest, np.cumsum([len(path) - 1 for path in paths]))
+        stretches[~outer] *= -1
+    ends = np.cumsum([len(path) - 1 for path in paths])
+    by_ring = np.split(nearest, ends), np.split(stretches, ends)
     components: list[list[list[Curve]]] = [[] for _ in parts]
-    for component, path, along in zip(component_of, paths, nearest_by_ring, strict=False):
-        curves = _curves(path[:-1], along, stretch.ravel()[along], sources, pinches, tolerance)
+    for component, path, along, stretch in zip(component_of, paths, *by_ring, strict=False):
+        curves = _curves(path[:-1], along, stretch, sources, pinches, tolerance)
         components[component].append(curves)
     return components
 
 
+def _tag_numbers(shapes: list[tuple[bool, Shape]]) -> dict[str, int]:
+    """From 1, in the order in which the names are written."""
+    written: list[str] = []
+    for added, shape in shapes:
+        if isinstance(shape, Disk | Spline):
+            written.append(shape.name)
+        else:
+            names = side_names(shape, added)
+            written += [s for s in RECTANGLE_SIDES if s in names and isinstance(shape, Rectangle)]
+            written += names
+    return {name: number for number, name in enumerate(dict.fromkeys(written), 1)}
+
+
 def _sources(
-    shapes: list[tuple[bool, Shape]], chords: dict[int, int]
-) -> tuple[list[Source], dict[str, int]]:
-    sources = []
-    numbers: dict[str, int] = {}
-
+    shapes: list[tuple[bool, Shape]], chords: dict[int, int], numbers: dict[str, int]
+) -> list[Source]:
     def tags(shape: Shape, name: str, given: bool) -> tuple[int, int]:
-        tag = numbers.setdefault(name, len(numbers) + 1)
-        return tag, -tag if shape.region and given else UNNAMED_INTERFACE
+        return numbers[name], -numbers[name] if shape.region and given else UNNAMED_INTERFACE
 
+    sources = []
     for added, shape in shapes:
         if isinstance(shape, Disk):
-            own, circle = (
-                tags(shape, shape.name, shape.name != UNNAMED),
-                Circle(shape.centre, shape.radius),
-            )
+            own = tags(shape, shape.name, shape.name != UNNAMED)
             angle = 2 * np.pi / chords[id(shape)]
-            sources.append(Source(shape.centre, shape.centre, shape.radius, *own, circle, angle))
+            sources.append(Source(shape.centre, shape.centre, shape.radius, *own, None, angle))
         elif isinstance(shape, Spline):
             own = tags(shape, shape.name, shape.name != UNNAMED)
             for piece in shape.pieces:
                 sources += [Source(a, b, 0.0, *own, piece) for a, b in pairwise(piece.samples)]
         else:
             names = side_names(shape, added)
-            usual = [s for s in RECTANGLE_SIDES if s in names and isinstance(shape, Rectangle)]
-            for name in usual + names:
-                numbers.setdefault(name, len(numbers) + 1)
             corners = as_complex(shape.points)
             for start, end, name in zip(corners, np.roll(corners, -1), names, strict=True):
                 sources.append(Source(start, end, 0.0, *tags(shape, name, name in shape.names)))
-    return sources, numbers
+    return sources
 
 
 def _nearest_sources(sources: list[Source], points: Array, tolerance: float) -> Array:
@@ -206,7 +258,11 @@ def _curves(
     curves = []
     for first, last in zip(breaks, ends, strict=True):
         source = sources[nearest[first]]
-        steps = np.arange(first, last + 1) if source.curve else np.array([first, last])
+        steps = (
+            np.arange(first, last + 1)
+            if source.radius or source.spline
+            else np.array([first, last])
+        )
         points = steps % len(path)
         curves.append(Curve(source, path[points], exact[points]))
     return curves

@@ -69,27 +69,6 @@ class Smooth:
         return s
 
 
-class Circle:
-    """A circle, with the methods of `Smooth`. Its parameter is the angle."""
-
-    period, closed = 2 * np.pi, True
-
-    def __init__(self, centre: complex, radius: float) -> None:
-        self._centre, self._radius = centre, radius
-
-    def points(self, s: Array) -> Array:
-        """Those at these angles."""
-        return self._centre + self._radius * np.exp(1j * s)
-
-    def tangents(self, s: Array) -> Array:
-        """The derivatives by the angle."""
-        return 1j * self._radius * np.exp(1j * s)
-
-    def parameters(self, points: Array) -> Array:
-        """The angles of these points."""
-        return np.angle(points - self._centre)
-
-
 def smooth_pieces(points: Array, corners: Array) -> list[Smooth]:
     """A closed outline, as one spline from each corner to the next."""
     if len(corners) == 0:

@@ -15,6 +15,7 @@ from vem_petsc.io.atomic import refusing
 from vem_petsc.io.shares import CellData, joined_offsets
 from vem_petsc.io.slabs import open_verified, write_slabs
 from vem_petsc.io.stored_mesh import MeshRows, mesh_slabs, name_tags
+from vem_petsc.mesh.generation.voronoi import EDITION
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel import MPI, on_root
 
@@ -36,6 +37,7 @@ class Checkpoint:
         history: A column of numbers for each name.
         history_points: The points whose values it holds.
         problem: What a run must share with this one to continue it, in types that JSON takes.
+        mesher: The edition of the Voronoi generator in the release that wrote it.
         case: The text of the case file, if there was one.
         run: The mark that the run's series bear; "" in files of 0.1.0, whose series have none.
         finished: Whether the run had reached its end time.
@@ -51,6 +53,7 @@ class Checkpoint:
     history: dict[str, Array]
     history_points: Array
     problem: dict[str, Any]
+    mesher: int = EDITION
     case: str = ""
     run: str = ""
     finished: bool = False
@@ -100,6 +103,7 @@ def _store(file: "File", checkpoint: Checkpoint) -> None:
     file.attrs.update(
         format_version=checkpoint.version,
         written_by=f"vem_petsc {__version__}",
+        mesher=checkpoint.mesher,
         step=checkpoint.step,
         time=checkpoint.time,
         run=checkpoint.run,
@@ -125,6 +129,7 @@ def _load(file: "File") -> dict[str, Any]:
         "history": dict(zip(names, file["history/columns"][()], strict=True)),
         "history_points": file["history/points"][()],
         "problem": json.loads(file["problem"][()]),
+        "mesher": int(file.attrs.get("mesher", 1)),
         "case": file["case"][()].decode(),
         "run": file.attrs.get("run", ""),
         "version": int(file.attrs["format_version"]),

@@ -40,10 +40,16 @@ class Geometry:
         self.points, self.input_global_indices, self.curves = points, labels, curves
         self._corners = corners
         self._polygons = Polygons(points, corners.offsets, corners.vertices, curves=curves)
-        on_curves = self.sides(curves.sides).points(np.linspace(0, 1, 65)).reshape(-1, 2)
-        self.box = bounding_box(comm, np.concatenate([points, on_curves]))
-        self.diameter = math.dist(*self.box)
+        self.box = lower, upper = bounding_box(comm, points)
         self.is_curved = comm.allreduce(len(curves)) > 0
+        if self.is_curved:
+            # A curve strays from its start by less than this, so few can reach beyond the vertices.
+            sides = self.sides(curves.sides)
+            reach = (np.hypot(*sides.chords.T) * (1 + abs(curves.shapes).sum(axis=1)))[:, None]
+            outer = ((sides.starts - reach < lower) | (sides.starts + reach > upper)).any(axis=1)
+            on_curves = sides[outer].points(np.linspace(0, 1, 65)).reshape(-1, 2)
+            self.box = bounding_box(comm, np.concatenate([self.box, on_curves]))
+        self.diameter = math.dist(*self.box)
 
     @property
     def x(self) -> Array:

@@ -150,12 +150,14 @@ def _connect(comm: MPI.Comm, part: Polygons) -> tuple[Polygons, Topology]:
     backwards = labels[edges[:, 0]] > labels[edges[:, 1]]
     edges[backwards] = edges[backwards, ::-1]
     unpaired = np.bincount(corner_edges) == 1
+    alone, asked = np.ones(unpaired.sum(), dtype=bool), unpaired & (comm.size > 1)
+    if comm.size > 1:
+        alone = values_across(comm, labels[edges[unpaired]], first[unpaired]) < 0
     may_be_shared = np.zeros(len(part.points), dtype=bool)
-    may_be_shared[edges[unpaired]] = True
-    alone = values_across(comm, labels[edges[unpaired]], first[unpaired]) < 0
+    may_be_shared[edges[asked]] = True
 
     vertex_map, new_vertex = number_shared(comm, labels, may_be_shared)
-    edge_map, new_edge = number_shared(comm, labels[edges], unpaired)
+    edge_map, new_edge = number_shared(comm, labels[edges], asked)
     old_vertex = np.argsort(new_vertex, kind="stable")
     part = replace(
         part,

@@ -43,6 +43,12 @@ class Loops:
         """For each corner, the one that follows it around its loop."""
         return next_in_runs(offsets_of(self.counts))
 
+    def previous_corners(self) -> Array:
+        """For each corner, the one before it."""
+        previous, offsets = np.arange(-1, len(self.labels) - 1), offsets_of(self.counts)
+        previous[offsets[:-1]] = offsets[1:] - 1
+        return previous
+
     def any_corner(self, marked: Array) -> Array:
         """Whether each loop has a marked corner."""
         return np.logical_or.reduceat(marked, offsets_of(self.counts)[:-1])

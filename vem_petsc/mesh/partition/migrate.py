@@ -66,8 +66,9 @@ def find_corners(part: Polygons, pairs: Array) -> tuple[Array, Array]:
     involved[pairs] = True
     candidates = np.flatnonzero(involved[part.vertices])
     ends = part.vertices[part.next_corners()[candidates]]
-    sides = np.column_stack([part.vertices[candidates], ends])
-    found = find_rows(sides, np.concatenate([pairs, pairs[:, ::-1]]))
+    keys = np.array([len(part.points), 1], dtype=np.int64)
+    sides = np.column_stack([part.vertices[candidates], ends]) @ keys
+    found = find_rows(sides, np.concatenate([pairs, pairs[:, ::-1]]) @ keys)
     return np.tile(np.arange(len(pairs)), 2)[found >= 0], candidates[found[found >= 0]]
 
 

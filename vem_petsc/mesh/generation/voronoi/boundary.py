@@ -1,135 +1,149 @@
 """Draws a domain's outline with straight segments that suit the cells."""
 
-from itertools import pairwise
+from collections.abc import Callable
 
 import numpy as np
 import shapely
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, next_in_runs, offsets_of, ranges
 from vem_petsc.geometry import tolerances
-from vem_petsc.geometry.booleans import CHORDS, on_circle
+from vem_petsc.geometry.booleans import CHORDS, FEW_CHORDS
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 from vem_petsc.geometry.domains import Size
 from vem_petsc.geometry.outline import Curve, Outline
+from vem_petsc.geometry.raster import Raster
+from vem_petsc.mesh.generation.voronoi.circles import FEWEST_CHORDS_A_CELL, Arcs
+from vem_petsc.mesh.generation.voronoi.stretches import Stretches
 
-_FEWEST_CHORDS_A_CELL = 4
 _MOST_CHORDS_A_CELL = 48
-_FEWEST_CHORDS_A_CIRCLE = 32
+# Nothing comes near a round hole, so its chords need not keep as close to it.
+_MOST_CHORDS_AT_A_HOLE = 8
 # All arcs together may have this many chords, and one more for each cell of the mesh.
 _SPARE_CHORDS = 2000
-# Sizes are sampled at this many points of an arc; at 33 or more, if the arcs are many.
-_SAMPLES, _ALL_SAMPLES = 257, 100_000
+# Segments are searched for in runs of this many.
+_RUN = 16
 
 
 class Boundary:
     """Directed segments with the domain on their left.
 
     Args:
-        curves: Those of the outline.
-        lines: The points that each is drawn through.
-        region: What they enclose.
+        outline: What they stand for.
+        lines: The points that each of its curves is drawn through.
+        frame: What those enclose.
+        circles: The points around its round holes, and how many each has.
 
     Attributes:
         points: The segments' distinct ends, as complex numbers.
         starts: The point where each segment starts.
         ends: The point where it ends.
-        tags: The position of its stretch of the outline in `sources`, plus 1.
-        sources: What each stretch lies on.
+        tags: The number of its stretch of the outline.
+        stretches: What each stretch lies on.
         curved: Whether it is a chord of an arc or a spline.
         turning: The angle by which all curves together turn.
-        segment_boxes: The least x and y of each segment, then the greatest.
         box: The lower and upper corner of a box that holds the domain with a little to spare.
-        region: The domain as a prepared Shapely geometry.
-        holes: A point in each hole.
+        frame: The domain as a Shapely geometry, before its round holes are cut out.
+        holes: A point in each hole, round or not.
         hole_widths: The diagonal of the box around each hole.
     """
 
-    def __init__(self, curves: list[Curve], lines: list[Array], region: shapely.Geometry) -> None:
+    def __init__(
+        self,
+        outline: Outline,
+        lines: list[Array],
+        frame: shapely.MultiPolygon,
+        circles: tuple[Array, Array],
+    ) -> None:
         ends = np.concatenate([line[:-1] for line in lines] + [line[1:] for line in lines])
-        self.points, indices = np.unique(ends, return_inverse=True)
-        starts, ends = indices.reshape(2, -1)
-        real, counts = starts != ends, [len(line) - 1 for line in lines]
-        self.starts, self.ends = starts[real], ends[real]
-        self.sources = [curve.source for curve in curves]
-        self.tags = np.repeat(1 + np.arange(len(curves), dtype=np.int32), counts)[real]
-        self.curved = np.repeat([curve.source.curve is not None for curve in curves], counts)[real]
-        chords, within = self.points[self.ends] - self.points[self.starts], np.diff(self.tags) == 0
-        self.turning = abs(np.angle(chords[1:] / chords[:-1]))[within].sum()
-        ends = as_pairs(self.points[np.stack([self.starts, self.ends])])
-        self.segment_boxes = np.concatenate([ends.min(axis=0).T, ends.max(axis=0).T]).copy("C")
+        points, indices = np.unique(ends, return_inverse=True)
+        around = np.array([np.arange(len(circles[0])), next_in_runs(offsets_of(circles[1]))])
+        starts, ends = np.hstack([indices.reshape(2, -1), len(points) + around])
+        real, counts = starts != ends, np.append([len(line) - 1 for line in lines], circles[1])
+        self.points, self.starts, self.ends = (
+            np.append(points, circles[0]),
+            starts[real],
+            ends[real],
+        )
+        self.stretches = Stretches(outline)
+        self.tags = np.repeat(1 + np.arange(len(counts), dtype=np.int32), counts)[real]
+        self.curved = self.stretches.curved[self.tags]
+        starts, ends = self.points[self.starts], self.points[self.ends]
+        chords = ends - starts
+        self.turning = abs(np.angle(chords[1:] / chords[:-1]))[np.diff(self.tags) == 0].sum()
+        runs, starts_ends = np.arange(0, len(starts), _RUN), (as_pairs(starts), as_pairs(ends))
+        self._run_lower = np.minimum.reduceat(np.minimum(*starts_ends), runs)
+        self._run_upper = np.maximum.reduceat(np.maximum(*starts_ends), runs)
 
-        shapely.prepare(region)
-        self.region, box = region, np.reshape(region.bounds, (2, 2))
+        self.frame, box = frame, np.reshape(frame.bounds, (2, 2))
         self.box = box + tolerances.AROUND_DOMAIN * (box - box[::-1])
-        holes = [shapely.Polygon(ring) for part in region.geoms for ring in part.interiors]
+        rings, parts = shapely.get_rings(shapely.get_parts(frame), return_index=True)
+        holes, discs = shapely.polygons(rings[1:][np.diff(parts) == 0]), outline.holes
         lower, upper = as_complex(shapely.bounds(holes).reshape(-1, 2, 2)).T
-        self.holes = as_complex(shapely.get_coordinates(shapely.point_on_surface(holes)))
-        self.hole_widths = abs(upper - lower)
+        within = as_complex(shapely.get_coordinates(shapely.point_on_surface(holes)))
+        self.holes = np.append(within, discs.centres)
+        self.hole_widths = np.append(abs(upper - lower), np.sqrt(8) * discs.radii)
+        own = self.tags <= len(lines)
+        self._in_frame = Raster(frame, starts[own], ends[own])
+        self._discs, (self._rims, self._rim_counts) = discs, circles
 
-    def contains(self, points: Array) -> Array:
-        """Whether each complex point lies strictly inside the segments."""
-        return shapely.contains_xy(self.region, points.real, points.imag)
+    def inside(self, lower: Array, upper: Array) -> Callable[[Array], Array]:
+        """A test whether complex points of a box lie within the segments."""
+        centres, radii = as_pairs(self._discs.centres), self._discs.radii[:, None]
+        near = ((centres + radii >= lower) & (centres - radii <= upper)).all(axis=1)
+        if not near.any():
+            return self._in_frame.contains
+        counts = self._rim_counts[near]
+        points = self._rims[ranges(offsets_of(self._rim_counts)[:-1][near], counts)]
+        rings = shapely.linearrings(as_pairs(points), indices=np.arange(len(counts)).repeat(counts))
+        holes = shapely.multipolygons(shapely.polygons(rings))
+        in_holes = Raster(holes, points, points[next_in_runs(offsets_of(counts))])
+        return lambda x: self._in_frame.contains(x) & ~in_holes.contains(x)
+
+    def segments_near(self, lower: Array, upper: Array) -> Array:
+        """Those that meet a box, and some others."""
+        meets = ((self._run_lower <= upper) & (self._run_upper >= lower)).all(axis=1)
+        first = _RUN * np.flatnonzero(meets)
+        return ranges(first, np.minimum(_RUN, len(self.starts) - first))
 
 
 def draw_boundary(outline: Outline, cells: int, cell_size: Size) -> Boundary:
     """Segments for a mesh of so many cells, whose width at some points `cell_size` gives."""
-    curves = [curve for component in outline.components for ring in component for curve in ring]
-    samples = int(np.clip(_ALL_SAMPLES / len(curves), 33, _SAMPLES))
-    arcs = {id(curve): _Arc(curve, cell_size, samples) for curve in curves if curve.source.radius}
-    cells_on_arcs = sum(arc.cells_a_turn.mean() * abs(arc.sweep) for arc in arcs.values())
-    affordable = (_SPARE_CHORDS + cells) / max(cells_on_arcs, 1)
-    a_cell = float(np.clip(affordable, _FEWEST_CHORDS_A_CELL, _MOST_CHORDS_A_CELL))
+    curves, holes = outline.curves, outline.holes
+    on_circles = [curve for curve in curves if curve.source.radius]
     paths = {id(curve): curve.points for curve in curves}
+    if not (on_circles or holes):
+        circles = np.zeros(0, dtype=complex), np.zeros(0, dtype=np.int64)
+        return Boundary(outline, list(paths.values()), _frame(outline, paths), circles)
+    arcs = _arcs(on_circles, cell_size)
+    rims = Arcs(holes.centres, holes.radii, np.tile([0.0, -1.0], (len(holes), 1)), cell_size)
+    affordable = (_SPARE_CHORDS + cells) / max(arcs.cells + rims.cells, 1)
+    a_cell = float(np.clip(affordable, FEWEST_CHORDS_A_CELL, _MOST_CHORDS_A_CELL))
     # Coarse chords can cut through a narrow gap; the last resort is the outline's own chords.
-    for fewest in (_FEWEST_CHORDS_A_CIRCLE, 4 * _FEWEST_CHORDS_A_CIRCLE, CHORDS):
-        paths.update({key: arc.chords(a_cell, fewest) for key, arc in arcs.items()})
-        if (region := _region(outline, paths)).is_valid:
+    for fewest in (FEW_CHORDS, 4 * FEW_CHORDS, CHORDS):
+        starts, counts = arcs.chords(a_cell, fewest)
+        for curve, own in zip(on_circles, np.split(starts, np.cumsum(counts)), strict=False):
+            paths[id(curve)] = np.concatenate([curve.points[:1], own[1:], curve.points[-1:]])
+        if (frame := _frame(outline, paths)).is_valid:
             break
     else:
         paths = {id(curve): curve.drawn for curve in curves}
-        region = _region(outline, paths)
-    return Boundary(curves, list(paths.values()), region)
+        frame = _frame(outline, paths)
+    fewest = min(max(_SPARE_CHORDS // max(len(holes), 1), FEW_CHORDS), 4 * FEW_CHORDS)
+    circles = rims.chords(min(a_cell, _MOST_CHORDS_AT_A_HOLE), fewest)
+    return Boundary(outline, list(paths.values()), frame, circles)
 
 
-def _region(outline: Outline, paths: dict[int, Array]) -> shapely.MultiPolygon:
+def _arcs(curves: list[Curve], cell_size: Size) -> Arcs:
+    centres = np.array([curve.source.start for curve in curves], dtype=complex)
+    angles = [np.unwrap(np.angle(curve.points - curve.source.start))[[0, -1]] for curve in curves]
+    turns = np.reshape(angles, (-1, 2)) / (2 * np.pi)
+    return Arcs(centres, np.array([curve.source.radius for curve in curves]), turns, cell_size)
+
+
+def _frame(outline: Outline, paths: dict[int, Array]) -> shapely.MultiPolygon:
     polygons = []
     for component in outline.components:
         rings = [np.concatenate([paths[id(curve)] for curve in ring]) for ring in component]
         if rings := [as_pairs(ring) for ring in rings if (ring != ring[0]).any()]:
             polygons.append(shapely.Polygon(rings[0], rings[1:]))
     return shapely.MultiPolygon(polygons)
-
-
-class _Arc:
-    """An arc, measured in turns of its circle."""
-
-    def __init__(self, curve: Curve, cell_size: Size, samples: int) -> None:
-        self.curve = curve
-        first, last = np.unwrap(np.angle(curve.points - curve.source.start))[[0, -1]] / (2 * np.pi)
-        self.sweep = last - first
-        self.turns = np.linspace(first, last, samples)
-        sizes = cell_size(on_circle(curve.source.start, curve.source.radius, self.turns))
-        self.cells_a_turn = 2 * np.pi * curve.source.radius / sizes
-
-    def chords(self, most_a_cell: float, fewest_a_turn: int) -> Array:
-        """Points along the arc; the circle's leftmost, rightmost, top and bottom are among them."""
-        if abs(self.sweep) < tolerances.NO_ARC:
-            return self.curve.points[[0, -1]]
-        fewest, most = _FEWEST_CHORDS_A_CELL * self.cells_a_turn, most_a_cell * self.cells_a_turn
-        density = np.maximum(np.clip(CHORDS, fewest, most), fewest_a_turn)
-        steps = (density[1:] + density[:-1]) / 2 * abs(self.sweep) / (len(self.turns) - 1)
-        count = np.append(0, np.cumsum(steps))
-        sign = np.sign(self.sweep)
-        forward = sign * self.turns
-        quarters = np.arange(np.ceil(4 * forward[0]), 4 * forward[-1]) / 4
-        at = np.interp(quarters, forward, count)
-        clear = (at > tolerances.CLEAR_OF_END) & (at < count[-1] - tolerances.CLEAR_OF_END)
-        stops = zip([forward[0], *quarters[clear], 0], [0, *at[clear], count[-1]], strict=True)
-        turns = []
-        for (start, low), (_, high) in pairwise(stops):
-            # Two chords at least, or a thin lens between two corners would vanish.
-            chords = max(int(np.ceil(high - low - tolerances.EXTRA_CHORD)), 1 if clear.any() else 2)
-            turns += [start, *np.interp(np.linspace(low, high, chords + 1)[1:-1], count, forward)]
-        source = self.curve.source
-        inner = on_circle(source.start, source.radius, sign * np.array(turns[1:]))
-        return np.concatenate([self.curve.points[:1], inner, self.curve.points[-1:]])

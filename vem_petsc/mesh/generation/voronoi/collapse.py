@@ -1,13 +1,13 @@
 """Removes short edges, by moving one of their ends onto the other."""
 
 import numpy as np
-import shapely
 
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.geometry import tolerances
-from vem_petsc.geometry.complex_plane import as_pairs
+from vem_petsc.geometry.complex_plane import dot
 from vem_petsc.mesh.generation.loops import Loops
 from vem_petsc.mesh.generation.voronoi.diagram import Labels
+from vem_petsc.mesh.generation.voronoi.simple import are_simple
 from vem_petsc.parallel import MPI, number_shared
 
 # As a share of the cell's width.
@@ -22,9 +22,11 @@ def collapse_short_edges(comm: MPI.Comm, loops: Loops, labels: Labels, share: fl
     own points stay. A vertex on a chord always tries an end of it, which lies on the arc.
     """
     done = []
+    if labels.boundary.curved.any():
+        loops = _snapped_to_arcs(comm, loops, labels)
     free = loops.labels < labels.first_fixed
     vertices = Vertices(comm, loops.labels)
-    while comm.allreduce(loops.counts.size):
+    while True:
         target_labels, target_points = _targets(loops, vertices, free, labels, share)
         free = target_labels >= 0
         active = loops.any_corner(free)
@@ -32,6 +34,8 @@ def collapse_short_edges(comm: MPI.Comm, loops: Loops, labels: Labels, share: fl
         corners = np.repeat(active, loops.counts)
         loops, free, vertices.at = loops.select(active), free[corners], vertices.at[corners]
         targets = target_labels[corners], target_points[corners]
+        if not comm.allreduce(loops.counts.size):
+            break
 
         chosen = _one_a_cell(loops, vertices, free)
         spoilt = _spoilt(loops, _moved(loops, chosen, *targets), loops.any_corner(chosen))
@@ -48,19 +52,56 @@ class Vertices:
     """Reduces values at corners over all the corners of their vertex, on every rank."""
 
     def __init__(self, comm: MPI.Comm, labels: Array) -> None:
-        distinct, inverse = np.unique(labels, return_inverse=True)
-        self._map, place = number_shared(comm, distinct, np.full(len(distinct), comm.size > 1))
-        self.at = place[inverse]
+        distinct, self.at = np.unique(labels, return_inverse=True)
+        self._count, self._map = len(distinct), None
+        if comm.size > 1:
+            self._map, place = number_shared(comm, distinct, np.ones(len(distinct), dtype=bool))
+            self.at = place[self.at]
 
     def largest(self, corners: Array, values: Array, empty: float) -> Array:
         """For every corner, the largest of the values that these corners give its vertex."""
-        result = np.full(self._map.size_with_ghosts, empty, dtype=values.dtype)
+        result = np.full(self._count, empty, dtype=values.dtype)
         np.maximum.at(result, self.at[corners], values)
-        return self._map.combine(result, np.maximum)[self.at]
+        return self._shared(result)
 
     def anywhere(self, marked: Array) -> Array:
         """For every corner, whether any corner of its vertex is marked."""
-        return self.largest(marked, marked[marked], False)
+        result = np.zeros(self._count, dtype=bool)
+        result[self.at[marked]] = True
+        return self._shared(result)
+
+    def _shared(self, values: Array) -> Array:
+        return (self._map.combine(values, np.maximum) if self._map else values)[self.at]
+
+
+def _snapped_to_arcs(comm: MPI.Comm, loops: Loops, labels: Labels) -> Loops:
+    """Move the vertices on chords to the nearer ends all at once, but in cells that this spoils."""
+    boundary, corners = labels.boundary, np.flatnonzero(labels.on_chord(loops.labels))
+    vertices, segments = (
+        Vertices(comm, loops.labels[corners]),
+        labels.segments(loops.labels[corners]),
+    )
+    ends = np.array([boundary.starts[segments], boundary.ends[segments]])
+    to_start, to_end = abs(boundary.points[ends] - loops.points[corners])
+    nearer = np.where(to_start < to_end, *ends)
+    targets = loops.labels.copy(), loops.points.copy()
+    targets[0][corners], targets[1][corners] = labels.first_fixed + nearer, boundary.points[nearer]
+    # No other vertex may lie on the way.
+    beside = loops.labels[[loops.previous_corners()[corners], loops.next_corners()[corners]]]
+    going = vertices.anywhere((beside == targets[0][corners]).any(axis=0))
+    moving, cells, changed = (
+        np.zeros(len(loops.labels), dtype=bool),
+        loops.corner_loops()[corners],
+        going,
+    )
+    while True:
+        moving[corners] = going
+        moved = _moved(loops, moving, *targets)
+        doubtful = np.bincount(cells[changed], minlength=len(loops.counts)) > 0
+        changed = going & vertices.anywhere(_spoilt(loops, moved, doubtful)[cells])
+        if not comm.allreduce(int(changed.sum())):
+            return moved
+        going = going & ~changed
 
 
 def _targets(
@@ -91,9 +132,12 @@ def _targets(
 def _grazing(loops: Loops, labels: Labels) -> Array:
     """The inner sides that leave a curve's chord so flatly that they may cut the curve."""
     following = loops.next_corners()
-    curved = np.array([False, *(source.curve is not None for source in labels.boundary.sources)])
-    on_curve, chords = curved[loops.tags], loops.points[following] - loops.points
-    sharp = abs(np.angle(-chords[following] * chords.conj())) < tolerances.GRAZING
+    on_curve = labels.boundary.stretches.curved[loops.tags]
+    chords = loops.points[following] - loops.points
+    lengths = abs(chords)
+    sharp = (
+        -dot(chords[following], chords) > np.cos(tolerances.GRAZING) * lengths * lengths[following]
+    )
     grazing = sharp & on_curve[following]
     grazing[following] |= sharp & on_curve
     return grazing & (loops.tags == 0)
@@ -118,7 +162,5 @@ def _spoilt(before: Loops, after: Loops, changed: Array) -> Array:
     spoilt = (after.counts < 3) | (after.areas() < _AREA_KEPT * before.areas())
     doubtful = changed & ~spoilt
     if doubtful.any():
-        cells = after.select(doubtful)
-        rings = shapely.linearrings(as_pairs(cells.points), indices=cells.corner_loops())
-        spoilt[doubtful] = ~shapely.is_simple(rings)
+        spoilt[doubtful] = ~are_simple(after.select(doubtful))
     return spoilt

@@ -1,18 +1,20 @@
 """The Voronoi cells of a tile's seeds, clipped to the domain."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array
-from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot, wedge
 from vem_petsc.mesh.generation.loops import Loops, chain
 from vem_petsc.mesh.generation.voronoi.boundary import Boundary
-from vem_petsc.mesh.generation.voronoi.delaunay import Triangulation, circumcentres, following
+from vem_petsc.mesh.generation.voronoi.delaunay import Triangulation, circumcentres
+from vem_petsc.mesh.generation.voronoi.shore import Shore
 
 # Cells follow a size h when the density is 1 / h⁴. Weighing the part of a cell that faces a
 # neighbour by the size 5/12 of the way there gives a hexagon the centroid of that density.
 _DENSITY_POWER = -4 * 5 / 12
+# A tile keeps the segments within this share of its width, so as not to search at every step.
+_MARGIN = 0.02
+_NOWHERE = np.array([[np.inf, np.inf], [-np.inf, -np.inf]])
 
 
 class Labels:
@@ -42,20 +44,49 @@ class Diagram:
 
     A cell's outline has stretches of Voronoi edges, which end at Voronoi vertices inside the
     domain or at crossings, and stretches of the boundary's segments between crossings.
+
+    Args:
+        seeds: As complex numbers. The last four are far away, and close all cells.
+        owned: How many of them have cells here.
+        boundary: That of the domain.
+        whole: Whether those are all the domain's seeds.
+
+    Attributes:
+        on_boundary: Whether each seed's cell is owned, and reaches the boundary.
     """
 
-    def __init__(self, seeds: Array, owned: int, mesh: Triangulation, boundary: Boundary) -> None:
-        self._seeds, self._owned, self._mesh, self._boundary = seeds, owned, mesh, boundary
-        self._triangles = mesh.corners.reshape(-1, 3).T.copy()
+    def __init__(self, seeds: Array, owned: int, boundary: Boundary, whole: bool) -> None:
+        self._owned, self._mesh, self._boundary = owned, Triangulation(seeds), boundary
+        self._whole = whole
+        self._shore = Shore(boundary, boundary.box if whole else _NOWHERE)
+        self._clip(seeds)
+
+    def follow(self, seeds: Array) -> None:
+        """Adapt to new positions of the same seeds."""
+        if not np.array_equal(seeds, self._seeds):
+            self._mesh.follow(seeds)
+            self._clip(seeds)
+
+    def _clip(self, seeds: Array) -> None:
+        self._seeds, self._triangles = seeds, self._mesh.corners.reshape(-1, 3).T.copy()
         self._centres = circumcentres(*seeds[self._triangles])
-        needed = self._triangles.min(axis=0) < owned
-        self._trace(self._segments_near(self._extreme_points(needed)))
+        self._inside = self._triangles.min(axis=0) < self._owned
+        if not self._whole:
+            self._keep_shore_around(self._extreme_points(self._inside))
+        self._trace = self._shore.trace(seeds, self._mesh)
         self.on_boundary = np.zeros(len(seeds), dtype=bool)
-        self.on_boundary[self._stretch_cells] = True
-        self.on_boundary[owned:] = False
-        doubtful = np.flatnonzero(self.on_boundary[self._triangles].any(axis=0))
-        self._inside = needed
-        self._inside[doubtful] = boundary.contains(self._centres[doubtful])
+        self.on_boundary[self._trace.cells] = True
+        self.on_boundary[self._owned :] = False
+        inland = ~self.on_boundary
+        inland[self._owned :] = False
+        doubtful = (self._inside & ~inland[self._triangles].any(axis=0)).nonzero()[0]
+        self._inside[doubtful] = self._shore.contains(self._centres[doubtful])
+
+    def contains(self, points: Array) -> Array:
+        """Whether complex points lie in the domain, and near the owned cells."""
+        (left, bottom), (right, top) = self._shore.box
+        x, y = points.real, points.imag
+        return (x > left) & (x < right) & (y > bottom) & (y < top) & self._shore.contains(points)
 
     def _extreme_points(self, needed: Array) -> Array:
         """The corners of the owned cells, once these are cut to a box around the domain."""
@@ -65,7 +96,9 @@ class Diagram:
         within = (x > lower[0]) & (x < upper[0]) & (y > lower[1]) & (y < upper[1])
         sides = (3 * np.flatnonzero(needed & ~within)[:, None] + np.arange(3)).ravel()
         corners = self._mesh.corners
-        sides = sides[np.minimum(corners[sides], corners[following(sides)]) < self._owned]
+        sides = sides[
+            np.minimum(corners[sides], corners[self._mesh.following[sides]]) < self._owned
+        ]
         start = centres[sides // 3]
         along = centres[self._mesh.twins[sides] // 3] - start
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -74,64 +107,21 @@ class Diagram:
         enters = (entry >= 0) & (entry <= np.minimum(times[1].min(axis=1), 1))
         entries = as_complex(start[enters] + entry[enters, None] * along[enters])
         box = np.array([x + 1j * y for x in (lower[0], upper[0]) for y in (lower[1], upper[1])])
-        owns = abs(self._seeds - box[:, None]).argmin(axis=1) < self._owned
+        rays = self._seeds - box[:, None]
+        owns = dot(rays, rays).argmin(axis=1) < self._owned
         return np.concatenate([self._centres[needed & within], entries, box[owns]])
 
-    def _segments_near(self, points: Array) -> Array:
-        left, bottom, right, top = self._boundary.segment_boxes
+    def _keep_shore_around(self, points: Array) -> None:
         x, y = points.real, points.imag
-        return np.flatnonzero(
-            (left <= x.max()) & (right >= x.min()) & (bottom <= y.max()) & (top >= y.min())
-        )
-
-    def _trace(self, segments: Array) -> None:
-        """Follow the segments from cell to cell.
-
-        Cells are convex. So between a point of one cell and a point of another, a segment either
-        crosses their common edge, or meets their bisector inside a third cell.
-        """
-        seeds, boundary = self._seeds, self._boundary
-        starts = boundary.points[boundary.starts[segments]]
-        ends = boundary.points[boundary.ends[segments]]
-        first = last = np.zeros(0, dtype=np.intp)
-        if len(segments):
-            tree = cKDTree(as_pairs(seeds), balanced_tree=False, compact_nodes=False)
-            both = np.append(boundary.starts[segments], boundary.ends[segments])
-            distinct, place = np.unique(both, return_inverse=True)
-            first, last = tree.query(as_pairs(boundary.points[distinct]))[1][place].reshape(2, -1)
-        line = np.flatnonzero(first != last)
-        a, b = first[line], last[line]
-        found = [(line[:0], a[:0], b[:0], np.zeros(0))]
-        while len(line):
-            start, along, axis = starts[line], ends[line] - starts[line], seeds[b] - seeds[a]
-            t = dot((seeds[a] - start) + (seeds[b] - start), axis) / (2 * dot(along, axis))
-            point = start + t * along
-            c = tree.query(as_pairs(point))[1]
-            away = abs(seeds[np.stack([a, b, c])] - point)
-            on = ~(away[2] < (1 - tolerances.EQUALLY_NEAR) * away[:2].min(axis=0))
-            found.append((line[on], a[on], b[on], t[on]))
-            line, a, b = np.tile(line[~on], 2), np.append(a[~on], c[~on]), np.append(c[~on], b[~on])
-        line, a, b, t = map(np.concatenate, zip(*found, strict=True))
-        order = np.lexsort((t, line))
-        line, t = line[order], t[order]
-        self._left, self._entered, self._crossed = a[order], b[order], segments[line]
-        self._crossings = starts[line] + t * (ends[line] - starts[line])
-
-        # The ends of stretches count the crossings first, then the boundary's points.
-        self._points = np.concatenate([self._crossings, boundary.points])
-        crossings = np.arange(len(line))
-        before = np.searchsorted(line, np.arange(len(segments) + 1))
-        self._stretch_cells = np.insert(self._entered, before[:-1], first)
-        self._stretch_tags = boundary.tags[np.insert(self._crossed, before[:-1], segments)]
-        self._stretch_ends = (
-            np.insert(crossings, before[:-1], len(line) + boundary.starts[segments]),
-            np.insert(crossings, before[1:], len(line) + boundary.ends[segments]),
-        )
+        box = np.array([(x.min(), y.min()), (x.max(), y.max())])
+        if (box[0] < self._shore.box[0]).any() or (box[1] > self._shore.box[1]).any():
+            self._shore = Shore(self._boundary, box + _MARGIN * (box - box[::-1]))
 
     def boundary_corners(self) -> tuple[Array, Array]:
         """The owned cell and the start of each stretch of the boundary."""
-        own = self._stretch_cells < self._owned
-        return self._stretch_cells[own], self._points[self._stretch_ends[0][own]]
+        trace = self._trace
+        own = trace.cells < self._owned
+        return trace.cells[own], trace.points[trace.starts[own]]
 
     def centroids(self, sizes: Array | None) -> Array:
         """The centroid of each owned cell, weighted so that cells keep these relative sizes.
@@ -139,34 +129,25 @@ class Diagram:
         Each cell is a signed sum of triangles at its seed. Measuring every stretch of a Voronoi
         edge from the midpoint of the edge's two seeds lets each of its ends count by itself.
         """
-        seeds, count = self._seeds, len(self._seeds)
-        power = None if sizes is None else sizes**_DENSITY_POWER
-        mass, moment = np.zeros(count), np.zeros(count, dtype=complex)
-
-        def add(cell: Array, areas: Array, moments: Array) -> None:
-            mass[:] += np.bincount(cell, areas, count)
-            moment.real += np.bincount(cell, moments.real, count)
-            moment.imag += np.bincount(cell, moments.imag, count)
-
-        def add_ends(left: Array, right: Array, ends: Array) -> None:
-            """Ends of edges that run with one cell on their left and one on their right."""
-            origin = seeds[left]
-            half, ray = (seeds[right] - origin) * 0.5, ends - origin
-            areas = wedge(half, ray)
-            ratio = 1.0 if power is None else power[right] / power[left]
-            ray += half
-            add(left, weighted := areas * ratio, weighted * ray)
-            add(right, weighted := areas / ratio, weighted * (ray - 4 * half))
-
-        a, b, c = self._triangles[:, self._inside]
-        centres = self._centres[self._inside]
-        for left, right in ((a, b), (b, c), (c, a)):
-            add_ends(left, right, centres)
-        add_ends(self._entered, self._left, self._crossings)
-        start, end = self._points[np.array(self._stretch_ends)] - seeds[self._stretch_cells]
-        add(self._stretch_cells, areas := wedge(start, end), areas * (start + end))
-        mass, moment = mass[: self._owned], moment[: self._owned]
-        return seeds[: self._owned] + moment / (3 * np.where(mass > 0, mass, np.inf))
+        seeds, trace, inside = self._seeds, self._trace, self._inside.nonzero()[0]
+        (a, b, c), centres = self._triangles.take(inside, axis=1), self._centres[inside]
+        # Each of these ends an edge that runs with one cell on its left and one on its right.
+        ends = np.concatenate([centres, centres, centres, trace.points[: len(trace.left)]])
+        cells = np.concatenate([a, b, c, trace.entered, b, c, a, trace.left, trace.cells])
+        left, right = cells[: 2 * len(ends)].reshape(2, -1)
+        origin, own = seeds[left], seeds[trace.cells]
+        half, ray = (seeds[right] - origin) * 0.5, ends - origin
+        start, end = trace.points[trace.starts] - own, trace.points[trace.ends] - own
+        on_left = on_right = wedge(half, ray)
+        if sizes is not None:
+            power = sizes**_DENSITY_POWER
+            ratio = power[right] / power[left]
+            on_left, on_right = on_left * ratio, on_right / ratio
+        areas = np.concatenate([on_left, on_right, wedge(start, end)])
+        arms = np.concatenate([ray + half, ray - 3 * half, start + end])
+        terms = areas, areas * arms.real, areas * arms.imag
+        mass, x, y = (np.bincount(cells, term, len(seeds))[: self._owned] for term in terms)
+        return seeds[: self._owned] + (x + 1j * y) / (3 * np.where(mass > 0, mass, np.inf))
 
     def loops(self, numbers: Array, labels: Labels) -> Loops:
         """The owned cells' outlines, given the seeds' global numbers. A cell may have several."""
@@ -174,17 +155,17 @@ class Diagram:
         turn = np.argmin(numbers[self._triangles], axis=0) + np.arange(3)[:, None]
         a, b, c = np.take_along_axis(self._triangles, turn % 3, axis=0)
         centres = circumcentres(self._seeds[a], self._seeds[b], self._seeds[c])
-        points = np.concatenate([centres, self._points])
+        trace = self._trace
+        points = np.concatenate([centres, trace.points])
         inner = numbers[a] * labels.seeds + numbers[b]
-        crossings = labels.first_crossing + self._crossed * labels.seeds + numbers[self._left]
-        fixed = labels.first_fixed + np.arange(len(self._boundary.points))
-        vertex_labels = np.concatenate([inner, crossings, fixed])
+        crossings = labels.first_crossing + trace.crossed * labels.seeds + numbers[trace.left]
+        vertex_labels = np.concatenate([inner, crossings, labels.first_fixed + trace.fixed])
         cells, starts, ends = self._edge_stretches(points)
-        own = self._stretch_cells < self._owned
-        tags = np.append(np.zeros(len(cells), np.int32), self._stretch_tags[own])
-        cells = np.append(cells, self._stretch_cells[own])
-        starts = np.append(starts, len(centres) + self._stretch_ends[0][own])
-        ends = np.append(ends, len(centres) + self._stretch_ends[1][own])
+        own = trace.cells < self._owned
+        tags = np.append(np.zeros(len(cells), np.int32), self._boundary.tags[trace.segments[own]])
+        cells = np.append(cells, trace.cells[own])
+        starts = np.append(starts, len(centres) + trace.starts[own])
+        ends = np.append(ends, len(centres) + trace.ends[own])
         order, counts = chain(cells * len(points) + starts, cells * len(points) + ends)
         corners = starts[order]
         loop_cells = numbers[cells[order[np.cumsum(counts) - 1]]]
@@ -197,10 +178,11 @@ class Diagram:
         cells, starts, ends = corners[sides], self._mesh.twins[sides] // 3, sides // 3
         cut = self.on_boundary[cells]
         # Along an edge of a cut cell, the points where stretches start and end alternate.
-        crossings = len(self._centres) + np.arange(len(self._crossings))
-        across = corners[following(sides[cut])]
-        cell = np.concatenate([cells[cut], cells[cut], self._left, self._entered])
-        other = np.concatenate([across, across, self._entered, self._left])
+        left, entered = self._trace.left, self._trace.entered
+        crossings = len(self._centres) + np.arange(len(left))
+        across = corners[self._mesh.following[sides[cut]]]
+        cell = np.concatenate([cells[cut], cells[cut], left, entered])
+        other = np.concatenate([across, across, entered, left])
         point = np.concatenate([starts[cut], ends[cut], crossings, crossings])
         real = np.append(self._inside, np.ones(len(crossings), dtype=bool))[point]
         cell, other, point = (x[real & (cell < self._owned)] for x in (cell, other, point))

@@ -6,8 +6,8 @@ from vem_petsc.errors import InputError
 from vem_petsc.geometry.domains import Domain, Size, basic_shapes
 from vem_petsc.geometry.outline import Outline, find_outlines
 from vem_petsc.mesh.generation.voronoi.arcs import with_arcs
-from vem_petsc.mesh.generation.voronoi.boundary import draw_boundary
-from vem_petsc.mesh.generation.voronoi.boxes import cell_widths, cut_into_boxes, mass_of
+from vem_petsc.mesh.generation.voronoi.boundary import Boundary, draw_boundary
+from vem_petsc.mesh.generation.voronoi.boxes import Boxes, cut_into_boxes, mass_of
 from vem_petsc.mesh.generation.voronoi.collapse import collapse_short_edges
 from vem_petsc.mesh.generation.voronoi.grading import feature_sizes
 from vem_petsc.mesh.generation.voronoi.merge import make_simple
@@ -33,7 +33,7 @@ def generate(
         size = size or feature_sizes(outlines, cells)
         counts = [cells]
         if len(outlines) > 1:
-            masses = np.array([mass_of(outline.region, cells, size) for outline in outlines])
+            masses = np.array([mass_of(o.frame, o.holes, cells, size) for o in outlines])
             counts = shares(masses * (cells / masses.sum()), cells).tolist()
     kept = {outline.name for outline in outlines}
     for name in dict.fromkeys(shape.region for _, shape in basic_shapes(domain)):
@@ -64,9 +64,8 @@ def _cells(
 ) -> Polygons:
     """Those of one region."""
     with collective(comm):
-        boundary = draw_boundary(outline, cells, cell_widths(outline.region, cells, size))
-        boxes = cut_into_boxes(boundary.region, cells, size)
-        layout = Layout(boxes, cells, seed, smoothing > 0)
+        boundary, boxes = _boundary_and_boxes(outline, cells, size)
+        layout = Layout(boxes, outline.holes, cells, seed, smoothing > 0)
     tiles = Tiles(comm, layout, boundary)
     for step in range(1, smoothing + 1):
         tiles.smooth(size, _RELAXATION if step < smoothing else 1)
@@ -78,4 +77,17 @@ def _cells(
     progress.advance()
     loops = make_simple(comm, loops, labels)
     loops = collapse_short_edges(comm, loops, labels, _SHORT_EDGE if smoothing else _SHORT_RAW_EDGE)
-    return with_arcs(comm, loops, labels, boundary.sources, outline.names)
+    return with_arcs(comm, loops, labels, outline.names)
+
+
+def _boundary_and_boxes(outline: Outline, cells: int, size: Size | None) -> tuple[Boundary, Boxes]:
+    """Chords must suit the cells' widths, and those follow from the boxes within the chords."""
+    holes = outline.holes
+    redrawn = any(curve.source.radius for curve in outline.curves)
+    boxes = None if redrawn else cut_into_boxes(outline.frame, holes, cells, size)
+    mass = boxes.mass.sum() if boxes else mass_of(outline.frame, holes, cells, size)
+    unit = np.sqrt(mass / cells)
+    boundary = draw_boundary(
+        outline, cells, lambda x: unit * (size(x) if size else np.ones(len(x)))
+    )
+    return boundary, boxes or cut_into_boxes(boundary.frame, holes, cells, size)

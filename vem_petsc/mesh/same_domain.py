@@ -1,4 +1,4 @@
-"""Recognises the mesh that 0.1.0, which had no curves and no grading, made of a domain."""
+"""Recognises the mesh that an earlier release made of a domain. 0.1.0 had no curves."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -16,25 +16,24 @@ def follows_with_chords(straight: Polygons, curved: Polygons) -> bool:
     """Whether two whole meshes have as many cells, and the same outline and tags but for that."""
     # The nodes within the straight edges of a file leave no curves, only fewer vertices.
     redrawn = bool(curved.curves) or len(straight.vertices) >= 2 * len(curved.vertices)
-    return redrawn and _same_domain(straight, curved)
+    return redrawn and not straight.curves and _same_domain(straight, curved)
 
 
-def may_be_graded_anew(old: Polygons, new: Polygons) -> bool:
-    """Likewise with straight edges, if the domain is no rectangle, which is never graded."""
+def may_be_generated_anew(old: Polygons, new: Polygons) -> bool:
+    """Likewise with any edges, unless the domain is a plain rectangle, whose cells have stayed."""
     box = np.ptp(new.points, axis=0).prod()
-    return new.signed_areas().sum() < (1 - tolerances.ON_BOX) * box and _same_domain(old, new)
+    plain = abs(new.signed_areas().sum() - box) < tolerances.ON_BOX * box and not new.cell_groups
+    return not plain and _same_domain(old, new)
 
 
-def _same_domain(straight: Polygons, curved: Polygons) -> bool:
-    if straight.curves or straight.num_cells != curved.num_cells:
+def _same_domain(old: Polygons, new: Polygons) -> bool:
+    if old.num_cells != new.num_cells or _names(old) != _names(new):
         return False
-    if _names(straight) != _names(curved):
-        return False
-    extent = np.ptp(straight.points, axis=0).max()
+    extent = np.ptp(old.points, axis=0).max()
     return all(
-        _distances(chords.starts, curves)[0].max() <= tolerances.ON_CURVE * extent
-        and (np.divide(*_distances(curves.points(0.5), chords)) <= tolerances.NEAR_CHORD).all()
-        for chords, curves in zip(_lines(straight), _lines(curved), strict=True)
+        _distances(theirs.starts, ours)[0].max() <= tolerances.ON_CURVE * extent
+        and (np.divide(*_distances(ours.points(0.5), theirs)) <= tolerances.NEAR_CHORD).all()
+        for theirs, ours in zip(_lines(old), _lines(new), strict=True)
     )
 
 

@@ -1,0 +1,63 @@
+"""Tells whether cells are simple polygons. Most are star-shaped, which is quick to see."""
+
+import numpy as np
+import shapely
+
+from vem_petsc.arrays import Array, offsets_of, ranges
+from vem_petsc.geometry import curves
+from vem_petsc.geometry.complex_plane import as_pairs
+from vem_petsc.mesh.generation.loops import Loops
+
+# The sine of the least angle at which a straight side, and a curve, cross the rays of a star.
+_STRAIGHT_CROSSING, _CURVED_CROSSING = 1e-3, 0.1
+_SAMPLES = np.linspace(0, 1, 9)
+_POINT_TERMS, _TANGENT_TERMS = curves.point_terms(_SAMPLES).T, curves.tangent_terms(_SAMPLES).T
+# A curve with larger terms beyond the third may turn back between the samples.
+_SMOOTH = 0.01
+# Any other cell is drawn with chords that turn by about this angle, and at least so many a curve.
+_DRAWN_ANGLE, _FEWEST_PARTS = 0.0245, 7
+
+
+def are_simple(loops: Loops, bent: curves.Curves = curves.NO_CURVES) -> Array:
+    """Whether each loop has three corners or more, and its sides, some of them bent, keep apart."""
+    simple = loops.counts >= 3
+    doubtful = np.flatnonzero(simple & ~_are_stars(loops, bent))
+    if len(doubtful):
+        corners = np.flatnonzero(np.isin(loops.corner_loops(), doubtful))
+        simple[doubtful] = shapely.is_simple(_drawn(loops.select(doubtful), bent.take(corners)))
+    return simple
+
+
+def _are_stars(loops: Loops, bent: curves.Curves) -> Array:
+    """Whether each loop goes round the mean of its corners once, and never turns back."""
+    firsts, following = offsets_of(loops.counts)[:-1], loops.next_corners()
+    centres = np.add.reduceat(loops.points, firsts) / loops.counts
+    rays = loops.points - centres.repeat(loops.counts)
+    chords, below = rays[following] - rays, rays.imag < 0
+    back = _turns_back(rays, chords, _STRAIGHT_CROSSING)
+    if bent:
+        own = chords[bent.sides, None]
+        x = rays[bent.sides, None] + own * (_SAMPLES + bent.shapes @ _POINT_TERMS)
+        tangents = own * (1 + bent.shapes @ _TANGENT_TERMS)
+        rough = abs(bent.shapes[:, 3:]).sum(axis=1) > _SMOOTH
+        back[bent.sides] |= rough | _turns_back(x, tangents, _CURVED_CROSSING).any(axis=1)
+    rounds = np.add.reduceat(below & ~below[following], firsts, dtype=np.intp)
+    return (rounds == 1) & ~loops.any_corner(back)
+
+
+def _turns_back(rays: Array, tangents: Array, least: float) -> Array:
+    turn = rays.conj() * tangents
+    return turn.imag <= least * abs(turn.real)
+
+
+def _drawn(loops: Loops, bent: curves.Curves) -> Array:
+    """Shapely's rings."""
+    parts = np.ones(len(loops.points), dtype=np.int64)
+    parts[bent.sides] = np.maximum(np.ceil(curves.bends(bent.shapes) / _DRAWN_ANGLE), _FEWEST_PARTS)
+    points, steps = loops.points.repeat(parts), ranges(0 * parts, parts)
+    if bent:
+        new, sides = np.flatnonzero(steps), np.repeat(np.arange(len(parts)), parts - 1)
+        t, chords = steps[new] / parts[sides], loops.points[loops.next_corners()] - loops.points
+        bulges = np.einsum("pj,pj->p", curves.point_terms(t), bent.shapes[bent.rows(sides)])
+        points[new] += chords[sides] * (t + bulges)
+    return shapely.linearrings(as_pairs(points), indices=loops.corner_loops().repeat(parts))
