@@ -29,6 +29,8 @@ def clusters(links: csr_matrix, spacing: int) -> Array:
 
     Centres are over `spacing` links apart. Links go both ways, and from each index to itself.
     """
+    if links.shape[0] == 0:
+        return np.zeros(0, dtype=np.int64)
 
     def largest_nearby(values: Array) -> Array:
         for _ in range(spacing):

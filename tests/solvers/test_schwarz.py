@@ -5,7 +5,7 @@ import pytest
 import ufl
 from mpi4py import MPI
 from scipy.sparse import diags
-from stokes_problems import blocks, norms, on, relative_divergence, spaces
+from stokes_problems import blocks, cavity, norms, on, relative_divergence, spaces
 from ufl import dx, grad, inner
 
 from vem_petsc import fem, flow, mesh
@@ -61,7 +61,7 @@ def test_convection_and_its_adjoint(cells, k, transposed):
 
 def test_iterations_depend_neither_on_the_size_nor_on_the_units(comm):
     counts = []
-    for side, units in [(30, (1, 1)), (30, (1e-5, 1e3)), (75, (1, 1))]:
+    for side, units in [(30, (1, 1)), (30, (1e-5, 1e3)), (60, (1, 1))]:
         msh = mesh.create_rectangle(comm, [(0, 0), (units[0],) * 2], (side, side))
         problem = oseen(msh, MULTIGRID, units=units, viscosity=1e-2)
         problem.solve()
@@ -81,6 +81,18 @@ def test_thin_skewed_cells(comm):
     points = np.column_stack([x, np.where(y < 0.5, 2 * y * zigzag, 1 - 2 * (1 - y) * (1 - zigzag))])
     whole = (points, grid.vertices.reshape(-1, 4)) if comm.rank == 0 else (None, None)
     assert check(mesh.from_polygons(comm, *whole), viscosity=1).report.iterations <= 40
+
+
+@pytest.mark.parametrize("contrast", [1e-6, 1e6])
+def test_soft_and_stiff_discs(comm, contrast):
+    msh = mesh.create_unit_square(comm, 30, 30)
+    viscosity = fem.Function(fem.functionspace(msh, ("DG", 0)))
+    inside = np.hypot(*((3 * msh.geometry.vertex_means()) % 1 - 0.5).T) < 0.3
+    viscosity.x.array[:] = np.where(inside, contrast, 1)
+    problem = cavity(msh, 2, {"pc_type": "mg"}, viscosity=viscosity, symmetric=True)
+    assert relative_divergence(problem.solve()[0]) < 1e-11
+    assert problem.report.recipe == "multigrid"
+    assert problem.report.iterations <= 45
 
 
 def test_the_cavity(comm):

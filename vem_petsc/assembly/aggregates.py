@@ -7,18 +7,18 @@ from vem_petsc.arrays import Array
 from vem_petsc.assembly.matrices import create_matrix, insert
 from vem_petsc.assembly.system import System
 from vem_petsc.graphs import clusters
-from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import PETSc
 
 # An aggregate's unknowns: 1, x and y for each component of the velocity, and last a pressure.
 COARSE_UNKNOWNS = 7
 _NODES_AT_ONCE = 100_000
+_JUMP = 5
 
 
 def subdomains(system: System, spacing: int) -> list[tuple[Array, Array]]:
     """For each group of this rank's cells: the rows of its pressures, and all rows that it owns."""
-    groups, numbers = _groups(system.mesh, spacing), _whole_numbers(system)
+    groups, numbers = clusters(_neighbours(system.mesh), spacing), _whole_numbers(system)
     nodes = system.constraints[system.velocity].nodes
     of_node = np.zeros(nodes.count, dtype=int)
     of_node[nodes.of_corner] = groups[system.mesh.topology.corners.cells(), None]
@@ -33,24 +33,35 @@ def subdomains(system: System, spacing: int) -> list[tuple[Array, Array]]:
     return list(zip(by_group(system.pressure_means), by_group(system.layout.owned), strict=True))
 
 
-def coarse_space(system: System, spacing: int) -> PETSc.Mat:
+def aggregates(system: System, spacing: int) -> Array:
+    """That of each of this rank's cells. They end where the viscosity jumps, as stiff bodies do."""
+    links, viscosity = _neighbours(system.mesh), system.sizes.viscosity(system.velocity)
+    one, other = viscosity.repeat(np.diff(links.indptr)), viscosity[links.indices]
+    links.data[(one > _JUMP * other) | (other > _JUMP * one)] = 0
+    links.eliminate_zeros()
+    return clusters(links, spacing)
+
+
+def coarse_space(system: System, groups: Array) -> PETSc.Mat:
     """The interpolation from a linear velocity and a constant pressure on each aggregate.
 
-    A node takes the mean of what its cells' aggregates give it. Each column has a norm near 1.
+    A node takes the mean of what its cells' aggregates give it, weighted by their viscosity.
+    Each column has a norm near 1.
     """
     layout, constraints = system.layout, system.constraints[system.velocity]
-    groups, numbers = _groups(system.mesh, spacing), _whole_numbers(system)
-    count, nodes = groups.max(initial=-1) + 1, constraints.nodes
+    count, nodes, numbers = groups.max(initial=-1) + 1, constraints.nodes, _whole_numbers(system)
     first = system.comm.exscan(count) or 0
     columns = COARSE_UNKNOWNS * (first + np.arange(count)[:, None]) + np.arange(COARSE_UNKNOWNS)
     columns = columns.astype(PETSc.IntType)
 
     # Every node of every cell. Periodic images differ in their points, as each aggregate needs.
-    sides = nodes.of_corner
-    node, group = sides.ravel(), groups[system.mesh.topology.corners.cells()].repeat(sides.shape[1])
+    node = nodes.of_corner.ravel()
+    cell = system.mesh.topology.corners.cells().repeat(nodes.of_corner.shape[1])
+    group, viscosity = groups[cell], system.sizes.viscosity(system.velocity)[cell].clip(1e-100)
+    total = nodes.index_map.combine(np.bincount(node, viscosity, nodes.count).astype(float))
     valence = nodes.index_map.combine(np.bincount(node, minlength=nodes.count))
     places = layout.of_nodes(system.velocity, node)
-    weights = 1 / (valence[node] * system.scaling.columns[places[:, 0]])
+    weights = viscosity / (total[node] * system.scaling.columns[places[:, 0]])
     points, sizes = nodes.corner_points().reshape(-1, 2), np.bincount(group)
     offsets = [x - (np.bincount(group, x) / sizes)[group] for x in points.T]
     shapes = np.column_stack([_normalised(weights * x, group) for x in (1, *offsets)])
@@ -83,11 +94,9 @@ def _whole_numbers(system: System) -> Array:
     return layout.forward(numbers)
 
 
-@memoised
-def _groups(msh: Mesh, spacing: int) -> Array:
-    """The group of each of this rank's cells. None reaches across a periodic side."""
-    corners = msh.topology.corners
-    if not len(corners):
-        return np.zeros(0, dtype=int)
-    touches = csr_matrix((np.ones(len(corners)), (corners.cells(), corners.vertices)))
-    return clusters(touches @ touches.T, spacing)
+def _neighbours(msh: Mesh) -> csr_matrix:
+    """Which of this rank's cells share a vertex, other than across a periodic side."""
+    corners, count = msh.topology.corners, msh.topology.num_local_cells
+    entries = np.ones(len(corners)), (corners.cells(), corners.vertices)
+    touches = csr_matrix(entries, shape=(count, corners.vertices.max(initial=0) + 1))
+    return touches @ touches.T

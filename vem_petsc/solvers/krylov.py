@@ -260,10 +260,11 @@ class Krylov:
         options, multigrid = self.options, self.name == "multigrid"
         if "pp" not in system.blocks:
             return (VelocitySolver if multigrid else Single)(system, options)
-        if self.name == "monolithic" or options.given.get("pc_type", "fieldsplit") != "fieldsplit":
-            return Monolithic(system, options)
-        if multigrid and self._schwarz and system.layout.nodal and "pc_type" not in options.given:
+        kind = options.given.get("pc_type")
+        if multigrid and self._schwarz and system.layout.nodal and kind in (None, "mg"):
             return Schwarz(system, options)
+        if self.name == "monolithic" or kind not in (None, "fieldsplit"):
+            return Monolithic(system, options)
         if multigrid or reshapes_fieldsplit(options):
             return Triangular(system, options, factorise=not multigrid)
         return Augmented(system, options)

@@ -1,6 +1,6 @@
 """The multigrid recipe for convection and thin cells: two-level Schwarz on both fields at once."""
 
-from vem_petsc.assembly.aggregates import COARSE_UNKNOWNS, coarse_space, subdomains
+from vem_petsc.assembly.aggregates import COARSE_UNKNOWNS, aggregates, coarse_space, subdomains
 from vem_petsc.assembly.matrices import copy_values
 from vem_petsc.assembly.system import System
 from vem_petsc.mesh.quality import many_thin_cells
@@ -35,7 +35,8 @@ class Schwarz(Recipe):
         self.matrix = pinned_matrix(system)
         self._fluxes = DarcyFlow(system, options.prefix + "flux_")
         self._pc = PETSc.PC()
-        self._interpolation = coarse_space(system, _AGGREGATE)
+        self._aggregates = aggregates(system, _AGGREGATE)
+        self._interpolation = coarse_space(system, self._aggregates)
         spacing, self._overlap = _THIN_SUBDOMAINS if many_thin_cells(system.mesh) else _SUBDOMAINS
         # Even a small mesh gets several.
         self._spacing = min(spacing, int(system.mesh.num_cells**0.5 / 3))
@@ -73,7 +74,7 @@ class Schwarz(Recipe):
         copy_values(whole, self.matrix)
         whole.destroy()
         if system.scaling is not self.system.scaling:
-            self._interpolation = coarse_space(system, _AGGREGATE)
+            self._interpolation = coarse_space(system, self._aggregates)
         self._prepare(system)
 
     def polish(self, b: PETSc.Vec, x: PETSc.Vec) -> None:

@@ -85,10 +85,12 @@ def _by_size(layout: Layout, nonlinear: bool, schwarz: bool) -> tuple[str, str]:
 
 
 def _needs_schwarz(forms: Table, layout: Layout, options: Options) -> bool:
-    """Whether the fieldsplit would stall, and the user's options do not ask for it."""
+    """Whether the options ask for it, or leave the choice open and the fieldsplit would stall."""
     pair = velocity_and_pressure(forms, layout)
     if not (pair and layout.nodal and len(layout.spaces) == 2):
         return False
+    if options.given.get("pc_type") == "mg":
+        return True
     symmetric = options.given.get("ksp_type") in SYMMETRIC_METHODS
     if symmetric or options.any_of("pc_type", "pc_fieldsplit_", "fieldsplit_"):
         return False
