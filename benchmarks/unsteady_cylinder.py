@@ -12,7 +12,7 @@ from vem_petsc import flow, mesh, parse_args
 # The largest coefficients and their times (John, 2004).
 REFERENCE = {"drag": (2.950921575, 3.93625), "lift": (0.47795, 5.693125)}
 # Degree, resolution and steps: the fastest found that meet 1%, as all finer ones tried do.
-BEST = (5, 100, 2000)
+BEST = (5, 100, 1400)
 
 
 def size(x):
@@ -31,7 +31,7 @@ def make_stepper(degree, cells, steps, seed=0, points=(), **choices):
     domain = mesh.Rectangle((0, 0), (2.2, 0.41)) - mesh.Disk((0.2, 0.2), 0.05, name="cylinder")
     msh = mesh.create_voronoi(MPI.COMM_WORLD, cells, domain=domain, size=size, seed=seed)
     boundary = {"left": flow.Velocity(inflow), "right": flow.Outflow(), "default": flow.NoSlip()}
-    data = {"boundary": boundary, "viscosity": 0.001, "inner_degree": degree + 2}
+    data = {"boundary": boundary, "viscosity": 0.001, "inner_degree": degree + 1}
     problem = flow.NavierStokes(msh, degree, **data)
     choices = {"scheme": "semi-implicit", "force": ["cylinder"], "points": points, **choices}
     return flow.TimeStepper(problem, steps and 8 / steps, **choices)

@@ -17,18 +17,22 @@ BEST = (6, 1.25, 9000)
 # The same with `renewals`.
 BEST_WITH_DRIFT = (6, 1.25, 1400, 20)
 VISCOSITY, GRAD_DIV = 0.001, 0.01
-# The mesh's widths at resolution 1: at the cylinder, in its near wake, and far from it.
-WIDTHS = 0.04, 0.08, 0.2
 
 
 def make_mesh(degree, resolution):
-    near, wake, far = (width / resolution for width in WIDTHS)
+    """Fine at the cylinder and just behind it, as ours is; the width there is 0.04 / resolution."""
+    width = 0.04 / resolution
     geometry = SplineGeometry()
     geometry.AddRectangle((0, 0), (2.2, 0.41), bcs=("wall", "outlet", "wall", "inlet"))
-    geometry.AddCircle((0.2, 0.2), r=0.05, leftdomain=0, rightdomain=1, bc="cylinder", maxh=near)
-    parameters = MeshingParameters(maxh=far, grading=0.7, curvaturesafety=0.5)
-    for i in range(13):
-        parameters.RestrictH(0.3 + 0.025 * i, 0.2, 0, wake)
+    geometry.AddCircle((0.2, 0.2), r=0.05, leftdomain=0, rightdomain=2, bc="cylinder", maxh=width)
+    # Without this ring, long triangles reach into the boundary layer, and spoil the drag by 5%.
+    geometry.AddCircle(
+        (0.2, 0.2), r=0.05 + 0.6 * width, leftdomain=2, rightdomain=1, maxh=1.6 * width
+    )
+    parameters = MeshingParameters(maxh=8 * width, grading=0.6, curvaturesafety=0.5)
+    for x in (0.3 + 0.02 * i for i in range(25)):
+        for y in (0.16, 0.2, 0.24):
+            parameters.RestrictH(x, y, 0, width * (1 + 6 * (x - 0.25)))
     return ng.Mesh(geometry.GenerateMesh(mp=parameters)).Curve(degree)
 
 

@@ -39,10 +39,10 @@ def test_the_explicit_load_is_that_of_the_form(pierced):
     damping = pierced.comm.allreduce(
         np.abs(whole - CellLoad(plain).share()).max(initial=0), MPI.MAX
     )
-    convection, load = Convection(equations), np.zeros(len(whole))
+    inertia, convection = CellLoad(ufl.inner(u, v) * equations.dx).share(), Convection(equations)
     convection.read_viscosity()
-    convection.load(u.x.array, load)
-    assert load == approx(-whole, abs=1e-3 * damping)
+    load = convection.load(u.x.array, u.x.array, 1e6)
+    assert load == approx(1e6 * inertia - whole, abs=1e-3 * damping)
 
 
 def test_the_order_is_3_with_one_matrix_after_the_start(square):

@@ -23,8 +23,8 @@ class CellOperator:
     def __init__(self, blocks: Sequence[Block], size: int) -> None:
         blocks = [block for block in blocks if block.matrices.size]
         self._size = size
-        self._rows, self._results, results = joined_places([block.rows for block in blocks])
-        self._columns, self._values, values = joined_places([block.columns for block in blocks])
+        self._rows, self._results, results = _joined([block.rows for block in blocks])
+        self._columns, self._values, values = _joined([block.columns for block in blocks])
         matrices = (np.ascontiguousarray(block.matrices) for block in blocks)
         self._products = list(zip(matrices, values, results, strict=True))
 
@@ -35,7 +35,7 @@ class CellOperator:
         return added_up(self._rows, self._results, self._size)
 
 
-def joined_places(places: Sequence[Array]) -> tuple[Array, Array, list[Array]]:
+def _joined(places: Sequence[Array]) -> tuple[Array, Array, list[Array]]:
     """Batches' places (cells, n) in one array, room for values, and its views (cells, n, 1)."""
     flat = np.concatenate([np.zeros(0, dtype=np.intp), *(own.ravel() for own in places)])
     room = np.zeros(len(flat))

@@ -8,10 +8,7 @@ from vem_petsc.assembly.system import System
 
 
 class Elimination:
-    """Takes loads on a velocity to a system's right-hand side, and its solution to the fields.
-
-    It stays valid after the system's matrices have been assembled anew.
-    """
+    """Takes a velocity's loads to a system's right-hand side, and its solution to the fields."""
 
     def __init__(self, system: System) -> None:
         self._layout = layout = system.layout

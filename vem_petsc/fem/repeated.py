@@ -83,7 +83,7 @@ class RepeatedProblem(RespondingProblem):
 
     @property
     def _has_options(self) -> bool:
-        return bool(self._options.any_of("ksp_", "pc_", "fieldsplit_", "mat_", "vem_solver"))
+        return bool(self._options.any_of("ksp_", "pc_", "fieldsplit_", "mat_", "vem_"))
 
     @property
     def _system(self) -> System:

@@ -39,7 +39,7 @@ class Explicit(NamedTuple):
 
     Attributes:
         velocity: Where it is taken.
-        load: This rank's share of what it gives there, less what the matrix has.
+        load: This rank's share of what it gives beyond the matrix, and of the inertia's target.
         drift: The matrix has the convection by this velocity.
     """
 
@@ -83,7 +83,7 @@ class System:
         self.sources = sources
         if equations.force is not None:
             sources.append(inner(equations.force, v) * equations.force_dx)
-        if inertia is not None:
+        if inertia is not None and not explicit:
             sources.append(inertia.rate * inner(inertia.target, v) * dx)
         loads = [inner(g, v) * over(msh, s.edges) for s, g in equations.loads]
 

@@ -17,11 +17,13 @@ _ORDER = 3
 _NEWTON_RTOL = 1e-4
 # The rates form a ladder with this ratio, so that few matrices are needed.
 _RUNG = math.sqrt(2)
-_MOST_UP, _MOST_DOWN = 4, 6
+_MOST_RUNGS = 6
 # The shares of the tolerance that a new length aims at, and at which the next step is shorter.
 _AIM, _NEAR = 0.4, 0.7
 # So many steps of one length come before a longer one; more if longer ones have just failed.
 _LEAST_PATIENCE, _MOST_PATIENCE = 4, 256
+# A new matrix costs many steps, so a climb by few rungs waits: for this over their square.
+_WORTHWHILE = 24
 # A run takes at least so many steps, lest it pass over all that its data do.
 _FEWEST_STEPS = 25
 # A flow that has slowed down is measured against this share of its earlier speed.
@@ -93,7 +95,7 @@ class ControlledSteps(Multistep):
         while (error := self._try(now, end, order)) > 1 and not self._is_jump(error):
             state.missed = error
             rungs = math.log(error / _AIM, _RUNG) / (order + 1)
-            self._descend(math.ceil(min(rungs, _MOST_DOWN)))
+            self._descend(math.ceil(min(rungs, _MOST_RUNGS)))
         state.longest = max(state.longest, state.lengths[0])
         if error > 1:
             state.known, state.jumps, state.patience = 1, state.jumps + 1, _LEAST_PATIENCE
@@ -143,12 +145,13 @@ class ControlledSteps(Multistep):
     def _choose_next(self, error: float, highest: int) -> None:
         state = self.state
         state.taken, state.worst = state.taken + 1, max(error, state.worst / 2)
-        if error > _NEAR:
+        if error > _NEAR and state.taken > _ORDER:
             self._descend(1)
         elif state.taken >= state.patience:
             room = math.floor(math.log(_AIM / max(state.worst, 1e-9), _RUNG) / (_ORDER + 1))
-            rungs = min(room, _MOST_UP if state.patience == _LEAST_PATIENCE else 1)
-            if (rungs := min(rungs, highest - state.rung)) > 0:
+            rungs = min(room, _MOST_RUNGS if state.patience == _LEAST_PATIENCE else 1)
+            rungs = min(rungs, highest - state.rung)
+            if rungs > 0 and rungs**2 * state.taken >= _WORTHWHILE:
                 if state.climbed:
                     state.patience = max(state.patience // 4, _LEAST_PATIENCE)
                 state.rung, state.taken, state.climbed = state.rung + rungs, 0, True

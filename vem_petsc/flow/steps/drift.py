@@ -6,8 +6,10 @@ from vem_petsc import fem
 from vem_petsc.flow.steps.semi_implicit import SemiImplicit
 
 # Steps in which the velocity, less the drift, crosses more of the finest modes may be unstable.
-_COURANT = 0.8
-# A flow that oscillates always exceeds that, so the waits between renewals grow up to this.
+_RENEW = 0.8
+# From here on viscosity no longer helps. A second solve about doubles the stable length.
+_TWICE = 2.0
+# An oscillating flow always strays from the drift, so the waits between renewals grow up to this.
 _LONGEST_WAIT = 128
 # If steps look unstable so soon after a renewal, the mean velocity lags too far behind.
 _SOON = 16
@@ -37,7 +39,11 @@ class Drift:
 
     def __init__(self, solver: SemiImplicit) -> None:
         self._solver, self._mean = solver, fem.Function(solver.system.equations.V)
-        self.fields = {"drift": solver.explicit.drift, "mean_velocity": self._mean}
+        self.fields = {
+            "drift": solver.explicit.drift,
+            "mean_velocity": self._mean,
+            "convected": solver.explicit.velocity,
+        }
 
     def take_in(self, state: DriftState) -> None:
         """Add the system's velocity to the mean."""
@@ -45,17 +51,27 @@ class Drift:
         mean += (self._solver.system.u.x.array - mean) / max(state.wait // 4, 1)
         state.age += 1
 
-    def renew(self, state: DriftState, length: float, free: bool) -> bool:
-        """Set it if it is due, after the solver's `convect`, and say whether it was. Collective.
+    def follow(self, state: DriftState, t: float, length: float, free: bool) -> bool:
+        """Renew it if that is due, after the solver's `convect`. Collective.
 
-        That is `free` in a step which needs a new matrix anyway.
+        Args:
+            state: It is changed.
+            t: The step's end.
+            length: Its length.
+            free: Whether it needs a new matrix anyway.
+
+        Returns:
+            Whether it is so long that it must be solved again, with convection at its result.
         """
-        explicit, eager = self._solver.explicit, free or state.urgent
-        if not eager and state.age < state.wait:
-            return False
-        if self._solver.frequency() * length <= (_COURANT / 2 if eager else _COURANT):
-            return False
+        courant, eager = self._solver.frequency() * length, free or state.urgent
+        if (courant > _RENEW / 2) if eager else (courant > _RENEW and state.age >= state.wait):
+            self._renew(state, eager)
+            self._solver.convect(t)
+            courant = self._solver.frequency() * length
+        return courant > _TWICE
+
+    def _renew(self, state: DriftState, eager: bool) -> None:
+        explicit = self._solver.explicit
         lags = state.urgent and state.age <= _SOON
         explicit.drift.x.array[:] = (explicit.velocity if lags else self._mean).x.array
         state.age, state.wait = 0, state.wait if eager else min(4 * state.wait, _LONGEST_WAIT)
-        return True

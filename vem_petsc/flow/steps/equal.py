@@ -74,7 +74,7 @@ class EqualSteps(Multistep):
         if step == 2 and is_impulsive(self._equations, self._start, self.velocities):
             state.known = 1
             guess = self._solve(step)
-        smooth = not isinstance(self.solver, SemiImplicit) or self._check(self.solver, guess)
+        smooth = not isinstance(self.solver, SemiImplicit) or self._check(guess)
         state.known = min(state.known + 1, len(self._past)) if smooth else 1
 
     def saved_state(self) -> dict[str, Any]:
@@ -96,9 +96,9 @@ class EqualSteps(Multistep):
         t = self._start + step * self._dt
         return self._attempt(t, self._dt, used, LEADING[used] / self._dt, known)
 
-    def _check(self, solver: SemiImplicit, guess: Array) -> bool:
+    def _check(self, guess: Array) -> bool:
         """Raise if the steps are unstable, and else say whether this one continues the others."""
-        state, u, ahead = self.state, self.velocities[0].x.array, solver.explicit.velocity.x.array
+        state, u, ahead = self.state, self.velocities[0].x.array, self._extrapolated(self._order)
         speed, third, fourth = self._largest(u, u - ahead, u - guess)
         if math.isinf(speed):
             raise self._unstable()

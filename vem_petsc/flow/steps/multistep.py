@@ -98,8 +98,9 @@ class Multistep(ABC):
     @contextmanager
     def undone_on_error(self) -> Iterator[None]:
         """Put back all that `advance` changes, if the block fails."""
-        inertia, explicit = self.solver.inertia, (self.solver.system.explicit or ())[:2]
-        fields = Snapshot([*self.fields.values(), *inertia, *explicit, self._clock])
+        explicit = self.solver.system.explicit
+        loads = [explicit.load] if explicit else []
+        fields = Snapshot([*self.fields.values(), *self.solver.inertia, *loads, self._clock])
         state = copy(self.state)
         try:
             yield
@@ -141,10 +142,14 @@ class Multistep(ABC):
         self._set_formula()
         self.velocities[0].x.array[:] = guess = self._extrapolated(guide)
         if isinstance(self.solver, SemiImplicit):
+            self.solver.explicit.velocity.x.array[:] = self._extrapolated(min(used, _MOST_AHEAD))
             self.solver.convect(t)
-            if self._drift and self._drift.renew(state, length, free=new_rate):
-                self.solver.convect(t)
+            twice = self._drift and self._drift.follow(state, t, length, free=new_rate)
             self.solver.solve()
+            if twice:
+                self.solver.explicit.velocity.x.array[:] = self.velocities[0].x.array
+                self.solver.convect(t)
+                self.solver.solve()
         else:
             self.solver.solve(t)
         state.time = t
@@ -155,8 +160,6 @@ class Multistep(ABC):
         values, slopes = _weights(tuple(state.lengths[: state.used]))
         solver.inertia.rate.value[...] = state.rate
         solver.inertia.target.x.array[:] = (values - slopes / state.rate) @ self._past[: state.used]
-        if isinstance(solver, SemiImplicit):
-            solver.explicit.velocity.x.array[:] = self._extrapolated(min(state.used, _MOST_AHEAD))
 
     def _extrapolated(self, count: int) -> Array:
         return _weights(tuple(self.state.lengths[:count]))[0] @ self._past[:count]

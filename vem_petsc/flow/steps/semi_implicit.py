@@ -38,8 +38,9 @@ class SemiImplicit:
         self.system = System(equations, options, self.inertia, self.explicit)
         self._solver = cast(RepeatedProblem, self.system.solver)
         u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
-        self._mass = CellOperator(cell_blocks(inner(u, v) * equations.dx), V.dofmap.size)
         self._convection = Convection(equations) if equations.has_convection else None
+        if not self._convection:
+            self._mass = CellOperator(cell_blocks(inner(u, v) * equations.dx), V.dofmap.size)
         self._coefficients = Watch(data, [equations.viscosity, equations.resistivity])
         self._drift = Watch(data, [self.explicit.drift])
         self._prepared_rate: float | None = None
@@ -70,8 +71,11 @@ class SemiImplicit:
             self._drift.note()
             if self._convection:
                 self._convection.set_drift(drift)
+        rate, target = float(self.inertia.rate), self.inertia.target.x.array
         if self._convection:
-            self._convection.load(velocity, load)
+            load[:] = self._convection.load(velocity, target, rate)
+        else:
+            load[:] = self._mass @ (rate * target)
 
     def frequency(self) -> float:
         """See `Convection.frequency`."""
@@ -83,8 +87,7 @@ class SemiImplicit:
             self._prepared_rate = None
             self._solver.prepare()
             self._prepared_rate = rate
-        load = self._mass @ (rate * self.inertia.target.x.array)
-        load += self.explicit.load.x.array
+        load = self.explicit.load.x.array.copy()
         for traction in self._tractions:
             load += traction.value()
         for resistance in self._backflow:
