@@ -1,4 +1,4 @@
-# DATA names a folder with the public meshes and examples; tests that need it skip without it.
+# DATA names a folder with the public meshes and examples; what needs it is skipped without it.
 DATA ?=
 
 .PHONY: demo test benchmark setup
@@ -11,8 +11,9 @@ demo: setup
 test: setup
 	bash ci/check.sh $(if $(DATA),--data="$(abspath $(DATA))")
 
+# Installs the peers in .venv-ngsolve and .venv-dolfinx, and rewrites the table of whole jobs.
 benchmark: setup
-	.venv/bin/python benchmarks/compare.py
+	.venv/bin/python benchmarks/jobs.py --write $(if $(DATA),--data "$(abspath $(DATA))")
 
 setup:
 	@bash ci/setup.sh

@@ -9,16 +9,15 @@ import argparse
 import json
 import math
 import shlex
-import subprocess
 import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from launch import DEMO, ROOT, RunFailed, measure, progress, solve_seconds
+from launch import DEMO, ROOT, RunFailed, install, measure, peer_python, progress, solve_seconds
 from tables import machine, publish, table, verdict
 
 PEER, OURS = "DOLFINx", "vem_petsc"
-PEER_PYTHON = ROOT / ".venv-dolfinx/bin/python"
+PEER_SCRIPT = ROOT / "benchmarks/peers/taylor_hood.py"
 PEER_SOLVERS = ["mumps-pord", "mumps-metis", "mumps-amf", "mumps-amd", "mumps-scotch", "amg"]
 FAMILIES = {PEER: ["triangles", "squares"], OURS: ["squares", "voronoi"]}
 ERRORS = {2: 1.2e-4, 3: 1e-6}
@@ -45,7 +44,7 @@ class Run:
 def run_peer(family, solver, degree, ranks, cells):
     side = math.ceil(math.sqrt(cells / (2 if family == "triangles" else 1)))
     arguments = ["--side", side, "--degree", degree, "--family", family, "--solver", solver]
-    found = measure(ROOT / "benchmarks/taylor_hood.py", *arguments, ranks=ranks, python=PEER_PYTHON)
+    found = measure(PEER_SCRIPT, *arguments, ranks=ranks, python=peer_python(PEER))
     return Run(PEER, family, solver, degree, ranks, **found)
 
 
@@ -191,7 +190,7 @@ def parse_arguments():
 
 def main():
     args = parse_arguments()
-    if PEER in args.codes and subprocess.run(["bash", ROOT / "ci/setup_dolfinx.sh"]).returncode:
+    if PEER in args.codes and not install(PEER):
         sys.exit("DOLFINx could not be installed; --codes vem_petsc runs without it")
     try:
         finals, curves = measure_all(args)

@@ -1,4 +1,4 @@
-"""Starts one measured run in processes of its own. Importing this does not start MPI."""
+"""Starts measured runs in processes of its own. Importing this does not start MPI."""
 
 import json
 import os
@@ -55,6 +55,41 @@ def _prefix(ranks, python, launcher):
     if mpiexec is None:
         raise RunFailed("mpiexec is not on the PATH")
     return [mpiexec, "-n", ranks]
+
+
+class Worker:
+    """A process of worker.py, which imports its modules once and then times run after run."""
+
+    def __init__(self, python):
+        self._python, self._process = python, None
+
+    def run(self, function, settings):
+        """Call "module.function". Returns `seconds`, and `values` or the text of a `failure`."""
+        if self._process is None:
+            self._process = subprocess.Popen(
+                [self._python, ROOT / "benchmarks/worker.py"],
+                env=os.environ | ONE_THREAD,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+            )
+        print(json.dumps([function, settings]), file=self._process.stdin, flush=True)
+        if not (answer := self._process.stdout.readline()):
+            raise RunFailed(f"{function} ended its process, with the settings {settings}")
+        return json.loads(answer)
+
+    def close(self):
+        if self._process is not None:
+            self._process.communicate()
+
+
+def install(peer):
+    """Give "DOLFINx" or "NGSolve" its own environment, and tell whether that worked."""
+    return subprocess.run(["bash", ROOT / f"ci/setup_{peer.lower()}.sh"]).returncode == 0
+
+
+def peer_python(peer):
+    return ROOT / f".venv-{peer.lower()}/bin/python"
 
 
 def solve_seconds(summary):

@@ -19,6 +19,7 @@ from petsc4py import PETSc
 from ufl import cos, div, dx, grad, inner, pi, sin
 
 ORDERINGS = {"amd": 0, "amf": 2, "scotch": 3, "pord": 4, "metis": 5, "qamd": 6}
+OPTIMISED = {"cffi_extra_compile_args": ["-O3"]}
 AMG = {
     "ksp_type": "gmres",
     "ksp_gmres_restart": 100,
@@ -53,26 +54,29 @@ def unit_square(comm, n, family):
     return msh
 
 
-def solve(msh, degree, solver):
-    """Return the solved problem and the seconds that it took."""
-    msh.comm.barrier()
-    start = MPI.Wtime()
+def stokes_forms(msh, degree, force):
+    """The blocks of the matrix and of the load, the walls' conditions, and the pressure's mass."""
     V = fem.functionspace(msh, ("Lagrange", degree, (2,)))
     Q = fem.functionspace(msh, ("Lagrange", degree - 1))
     u, p = ufl.TrialFunction(V), ufl.TrialFunction(Q)
     v, q = ufl.TestFunction(V), ufl.TestFunction(Q)
-    velocity, pressure = exact_solution(msh)
-    force = -div(grad(velocity)) + grad(pressure)
     # The cells are affine, so this rule is exact; UFL would choose a dearer one on squares.
     exact = dx(degree=2 * degree) if msh.topology.cell_name() == "quadrilateral" else dx
     a = [[inner(grad(u), grad(v)) * exact, -p * div(v) * exact], [-q * div(u) * exact, None]]
     L = [inner(force, v) * dx(degree=2 * degree), ufl.ZeroBaseForm((q,))]
     walls = fem.locate_dofs_topological(V, 1, mesh.exterior_facet_indices(msh.topology))
-    bcs = [fem.dirichletbc(np.zeros(2), walls, V)]
+    return a, L, [fem.dirichletbc(np.zeros(2), walls, V)], p * q * exact
 
-    common = {"petsc_options_prefix": "th_", "jit_options": {"cffi_extra_compile_args": ["-O3"]}}
+
+def solve(msh, degree, solver):
+    """Return the solved problem and the seconds that it took."""
+    msh.comm.barrier()
+    start = MPI.Wtime()
+    velocity, pressure = exact_solution(msh)
+    a, L, bcs, mass = stokes_forms(msh, degree, -div(grad(velocity)) + grad(pressure))
+    common = {"petsc_options_prefix": "th_", "jit_options": OPTIMISED}
     if solver == "amg":
-        P = [[a[0][0], None], [None, -p * q * exact]]
+        P = [[a[0][0], None], [None, -mass]]
         problem = LinearProblem(a, L, bcs=bcs, P=P, kind="nest", **common)
         use_amg(problem, degree)
     else:
