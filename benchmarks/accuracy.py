@@ -8,7 +8,7 @@ import known_flows as known
 import numpy as np
 from flow_orders import heading, row
 
-from vem_petsc import mesh, parse_args
+from vem_petsc import parse_args
 
 
 def by_degree(pack):
@@ -80,25 +80,13 @@ def cost():
         row(name, f"{times[0][0]:.1f}", *(f"{more / solve:.0%}" for solve, more in times))
 
 
-def many_discs(side=100):
-    rng, domain = np.random.default_rng(0), mesh.Rectangle((0, 0), (side, side))
-    for i, radius in enumerate(rng.uniform(0.25, 0.45, side**2)):
-        domain -= mesh.Disk(
-            np.add(divmod(i, side), 0.5) + rng.uniform(-1, 1, 2) * (0.49 - radius), radius
-        )
-    start = time.perf_counter()
-    msh = mesh.create_voronoi(known.COMM, 10 * side**2, domain=domain)
-    heading("Discs | Cells | Seconds to mesh")
-    row(side**2, msh.num_cells, f"{time.perf_counter() - start:.0f}")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ("degrees", "orders", "adaptivity", "cost", "discs")
+    parts = ("degrees", "orders", "adaptivity", "cost")
     parser.add_argument("part", choices=parts)
     parser.add_argument("--pack", help="the CSV file of the pack of 100 discs")
     given = parse_args(parser)
-    runs = partial(by_degree, given.pack), orders, adaptivity, cost, many_discs
+    runs = partial(by_degree, given.pack), orders, adaptivity, cost
     runs[parts.index(given.part)]()
 
 

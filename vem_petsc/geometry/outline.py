@@ -1,8 +1,6 @@
 """Works out the outline of a domain, as straight sides, arcs and splines between exact corners."""
 
-import cmath
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -16,42 +14,22 @@ from vem_petsc.geometry.booleans import (
     survey_discs,
     without_holes,
 )
-from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot
+from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 from vem_petsc.geometry.domains import (
-    RECTANGLE_SIDES,
     UNNAMED,
     Disk,
     Domain,
-    Rectangle,
-    Shape,
-    Spline,
     basic_shapes,
-    side_names,
 )
 from vem_petsc.geometry.holes import Holes
-from vem_petsc.geometry.splines import Smooth
-
-# An interface has minus the tag of its name, or this.
-UNNAMED_INTERFACE = -(2**30)
-
-
-@dataclass(frozen=True)
-class Source:
-    """A side of a shape from `start` to `end`, or a circle around `start`.
-
-    Attributes:
-        inner_tag: What takes the place of `tag` where it parts two regions.
-        spline: That of which the side is a chord, if any.
-        chord_angle: That of the chords that stand for a circle.
-    """
-
-    start: complex
-    end: complex
-    radius: float
-    tag: int
-    inner_tag: int
-    spline: Smooth | None = None
-    chord_angle: float = 1.0
+from vem_petsc.geometry.sources import (
+    UNNAMED_INTERFACE,
+    Source,
+    exact_corner,
+    nearest_sources,
+    sources_of,
+    tag_numbers,
+)
 
 
 @dataclass(frozen=True)
@@ -117,10 +95,10 @@ def find_outlines(domain: Domain) -> list[Outline]:
         return domain.outlines
     shapes = list(basic_shapes(domain))
     chords, alone = survey_discs([shape for _, shape in shapes])
-    numbers = _tag_numbers(shapes)
+    numbers = tag_numbers(shapes)
     domain, discs = without_holes(domain, alone)
     shapes = list(basic_shapes(domain))
-    sources = _sources(shapes, chords, numbers)
+    sources = sources_of(shapes, chords, numbers)
     polygons, tolerance = snapped_polygons([shape for _, shape in shapes], chords)
     whole = evaluate(domain, polygons)
     regions = split_into_regions(whole, [shape for _, shape in shapes], polygons)
@@ -163,7 +141,7 @@ def _components(
     points, visits = np.unique(np.concatenate([path[1:] for path in paths]), return_counts=True)
     pinches = points[visits > 1]
     middles = np.concatenate([(path[1:] + path[:-1]) / 2 for path in paths])
-    nearest = _nearest_sources(sources, middles, tolerance)
+    nearest = nearest_sources(sources, middles, tolerance)
     stretches = np.array([id(source.spline or source) for source in sources])[nearest]
     if border is not None:
         outer = shapely.dwithin(border, shapely.points(as_pairs(middles)), 4 * tolerance)
@@ -177,60 +155,6 @@ def _components(
         curves = _curves(path[:-1], along, stretch, sources, pinches, tolerance)
         components[component].append(curves)
     return components
-
-
-def _tag_numbers(shapes: list[tuple[bool, Shape]]) -> dict[str, int]:
-    """From 1, in the order in which the names are written."""
-    written: list[str] = []
-    for added, shape in shapes:
-        if isinstance(shape, Disk | Spline):
-            written.append(shape.name)
-        else:
-            names = side_names(shape, added)
-            written += [s for s in RECTANGLE_SIDES if s in names and isinstance(shape, Rectangle)]
-            written += names
-    return {name: number for number, name in enumerate(dict.fromkeys(written), 1)}
-
-
-def _sources(
-    shapes: list[tuple[bool, Shape]], chords: dict[int, int], numbers: dict[str, int]
-) -> list[Source]:
-    def tags(shape: Shape, name: str, given: bool) -> tuple[int, int]:
-        return numbers[name], -numbers[name] if shape.region and given else UNNAMED_INTERFACE
-
-    sources = []
-    for added, shape in shapes:
-        if isinstance(shape, Disk):
-            own = tags(shape, shape.name, shape.name != UNNAMED)
-            angle = 2 * np.pi / chords[id(shape)]
-            sources.append(Source(shape.centre, shape.centre, shape.radius, *own, None, angle))
-        elif isinstance(shape, Spline):
-            own = tags(shape, shape.name, shape.name != UNNAMED)
-            for piece in shape.pieces:
-                sources += [Source(a, b, 0.0, *own, piece) for a, b in pairwise(piece.samples)]
-        else:
-            names = side_names(shape, added)
-            corners = as_complex(shape.points)
-            for start, end, name in zip(corners, np.roll(corners, -1), names, strict=True):
-                sources.append(Source(start, end, 0.0, *tags(shape, name, name in shape.names)))
-    return sources
-
-
-def _nearest_sources(sources: list[Source], points: Array, tolerance: float) -> Array:
-    """The source that each point lies on; the first one, if there are several."""
-    starts, ends, radii = map(np.array, zip(*((s.start, s.end, s.radius) for s in sources)))  # noqa: B905
-    reach = (radii + 4 * tolerance)[:, None]
-    low = np.minimum(as_pairs(starts), as_pairs(ends)) - reach
-    high = np.maximum(as_pairs(starts), as_pairs(ends)) + reach
-    tree = shapely.STRtree(shapely.box(*low.T, *high.T))
-    point, source = tree.query(shapely.points(as_pairs(points)))
-    ray, side, radius = points[point] - starts[source], (ends - starts)[source], radii[source]
-    along = np.clip(dot(ray, side) / np.where(radius > 0, 1, dot(side, side)), 0, 1)
-    angle = np.array([s.chord_angle for s in sources])[source]
-    from_chord = abs(ray) * np.cos(np.angle(ray) % angle - angle / 2) - radius * np.cos(angle / 2)
-    distance = abs(np.where(radius > 0, from_chord, ray - along * side))
-    order = np.lexsort((source, np.maximum(distance, 2 * tolerance), point))
-    return source[order[np.unique(point[order], return_index=True)[1]]]
 
 
 def _curves(
@@ -250,7 +174,7 @@ def _curves(
     exact = path.copy()
     for corner in breaks[~pinched[breaks]]:
         before, after = sources[nearest[corner - 1]], sources[nearest[corner]]
-        exact[corner] = _exact_corner(before, after, path[corner])
+        exact[corner] = exact_corner(before, after, path[corner])
     # A circle through a corner leaves a speck between its chords and the corner: close it.
     for one, other in zip(breaks, np.roll(breaks, -1), strict=True):
         if abs(exact[one] - exact[other]) < 10 * tolerance:
@@ -266,20 +190,3 @@ def _curves(
         points = steps % len(path)
         curves.append(Curve(source, path[points], exact[points]))
     return curves
-
-
-def _exact_corner(one: Source, other: Source, near: complex) -> complex:
-    """Where two sources truly meet, given where their chords do."""
-    other, circle = sorted((one, other), key=lambda source: source.radius)
-    if circle.radius == 0 or circle.start == other.start or near in (other.start, other.end):
-        return near
-    if other.radius:
-        axis = other.start - circle.start
-        along = (1 + (circle.radius**2 - other.radius**2) / abs(axis) ** 2) / 2
-        foot, direction = circle.start + along * axis, 1j * axis / abs(axis)
-    else:
-        direction = (other.end - other.start) / abs(other.end - other.start)
-        foot = other.start + ((circle.start - other.start) / direction).real * direction
-    half = cmath.sqrt(circle.radius**2 - abs(foot - circle.start) ** 2).real * direction
-    exact = min(foot + half, foot - half, key=lambda point: abs(point - near))
-    return exact if abs(exact - near) < circle.chord_angle * circle.radius else near

@@ -4,6 +4,8 @@ Shapely visits every segment at a point's height. Here only the points in the pi
 outline passes through are left to it.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import shapely
 
@@ -28,6 +30,7 @@ class Raster:
         shapely.prepare(region)
         self._region = region
         self._pixels: Array | None = None
+        self._box = region.bounds if len(starts) == 4 and region.equals(region.envelope) else None
         if len(starts) <= _FEW_SEGMENTS:
             return
         left, bottom, right, top = region.bounds
@@ -40,6 +43,8 @@ class Raster:
 
     def contains(self, points: Array) -> Array:
         """Whether each complex point lies strictly inside."""
+        if self._box:
+            return in_box(points, self._box)
         if self._pixels is None:
             return shapely.contains_xy(self._region, points.real, points.imag)
         rows, columns = self._pixels.shape
@@ -58,6 +63,13 @@ class Raster:
 
     def _in_pixels(self, points: Array) -> Array:
         return (points - self._origin) * self._scale
+
+
+def in_box(points: Array, box: Iterable[float]) -> Array:
+    """Whether complex points lie strictly between a left, a bottom, a right and a top."""
+    left, bottom, right, top = box
+    x, y = points.real, points.imag
+    return (x > left) & (x < right) & (y > bottom) & (y < top)
 
 
 def _painted(shape: tuple[int, int], starts: Array, ends: Array) -> Array:

@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array, ranges
@@ -38,6 +37,9 @@ class Smooth:
     """
 
     def __init__(self, points: Array, closed: bool, part: slice = slice(None)) -> None:
+        # Loading it takes longer than meshing a pack of a hundred discs.
+        from scipy.interpolate import CubicSpline
+
         knots = np.append(0, np.cumsum(np.abs(np.diff(points))))
         self._origin, self.period, self.closed = points[0], knots[-1], closed
         ends = "periodic" if closed else "not-a-knot"

@@ -5,7 +5,7 @@ import numpy as np
 from vem_petsc.arrays import Array, cross
 from vem_petsc.element.cells import Cells
 from vem_petsc.geometry import tolerances
-from vem_petsc.geometry.complex_plane import as_complex
+from vem_petsc.geometry.complex_plane import as_complex, dot, wedge
 from vem_petsc.geometry.edges import Edges
 from vem_petsc.mesh.polygons import Polygons
 
@@ -84,35 +84,41 @@ def _alike(polygons: Polygons, cells: Array) -> list[tuple[Array, Edges]]:
 
 
 def _moments(edges: Edges) -> Array:
-    """Each edge's share of ∫ 1, ∫ x, ∫ y and ∫ |x|² over what it bounds, on a new last axis."""
-    t, weights = edges.rule(3)
-    x, wedges = edges.points(t), edges.wedges(t) * weights
-    terms = np.full(x.shape[:-1], 1 / 2), x[..., 0] / 3, x[..., 1] / 3, (x**2).sum(axis=-1) / 4
-    return np.stack([(wedges * term).sum(axis=-1) for term in terms], axis=-1)
+    """Each edge's share of ∫ 1, ∫ x, ∫ y and ∫ |x|² over what it bounds, on a new first axis."""
+    moments = _straight_moments(as_complex(edges.starts), as_complex(edges.ends))
+    if edges.curved.any():
+        own, (t, weights) = edges[edges.curved], edges.rule(3)
+        x, tangents = as_complex(own.points(t)), as_complex(own.tangents(t))
+        wedges = wedge(x, tangents)
+        terms = wedges / 2, wedges * x.real / 3, wedges * x.imag / 3, wedges * dot(x, x) / 4
+        moments[:, edges.curved] = np.array(terms) @ weights
+    return moments
+
+
+def _straight_moments(a: Array, b: Array) -> Array:
+    sums = a + b
+    return wedge(a, b) * np.array(
+        [np.full(a.shape, 1 / 2), sums.real / 6, sums.imag / 6, (dot(a, sums) + dot(b, b)) / 12]
+    )
 
 
 def _costs(edges: Edges, i: Array, j: Array) -> Array:
     """The polar moments of both parts, raised for sharp angles; infinite if a cut leads outside."""
-    own = _moments(edges)
-    before = np.cumsum(own, axis=1) - own
-    first = before[:, j] - before[:, i] + _moments(Edges(edges.starts[:, j], edges.starts[:, i]))
-    parts = np.stack([first, own.sum(axis=1, keepdims=True) - first])
-    ahead, back = (
-        as_complex(edges.tangents(0.0)),
-        -np.roll(as_complex(edges.tangents(1.0)), 1, axis=1),
-    )
-    opening, cut = (
-        np.angle(back / ahead) % (2 * np.pi),
-        as_complex(edges.starts[:, j] - edges.starts[:, i]),
-    )
+    own, corners = _moments(edges), as_complex(edges.starts)
+    before, starts, ends = np.cumsum(own, axis=2) - own, corners[:, i], corners[:, j]
+    first = before[..., j] - before[..., i] + _straight_moments(ends, starts)
+    area, x, y, squares = np.stack([first, own.sum(axis=2, keepdims=True) - first], axis=1)
+    ahead, back = (np.angle(as_complex(edges.tangents(t))) for t in (0.0, 1.0))
+    opening, cut = (np.roll(back, 1, axis=1) + np.pi - ahead) % (2 * np.pi), np.angle(ends - starts)
     sharpest = np.full(cut.shape, np.pi)
-    for end, direction in ((i, cut), (j, -cut)):
-        angle = np.angle(direction / ahead[:, end]) % (2 * np.pi)
+    for end, direction in ((i, cut), (j, cut + np.pi)):
+        angle = direction - ahead[:, end]
+        angle -= 2 * np.pi * np.floor(angle / (2 * np.pi))
         sharpest = np.minimum(sharpest, np.minimum(angle, opening[:, end] - angle))
-    valid = (sharpest > tolerances.SHARPEST_CUT) & (parts[..., 0] > 0).all(axis=0)
+    valid = (sharpest > tolerances.SHARPEST_CUT) & (area > 0).all(axis=0)
     valid &= (j - i > 1) & (j - i < edges.starts.shape[1] - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        polar = (parts[..., 3] - (parts[..., 1:3] ** 2).sum(axis=-1) / parts[..., 0]).sum(axis=0)
+        polar = (squares - (x**2 + y**2) / area).sum(axis=0)
         costs = (
             polar * np.maximum(tolerances.GOOD_CUT / sharpest, 1) * (1 + _TIE * np.arange(len(i)))
         )
@@ -128,8 +134,11 @@ def _is_clear(edges: Edges, pairs: Array) -> Array:
     if len(rows):
         import shapely
 
-        t = _DRAWN_AT if edges.curved.any() else np.zeros(1)
-        rings = shapely.linearrings(edges[rows].points(t).reshape(len(rows), -1, 2))
+        own = edges[rows]
+        parts = np.where(own.curved, len(_DRAWN_AT), 1)
+        points = own.starts.reshape(-1, 2).repeat(parts.ravel(), axis=0)
+        points[own.curved.repeat(parts.ravel())] = own[own.curved].points(_DRAWN_AT).reshape(-1, 2)
+        rings = shapely.linearrings(points, indices=np.arange(len(rows)).repeat(parts.sum(axis=1)))
         cuts = Edges(*edges.starts[rows, pairs[rows].T])
         whole, middle = (
             shapely.linestrings(cuts.points(np.array([t, 1 - t]))) for t in (1e-4, 0.15)

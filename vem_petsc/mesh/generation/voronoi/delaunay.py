@@ -1,5 +1,7 @@
 """A Delaunay triangulation that follows its points as they move."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.spatial import Delaunay
 
@@ -51,8 +53,7 @@ class Triangulation:
             )
         self.corners = found.simplices.astype(np.intp).ravel()
         across = found.neighbors[:, [2, 0, 1]].astype(np.intp).ravel()
-        sides = np.arange(len(across)).reshape(-1, 3)
-        self.following, self._preceding = sides[:, [1, 2, 0]].ravel(), sides[:, [2, 0, 1]].ravel()
+        self.following, self._preceding = _turns(len(across).bit_length())[:, : len(across)]
         ends = self.corners[self.following]
         place = (self.corners[3 * across + 1] == ends) + 2 * (self.corners[3 * across + 2] == ends)
         self.twins = np.where(across < 0, -1, 3 * across + place)
@@ -126,6 +127,13 @@ class Triangulation:
         twins[both] = outer
         twins[outer[outer >= 0]] = both[outer >= 0]
         twins[diagonal] = taken
+
+
+@lru_cache(maxsize=4)
+def _turns(bits: int) -> Array:
+    """The following and the preceding one of 2 ** bits sides. The tiles share these tables."""
+    sides = np.arange(1 << bits)
+    return sides + np.array([[1, 1, -2], [2, -1, -1]]).take(sides % 3, axis=1)
 
 
 def circumcentres(a: Array, b: Array, c: Array) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot, wedge
+from vem_petsc.geometry.raster import in_box
 from vem_petsc.mesh.generation.loops import Loops, chain
 from vem_petsc.mesh.generation.voronoi.boundary import Boundary
 from vem_petsc.mesh.generation.voronoi.delaunay import Triangulation, circumcentres
@@ -84,16 +85,12 @@ class Diagram:
 
     def contains(self, points: Array) -> Array:
         """Whether complex points lie in the domain, and near the owned cells."""
-        (left, bottom), (right, top) = self._shore.box
-        x, y = points.real, points.imag
-        return (x > left) & (x < right) & (y > bottom) & (y < top) & self._shore.contains(points)
+        return in_box(points, self._shore.box.flat) & self._shore.contains(points)
 
     def _extreme_points(self, needed: Array) -> Array:
         """The corners of the owned cells, once these are cut to a box around the domain."""
         lower, upper = self._boundary.box
-        centres = as_pairs(self._centres)
-        x, y = centres.T
-        within = (x > lower[0]) & (x < upper[0]) & (y > lower[1]) & (y < upper[1])
+        centres, within = as_pairs(self._centres), in_box(self._centres, self._boundary.box.flat)
         sides = (3 * np.flatnonzero(needed & ~within)[:, None] + np.arange(3)).ravel()
         corners = self._mesh.corners
         sides = sides[

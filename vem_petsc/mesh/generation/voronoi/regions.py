@@ -10,7 +10,7 @@ from vem_petsc.arrays import Array, find_rows, offsets_of
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.curves import Curves, reverse
-from vem_petsc.geometry.outline import UNNAMED_INTERFACE
+from vem_petsc.geometry.sources import UNNAMED_INTERFACE
 from vem_petsc.graphs import lowest_linked
 from vem_petsc.mesh.lines import Line, add_vertices, with_shapes
 from vem_petsc.mesh.polygons import Group, Polygons, renumbered

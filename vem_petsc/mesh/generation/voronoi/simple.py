@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from vem_petsc.arrays import Array, offsets_of, ranges
+from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.geometry import curves
 from vem_petsc.geometry.complex_plane import as_pairs
 from vem_petsc.mesh.generation.loops import Loops
@@ -14,8 +14,9 @@ _SAMPLES = np.linspace(0, 1, 9)
 _POINT_TERMS, _TANGENT_TERMS = curves.point_terms(_SAMPLES).T, curves.tangent_terms(_SAMPLES).T
 # A curve with larger terms beyond the third may turn back between the samples.
 _SMOOTH = 0.01
-# Any other cell is drawn with chords that turn by about this angle, and at least so many a curve.
-_DRAWN_ANGLE, _FEWEST_PARTS = 0.0245, 7
+# In any other cell a curve is drawn with chords that start here.
+_DRAWN_AT = np.arange(32) / 32
+_DRAWN_TERMS = curves.point_terms(_DRAWN_AT).T
 
 
 def are_simple(loops: Loops, bent: curves.Curves = curves.NO_CURVES) -> Array:
@@ -53,11 +54,8 @@ def _turns_back(rays: Array, tangents: Array, least: float) -> Array:
 def _drawn(loops: Loops, bent: curves.Curves) -> Array:
     """Shapely's rings."""
     parts = np.ones(len(loops.points), dtype=np.int64)
-    parts[bent.sides] = np.maximum(np.ceil(curves.bends(bent.shapes) / _DRAWN_ANGLE), _FEWEST_PARTS)
-    points, steps = loops.points.repeat(parts), ranges(0 * parts, parts)
-    if bent:
-        new, sides = np.flatnonzero(steps), np.repeat(np.arange(len(parts)), parts - 1)
-        t, chords = steps[new] / parts[sides], loops.points[loops.next_corners()] - loops.points
-        bulges = np.einsum("pj,pj->p", curves.point_terms(t), bent.shapes[bent.rows(sides)])
-        points[new] += chords[sides] * (t + bulges)
+    parts[bent.sides] = len(_DRAWN_AT)
+    points, chords = loops.points.repeat(parts), loops.points[loops.next_corners()] - loops.points
+    steps = chords[bent.sides, None] * (_DRAWN_AT + bent.shapes @ _DRAWN_TERMS)
+    points[(parts > 1).repeat(parts)] += steps.ravel()
     return shapely.linearrings(as_pairs(points), indices=loops.corner_loops().repeat(parts))

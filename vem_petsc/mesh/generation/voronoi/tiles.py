@@ -48,11 +48,7 @@ class Tiles:
     def find_halos(self) -> None:
         """Choose anew the other seeds that each tile sees, since seeds drift as they move."""
         if self._halos.needed:
-            # Small cells in a throat may have neighbours beyond a hole.
-            reaches = _HALO_SPACINGS * self._spacing
-            for own in self._slices if len(self._boundary.holes) else ():
-                reaches[own] += np.median(reaches[own]) / 2
-            self._halos.start_anew(self._seeds, reaches)
+            self._halos.start_anew(self._seeds, _HALO_SPACINGS * self._spacing)
             self._diagrams.clear()
             self._small_holes.clear()
             # A cell beside a wide hole would claim the far shore, unless it sees the seeds there.
