@@ -11,15 +11,15 @@ from vem_petsc import flow, mesh, parse_args
 
 # The largest coefficients and their times (John, 2004).
 REFERENCE = {"drag": (2.950921575, 3.93625), "lift": (0.47795, 5.693125)}
-# Degree, resolution and steps: the fastest found that meet 1%, as all finer ones tried do.
-BEST = (5, 100, 1400)
+# Degree, cells and steps: the fastest found that meet 1%, as all finer ones tried do.
+BEST = (4, 100, 1400)
 
 
 def size(x):
     """Small at the cylinder and just behind it, where the shedding begins."""
     behind = np.maximum(x[0] - 0.25, 0)
-    aside = np.maximum(np.hypot(x[0] - np.clip(x[0], 0.2, 0.5), x[1] - 0.2) - 0.05, 0)
-    return np.minimum(1 + 6 * behind + 30 * aside, 12)
+    aside = np.maximum(np.hypot(x[0] - np.clip(x[0], 0.2, 0.45), x[1] - 0.2) - 0.05, 0)
+    return np.minimum(1 + 7 * behind + 40 * aside, 16)
 
 
 def inflow(x, t):
@@ -31,7 +31,7 @@ def make_stepper(degree, cells, steps, seed=0, points=(), **choices):
     domain = mesh.Rectangle((0, 0), (2.2, 0.41)) - mesh.Disk((0.2, 0.2), 0.05, name="cylinder")
     msh = mesh.create_voronoi(MPI.COMM_WORLD, cells, domain=domain, size=size, seed=seed)
     boundary = {"left": flow.Velocity(inflow), "right": flow.Outflow(), "default": flow.NoSlip()}
-    data = {"boundary": boundary, "viscosity": 0.001, "inner_degree": degree + 1}
+    data = {"boundary": boundary, "viscosity": 0.001, "inner_degree": degree + 2}
     problem = flow.NavierStokes(msh, degree, **data)
     choices = {"scheme": "semi-implicit", "force": ["cylinder"], "points": points, **choices}
     return flow.TimeStepper(problem, steps and 8 / steps, **choices)

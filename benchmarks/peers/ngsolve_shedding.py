@@ -13,9 +13,9 @@ from netgen.geom2d import SplineGeometry
 from netgen.meshing import MeshingParameters
 
 # Degree, resolution and steps: the fastest found that meet 1%, as all finer ones tried do.
-BEST = (6, 1.25, 9000)
+BEST = (5, 1.5, 10000)
 # The same with `renewals`.
-BEST_WITH_DRIFT = (6, 1.25, 1400, 20)
+BEST_WITH_DRIFT = (5, 1.5, 3200, 16)
 VISCOSITY, GRAD_DIV = 0.001, 0.01
 
 
@@ -25,7 +25,7 @@ def make_mesh(degree, resolution):
     geometry = SplineGeometry()
     geometry.AddRectangle((0, 0), (2.2, 0.41), bcs=("wall", "outlet", "wall", "inlet"))
     geometry.AddCircle((0.2, 0.2), r=0.05, leftdomain=0, rightdomain=2, bc="cylinder", maxh=width)
-    # Without this ring, long triangles reach into the boundary layer, and spoil the drag by 5%.
+    # Without this ring, some resolutions get a poor boundary layer, and a drag that is off by 5%.
     geometry.AddCircle(
         (0.2, 0.2), r=0.05 + 0.6 * width, leftdomain=2, rightdomain=1, maxh=1.6 * width
     )

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from vem_petsc import fem
 from vem_petsc.flow.steps.semi_implicit import SemiImplicit
+from vem_petsc.parallel import global_max
 
 # Steps in which the velocity, less the drift, crosses more of the finest modes may be unstable.
 _RENEW = 0.8
 # From here on viscosity no longer helps. A second solve about doubles the stable length.
-_TWICE = 2.0
-# An oscillating flow always strays from the drift, so the waits between renewals grow up to this.
-_LONGEST_WAIT = 128
+_TWICE = 2.5
+# Each renewal is a factorisation, so the waits between renewals grow by this, to this.
+_GROWTH, _LONGEST_WAIT = 4, 96
 # If steps look unstable so soon after a renewal, the mean velocity lags too far behind.
 _SOON = 16
 
@@ -64,14 +67,22 @@ class Drift:
             Whether it is so long that it must be solved again, with convection at its result.
         """
         courant, eager = self._solver.frequency() * length, free or state.urgent
-        if (courant > _RENEW / 2) if eager else (courant > _RENEW and state.age >= state.wait):
+        due = courant > _RENEW and state.age >= state.wait and self._is_outdated()
+        if due or (eager and courant > _RENEW / 2):
             self._renew(state, eager)
             self._solver.convect(t)
             courant = self._solver.frequency() * length
-        return courant > _TWICE
+        return courant > (_RENEW if state.urgent else _TWICE)
+
+    def _is_outdated(self) -> bool:
+        """Whether the mean is a much better drift, which it is not in a steady oscillation."""
+        velocity, _, drift = (function.x.array for function in self._solver.explicit)
+        comm = self._mean.function_space.mesh.comm
+        old, new = (global_max(comm, np.abs(velocity - a)) for a in (drift, self._mean.x.array))
+        return new < old / 2
 
     def _renew(self, state: DriftState, eager: bool) -> None:
         explicit = self._solver.explicit
         lags = state.urgent and state.age <= _SOON
         explicit.drift.x.array[:] = (explicit.velocity if lags else self._mean).x.array
-        state.age, state.wait = 0, state.wait if eager else min(4 * state.wait, _LONGEST_WAIT)
+        state.age, state.wait = 0, state.wait if eager else min(_GROWTH * state.wait, _LONGEST_WAIT)
