@@ -118,3 +118,12 @@ def test_simple_cells_are_told_from_tangled_ones():
     shapes = curves.from_tangents(lambda t: np.exp(1j * turns * t))
     simple = are_simple(loops, curves.Curves(np.array([20, 24]), shapes))
     assert simple.tolist() == [True, False, True, False, True, False, False]
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("opening", [0.004, -0.004])
+def test_a_side_may_graze_an_arc_but_not_cut_it(opening):
+    points = np.array([0, 1, 1 + 2j, np.exp(1j * (0.4 + opening))])
+    loops = Loops(np.arange(1), np.array([4]), np.arange(4), points, np.zeros(4))
+    arc = curves.Curves(np.arange(1), curves.from_tangents(lambda t: np.exp(-0.8j * t[None])))
+    assert are_simple(loops, arc)[0] == (opening > 0)

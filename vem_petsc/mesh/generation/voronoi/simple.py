@@ -14,8 +14,9 @@ _SAMPLES = np.linspace(0, 1, 9)
 _POINT_TERMS, _TANGENT_TERMS = curves.point_terms(_SAMPLES).T, curves.tangent_terms(_SAMPLES).T
 # A curve with larger terms beyond the third may turn back between the samples.
 _SMOOTH = 0.01
-# In any other cell a curve is drawn with chords that start here.
-_DRAWN_AT = np.arange(32) / 32
+# In any other cell a curve is drawn with chords that start here. The short ones at its ends show
+# a side that leaves it almost along its tangent, but on the wrong hand.
+_DRAWN_AT = np.sort(np.append(np.arange(32) / 32, [1e-3, 1 - 1e-3]))
 _DRAWN_TERMS = curves.point_terms(_DRAWN_AT).T
 
 
