@@ -127,3 +127,9 @@ def test_a_side_may_graze_an_arc_but_not_cut_it(opening):
     loops = Loops(np.arange(1), np.array([4]), np.arange(4), points, np.zeros(4))
     arc = curves.Curves(np.arange(1), curves.from_tangents(lambda t: np.exp(-0.8j * t[None])))
     assert are_simple(loops, arc)[0] == (opening > 0)
+
+
+def test_a_radius_whose_square_rounds_in_two_ways(comm):
+    # The C library's pow gives less than the product does.
+    domain = SQUARE - Disk((0.5, 0.5), 0.41645)
+    assert mesh.create_voronoi(comm, 20, domain=domain, smoothing=1).num_cells == 20

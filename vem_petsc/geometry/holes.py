@@ -59,5 +59,6 @@ class Holes:
     @cached_property
     def _tree(self) -> cKDTree:
         """At these heights the nearest centre is that of least power |x − c|² − r²."""
-        heights = np.sqrt(self.radii.max() ** 2 - self.radii**2)
+        squares = self.radii**2
+        heights = np.sqrt(squares.max() - squares)
         return cKDTree(np.column_stack([as_pairs(self.centres), heights]), balanced_tree=False)
