@@ -156,6 +156,13 @@ def measure(comm, args):
     return summary | distribution(uh.function_space)
 
 
+def write(comm, summary, path):
+    if comm.rank == 0:
+        print(json.dumps(summary))
+        if path:
+            path.write_text(json.dumps(summary))
+
+
 def make_parser():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
@@ -173,10 +180,7 @@ def make_parser():
 def main():
     comm, args = MPI.COMM_WORLD, parse_args(make_parser())
     summary = {"memory": peak_memory(comm)} if args.problem == "idle" else measure(comm, args)
-    if comm.rank == 0:
-        print(json.dumps(summary))
-        if args.json:
-            args.json.write_text(json.dumps(summary))
+    write(comm, summary, args.json)
 
 
 if __name__ == "__main__":

@@ -110,6 +110,30 @@ def iterations(bench):
     return table(header, rows)
 
 
+def convection(bench):
+    """Multigrid in a time step at a Courant number of 2, and in the steady cavity at Re 1000."""
+    shared = [("squares", 10_000, 1), ("squares", 160_000, 1)]
+    shared += [("voronoi", 10_000, 1), ("voronoi", 10_000, 8)]
+    cases = [("step", 40, *case) for case in (*shared, ("voronoi", 160_000, 8))]
+    cases += [("cavity", 100, *case) for case in (*shared, ("squares", 160_000, 8))]
+    rows = []
+    for name, most, family, cells, ranks in cases:
+        case = ["--problem", name, "--family", family, "--cells", bench.cells(cells)]
+        try:
+            found = bench.run(ROOT / "benchmarks/convection.py", *case, "--most", most, ranks=ranks)
+        except RunFailed as error:
+            progress(str(error))
+            rows.append([name, f"{case[-1]:,} {family}", ranks, "failed", most, *[""] * 4, FAIL])
+            continue
+        row = [name, f"{found['cells']:,} {family}", ranks, found["iterations"], most]
+        # Ranks that wait for each other use the processor too.
+        cost = f"{1e3 * found['seconds'] / found['cells']:.2f}" if ranks == 1 else ""
+        row += [found["newton"], cost, f"{found['memory']:.0f}", f"{found['divergence']:.0e}"]
+        rows.append([*row, verdict(found["divergence"] <= DIVERGENCE)])
+    header = ["Problem", "Cells", "Ranks", "Iterations", "At most", "Newton steps", "ms a cell"]
+    return table([*header, "Peak MB a rank", "‖div u‖ / ‖∇u‖", ""], rows)
+
+
 def units(bench):
     """One cavity in three systems of units: the same answer, within 3 iterations."""
     rows = []
@@ -154,7 +178,7 @@ def meshes(bench):
 
 
 def thin(bench):
-    """Iterations on meshes of thin, skewed cells, for each way of treating the velocity block."""
+    """Iterations on meshes of thin, skewed cells; on 8 ranks multigrid may take 60."""
     ways = {
         "auto": [],
         "direct": ["-vem_solver", "direct"],
@@ -162,15 +186,19 @@ def thin(bench):
     }
     ways |= {path.stem: [*MULTIGRID, "-options_file", path] for path in bench.args.options_files}
 
-    def count(path, options):
+    def count(path, options, ranks=1):
         try:
-            return bench.problem("standard", "--mesh", path, *options)["iterations"]
+            return bench.problem("standard", "--mesh", path, *options, ranks=ranks)["iterations"]
         except RunFailed as error:
             return "no convergence" if "ConvergenceError" in str(error) else FAIL
 
     chosen = [path for path in mesh_files(bench) if path.name.startswith(THIN_MESHES)]
-    rows = [[path.stem, *(count(path, way) for way in ways.values())] for path in chosen]
-    return table(["Mesh", *ways], rows)
+    rows = []
+    for path in chosen:
+        spread = count(path, ways["multigrid"], ranks=8)
+        met = verdict(isinstance(spread, int) and spread <= 60)
+        rows.append([path.stem, *(count(path, way) for way in ways.values()), spread, met])
+    return table(["Mesh", *ways, "multigrid, 8 ranks", ""], rows)
 
 
 def rounds(bench):
@@ -187,7 +215,7 @@ def rounds(bench):
 
 TARGETS = {
     target.__name__: target
-    for target in (memory, million, speedup, iterations, units, meshes, thin, rounds)
+    for target in (memory, million, speedup, iterations, convection, units, meshes, thin, rounds)
 }
 
 
