@@ -11,7 +11,7 @@ from vem_petsc import flow, mesh, parse_args
 
 # The largest coefficients and their times (John, 2004).
 REFERENCE = {"drag": (2.950921575, 3.93625), "lift": (0.47795, 5.693125)}
-# Degree, cells and steps: the fastest found that meet 1%, as all finer ones tried do.
+# Degree, cells and steps: the fastest found that meet 1%, as 115, 130 and 160 cells do too.
 BEST = (4, 100, 1400)
 
 

@@ -12,7 +12,8 @@ import ngsolve as ng
 from netgen.geom2d import SplineGeometry
 from netgen.meshing import MeshingParameters
 
-# Degree, resolution and steps: the fastest found that meet 1%, as all finer ones tried do.
+# Degree, resolution and steps: the fastest found that meet 1%. With 9,000 steps it is unstable.
+# The lift is off by 0.7% here, by 0.5% and 1.0% at resolutions 1.75 and 2, and 0.02% at degree 6.
 BEST = (5, 1.5, 10000)
 # The same with `renewals`.
 BEST_WITH_DRIFT = (5, 1.5, 3200, 16)

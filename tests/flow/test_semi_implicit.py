@@ -45,6 +45,7 @@ def test_the_explicit_load_is_that_of_the_form(pierced):
     assert load == approx(1e6 * inertia - whole, abs=1e-3 * damping)
 
 
+@pytest.mark.serial
 def test_the_order_is_3_with_one_matrix_after_the_start(square):
     """The flow is linear in space, so the steps make all of its error."""
     x, t = ufl.SpatialCoordinate(square), flow.time(square)
@@ -126,6 +127,7 @@ def wave(dt):
     return flow.TimeStepper(problem, dt, initial=initial, points=[(0, 0)], **SEMI)
 
 
+@pytest.mark.serial
 def test_steps_beyond_the_explicit_limit_work_and_unstable_ones_raise():
     stepper = wave(1 / 32)
     stepper.run(0.75)
@@ -135,3 +137,11 @@ def test_steps_beyond_the_explicit_limit_work_and_unstable_ones_raise():
     with pytest.raises(ConvergenceError, match=r"unstable.*Give a tolerance"):
         stepper.run(54)
     assert np.abs(stepper.history["v:0"]).max() < 0.05
+
+
+@pytest.mark.parametrize("dt", [2, 100])
+def test_a_short_run_of_far_too_long_steps_raises(square, dt):
+    boundary = {"top": flow.Velocity((1, 0)), "default": flow.NoSlip()}
+    problem = flow.NavierStokes(square, 2, boundary=boundary, viscosity=2e-4)
+    with pytest.raises(ConvergenceError, match="unstable"):
+        flow.TimeStepper(problem, dt, **SEMI).run(6 * dt)

@@ -22,6 +22,7 @@ def stream(drop, length=1.0, second=1.0, **options):
     return flow.TimeStepper(problem, flux=["right"], **options)
 
 
+@pytest.mark.serial
 def test_the_error_follows_the_tolerance_in_any_units():
     def run(tolerance, length=1.0, second=1.0):
         stepper = stream(np.sin, length, second, tolerance=tolerance)
@@ -36,6 +37,7 @@ def test_the_error_follows_the_tolerance_in_any_units():
     assert run(1e-3, 1e-4, 1e3) == approx((few, coarse), rel=1e-3)
 
 
+@pytest.mark.serial
 def test_data_that_begin_late_with_a_jump():
     stepper = stream(lambda t: 1.0 * (t > 1.3), tolerance=1e-3, scheme="implicit")
     assert stepper.run(3).flux("right") == approx(1 - np.exp(-1.7), rel=1e-3)

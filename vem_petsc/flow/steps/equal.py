@@ -19,6 +19,8 @@ from vem_petsc.flow.steps.start import is_impulsive
 _NEWTON_RTOL = 1e-7
 # An extrapolation that misses by so many times as much as the last has met a jump in the data.
 _SUDDEN = 30.0
+# Convection that is off by this share of the speed must come so much nearer in a further solve.
+_FAR, _NEARER = 0.05, 0.5
 # Steps are rough if the velocity's fourth difference is this share of its third, as in a wave of
 # 15 steps.
 _ROUGH = 0.4
@@ -74,6 +76,8 @@ class EqualSteps(Multistep):
         if step == 2 and is_impulsive(self._equations, self._start, self.velocities):
             state.known = 1
             guess = self._solve(step)
+        if isinstance(self.solver, SemiImplicit) and self._equations.has_convection:
+            self._check_convection(self.solver)
         smooth = not isinstance(self.solver, SemiImplicit) or self._check(guess)
         state.known = min(state.known + 1, len(self._past)) if smooth else 1
 
@@ -95,6 +99,17 @@ class EqualSteps(Multistep):
         used = min(known, self._order)
         t = self._start + step * self._dt
         return self._attempt(t, self._dt, used, LEADING[used] / self._dt, known)
+
+    def _check_convection(self, solver: SemiImplicit) -> None:
+        """If it was taken far from the result, solve again, and raise unless that comes nearer."""
+        u, convected = self.velocities[0].x.array, solver.explicit.velocity.x.array
+        speed, missed = self._largest(u, u - convected)
+        if math.isinf(speed):
+            raise self._unstable()
+        if missed > _FAR * speed and missed > self._round_off():
+            solver.solve_again(self.time)
+            if self._largest(u - convected)[0] > _NEARER * missed:
+                raise self._unstable()
 
     def _check(self, guess: Array) -> bool:
         """Raise if the steps are unstable, and else say whether this one continues the others."""

@@ -147,9 +147,7 @@ class Multistep(ABC):
             twice = self._drift and self._drift.follow(state, t, length, free=new_rate)
             self.solver.solve()
             if twice:
-                self.solver.explicit.velocity.x.array[:] = self.velocities[0].x.array
-                self.solver.convect(t)
-                self.solver.solve()
+                self.solver.solve_again(t)
         else:
             self.solver.solve(t)
         state.time = t

@@ -100,6 +100,12 @@ class SemiImplicit:
         data = load, self._prescribed.value(), self.system.u.x.array
         self.reactions, self.system.report = self._solver.solve_for(*data)
 
+    def solve_again(self, t: float) -> None:
+        """With convection at the last result."""
+        self.explicit.velocity.x.array[:] = self.system.u.x.array
+        self.convect(t)
+        self.solve()
+
     def _on(self, edges: Array, traction: Expr) -> CellLoad:
         v, msh = ufl.TestFunction(self._equations.V), self._equations.mesh
         return CellLoad(inner(traction, v) * over(msh, edges), edges)

@@ -1,4 +1,4 @@
-"""Recognises an impulsive start, whose impulse BDF2 would take for a trend, and reverse."""
+"""Recognises an impulsive start, whose impulse a formula would take for a trend, and reverse."""
 
 from collections.abc import Sequence
 
@@ -24,9 +24,10 @@ def is_impulsive(equations: Equations, start: float, velocities: Sequence[fem.Fu
     second, first = np.sqrt(global_sum(equations.mesh.comm, squares))
     if second < _JUMP * first or _misses_boundary_values(equations, start, velocities[2]):
         return True
+    if not (speed := global_max(equations.mesh.comm, np.abs(initial))):
+        return False
     parts = div(velocities[2]), grad(velocities[2])
     divergence, gradient = fem.integrate([part**2 * equations.dx for part in parts])
-    speed = global_max(equations.mesh.comm, np.abs(initial))
     return divergence > _MISFIT**2 * (gradient + speed**2)
 
 
