@@ -49,6 +49,14 @@ def test_a_goal_that_is_missed_or_unconfirmed_has_no_settings():
     assert search(lambda k, n: n**-k, 5e-3, rungs=6)[0] == []
 
 
+def test_a_slow_first_rung_does_not_end_a_ladder():
+    def measure(n):
+        return ladders.Run(n, 100 if n == 1 else n, 1 / n)
+
+    [found] = ladders.accepted(ladders.climb([range(1, 20)], measure, [0.2], patience=10), 0.2)
+    assert found.settings == 5
+
+
 def test_a_fast_run_that_misses_the_goal_is_not_chosen():
     runs = [ladders.Run({}, *pair) for pair in [(1, 2e-4), (3, 1e-6), (2, 9e-5)]]
     assert [ladders.fastest(runs, goal).seconds for goal in (1e-3, 1e-4, 1e-7)] == [1, 2, 3]

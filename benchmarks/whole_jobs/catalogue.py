@@ -102,7 +102,7 @@ def pack(data):
         return None
     with (data / "examples/pack.csv").open() as file:
         discs = [[float(row[key]) for key in "xyr"] for row in csv.DictReader(file)]
-    voronoi = ladders("cells", growing(150, 20_000), degree=range(3, 9), smoothing=[3, None])
+    voronoi = ladders("cells", growing(259, 20_000), degree=range(4, 9), smoothing=[3, None])
     curved = ladders("arcs", range(8, 65, 4), degree=range(4, 11), grading=[0.9, 0.5, 0.3])
     entrants = [
         *ours("pack", voronoi, lambda goal: goal),

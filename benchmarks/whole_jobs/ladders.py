@@ -44,7 +44,8 @@ def climb(ladders, measure, goals, patience):
         goals: The errors to reach.
         patience: The seconds of a run at which to give up on a goal.
     """
-    climbs = [[measure(ladder[0])] for ladder in ladders]
+    # A mesh that is too coarse can be slow to solve on, so no ladder is judged by one rung.
+    climbs = [[measure(settings) for settings in ladder[:2]] for ladder in ladders]
 
     def hope(runs, goal, limit):
         """The least time that this ladder may yet offer; infinite if that is of no use."""
