@@ -105,7 +105,7 @@ def test_bad_files_are_refused_with_their_name_and_the_cause(tmp_path, name, old
         ("mesh.msh", "", "empty"),
         ("mesh.msh", "version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
         ("mesh.mat", "no matrix", "MATLAB"),
-        ("mesh.inp", "*NODE\n1,0,0\n*ELEMENT, TYPE=ODD\n1,1\n", "abaqus.*ODD"),
+        ("mesh.inp", "*NODE\n1,0,0\n*ELEMENT, TYPE=ODD\n1,1\n", "Abaqus.*ODD.*unsupported"),
     ],
 )
 def test_what_is_no_mesh_file_is_refused_quietly(tmp_path, capsys, name, content, message):

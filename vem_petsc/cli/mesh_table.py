@@ -9,7 +9,7 @@ from vem_petsc.cli.formula import Formula
 MAX_CELLS = 10**9
 
 _SOURCES = {
-    "file": ("keep_slits", "dual"),
+    "file": ("keep_slits", "dual", "scale", "tags"),
     "voronoi": ("domain", "size", "seed", "smoothing"),
     "grid": ("domain", "cell_type", "dual"),
 }
@@ -48,6 +48,8 @@ class MeshTable:
     cell_type: str
     boundaries: dict[str, Formula]
     regions: dict[str, Formula]
+    scale: float = 1.0
+    tags: Path | None = field(default=None, compare=False)
 
 
 def read_mesh_table(table: Entry, folder: Path, adapts: bool) -> MeshTable:
@@ -79,6 +81,8 @@ def read_mesh_table(table: Entry, folder: Path, adapts: bool) -> MeshTable:
         cell_type=table["cell_type"].otherwise("quadrilateral").choice(_CELL_TYPES),
         boundaries=_conditions(table["boundaries"]),
         regions=_conditions(table["regions"]),
+        scale=table["scale"].otherwise(1).positive(),
+        tags=folder / table["tags"].path() if table["tags"] else None,
     )
 
 

@@ -59,7 +59,9 @@ def near_tolerance(msh: mesh.Mesh) -> float:
 
 def _untagged(comm: MPI.Comm, table: MeshTable, max_cells: int | None) -> mesh.Mesh:
     if table.file is not None:
-        return io.read_mesh(comm, table.file, keep_slits=table.keep_slits)
+        return io.read_mesh(
+            comm, table.file, keep_slits=table.keep_slits, scale=table.scale, tags=table.tags
+        )
     if table.grid is not None:
         corners = table.domain.points if table.domain else ((0, 0), (1, 1))
         return mesh.create_rectangle(comm, corners, table.grid, mesh.CellType[table.cell_type])

@@ -1,17 +1,19 @@
 """Reads and writes mesh files, choosing the format by the extension."""
 
+import numbers
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.io.atomic import atomic_path, refusing
-from vem_petsc.io.formats import gmsh, mat, obj, off, other, typ2, vtk, vtu, xdmf
+from vem_petsc.io.formats import dolfin, gmsh, vtk, vtu, xdmf
+from vem_petsc.io.formats.choice import WRITERS, reader_of, tag_files
+from vem_petsc.io.formats.sets import LEFT_OUT
 from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.partition.distribute import scatter_mesh
@@ -19,38 +21,32 @@ from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.repair.outline import edge_keys, unshared_corners
 from vem_petsc.mesh.repair.steps import repair
 from vem_petsc.mesh.subdivision import FOR_SOLVING, straightened
-from vem_petsc.parallel import MPI, collective
+from vem_petsc.parallel import MPI, collective, warn
 
-_WRITTEN: dict[str, ModuleType] = {
-    ".vtu": vtu,
-    ".vtk": vtk,
-    ".xdmf": xdmf,
-    ".xmf": xdmf,
-    ".msh": gmsh,
-    ".off": off,
-    ".obj": obj,
-    ".typ2": typ2,
-    ".mat": mat,
-}
-_READ = {
-    **_WRITTEN,
-    **dict.fromkeys([".pvtu", ".pvd", ".vtp", ".pvtp"], vtu),
-    **dict.fromkeys([".msh2", ".msh22", ".msh4", ".msh41", ".gmsh"], gmsh),
-}
 _WITH_GROUPS = (vtu, vtk, xdmf, gmsh)
 
 
-def read_mesh(comm: MPI.Comm, path: StrPath, *, keep_slits: bool = False) -> Mesh:
+def read_mesh(
+    comm: MPI.Comm,
+    path: StrPath,
+    *,
+    keep_slits: bool = False,
+    scale: float = 1.0,
+    tags: StrPath | None = None,
+) -> Mesh:
     """Read a mesh file on rank 0, mend and check it, and share it out. Collective.
 
     Args:
         comm: The ranks that share the mesh.
-        path: The file; its extension gives the format.
+        path: The file, whose extension gives the format; or the folder of an OpenFOAM case.
         keep_slits: Leave cells apart that touch without sharing vertices. Otherwise only a slit
             whose edges are tagged on both sides stays open.
+        scale: What the coordinates are multiplied by: 1e-3 takes millimetres to metres.
+        tags: DOLFIN's .xml or .xdmf file of the edges' tags, unless its name gives it away.
 
     Returns:
-        The mesh, with the file's groups as its tags. Its `repairs` say what was mended.
+        The mesh, with the file's groups as its tags. Its `repairs` say what was mended, and a
+        name that it cannot keep gives a warning.
 
     Raises:
         InputError: If the file cannot be read, or holds no plane mesh.
@@ -64,8 +60,14 @@ def read_mesh(comm: MPI.Comm, path: StrPath, *, keep_slits: bool = False) -> Mes
     if not isinstance(comm, MPI.Comm):
         raise InputError("the communicator comes first: read_mesh(comm, path)")
     with collective(comm):
-        polygons = read_polygons(path, keep_slits=keep_slits) if comm.rank == 0 else None
-    return scatter_mesh(comm, polygons)
+        polygons = None
+        if comm.rank == 0:
+            polygons = read_polygons(path, keep_slits=keep_slits, scale=scale, tags=tags)
+    msh = scatter_mesh(comm, polygons)
+    for note in msh.repairs:
+        if note.startswith(LEFT_OUT):
+            warn(comm, f"{os.fspath(path)}: {note}")
+    return msh
 
 
 def write_mesh(path: StrPath, msh: Mesh) -> None:
@@ -88,11 +90,16 @@ def write_mesh(path: StrPath, msh: Mesh) -> None:
                 warnings.warn(loss, stacklevel=2)
 
 
-def read_polygons(path: StrPath, *, keep_slits: bool = False) -> Polygons:
+def read_polygons(
+    path: StrPath, *, keep_slits: bool = False, scale: float = 1.0, tags: StrPath | None = None
+) -> Polygons:
     """The mended and checked mesh of a file, on this rank alone."""
     file = user_path(path)
+    if not (isinstance(scale, numbers.Real) and 1e-30 <= scale <= 1e30):
+        raise InputError(f"scale must be a positive number, not {scale!r}")
     try:
-        return repair(_read_raw(file), keep_slits=keep_slits)
+        polygons = repair(_read_raw(file, tags), keep_slits=keep_slits)
+        return replace(polygons, points=polygons.points * scale)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
@@ -104,9 +111,9 @@ def write_polygons(path: StrPath, polygons: Polygons) -> tuple[str, ...]:
         What the format could not hold, a sentence each.
     """
     suffix = Path(path).suffix.lower()
-    if suffix not in _WRITTEN:
-        raise InputError(f"cannot write {path}: the extension must be one of {' '.join(_WRITTEN)}")
-    module = _WRITTEN[suffix]
+    if suffix not in WRITERS:
+        raise InputError(f"cannot write {path}: the extension must be one of {' '.join(WRITERS)}")
+    module = WRITERS[suffix]
     if module is gmsh and polygons.counts.max() > 4:
         cell = polygons.counts.argmax()
         raise InputError(
@@ -127,37 +134,28 @@ def write_polygons(path: StrPath, polygons: Polygons) -> tuple[str, ...]:
 
 def describe(polygons: Polygons) -> dict[str, Any]:
     """What `vem-petsc mesh check` reports, in types that JSON takes."""
-    edges: dict[str, list[Array]] = {}
-    for group in polygons.facet_groups:
-        keys = edge_keys(group.members, len(polygons.points))
-        edges.setdefault(group.name or str(group.number), []).append(keys)
+    edges = {
+        group.name or str(group.number): edge_keys(group.members, len(polygons.points))
+        for group in polygons.facet_groups
+    }
     return {
         "cells": polygons.num_cells,
         "area": float(polygons.signed_areas().sum()),
         "boundary_length": float(polygons.edges().lengths[unshared_corners(polygons)].sum()),
-        "boundaries": {name: len(np.unique(np.concatenate(keys))) for name, keys in edges.items()},
+        "boundaries": {name: len(np.unique(keys)) for name, keys in edges.items()},
         "repairs": list(polygons.repairs),
     }
 
 
-def _read_raw(path: Path) -> Polygons:
-    with refusing("cannot read it"):
-        if not path.is_file():
-            raise InputError("it is not a file" if path.exists() else "the file does not exist")
-        with path.open("rb") as file:
-            start = file.read(64)
-        module = _READ.get(path.suffix.lower(), other)
-        if module is other and not other.formats_of(path):
-            raise InputError(
-                f"unknown extension {path.suffix!r}; "
-                f"mesh files end in {' '.join(_READ)}, or an extension that meshio reads"
-            )
-        if not start:
-            raise InputError("the file is empty")
-        if start.startswith(b"version https://git-lfs"):
-            raise InputError("this is a Git LFS pointer, not the mesh; run `git lfs pull`")
-        if module is gmsh and start.lstrip().startswith(b"("):
-            module = other  # Fluent's meshes end in .msh too.
-        # Damaged numbers overflow on their way to the check that names them.
-        with np.errstate(all="ignore"):
-            return module.read(path)
+def _read_raw(path: Path, tags: StrPath | None) -> Polygons:
+    # Damaged numbers overflow on their way to the check that names them.
+    with refusing("cannot read it"), np.errstate(all="ignore"):
+        reader = reader_of(path)
+        polygons = reader.read(path)
+        for file in tag_files(path, reader) if tags is None else [user_path(tags)]:
+            if not file.is_file():
+                raise InputError(f"its file of tags, {file}, does not exist")
+            if (tag_reader := reader_of(file)) not in (dolfin, xdmf):
+                raise InputError(f"{file} is neither of DOLFIN's files of tags, .xml and .xdmf")
+            polygons = tag_reader.with_tag_file(polygons, file)
+        return polygons

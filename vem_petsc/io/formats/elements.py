@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vem_petsc.arrays import Array, offsets_of, ranges
+from vem_petsc.arrays import Array, find_rows, offsets_of, ranges, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.polygons import Group, Polygons
 
@@ -77,7 +77,19 @@ def to_polygons(points: Array, elements: Elements, groups: ElementGroups) -> Pol
     if elements.orders[is_cell].max() == 1:
         return polygons
     steps = ranges(0 * counts, counts) % np.repeat(elements.orders[is_cell], counts)
-    return replace(polygons, edge_nodes=vertices[steps > 0])
+    edges = [replace(g, members=_through_nodes(polygons, steps, g.members)) for g in edges]
+    return replace(polygons, facet_groups=tuple(edges), edge_nodes=vertices[steps > 0])
+
+
+def _through_nodes(polygons: Polygons, steps: Array, lines: Array) -> Array:
+    """A line between two corners of a cell becomes the parts into which their side is cut."""
+    first = np.flatnonzero(steps == 0)
+    counts, sides = np.diff(first, append=len(steps)), polygons.sides()
+    whole = np.sort(np.column_stack([sides[first, 0], sides[first + counts - 1, 1]]), axis=1)
+    distinct = unique_rows(whole)[0]
+    found = find_rows(whole[distinct], np.sort(lines, axis=1))
+    cut = distinct[found[found >= 0]]
+    return np.concatenate([lines[found < 0], sides[ranges(first[cut], counts[cut])]])
 
 
 def groups_by_tag(
@@ -97,7 +109,7 @@ def groups_by_tag(
         if dimension == 1 or len(parts) == 1:
             parts = {n: part for n, part in parts.items() if n or (dimension, 0) in names}
         for number in parts.keys() | {number for of, number in names if of == dimension}:
-            name = names.get((dimension, number))
+            name = names.get((dimension, number)) or None
             groups.append((dimension, Group(number, name, parts.get(number, listed[:0]))))
     return groups
 

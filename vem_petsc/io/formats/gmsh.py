@@ -59,7 +59,7 @@ class _Listed(NamedTuple):
 
 def read(path: Path) -> Polygons:
     """Groups are the physical ones, or the curves and surfaces if no element is in any."""
-    version, sections = open_sections(path.read_bytes())
+    version, sections = open_sections(text.contents(path))
     names: Names = {}
     entities: _Entities = {}
     nodes: list[tuple[Array, Array]] = []

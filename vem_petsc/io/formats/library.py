@@ -32,8 +32,8 @@ def reading_as(format_name: str) -> Iterator[None]:
                 # meshio prints the reason, and then exits.
                 detail = " ".join(said.getvalue().split()) or "no reason given"
             raise InputError(
-                f"the file is truncated, damaged, or in no form of the {format_name} format "
-                f"that can be read ({detail[:200]})"
+                f"this form of the {format_name} format is unsupported, unless the file is "
+                f"truncated ({detail[:200]})"
             ) from error
 
 

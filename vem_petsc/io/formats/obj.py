@@ -16,7 +16,7 @@ _IGNORED = {"vt", "vn", "vp", "o", "s", "p", "mg", "usemtl", "mtllib", "usemap",
 
 def read(path: Path) -> Polygons:
     """Groups are numbered from 1 as they appear. Negative indices count backwards."""
-    content = text.decode(path.read_bytes())
+    content = text.read(path)
     lines = re.sub(r"\\[ \t]*\n", " ", text.without_comments(content)).split("\n")
     keys = np.array([(line.split(None, 1) or [""])[0][:8].lower() for line in lines])
     for line in np.flatnonzero(~np.isin(keys, [*_IGNORED, "", "v", "f", "l", "g"]))[:1]:

@@ -16,7 +16,7 @@ _KEYWORD = re.compile(r"\s*((?:ST)?C?N?)(n?)OFF(\s+BINARY)?", re.IGNORECASE)
 
 def read(path: Path) -> Polygons:
     """Text only. The keyword may be missing, and colours and normals are skipped."""
-    content = text.without_comments(text.decode(path.read_bytes()))
+    content = text.without_comments(text.read(path))
     keyword = _KEYWORD.match(content)
     if keyword and keyword[3]:
         raise InputError("binary OFF is not supported; save it as text")

@@ -1,8 +1,6 @@
 """The remaining formats that meshio reads."""
 
-import gzip
 import io
-import os
 import re
 import tempfile
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vem_petsc.arrays import Array, offsets_of, unique_rows
+from vem_petsc.arrays import offsets_of, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import text, vtk_cells
 from vem_petsc.io.formats.elements import (
@@ -18,10 +16,10 @@ from vem_petsc.io.formats.elements import (
     groups_by_tag,
     joined,
     solid_cell_error,
-    to_polygons,
 )
 from vem_petsc.io.formats.library import reading_as
-from vem_petsc.mesh.polygons import Group, Polygons
+from vem_petsc.io.formats.sets import with_node_sets, with_sets
+from vem_petsc.mesh.polygons import Polygons
 
 if TYPE_CHECKING:
     from meshio import Mesh
@@ -39,13 +37,13 @@ _VTK_TYPES = {
     "quad9": 28,
     "polygon": 7,
 }
-_TEXT = ("abaqus", "avsucd", "mdpa", "nastran", "netgen", "permas", "su2", "tecplot", "wkt")
+_TEXT = ("avsucd", "mdpa", "nastran", "permas", "tecplot", "wkt")
 _TEXT_OR_BINARY = ("ansys", "medit", "ply", "stl", "vtk")
-_CELL_COUNTS = {"ply": rb"element face (\d+)", "su2": rb"NELEM\s*=\s*(\d+)"}
+_CELL_COUNTS = {"ply": rb"element face (\d+)"}
 _ENDS = {"permas": "$fin", "stl": "endsolid"}
 # The formats that meshio reads from an open file, and the mode that each expects.
 _FROM_STREAM = {
-    **dict.fromkeys(("avsucd", "nastran", "permas", "su2", "tecplot"), "r"),
+    **dict.fromkeys(("avsucd", "nastran", "permas", "tecplot"), "r"),
     **dict.fromkeys(("ansys", "mdpa", "ply"), "rb"),
 }
 
@@ -54,36 +52,25 @@ def formats_of(path: Path) -> list[str]:
     """The formats that a file of this name may have, as meshio calls them."""
     import meshio
 
-    name = path.name.lower()
+    name = path.name.lower().removesuffix(".gz")
     known = meshio.extension_to_filetypes
     found = [kind for end in known if name.endswith(end) for kind in known[end]]
     return [kind for kind in found if kind not in ("gmsh", "svg")]
 
 
 def read(path: Path, kind: str | None = None) -> Polygons:
-    """As meshio's format `kind`: by default that of the extension, or else Fluent's."""
+    """As meshio's format `kind`: by default that of the extension."""
     import meshio
 
-    kind = kind or (formats_of(path) or ["ansys"])[0]
-    if kind == "tetgen":
-        raise solid_cell_error("meshio reads .node and .ele files as TetGen's tetrahedra")
+    kind = kind or formats_of(path)[0]
     with reading_as(kind), tempfile.TemporaryDirectory() as folder:
-        raw = path.read_bytes()
-        if path.suffix.lower() == ".gz":
-            raw, path = gzip.decompress(raw), path.with_suffix("")
+        raw = text.contents(path)
         if kind in _TEXT or (kind in _TEXT_OR_BINARY and _is_text(raw)):
             raw = text.decode(raw).encode()
         if kind == "wkt":
             return _triangles_of_wkt(raw.decode())
-        if kind == "abaqus":
-            # Its includes are named relative to the file, and the copy lies elsewhere.
-            raw = re.sub(
-                rb"(?im)^(\*include[^=\n]*=)\s*(.*\S)",
-                lambda line: line[1] + os.fsencode(path.parent.absolute() / os.fsdecode(line[2])),
-                raw,
-            )
         # meshio wants UTF-8 and a lower-case extension.
-        copy = Path(folder) / path.name.lower()
+        copy = Path(folder) / path.name.lower().removesuffix(".gz")
         copy.write_bytes(raw)
         if kind not in _FROM_STREAM:
             return _polygons(_complete(meshio.read(copy, kind), kind, raw))
@@ -159,29 +146,28 @@ def _polygons(mesh: "Mesh") -> Polygons:
         if vtk_cells.tag_rank(name) is not None
     }
     tags = vtk_cells.cell_tags(arrays, starts[-1])
-    groups = groups_by_tag(elements.dimensions, tags, _names(mesh, elements.dimensions, tags))
-    for name, parts in mesh.cell_sets.items():
-        listed = [
-            start + np.asarray(part, dtype=np.int64)
-            for start, part in zip(starts, parts, strict=False)
-            if part is not None
-        ]
-        members = np.concatenate([starts[:0], *listed])
-        for dimension in np.unique(elements.dimensions[members]).tolist():
-            number = 1 + max([0, *(group.number for of, group in groups if of == dimension)])
-            groups.append((dimension, Group(number, name, members)))
-    return to_polygons(np.asarray(mesh.points), elements, groups)
+    groups = groups_by_tag(elements.dimensions, tags, _names(mesh))
+    sets = {
+        name: np.concatenate(
+            [starts[:0]]
+            + [
+                s + np.asarray(p, dtype=np.int64)
+                for s, p in zip(starts, parts, strict=False)
+                if p is not None
+            ]
+        )
+        for name, parts in mesh.cell_sets.items()
+    }
+    return with_node_sets(
+        with_sets(np.asarray(mesh.points), elements, sets, groups), mesh.point_sets
+    )
 
 
-def _names(mesh: "Mesh", dimensions: Array, tags: Array) -> Names:
-    """Names of tags: pairs of number and dimension in the field data, or MED's families."""
-    names = {
+def _names(mesh: "Mesh") -> Names:
+    """Names of tags: pairs of number and dimension in the field data."""
+    return {
         (int(value[1]), int(value[0])): name
         for name, value in mesh.field_data.items()
         if isinstance(value, np.ndarray | list) and np.shape(value) == (2,)
         if np.asarray(value).dtype.kind in "iu"
     }
-    for number, family in getattr(mesh, "cell_tags", {}).items():
-        for dimension in np.unique(dimensions[tags == number]).tolist():
-            names[dimension, int(number)] = ", ".join(family)
-    return names

@@ -1,9 +1,12 @@
 """Decodes text files, and reads their numbers without a Python loop."""
 
 import codecs
+import gzip
 import re
 import warnings
+import zlib
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +20,25 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dDqQ](?=[-+]?\d)|(?<=\d)(?=[-+]\d{3}(?!\S))")
+
+
+def contents(path: Path, most: int = -1) -> bytes:
+    """The bytes of a file, or its first; uncompressed if its name ends in .gz."""
+    try:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+            return file.read(most)
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"the compressed file is truncated or damaged ({error})") from None
+
+
+def read(path: Path) -> str:
+    """Those, as `decode` gives them."""
+    return decode(contents(path))
+
+
+def padded_name(raw: bytes) -> str:
+    """A name from a field of fixed width."""
+    return decode(raw.partition(b"\0")[0]).strip()
 
 
 def wide_encoding(raw: bytes) -> str | None:

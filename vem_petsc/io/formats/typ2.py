@@ -16,7 +16,7 @@ _HEADING = re.compile(r"^[ \t]*(?!nan\b|inf\b|infinity\b)[^\s\d.+,-].*", re.I | 
 
 def read(path: Path) -> Polygons:
     """The headings may say anything. Sections after the cells are ignored."""
-    sections = _sections(text.decode(path.read_bytes()))
+    sections = _sections(text.read(path))
     values = _next(sections, "vertices")
     num_points = text.claimed(values[0], (len(values) - 1) // 2, "vertices")
     if len(values) != 1 + 2 * num_points:

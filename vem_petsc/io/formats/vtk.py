@@ -80,7 +80,7 @@ class _Cursor:
 
 def read(path: Path) -> Polygons:
     """Unstructured grids and PolyData; meshio reads the other kinds of data set."""
-    raw = path.read_bytes()
+    raw = text.contents(path)
     header = _HEADER.match(raw)
     if header is None or header[1].lower() == b"ascii":
         raw = text.decode(raw).encode()

@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections.abc import Iterable
 from dataclasses import replace
 from urllib.parse import quote, unquote
 
@@ -9,14 +10,25 @@ import numpy as np
 
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.errors import InputError
-from vem_petsc.io.formats.elements import Elements, groups_by_tag, solid_cell_error, to_polygons
+from vem_petsc.io.formats.elements import (
+    Elements,
+    groups_by_tag,
+    joined,
+    solid_cell_error,
+    to_polygons,
+)
 from vem_petsc.io.formats.text import integers
 from vem_petsc.mesh.polygons import Group, Polygons
 
 VERTICES, LINES, STRIP, POLYGON, PIXEL = 2, 4, 6, 7, 8
 # The types in the four lists of a PolyData, in the order that numbers its cells.
 POLY_DATA = (VERTICES, LINES, POLYGON, STRIP)
-_QUADRATIC_POLYGON, _CURVE, _TRIANGLE, _QUADRILATERAL = 36, 68, 69, 70
+QUADRATIC_POLYGON, _CURVE, _TRIANGLE, _QUADRILATERAL = 36, 68, 69, 70
+POINT, LINE, QUADRATIC_LINE, TRIANGLE, QUADRATIC_TRIANGLE = 1, 3, 21, 5, 22
+# The triangle or quadrilateral that has so many nodes.
+BY_NODES = {3: TRIANGLE, 6: QUADRATIC_TRIANGLE, 7: 34, 4: 9, 8: 23, 9: 28}
+# The columns of a quadratic triangle whose last three nodes lie opposite its corners.
+OPPOSITE_NODES = [0, 1, 2, 5, 3, 4]
 # Type -> dimension, corners, order, nodes; 0 where the number of nodes decides.
 _SHAPES = {
     **dict.fromkeys((0, 1, VERTICES), (0, 0, 1, 0)),
@@ -32,7 +44,7 @@ _SHAPES = {
     28: (2, 4, 2, 9),
     34: (2, 3, 2, 7),
     35: (1, 2, 3, 4),
-    _QUADRATIC_POLYGON: (2, 0, 2, 0),
+    QUADRATIC_POLYGON: (2, 0, 2, 0),
     _CURVE: (1, 2, 0, 0),
     _TRIANGLE: (2, 3, 0, 0),
     _QUADRILATERAL: (2, 4, 0, 0),
@@ -70,6 +82,14 @@ def cell_tags(arrays: dict[str, Array], count: int) -> Array:
             if tags.any():
                 break
     return tags
+
+
+def in_blocks(blocks: Iterable[tuple[int, Array]]) -> Elements:
+    """From a type and the nodes (cells, n) of each block."""
+    parts = [(np.full(len(n), kind), np.full(len(n), n.shape[1]), n.ravel()) for kind, n in blocks]
+    if not parts:
+        raise InputError("the file is truncated, or has no cells")
+    return vtk_elements(*joined(parts))
 
 
 def vtk_elements(types: Array, sizes: Array, nodes: Array) -> Elements:

@@ -11,7 +11,7 @@ from vem_petsc.arrays import Array, offsets_of, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import vtk_cells
 from vem_petsc.io.formats.elements import joined
-from vem_petsc.io.formats.text import claimed, integers
+from vem_petsc.io.formats.text import claimed, contents, integers
 from vem_petsc.io.formats.vtk_xml_arrays import VtkXml, whole_attribute
 from vem_petsc.io.formats.vtu_writer import POINT_LABELS, write
 from vem_petsc.io.formats.xml_text import child
@@ -51,7 +51,7 @@ def read(path: Path) -> Polygons:
 
 
 def _pieces(path: Path, depth: int) -> Iterator[_Piece]:
-    file = VtkXml(path.read_bytes())
+    file = VtkXml(contents(path))
     kind = file.root.get("type", "")
     if kind in ("UnstructuredGrid", "PolyData"):
         grid = child(file.root, kind)

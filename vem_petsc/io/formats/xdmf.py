@@ -6,9 +6,11 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array, find_rows, offsets_of, ranges
 from vem_petsc.errors import InputError
+from vem_petsc.geometry import tolerances
 from vem_petsc.io.formats import text, vtk_cells
 from vem_petsc.io.formats.elements import groups_by_tag, one_tag_each, solid_cell_error
 from vem_petsc.io.formats.library import reading_as
@@ -33,10 +35,7 @@ _SOLID_CODES = {6, 7, 8, 9, 16, *range(38, 73)}
 
 def read(path: Path) -> Polygons:
     """The first grid is the mesh. Further grids on its points give tags."""
-    domain = child(parse_xml(path.read_bytes()), "Domain")
-    grids = [grid for grid in _grids(domain) if grid.find("Topology") is not None]
-    if not grids:
-        raise InputError("the file has no <Grid> with a <Topology>")
+    grids = _grids_with_cells(path)
     points = _points(child(grids[0], "Geometry"), path)
     cells = _cells(grids[0], path)
     polygons = vtk_cells.from_vtk_cells(points, *cells, _tag_arrays(grids[0], path, any_name=False))
@@ -51,6 +50,18 @@ def read(path: Path) -> Polygons:
         if (name := item.get("Name", "")).startswith("vem_petsc_")
     }
     return vtk_cells.with_stored_groups(polygons, stored)
+
+
+def with_tag_file(polygons: Polygons, path: Path) -> Polygons:
+    """Add the tags of a file that lists some of the mesh's edges or cells again."""
+    for grid in _grids_with_cells(path):
+        same = None
+        if (own := grid.find("Geometry")) is not None:
+            points = _points(own, path)[:, :2]
+            gaps, same = cKDTree(polygons.points[:, :2]).query(points)
+            same[gaps > tolerances.ON_LINE * np.ptp(polygons.points, axis=0).max()] = -1
+        polygons = _with_tags(polygons, grid, path, same)
+    return polygons
 
 
 def write(path: Path, polygons: Polygons) -> None:
@@ -86,6 +97,13 @@ def _data_item(values: Array) -> str:
         f'<DataItem DataType="{kind}" Precision="8" Dimensions="{shape}" Format="XML">\n'
         f"{text.format_rows(values.reshape(len(values), -1))}</DataItem>\n"
     )
+
+
+def _grids_with_cells(path: Path) -> list[Element]:
+    domain = child(parse_xml(text.contents(path)), "Domain")
+    if grids := [grid for grid in _grids(domain) if grid.find("Topology") is not None]:
+        return grids
+    raise InputError("the file has no <Grid> with a <Topology>")
 
 
 def _grids(domain: Element) -> Iterator[Element]:
@@ -192,10 +210,16 @@ def _mixed(values: Array) -> tuple[Array, Array, Array]:
     return types, sizes, values[ranges(starts, sizes)]
 
 
-def _with_tags(polygons: Polygons, grid: Element, path: Path) -> Polygons:
-    """Add the tags of a grid that lists some of the mesh's edges or cells again."""
-    cells, arrays = _cells(grid, path), _tag_arrays(grid, path, any_name=True)
-    elements = vtk_cells.vtk_elements(*cells)
+def _with_tags(
+    polygons: Polygons, grid: Element, path: Path, same: Array | None = None
+) -> Polygons:
+    """Add those of a grid. `same` gives the mesh's point for each of its own, or −1."""
+    (types, sizes, nodes), arrays = _cells(grid, path), _tag_arrays(grid, path, any_name=True)
+    if same is not None:
+        if ((nodes < 0) | (nodes >= len(same))).any() or (same[nodes] < 0).any():
+            raise InputError(f"{path} holds the tags of another mesh")
+        nodes = same[nodes]
+    elements = vtk_cells.vtk_elements(types, sizes, nodes)
     tags = vtk_cells.cell_tags(arrays, len(elements.starts))
     edges, areas = [], []
     for dimension, group in groups_by_tag(elements.dimensions, tags, {}):

@@ -8,7 +8,7 @@ from vem_petsc.arrays import Array, offsets_of, smallest_at
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.graphs import lowest_linked
-from vem_petsc.mesh.polygons import Polygons, renumbered
+from vem_petsc.mesh.polygons import Group, Polygons, renumbered
 from vem_petsc.mesh.repair import checks, edge_groups
 from vem_petsc.mesh.repair.coordinates import in_double_precision, in_the_plane, relative_precision
 from vem_petsc.mesh.repair.edge_nodes import with_curves
@@ -32,7 +32,7 @@ def repair(polygons: Polygons, *, keep_slits: bool = False) -> Polygons:
     Raises:
         InputError: If the cells are no plane mesh.
     """
-    mesh = _with_standard_arrays(polygons)
+    mesh = _with_standard_arrays(_one_group_a_name(polygons))
     checks.check_arrays(mesh)
     precision = relative_precision(mesh.points)
     mesh = in_the_plane(in_double_precision(_without_stray_values(mesh)), precision)
@@ -61,6 +61,24 @@ def repair(polygons: Polygons, *, keep_slits: bool = False) -> Polygons:
         mesh = with_curves(mesh)
         used = _used(mesh)
     return replace(_renumbered(mesh, np.cumsum(used) - 1), points=mesh.points[used])
+
+
+def _one_group_a_name(mesh: Polygons) -> Polygons:
+    """A name stands for one number, so namesakes go by the first of theirs."""
+    kinds, shared = [], set()
+    for groups in (mesh.facet_groups, mesh.cell_groups):
+        namesakes: dict[str | int, list[Group]] = {}
+        for group in groups:
+            namesakes.setdefault(group.name or group.number, []).append(group)
+        shared |= {str(name) for name, same in namesakes.items() if len(same) > 1}
+        kinds.append(
+            tuple(
+                replace(same[0], members=np.concatenate([group.members for group in same]))
+                for same in namesakes.values()
+            )
+        )
+    note = f"joined namesake groups under their first numbers: {', '.join(sorted(shared))}"
+    return _noted(replace(mesh, facet_groups=kinds[0], cell_groups=kinds[1]), len(shared), note)
 
 
 def _with_standard_arrays(mesh: Polygons) -> Polygons:
