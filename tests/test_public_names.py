@@ -66,7 +66,7 @@ def samples(tmp_path_factory):
 
 def parameters(thing):
     """As in `(a, b=1, *, c=None)`; nothing for what is not called."""
-    if not (inspect.isroutine(thing) or inspect.isclass(thing)) or thing.__name__ in TYPES:
+    if not (callable(thing) and hasattr(thing, "__name__")) or thing.__name__ in TYPES:
         return ""
     if inspect.isclass(thing) and issubclass(thing, Exception):
         return ""
