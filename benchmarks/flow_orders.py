@@ -32,7 +32,11 @@ def kovasznay(cells, degree, reynolds=40):
     decay, turn = ufl.exp(rate * x), 2 * np.pi * y
     u = ufl.as_vector([1 - decay * ufl.cos(turn), rate / (2 * np.pi) * decay * ufl.sin(turn)])
     boundary = {"default": flow.Velocity(u)}
-    solution = flow.NavierStokes(msh, degree, boundary=boundary, viscosity=1 / reynolds).solve()
+    # With a new Jacobian in each step, the residuals fall quadratically.
+    options = {"vem_reuse_jacobian": False}
+    solution = flow.NavierStokes(
+        msh, degree, boundary=boundary, viscosity=1 / reynolds, petsc_options=options
+    ).solve()
     return solution, solution.errors(u, (1 - decay**2) / 2)
 
 

@@ -95,7 +95,7 @@ def test_a_spline_is_a_smooth_wall(solve):
         ("[accuracy]\ntolerance = 5\n", "it is relative"),
         ("[accuracy]\nmax_cells = 5\n", "accuracy.tolerance"),
         ("[accuracy]\ntolerance = 0.1\n[time]\nstep = 1\nend = 2\n", "for steady flow"),
-        ("tolerance = 0.1\n", "belongs in [accuracy]"),
+        ("tolerance = 0.1\n", "belongs in [time] or [accuracy]"),
     ],
 )
 def test_bad_tables(solve, more, message):

@@ -63,7 +63,7 @@ def test_steady_cylinder():
 
 @pytest.mark.serial
 def test_unsteady_cylinder_up_to_its_largest_drag():
-    stepper = load("unsteady_cylinder", "benchmarks").make_stepper(200, 2, 16)
+    stepper = load("unsteady_cylinder", "benchmarks").make_stepper(2, 200, 16, scheme="implicit")
     stepper.run(4)
     assert 20 * max(stepper.history["force_x:cylinder"]) == pytest.approx(2.950921575, rel=0.05)
     assert max(stepper.history["divergence_l2"]) < 1e-12
