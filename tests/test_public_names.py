@@ -24,8 +24,11 @@ PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
 # Functions make these, and their constructors are private.
 TYPES = {"CellType", "DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
 # What the library's other modules use of public classes. It is not documented, and may change.
+# The shapes' motions are pinned as `Domain`'s.
 INTERNAL = re.compile(
     r"""mesh\.(Domain|Disk|Polygon|Rectangle|Spline)\.(terms|centre|radius|name|points|names|pieces)
+    | mesh\.Spline\.(knots|corners)
+    | mesh\.(Disk|Polygon|Rectangle|Spline)\.(moved|scaled|turned)\(.*\)
     | mesh\.\w+\.region
     | flow\.Solution\.estimated\(wanted\)
     | mesh\.MeshTags\.mesh

@@ -136,7 +136,7 @@ def test_a_slit_stays_a_wall_on_request(solve, comm):
         boundary.default.velocity = ["y", 0]
         report.flux = ["slit"]"""
     assert solve(text).summary["flux"]["slit"] == approx(0, abs=1e-12)
-    message = "mesh.boundaries.slit holds at both ends of no boundary edge; the mesh spans x from 0"
+    message = "mesh.boundaries.slit holds along no edge of the boundary; the mesh spans x from 0"
     assert message in solve(text.replace("true", "false"), status=2).err
 
 

@@ -48,10 +48,17 @@ def make_parser() -> argparse.ArgumentParser:
     solve = commands.add_parser(
         "solve",
         help="solve a case file",
-        usage="%(prog)s CASE.toml [--json FILE] [--restart] [PETSc options]",
+        usage="%(prog)s CASE.toml [--set KEY=VALUE] [--json FILE] [--restart] [PETSc options]",
         epilog="PETSc options, such as -ksp_monitor, follow the case and override its [petsc].",
     )
     solve.add_argument("case", metavar="CASE.toml", type=_path, help="the case file")
+    solve.add_argument(
+        "--set",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="override a key, as in flow.viscosity=0.01, or a name of [define]; may be repeated",
+    )
     solve.add_argument("--restart", action="store_true", help="go on from the last checkpoint")
 
     mesh = commands.add_parser("mesh", help="check or convert a mesh file")

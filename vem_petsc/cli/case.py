@@ -73,7 +73,7 @@ def read_text(path: Path) -> str:
 
 def parse_case(text: str, folder: Path) -> Case:
     """The case of a text. A mesh file's path starts at `folder`."""
-    root = Entry(_parse_toml(text), "", dict(BUILT_IN))
+    root = Entry(parse_toml(text), "", dict(BUILT_IN))
     if (version := root["version"].otherwise(1).integer(1, 10**6)) > FORMAT_VERSION:
         raise InputError(
             f"the case has format version {version}, and vem_petsc {__version__} reads up to "
@@ -104,7 +104,8 @@ def parse_case(text: str, folder: Path) -> Case:
     return case
 
 
-def _parse_toml(text: str) -> dict[str, Toml]:
+def parse_toml(text: str) -> dict[str, Toml]:
+    """The tables of a text, or an error that hints at the usual slips."""
     # tomllib's time and memory grow with the square of the number of parts in a dotted key.
     if re.search(r"""(?m)^[\[ \t]*+(?:[\w"' \t-]++\.){100}""", text):
         raise InputError("a key has more than 100 parts")

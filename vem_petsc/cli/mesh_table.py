@@ -13,14 +13,14 @@ _SOURCES = {
     "voronoi": ("domain", "size", "seed", "smoothing"),
     "grid": ("domain", "cell_type", "dual"),
 }
-_SHAPES = ("rectangle", "disk", "polygon", "spline")
+_SHAPES = ("rectangle", "disk", "polygon", "spline", "file")
 _CELL_TYPES = ("quadrilateral", "triangle")
 KEYS = (*_SOURCES, *dict.fromkeys(sum(_SOURCES.values(), ())), "boundaries", "regions")
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A rectangle (two corners), disk (centre), polygon or spline, and what joins or cuts it."""
+    """A rectangle (two corners), disk (centre), polygon, spline or file, and what changes it."""
 
     kind: str
     points: tuple[tuple[float, float], ...]
@@ -29,6 +29,16 @@ class Shape:
     add: tuple["Shape", ...] = ()
     remove: tuple["Shape", ...] = ()
     region: str | None = None
+    file: Path | None = None
+    folder: Path = field(default=Path(), compare=False)
+    scale: float = 1.0
+    turn: float = 0.0
+    move: tuple[float, float] = (0.0, 0.0)
+
+    def files(self) -> list[Path]:
+        """Its own, and those of its parts."""
+        own = [self.folder / self.file] if self.file else []
+        return own + [file for part in (*self.add, *self.remove) for file in part.files()]
 
 
 @dataclass(frozen=True)
@@ -60,7 +70,7 @@ def read_mesh_table(table: Entry, folder: Path, adapts: bool) -> MeshTable:
         if name not in (source, *_SOURCES[source], "boundaries", "regions"):
             users = " or ".join(other for other, keys in _SOURCES.items() if name in keys)
             entry.refuse(f"this goes with {users}, not with {source}")
-    domain = _shape(table["domain"]) if table["domain"] else None
+    domain = _shape(table["domain"], folder) if table["domain"] else None
     grid = None
     if source == "grid":
         grid = tuple(n.integer(1, MAX_CELLS) for n in table["grid"].list("[columns, rows]", 2))
@@ -86,21 +96,27 @@ def read_mesh_table(table: Entry, folder: Path, adapts: bool) -> MeshTable:
     )
 
 
-def _shape(table: Entry) -> Shape:
-    kind = table.only((*_SHAPES, "name", "region", "add", "remove")).one_of(_SHAPES)
-    radius = None
-    if kind == "disk":
+def _shape(table: Entry, folder: Path) -> Shape:
+    keys = *_SHAPES, "name", "region", "add", "remove", "scale", "turn", "move"
+    kind = table.only(keys).one_of(_SHAPES)
+    radius = file = None
+    points: tuple[tuple[float, float], ...] = ()
+    if kind == "file":
+        file = table["file"].path()
+    elif kind == "disk":
         disk = table["disk"].only(("centre", "radius"))
-        points: tuple[tuple[float, float], ...] = (disk["centre"].point(),)
+        points = (disk["centre"].point(),)
         radius = disk["radius"].positive()
     else:
         points = table[kind].points(2 if kind == "rectangle" else None)
     add, remove = (
-        tuple(map(_shape, table[name].otherwise([]).list("a list of shapes")))
+        tuple(_shape(part, folder) for part in table[name].otherwise([]).list("a list of shapes"))
         for name in ("add", "remove")
     )
     name, region = (table[key].text() if table[key] else None for key in ("name", "region"))
-    return Shape(kind, points, radius, name, add, remove, region)
+    scale, turn = table["scale"].otherwise(1).positive(), table["turn"].otherwise(0).number()
+    motion = scale, turn, table["move"].otherwise([0, 0]).point()
+    return Shape(kind, points, radius, name, add, remove, region, file, folder, *motion)
 
 
 def _conditions(table: Entry) -> dict[str, Formula]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -12,10 +11,11 @@ from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.mesh_table import MAX_CELLS, MeshTable, Shape
 from vem_petsc.errors import InputError
 from vem_petsc.memo import memoised
+from vem_petsc.mesh.boundary_parts import Condition, exact_part
 from vem_petsc.parallel import MPI, collective
 from vem_petsc.parallel.memory import require_memory
 
-Marker = Callable[[Array], Array]
+Locate = Callable[[mesh.Mesh, Condition, float], tuple[mesh.Mesh, Array]]
 
 # Well below what the leanest solve takes, Stokes flow of degree 2 with multigrid.
 _LEAST_BYTES = {"voronoi": 8000, "quadrilateral": 4000, "triangle": 2500}
@@ -37,14 +37,18 @@ def check_size(comm: MPI.Comm, table: MeshTable) -> None:
     require_memory(comm, cells * _LEAST_BYTES[kind], f"mesh.{key}: {cells:,} cells")
 
 
-def make_mesh(comm: MPI.Comm, table: MeshTable, max_cells: int | None = None) -> mesh.Mesh:
+def make_mesh(
+    comm: MPI.Comm, table: MeshTable, max_cells: int | None = None, edges: Locate = exact_part
+) -> mesh.Mesh:
     """Read or generate the cells, and add the tags that formulas define. Collective."""
     msh = _untagged(comm, table, max_cells)
     if table.dual:
         repairs, msh = msh.repairs, mesh.create_dual(msh)
         msh.repairs = repairs
-    msh.facet_tags = _with_names(msh, msh.facet_tags, table.boundaries, _boundary_edges)
-    msh.cell_tags = _with_names(msh, msh.cell_tags, table.regions, _cells)
+    tolerance = near_tolerance(msh)
+    for formulas, locate in ((table.boundaries, edges), (table.regions, _cells)):
+        for name, formula in formulas.items():
+            msh = _with_name(msh, name, formula, locate, tolerance)
     return msh
 
 
@@ -84,7 +88,9 @@ def _with_first_cells(domain: mesh.Domain, most: int) -> tuple[mesh.Domain, int]
 
 def _domain(shape: Shape) -> mesh.Domain:
     domain: mesh.Domain
-    if shape.kind == "rectangle":
+    if shape.file:
+        domain = io.read_domain(shape.folder / shape.file, shape.name, region=shape.region)
+    elif shape.kind == "rectangle":
         domain = mesh.Rectangle(shape.points[0], shape.points[1], shape.name, region=shape.region)
     elif shape.radius is not None:
         domain = mesh.Disk(shape.points[0], shape.radius, shape.name, region=shape.region)
@@ -96,43 +102,35 @@ def _domain(shape: Shape) -> mesh.Domain:
         domain = domain | _domain(other)
     for other in shape.remove:
         domain = domain - _domain(other)
-    return domain
+    domain = domain.scaled(shape.scale) if shape.scale != 1 else domain
+    domain = domain.turned(shape.turn) if shape.turn else domain
+    return domain.moved(shape.move) if any(shape.move) else domain
 
 
-def _boundary_edges(msh: mesh.Mesh, condition: Marker) -> Array:
-    return mesh.locate_entities_boundary(msh, 1, lambda x: condition(x) != 0)
-
-
-def _cells(msh: mesh.Mesh, condition: Marker) -> Array:
-    """The cells whose centroid satisfies the condition."""
+def _cells(msh: mesh.Mesh, condition: Condition, tolerance: float) -> tuple[mesh.Mesh, Array]:
+    """The same mesh, and the cells whose centroid satisfies the condition."""
     with collective(msh.comm):
-        return np.flatnonzero(condition(msh.geometry.centroids().T))
+        return msh, np.flatnonzero(condition(msh.geometry.centroids().T, tolerance))
 
 
-def _with_names(
-    msh: mesh.Mesh,
-    tags: mesh.MeshTags,
-    conditions: dict[str, Formula],
-    locate: Callable[[mesh.Mesh, Marker], Array],
-) -> mesh.MeshTags:
-    """The tags and one more for each condition, which replaces a tag of the same name."""
-    for name, condition in conditions.items():
-        found = locate(msh, partial(condition, tolerance=near_tolerance(msh)))
-        if msh.comm.allreduce(len(found)) == 0:
-            (x0, y0), (x1, y1) = msh.geometry.box
-            what = "both ends of no boundary edge" if tags.dim == 1 else "the centroid of no cell"
-            raise InputError(
-                f"{condition.key} holds at {what}; "
-                f"the mesh spans x from {x0:.9g} to {x1:.9g} and y from {y0:.9g} to {y1:.9g}"
-            )
-        same = [number for number, known in tags.names.items() if known == name]
-        number = same[0] if same else max([0, *tags.names]) + 1
-        kept = ~np.isin(tags.values, same)
-        tags = mesh.MeshTags(
-            tags.dim,
-            np.concatenate([tags.indices[kept], found]),
-            np.concatenate([tags.values[kept], np.full(len(found), number)]),
-            {**tags.names, number: name},
-            msh,
+def _with_name(
+    msh: mesh.Mesh, name: str, formula: Formula, locate: Locate, tolerance: float
+) -> mesh.Mesh:
+    """With one more tag, which replaces a tag of the same name."""
+    msh, found = locate(msh, lambda x, near: formula(x, tolerance=near), tolerance)
+    kind = "cell_tags" if locate is _cells else "facet_tags"
+    tags = getattr(msh, kind)
+    if msh.comm.allreduce(len(found)) == 0:
+        (x0, y0), (x1, y1) = msh.geometry.box
+        what = "along no edge of the boundary" if tags.dim == 1 else "at the centroid of no cell"
+        raise InputError(
+            f"{formula.key} holds {what}; "
+            f"the mesh spans x from {x0:.9g} to {x1:.9g} and y from {y0:.9g} to {y1:.9g}"
         )
-    return tags
+    same = [number for number, known in tags.names.items() if known == name]
+    number = same[0] if same else max([0, *tags.names]) + 1
+    kept = ~np.isin(tags.values, same)
+    indices = np.concatenate([tags.indices[kept], found])
+    values = np.concatenate([tags.values[kept], np.full(len(found), number)])
+    setattr(msh, kind, mesh.MeshTags(tags.dim, indices, values, {**tags.names, number: name}, msh))
+    return msh

@@ -59,7 +59,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
         from vem_petsc.cli.solve import solve
 
         names = [word[1:] for word in petsc if word[:1] == "-" and word[1:2].isalpha()]
-        return solve(given.case, given.json, given.restart, names)
+        return solve(given.case, given.json, given.restart, names, given.set)
     elif given.command == "example":
         on_root(comm, lambda: write_example(given.name))
     elif given.action == "check":

@@ -10,6 +10,7 @@ from typing import Any
 from vem_petsc.cli.accuracy import estimates, solve_steady
 from vem_petsc.cli.case import Case, parse_case, read_text
 from vem_petsc.cli.meshing import check_size, make_mesh, near_tolerance
+from vem_petsc.cli.overrides import overridden
 from vem_petsc.cli.physics import as_data, make_problem
 from vem_petsc.cli.results import check_outputs, note, show, summary_rows
 from vem_petsc.cli.unsteady import run_steps, to_resume
@@ -22,12 +23,19 @@ from vem_petsc.parallel.installation import prepare_job
 from vem_petsc.solvers.unused import complaints, unused
 
 
-def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[str]) -> int:
+def solve(
+    path: Path,
+    json: Path | None,
+    restart: bool,
+    petsc_names: Sequence[str],
+    settings: Sequence[str],
+) -> int:
     """Solve a case, and return the exit status."""
     comm, started = MPI.COMM_WORLD, time.perf_counter()
     prepare_job(comm)
     with _blaming(path):
-        case = parse_case(on_root(comm, lambda: read_text(path)), path.parent)
+        text = on_root(comm, lambda: read_text(path))
+        case = parse_case(overridden(text, settings), path.parent)
         if restart and case.checkpoint is None:
             raise InputError("--restart needs a [checkpoint] table")
         check_size(comm, case.mesh)
@@ -38,7 +46,8 @@ def solve(path: Path, json: Path | None, restart: bool, petsc_names: Sequence[st
         "checkpoint.file": case.checkpoint.file if case.checkpoint else None,
         "--json": json,
     }
-    on_root(comm, lambda: check_outputs(outputs, [path, case.mesh.file]))
+    shapes = case.mesh.domain.files() if case.mesh.domain else []
+    on_root(comm, lambda: check_outputs(outputs, [path, case.mesh.file, case.mesh.tags, *shapes]))
     if case.time is None and (timed := [f.key for f in case.formulas() if f.uses("t")]):
         note(f"the case has no [time] table, so t is 0 in {', '.join(timed)}")
     _set_unless_given(case.petsc)

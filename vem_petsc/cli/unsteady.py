@@ -18,6 +18,7 @@ from vem_petsc.io.checkpoint import read_checkpoint
 from vem_petsc.io.lock import Lock
 from vem_petsc.io.stored_mesh import share_of
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.boundary_parts import exact_part, whole_edges
 from vem_petsc.mesh.partition.distribute import build_mesh
 from vem_petsc.parallel import MPI, on_root
 
@@ -41,10 +42,14 @@ def to_resume(comm: MPI.Comm, case: Case) -> tuple[Mesh, Case]:
         case = replace(case, flow=replace(case.flow, inner_degree=case.flow.degree))
     if not case.mesh.file:
         return build_mesh(comm, saved.mesh), case
-    msh = make_mesh(comm, case.mesh)
-    if same_mesh(msh, share_of(msh), saved.mesh):
-        return msh, case
-    return earlier_mesh(msh, saved, regraded=False) or msh, case
+    # 0.1.0 split no edge where a named boundary ends.
+    for edges in (exact_part, whole_edges)[: 1 + bool(case.mesh.boundaries)]:
+        msh = make_mesh(comm, case.mesh, edges=edges)
+        if same_mesh(msh, share_of(msh), saved.mesh):
+            return msh, case
+        if earlier := earlier_mesh(msh, saved, regraded=False):
+            return earlier, case
+    return msh, case
 
 
 def run_steps(

@@ -55,12 +55,19 @@ def survey_discs(shapes: list[Shape]) -> tuple[dict[int, int], set[int]]:
 
 def without_holes(domain: Domain, alone: set[int]) -> tuple[Domain, list[Disk]]:
     """The domain before the discs with these `id`s are cut out at the end; and those discs."""
-    terms = domain.terms
+    terms = [own for term in domain.terms for own in _one_by_one(*term)]
     last = max((i for i, (added, _) in enumerate(terms) if added), default=0)
     cut = (term for _, term in terms[last + 1 :] if isinstance(term, Disk))
     holes = {id(disc): disc for disc in cut if id(disc) in alone and not disc.region}
     rest = tuple(term for term in terms if id(term[1]) not in holes)
     return Domain(rest) if holes else domain, list(holes.values())
+
+
+def _one_by_one(added: bool, term: Domain) -> list[tuple[bool, Domain]]:
+    """To cut out a union is to cut out each of its parts."""
+    if added or not term.terms or not all(sign for sign, _ in term.terms):
+        return [(added, term)]
+    return [(False, part) for _, part in term.terms]
 
 
 def snapped_polygons(shapes: list[Shape], chords: dict[int, int]) -> tuple[Drawings, float]:

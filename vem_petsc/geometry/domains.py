@@ -1,6 +1,9 @@
 """Plane domains: rectangles, discs, polygons and splines, and their unions and differences."""
 
+import math
+import numbers
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from typing import TypeGuard
 
 import numpy as np
@@ -56,6 +59,59 @@ class Domain:
 
     def __sub__(self, other: "Domain") -> "Domain":
         return self._with(False, other)
+
+    def moved(self, by: ArrayLike) -> "Domain":
+        """A copy in another place.
+
+        Args:
+            by: The displacement (x, y).
+
+        Returns:
+            The new domain. Its boundaries keep their names, as after `turned` and `scaled`.
+
+        Raises:
+            InputError: If the displacement is not finite.
+        """
+        return self._mapped(1, (0, 0), complex(*_coordinates(by, 1, "a move needs a pair (x, y)")))
+
+    def turned(self, degrees: float, about: ArrayLike = (0, 0)) -> "Domain":
+        """A copy that is turned anticlockwise.
+
+        Args:
+            degrees: The angle.
+            about: The point that stays.
+
+        Returns:
+            The new domain.
+
+        Raises:
+            InputError: If either is not finite.
+        """
+        if not (isinstance(degrees, numbers.Real) and math.isfinite(degrees)):
+            raise InputError(f"an angle must be a finite number of degrees, not {degrees!r}")
+        quarters, rest = divmod(float(degrees), 90)
+        return self._mapped(1j ** int(quarters % 4) * np.exp(1j * np.radians(rest)), about)
+
+    def scaled(self, factor: float, about: ArrayLike = (0, 0)) -> "Domain":
+        """A copy of another size.
+
+        Args:
+            factor: What lengths are multiplied by.
+            about: The point that stays.
+
+        Returns:
+            The new domain.
+
+        Raises:
+            InputError: If the factor is not positive, or the point not finite.
+        """
+        if not (isinstance(factor, numbers.Real) and 0 < float(factor) < math.inf):
+            raise InputError(f"a scale must be a positive number, not {factor!r}")
+        return self._mapped(float(factor), about)
+
+    def _mapped(self, factor: complex, about: ArrayLike, shift: complex = 0) -> "Domain":
+        fixed = complex(*_coordinates(about, 1, "`about` must be a point (x, y)"))
+        return _image(self, factor, shift + fixed * (1 - factor))
 
     def _with(self, added: bool, other: "Domain") -> "Domain":
         if not isinstance(other, Domain):
@@ -231,7 +287,7 @@ class Spline(Domain):
                 )
             before = np.cumsum(~repeats) - ~repeats
             sharp = np.unique(before[indices.astype(int)] % len(knots))
-        self.pieces = smooth_pieces(knots, sharp)
+        self.knots, self.corners, self.pieces = knots, sharp.tolist(), smooth_pieces(knots, sharp)
         self.name = _names(name, 1)[0] or UNNAMED
         try:
             drawn = np.concatenate([piece.samples[:-1] for piece in self.pieces])
@@ -260,6 +316,23 @@ def side_names(polygon: Polygon, added: bool) -> list[str]:
         for name, side in zip(polygon.names, RECTANGLE_SIDES, strict=True)
     )
     return [bottom, right, top, left]
+
+
+def _image(domain: Domain, factor: complex, shift: complex) -> Domain:
+    """Its image under z → factor z + shift, with the same names."""
+    if isinstance(domain, Disk):
+        centre, radius = factor * domain.centre + shift, abs(factor) * domain.radius
+        return Disk((centre.real, centre.imag), radius, domain.name, region=domain.region)
+    if isinstance(domain, Spline):
+        knots = as_pairs(factor * domain.knots + shift)
+        return Spline(knots, domain.corners, domain.name, region=domain.region)
+    if isinstance(domain, Polygon):
+        # A rectangle stays one, since its sides' names depend on whether it is cut out.
+        checked = Polygon(as_pairs(factor * as_complex(domain.points) + shift), domain.names)
+        image = copy(domain)
+        image.points, image.names = checked.points, checked.names
+        return image
+    return Domain(tuple((added, _image(term, factor, shift)) for added, term in domain.terms))
 
 
 def _coordinates(value: ArrayLike, dimensions: int, wanted: str) -> Array:

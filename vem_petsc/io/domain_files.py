@@ -1,0 +1,161 @@
+"""Reads a domain from an airfoil's coordinates, or from a table of an outline or of discs."""
+
+import csv
+import os
+import re
+
+import numpy as np
+
+from vem_petsc.arrays import Array
+from vem_petsc.errors import InputError
+from vem_petsc.geometry.complex_plane import as_complex
+from vem_petsc.geometry.domains import Disk, Domain, Polygon, Spline
+from vem_petsc.io.atomic import refusing
+from vem_petsc.io.formats import text
+from vem_petsc.io.paths import StrPath, user_path
+
+# A trailing edge under this share of the chord is a sharp one, written with few digits.
+_CLOSED = 2e-5
+# A nose that turns by more at one point is a wedge.
+_WEDGE = np.radians(150)
+# What a column may be called, by the first word of its heading.
+_COLUMNS = {"x": "x", "y": "y", "r": "r", "radius": "r", "d": "d", "diameter": "d"}
+_IGNORED = ("", "i", "id", "index", "label", "n", "name", "no", "z")
+
+
+def read_domain(path: StrPath, name: str | None = None, *, region: str | None = None) -> Domain:
+    """Read a shape from a file. Not collective, but every rank must read it.
+
+    Args:
+        path: An airfoil's .dat file, in Selig's or Lednicer's layout; or a .csv file whose columns
+            are x and y, for the corners of an outline, or x, y and r, for discs.
+        name: The name of its boundary; `boundary` by default.
+        region: A name for the cells within; see `mesh.Domain`.
+
+    Returns:
+        A `mesh.Spline`, a `mesh.Polygon`, or the union of the discs.
+
+    Raises:
+        InputError: If the file cannot be read, or holds no such shape.
+    """
+    file = user_path(path)
+    try:
+        if (suffix := file.suffix.lower()) not in (".dat", ".csv"):
+            raise InputError("this format is unsupported: a domain's file ends in .dat or .csv")
+        with refusing("cannot read it"):
+            content = text.without_comments(text.read(file))
+        lines = {n: line for n, line in enumerate(content.split("\n"), 1) if line.strip(" \t,;")}
+        if not lines:
+            raise InputError("the file is empty")
+        rows = _cells(lines)
+        if suffix == ".dat":
+            return Spline(*_airfoil(_numbers(rows, [0, 1])), name, region=region)
+        table = _named_columns(rows)
+        if table.shape[1] == 2:
+            return Polygon(table, name, region=region)
+        return Domain(
+            tuple((True, Disk((x, y), r, name, region=region)) for x, y, r in table.tolist())
+        )
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
+
+
+def _cells(lines: dict[int, str]) -> dict[int, list[str]]:
+    """Those of each line. The last line tells what parts them; a comma that does not is decimal."""
+    last = next(reversed(lines.values())).strip()
+    mark = next((mark for mark in ";\t," if mark in last), None)
+    if mark == "," and re.search(r"\d +[-+]?\d", last):
+        mark = None
+    try:
+        rows = [
+            next(csv.reader([line], delimiter=mark))
+            if mark and mark in line.strip()
+            else line.split()
+            for line in lines.values()
+        ]
+    except csv.Error as error:
+        raise InputError(f"this is no table ({error})") from None
+    tidy = ([cell.strip().replace(",", ".").replace("−", "-") for cell in row] for row in rows)
+    return dict(zip(lines, tidy, strict=True))
+
+
+def _is_number(cell: str) -> bool:
+    return re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([de][-+]?\d+)?", cell, re.IGNORECASE) is not None
+
+
+def _numbers(rows: dict[int, list[str]], columns: list[int] | None = None) -> Array:
+    """From the first line that holds numbers alone; those before are titles."""
+    filled = {n: [cell for cell in row if cell] for n, row in rows.items()}
+    plain = (n for n, row in filled.items() if len(row) > 1 and all(map(_is_number, row)))
+    if (first := next(plain, None)) is None:
+        raise InputError("no line holds two or more numbers")
+    body = {n: row for n, row in filled.items() if n >= first}
+    for n, row in body.items():
+        if len(row) != len(columns or body[first]):
+            raise InputError(
+                f"line {n}: expected {len(columns or body[first])} numbers, found {len(row)}"
+            )
+    return _table(body, columns or list(range(len(body[first]))))
+
+
+def _table(rows: dict[int, list[str]], columns: list[int]) -> Array:
+    for n, row in rows.items():
+        for cell in (row[i] if i < len(row) else "" for i in columns):
+            if not _is_number(cell):
+                raise InputError(f"line {n}: expected a number, found {cell[:40]!r}")
+    if not rows:
+        raise InputError("no numbers follow the headings")
+    words = " ".join(row[i] for row in rows.values() for i in columns)
+    return text.numbers(words).reshape(-1, len(columns))
+
+
+def _named_columns(rows: dict[int, list[str]]) -> Array:
+    """Those of x and y, and for discs r."""
+    for n, row in rows.items():
+        words = [re.split(r"[^a-z]", cell.lower())[0] for cell in row]
+        if "x" not in words or "y" not in words:
+            continue
+        for cell, word in zip(row, words, strict=True):
+            if word not in (*_COLUMNS, *_IGNORED):
+                raise InputError(f"line {n}: the column {cell[:40]!r} is none of x, y, r and d")
+        named = [(_COLUMNS[word], i) for i, word in enumerate(words) if word in _COLUMNS]
+        if len(places := dict(named)) < len(named) or len(places) > 3:
+            raise InputError(f"line {n}: two columns give the same quantity")
+        body = {m: row for m, row in rows.items() if m > n}
+        for m in (m for m, cells in body.items() if any(cells[len(row) :])):
+            raise InputError(f"line {m} has more values than there are headings")
+        keys = [key for key in "xyrd" if key in places]
+        return _table(body, [places[key] for key in keys]) / [1 + (key == "d") for key in keys]
+    table = _numbers(rows)
+    if table.shape[1] > 3:
+        raise InputError(f"{table.shape[1]} columns need headings, such as x, y and r")
+    # A third column of zeros is an outline's z.
+    return table if table[:, 2:].any() else table[:, :2]
+
+
+def _airfoil(rows: Array) -> tuple[Array, list[int]]:
+    """Its points from the trailing edge round to it again, and the corners among them."""
+    counts = rows[0]
+    if (counts % 1 == 0).all() and counts.min() >= 2:
+        # Lednicer's layout counts the two surfaces, and runs along both from the nose.
+        if counts.sum() != len(rows) - 1:
+            raise InputError(f"it claims {counts.sum():g} points, but holds {len(rows) - 1}")
+        upper, lower = np.split(rows[1:], [int(counts[0])])
+        rows = np.concatenate([upper[::-1], lower])
+    rows = rows[np.append(True, np.diff(rows, axis=0).any(axis=1))]
+    points = as_complex(rows)
+    tail = (points[0] + points[-1]) / 2
+    nose = int(abs(points - tail).argmax())
+    chord, gap = abs(points[nose] - tail), abs(points[0] - points[-1])
+    if len(points) < 4:
+        raise InputError("it is truncated: an airfoil needs at least 4 points")
+    # A blunt edge lies across the airfoil; a gap along it is a surface that stops short.
+    if gap > chord / 2 or abs(((points[0] - points[-1]) / (points[nose] - tail)).real) > 0.02:
+        raise InputError(
+            "it is truncated, or does not run from the trailing edge round to it again"
+        )
+    steps = np.diff(points)
+    wedge = [nose] * bool(abs(np.angle(steps[nose] / steps[nose - 1])) > _WEDGE)
+    if gap > _CLOSED * chord:
+        return rows, [0, *wedge, len(rows) - 1]
+    return np.vstack([[tail.real, tail.imag], rows[1:-1]]), [0, *wedge]
