@@ -63,6 +63,7 @@ def samples(tmp_path_factory):
         flow.Brinkman(msh, boundary=walls, permeability=1),
         flow.NavierStokes(msh, boundary=walls),
         *(flow.Velocity((0, 0)), flow.Traction((0, 0)), flow.Pressure(0), flow.Periodic()),
+        flow.FlowRate(0),
     ]
     return {type(sample).__name__: sample for sample in made}
 

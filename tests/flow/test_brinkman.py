@@ -26,7 +26,7 @@ def test_permeability_needs_a_driven_periodic_cell(comm):
     msh = mesh.create_unit_square(comm, 2, 2)
     walls, sides = {"default": flow.NoSlip()}, ("left", "right")
     for options, message in [
-        ({"boundary": walls}, "no boundary is Periodic"),
+        ({"boundary": walls}, "that of a Periodic cell"),
         ({"boundary": {sides: flow.Periodic(), **walls}}, "drives the flow"),
         (
             {"boundary": {sides: flow.Periodic(1), **walls}, "viscosity": lambda x: 1 + x[0]},

@@ -136,7 +136,6 @@ def test_newton_and_time_steps_start_from_another_mesh():
         ({"tolerance": "1e-3"}, "tolerance must be"),
         ({"tolerance": 1e-3, "max_cells": 2.5}, "max_cells must be"),
         ({"tolerance": 1e-3, "flux": "nowhere"}, "nowhere"),
-        ({"tolerance": 1e-3, "permeability": True}, "periodic"),
         ({"tolerance": 1e-3, "initial": "x"}, "initial velocity"),
         ({"force": "top"}, "go with a tolerance"),
     ],

@@ -99,8 +99,10 @@ def parse_case(text: str, folder: Path) -> Case:
         run_tables.read_petsc_table(root["petsc"]),
         run_tables.read_accuracy_table(accuracy, bool(time)) if accuracy else None,
     )
-    if case.report.permeability and all(c.kind != "periodic" for c in case.boundary):
-        root["report"]["permeability"].refuse("this needs a periodic boundary")
+    kinds = {condition.kind for condition in case.boundary}
+    between = kinds & {"pressure", "outflow"} and not kinds & {"velocity", "flow_rate"}
+    if case.report.permeability and not (between or "periodic" in kinds):
+        root["report"]["permeability"].refuse("this needs a periodic boundary, or two pressures")
     return case
 
 

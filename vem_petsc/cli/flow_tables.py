@@ -20,11 +20,13 @@ KEYS = (
     "stress",
     "load_degree",
     "inner_degree",
+    "density",
+    "depth",
 )
 EQUATIONS = ("stokes", "brinkman", "navier-stokes")
 
 _PLAIN = ("no-slip", "slip", "outflow")
-_WITH_VALUE = ("velocity", "traction", "pressure", "periodic")
+_WITH_VALUE = ("velocity", "flow_rate", "traction", "pressure", "periodic")
 _OPEN = ("traction", "pressure")
 
 Scalar = Formula | float
@@ -43,6 +45,8 @@ class FlowTable:
     stress: str
     load_degree: int | None
     inner_degree: int | None
+    density: float
+    depth: float | None
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,8 @@ def read_flow_table(table: Entry) -> FlowTable:
         stress=table["stress"].otherwise("gradient").choice(("gradient", "symmetric")),
         load_degree=load_degree.integer(0, MAX_LOAD_DEGREE) if load_degree else None,
         inner_degree=inner.integer(degree, MAX_INNER_DEGREE) if inner else None,
+        density=table["density"].otherwise(1).positive(),
+        depth=table["depth"].positive() if table["depth"] else None,
     )
 
 
@@ -120,5 +126,7 @@ def _condition(boundary: str, entry: Entry) -> Condition:
         return Condition(boundary, kind, drop, entry[kind].tag())
     if entry["pressure_drop"]:
         entry["pressure_drop"].refuse(f"this goes with periodic, not with {kind}")
+    if kind == "flow_rate":
+        return Condition(boundary, kind, entry[kind].formula("t"))
     value = entry[kind].formula() if kind == "pressure" else entry[kind].vector()
     return Condition(boundary, kind, value, backflow=entry["backflow"].otherwise(False).boolean())

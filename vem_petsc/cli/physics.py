@@ -20,6 +20,7 @@ _CONDITIONS: dict[str, Callable[..., Condition]] = {
     "slip": flow.Slip,
     "outflow": flow.Outflow,
     "velocity": flow.Velocity,
+    "flow_rate": flow.FlowRate,
     "traction": flow.Traction,
     "pressure": flow.Pressure,
     "periodic": flow.Periodic,
@@ -44,6 +45,8 @@ def make_problem(msh: Mesh, case: Case, tolerance: float) -> Problem:
         stress=table.stress,
         load_degree=table.load_degree,
         inner_degree=table.inner_degree,
+        density=table.density,
+        depth=table.depth,
         **({} if permeability is None else {"permeability": permeability}),
     )
 

@@ -72,6 +72,10 @@ def summary_rows(summary: Mapping[str, Any]) -> Rows:
         yield f"force on {name}", _pair(force) + _error(estimates.get("force", {}).get(name))
     for name, flux in summary.get("flux", {}).items():
         yield f"flux out of {name}", f"{flux:.9g}" + _error(estimates.get("flux", {}).get(name))
+    labels = {"torque": "torque on", "pressure": "mean pressure on", "sections": "flux through"}
+    for key, label in labels.items():
+        for name, value in summary.get(key, {}).items():
+            yield f"{label} {name}", f"{value:.9g}"
     for point in summary.get("points", ()):
         values = f"velocity {_pair(point['velocity'])}, pressure {point['pressure']:.9g}"
         yield f"at {_pair(point['x'])}", values

@@ -13,10 +13,14 @@ from vem_petsc.flow.stepping import SCHEMES, default_scheme
 from vem_petsc.flow.steps import controlled
 
 MAX_STEPS = 10**9
+Point = tuple[float, float]
 
 KEYS = {
     "time": ("end", "step", "tolerance", "scheme", "start", "initial"),
-    "report": ("force", "flux", "points", "permeability", "stream_function", "estimates"),
+    "report": (
+        *("force", "flux", "points", "permeability", "stream_function", "estimates"),
+        *("torque", "pressure", "sections"),
+    ),
     "accuracy": ("tolerance", "max_cells"),
     "exact": ("velocity", "pressure"),
     "output": ("file", "plot", "plot_field", "history", "every"),
@@ -42,10 +46,13 @@ class ReportTable:
 
     force: tuple[str, ...]
     flux: tuple[str, ...]
-    points: tuple[tuple[float, float], ...]
+    points: tuple[Point, ...]
     permeability: bool
     stream_function: bool
     estimates: bool
+    torque: dict[str, Point]
+    pressure: tuple[str, ...]
+    sections: dict[str, tuple[Point, ...]]
 
 
 @dataclass(frozen=True)
@@ -130,6 +137,9 @@ def read_report_table(table: Entry) -> ReportTable:
         table["permeability"].otherwise(False).boolean(),
         table["stream_function"].otherwise(False).boolean(),
         table["estimates"].otherwise(True).boolean(),
+        _axes(table["torque"]),
+        _boundaries(table["pressure"]),
+        {name: ends.points(2) for name, ends in table["sections"].items()},
     )
 
 
@@ -196,6 +206,12 @@ def read_petsc_table(table: Entry) -> dict[str, str]:
             value = entry.text("a word")
         options[name.lstrip("-").lower()] = str(value)
     return options
+
+
+def _axes(entry: Entry) -> dict[str, Point]:
+    if isinstance(entry.value, dict):
+        return {name: about.point() for name, about in entry.items()}
+    return dict.fromkeys(_boundaries(entry), (0.0, 0.0))
 
 
 def _boundaries(entry: Entry) -> tuple[str, ...]:

@@ -65,7 +65,9 @@ def solve(
             note(f"mesh repaired: {repair}")
         tolerance = near_tolerance(msh)
         problem = make_problem(msh, case, tolerance)
-        problem.check_report(case.report.force, case.report.flux, case.report.points)
+        report = case.report
+        points = sum(report.sections.values(), report.points)
+        problem.check_report([*report.force, *report.torque], report.flux + report.pressure, points)
         if case.time:
             solution, missed = run_steps(problem, case, tolerance, restart, lock), None
         else:
@@ -105,6 +107,12 @@ def _summary(solution: Solution, case: Case, tolerance: float) -> dict[str, Any]
     velocity, pressure = (as_data(f, tolerance) for f in (case.exact.velocity, case.exact.pressure))
     report = case.report
     summary = solution.summary(report.force, report.flux, report.points, velocity, pressure)
+    more = {
+        "torque": {name: solution.torque(name, about=x) for name, x in report.torque.items()},
+        "pressure": {name: solution.mean_pressure(name) for name in report.pressure},
+        "sections": {name: solution.flux_between(*x) for name, x in report.sections.items()},
+    }
+    summary |= {key: values for key, values in more.items() if values}
     if report.permeability:
         summary["permeability"] = solution.permeability()
     if report.estimates:

@@ -1,6 +1,15 @@
 """Stokes, Brinkman and Navier–Stokes flow, steady or in time, without writing a weak form."""
 
-from vem_petsc.flow.conditions import NoSlip, Outflow, Periodic, Pressure, Slip, Traction, Velocity
+from vem_petsc.flow.conditions import (
+    FlowRate,
+    NoSlip,
+    Outflow,
+    Periodic,
+    Pressure,
+    Slip,
+    Traction,
+    Velocity,
+)
 from vem_petsc.flow.data import time
 from vem_petsc.flow.problems import Brinkman, NavierStokes, Stokes
 from vem_petsc.flow.restart import Checkpoints
@@ -10,6 +19,7 @@ from vem_petsc.flow.stepping import TimeStepper
 __all__ = [
     "Brinkman",
     "Checkpoints",
+    "FlowRate",
     "NavierStokes",
     "NoSlip",
     "Outflow",

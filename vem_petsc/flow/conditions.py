@@ -97,7 +97,19 @@ class Periodic(Condition):
     pressure_drop: Datum = 0.0
 
 
+@dataclass(frozen=True)
+class FlowRate(Condition):
+    """A given volume enters through one straight stretch of the boundary, as a developed flow.
+
+    Args:
+        value: The volume in unit time and per unit depth: scalar data that are the same along the
+            inlet, such as `lambda x, t: 1 + t`. Fluid leaves if it is negative.
+    """
+
+    value: Datum
+
+
 # Where the whole velocity is prescribed.
-Dirichlet = Velocity | NoSlip
+Dirichlet = Velocity | FlowRate | NoSlip
 # Where the flux is not prescribed.
 Open = Outflow | Pressure | Traction

@@ -1,4 +1,7 @@
-"""The weak form of ∂u/∂t + (u·∇)u − div σ + (ν/κ) u = f, term by term."""
+"""The weak form of ∂u/∂t + (u·∇)u − div σ + (ν/κ) u = f, term by term.
+
+All of it is per unit mass. The pressures and forces that users get are multiplied by the density.
+"""
 
 import math
 from collections.abc import Mapping
@@ -15,8 +18,18 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.fem.bcs import SlipBC
 from vem_petsc.flow.boundaries import Segment, anywhere, assign, over
-from vem_petsc.flow.conditions import Dirichlet, Open, Outflow, Periodic, Pressure, Slip, Traction
-from vem_petsc.flow.data import Data, Datum, is_number
+from vem_petsc.flow.conditions import (
+    Dirichlet,
+    FlowRate,
+    Open,
+    Outflow,
+    Periodic,
+    Pressure,
+    Slip,
+    Traction,
+)
+from vem_petsc.flow.data import Data, Datum, Shape, is_number
+from vem_petsc.flow.ends import developed_profile
 from vem_petsc.flow.spaces import flow_spaces
 from vem_petsc.flow.statement import Statement
 from vem_petsc.forms.options import Options
@@ -33,7 +46,7 @@ class Equations:
         symmetric: Whether the user chose that stress.
         strain_rate: Whether the viscous term has it, as a curved slip wall needs in any case.
         has_bent_walls: Whether a slip wall is curved, or its edges follow a curve.
-        resistivity: 1/κ, or None without a porous medium.
+        resistivity: 1/κ + 12/depth², or None without either.
         force: The body force, or None.
         velocities: The segments whose data give a velocity, each with that velocity.
         loads: The segments whose data give a traction, each with that traction.
@@ -57,11 +70,16 @@ class Equations:
         Options.of(metadata)
         self.force_dx = self.dx(metadata=metadata)
         self.data = Data(self.mesh)
-        self.viscosity = self.data.convert(stated.viscosity, "viscosity")
+        self.density = _positive(stated.density, "density")
+        self.viscosity = self._per_mass(stated.viscosity, "viscosity")
         self.resistivity = None
         if permeability is not None:
             self.resistivity = self.data.convert(self._reciprocal(permeability), "permeability")
-        self.force = None if force is None else self.data.convert(force, "force", (2,))
+        self._plates = 0.0 if stated.depth is None else 12 / _positive(stated.depth, "depth") ** 2
+        if self._plates:
+            plates = self.data.convert(self._plates, "depth")
+            self.resistivity = plates if self.resistivity is None else self.resistivity + plates
+        self.force = None if force is None else self._per_mass(force, "force", (2,))
         self.loads = [(s, load) for s in self.segments if (load := self._load(s)) is not None]
         self.velocities = [
             (s, self._velocity(s)) for s in self.segments if isinstance(s.condition, Dirichlet)
@@ -133,6 +151,12 @@ class Equations:
         )
         return [*([fem.slipbc(slip, V)] if anywhere(self.mesh, slip) else []), *given]
 
+    def _per_mass(self, value: Datum, name: str, shape: Shape = ()) -> Expr:
+        if is_number(value) and not shape:
+            return self.data.convert(value / self.density, name)
+        expression = self.data.convert(value, name, shape)
+        return expression if self.density == 1 else expression / self.density
+
     def _reciprocal(self, permeability: Datum) -> Datum:
         """Numbers are inverted here, so that infinity may stand for clear fluid."""
         if isinstance(permeability, Mapping):
@@ -147,12 +171,24 @@ class Equations:
         place = f"on {segment.key!r}"
         match segment.condition:
             case Traction(value):
-                return self.data.convert(value, f"the traction {place}", (2,))
+                return self._per_mass(value, f"the traction {place}", (2,))
             case Pressure(value) | Periodic(value):
                 # The pressure is discontinuous, so a jump across periodic sides is such a load.
-                return -self.data.convert(value, f"the pressure {place}") * self.normal
+                return -self._per_mass(value, f"the pressure {place}") * self.normal
         return None
 
     def _velocity(self, segment: Segment) -> Expr:
         given = getattr(segment.condition, "value", (0.0, 0.0))
-        return self.data.convert(given, f"the velocity on {segment.key!r}", (2,))
+        if not isinstance(segment.condition, FlowRate):
+            return self.data.convert(given, f"the velocity on {segment.key!r}", (2,))
+        rate = self.data.convert(given, f"the flow rate of {segment.key!r}")
+        walls = np.setdiff1d(self.edges(Dirichlet), segment.edges)
+        permeability = self.statement.permeability
+        resistivity = self._plates + (1 / permeability if is_number(permeability) else 0)
+        return rate * developed_profile(self.mesh, segment, walls, resistivity)
+
+
+def _positive(value: object, name: str) -> float:
+    if not (is_number(value) and 1e-100 < value < 1e100):
+        raise InputError(f"{name} must be one positive number, not {value!r}")
+    return float(value)

@@ -40,6 +40,7 @@ def fingerprint(stepper: TimeStepper, time: float, other: Mesh | None = None) ->
         "load degree": None if equations.load_degree is None else int(equations.load_degree),
         "stress": "symmetric" if equations.symmetric else "gradient",
         "time step": stepper.dt if plain else [stepper.scheme, stepper.dt, stepper.tolerance],
+        "density": equations.density,
         "start time": stepper.start,
     }
     sampled = other or msh

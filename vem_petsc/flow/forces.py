@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vem_petsc.arrays import Array, Sums
+from vem_petsc.arrays import Array, Sums, cross
 from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.element import quadrature
 from vem_petsc.flow.boundaries import sides_on
@@ -71,7 +71,7 @@ class WallForces:
         return sides_on(self._mesh, edges)[self.corners]
 
     def measure(self) -> Array:
-        """−∫ σn on each of the sides."""
+        """For each side −∫ σn; that of the symmetric stress; and its moment about the origin."""
         residual = Sums(self._dofmap.size)
         computed, open_ends = np.zeros((2, *self._sides.shape, 2))
         with collective(self._mesh.comm), np.errstate(invalid="ignore"):
@@ -91,7 +91,11 @@ class WallForces:
         own += (self._shares @ left[..., None])[..., 0]
         # The tractions on two periodic sides cancel in the residual.
         own[self._periodic] = computed[self._periodic]
-        return -own.sum(axis=1)
+        forces, nodes = own.sum(axis=1), self._edges.points(quadrature.lobatto(own.shape[1] - 1)[0])
+        symmetric = np.column_stack([forces, cross(nodes, own).sum(axis=1)])
+        if not self._system.equations.strain_rate:
+            symmetric += self._transposed_stress(nodes)
+        return -np.column_stack([forces, symmetric])
 
     def weights(self, sides: Array) -> Array:
         """The matrices (node, 2, 2) that take the residuals to the force on some of the sides."""
@@ -107,6 +111,18 @@ class WallForces:
         others = self._at_nodes(1.0 * ~(sides & self._fixed)[:, None])[sides]
         touched = self._mesh.comm.allreduce(bool(others.any()))
         return None if touched else self._nodes.mask(self._sides[sides])
+
+    def _transposed_stress(self, nodes: Array) -> Array:
+        """∫ ν ∇uᵀn and its moment, which brake a turning wall. Along a side it is ν (−dv, du)."""
+        equations, (t, weights) = self._system.equations, quadrature.gauss(len(self._t))
+        u = self._system.u.x.array[self._dofmap.of_nodes(self._sides)]
+        with collective(self._mesh.comm), np.errstate(all="ignore"):
+            viscosity = Sampler(equations.viscosity, self._mesh).on_sides(self.corners, t)[..., 0]
+        circulation = (self._tests.T @ u * self._edges.tangents(t)).sum(axis=2) @ weights
+        moment = (nodes * u)[:, -1].sum(axis=1) - (nodes * u)[:, 0].sum(axis=1) - circulation
+        du, dv = (u[:, -1] - u[:, 0]).T
+        mean = np.where(np.isfinite(viscosity), viscosity, 0.0) @ weights
+        return mean[:, None] * np.column_stack([-dv, du, moment])
 
     def _at_nodes(self, values: Array) -> Array:
         """For each node of each side, the sum of the values that all sides have there."""

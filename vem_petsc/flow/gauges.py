@@ -48,18 +48,18 @@ class Gauges:
         """
         probes, history = self._probes, self._history
         u, p = probes.system.u.x.array, probes.system.p.x.array
-        divergence = self._divergence @ u
+        divergence, density = self._divergence @ u, probes.system.equations.density
         shares = [[divergence @ divergence]]
         for name in history.forces:
             if reactions is not None and name in self._bodies:
-                shares.append(self._bodies[name] @ reactions)
+                shares.append(density * (self._bodies[name] @ reactions))
             else:
                 sides = probes.readings(time, step).side_forces()
                 shares.append(probes.force_share((name,), sides))
         if history.fluxes:
             shares.append(self._fluxes @ u)
         if len(history.points):
-            velocity, pressure = self._points[0] @ u, self._points[1] @ p
+            velocity, pressure = self._points[0] @ u, density * (self._points[1] @ p)
             shares.append(np.column_stack([velocity.reshape(-1, 2), pressure]).ravel())
         squared, *rest = global_sum(probes.system.equations.mesh.comm, np.concatenate(shares))
         return [time, squared**0.5, *rest]

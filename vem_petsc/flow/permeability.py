@@ -1,4 +1,4 @@
-"""Darcy's law for a periodic cell."""
+"""Darcy's law for a periodic cell, or for a sample between two pressures."""
 
 import numpy as np
 import ufl
@@ -9,7 +9,8 @@ from vem_petsc.arrays import Array, cross
 from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import tag_list
-from vem_petsc.flow.conditions import Periodic
+from vem_petsc.flow.conditions import FlowRate, Open, Periodic, Velocity
+from vem_petsc.flow.ends import straight_end
 from vem_petsc.flow.equations import Equations
 from vem_petsc.forms import Sampler, cell_means
 from vem_petsc.mesh import Mesh
@@ -26,12 +27,13 @@ def permeability(weights: Array, u: fem.Function) -> float:
 def darcy_weights(equations: Equations) -> Array:
     """ν G / |G|² over the cell's area: all that the permeability needs of the data."""
     msh = equations.mesh
-    if not isinstance(msh, PeriodicMesh):
-        raise InputError("a permeability is that of a periodic cell, and no boundary is Periodic")
-    shifts = np.array(list(msh.translations.values()))
+    if isinstance(msh, PeriodicMesh):
+        shifts, drops = np.array(list(msh.translations.values())), _pressure_drops(equations, msh)
+    else:
+        shifts, drops = _between_ends(equations)
     periods = _periods(shifts)
     # The mean of −∇p that the pressure drops imply.
-    drive = np.linalg.lstsq(shifts, _pressure_drops(equations, msh), rcond=1e-6)[0]
+    drive = np.linalg.lstsq(shifts, drops, rcond=1e-6)[0]
     if equations.force is not None:
         with collective(msh.comm):
             means = cell_means(equations.force, msh)
@@ -47,6 +49,25 @@ def darcy_weights(equations: Equations) -> Array:
     if most - least > 1e-9 * most:
         raise InputError(f"a permeability needs one viscosity, not {least:g} to {most:g}")
     return most * drive / (drive @ drive) / _cell_area(msh, periods)
+
+
+def _between_ends(equations: Equations) -> tuple[Array, Array]:
+    """The step from one open end to the other, and the drop along it; each as the one row."""
+    msh, loads = equations.mesh, {segment.key: load for segment, load in equations.loads}
+    opened = [s for s in equations.segments if isinstance(s.condition, Open)]
+    driven = any(isinstance(s.condition, Velocity | FlowRate) for s in equations.segments)
+    ends = [] if driven else [end for s in opened if (end := straight_end(msh, s.edges))]
+    if not len(opened) == len(ends) == 2 or ends[0].inward @ ends[1].inward > 1e-9 - 1:
+        raise InputError(
+            "a permeability is that of a Periodic cell, or of a sample between walls and two "
+            "straight, opposite ends with a Pressure"
+        )
+    first, second = (
+        -_mean_on(msh, s.edges, ufl.dot(loads[s.key], equations.normal)) if s.key in loads else 0.0
+        for s in opened
+    )
+    inward = ends[0].inward
+    return inward[None] * ((ends[1].first - ends[0].first) @ inward), np.array([first - second])
 
 
 def _periods(shifts: Array) -> Array:

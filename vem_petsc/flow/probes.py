@@ -7,7 +7,7 @@ import numpy as np
 from ufl import dot
 
 from vem_petsc import fem
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, cross
 from vem_petsc.errors import InputError
 from vem_petsc.fem.problem import Report
 from vem_petsc.flow.boundaries import Tag, anywhere, over
@@ -56,12 +56,18 @@ class Probes:
         return last[2]
 
     def force(self, tags: tuple[Tag, ...], side_forces: Array) -> Array:
-        """The sum of those rows of `side_forces` (side, 2) that bear the tags. Collective."""
+        """The sum of those rows of `side_forces` that bear the tags. Collective."""
         return global_sum(self.system.equations.mesh.comm, self.force_share(tags, side_forces))
 
     def force_share(self, tags: tuple[Tag, ...], side_forces: Array) -> Array:
         """This rank's part of that. Collective."""
-        return side_forces[self._sides(tags)].sum(axis=0)
+        return self.system.equations.density * side_forces[self._sides(tags), :2].sum(axis=0)
+
+    def torque(self, tags: tuple[Tag, ...], side_forces: Array, about: Array) -> float:
+        """Likewise, the anticlockwise one about a point. Collective."""
+        equations = self.system.equations
+        total = global_sum(equations.mesh.comm, side_forces[self._sides(tags), 2:].sum(axis=0))
+        return equations.density * float(total[2] - cross(about, total[:2]))
 
     def force_weights(self, tags: tuple[Tag, ...]) -> Array:
         """See `WallForces.weights`. Collective."""

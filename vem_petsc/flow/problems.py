@@ -137,6 +137,7 @@ def _solve_steady(steady: Probes, initial: Datum | Solution | None) -> Solution:
     system.equations.data.set_time(0.0)
     if isinstance(initial, Solution):
         system.p.interpolate(initial.pressure)
+        system.p.x.array[:] /= system.equations.density
     if initial is not None:
         velocity = initial.velocity if isinstance(initial, Solution) else initial
         data = Data(system.equations.mesh)
@@ -163,6 +164,8 @@ class Stokes(Problem):
             keeps more of a large gradient force out of the velocity.
         inner_degree: That within the cells; the pressure's is one less. By default each cell gets
             one from `degree` to twice that, by its shape.
+        density: ρ. The viscosity is dynamic, the force per volume, and all results are physical.
+        depth: That of a shallow channel, whose two plates add the drag 12 ν u / depth².
         petsc_options: Defaults for PETSc's options; the command line overrides them.
 
     Raises:
@@ -190,12 +193,12 @@ class Stokes(Problem):
         stress: str = "gradient",
         load_degree: int | None = None,
         inner_degree: int | None = None,
+        density: float = 1.0,
+        depth: float | None = None,
         petsc_options: Mapping[str, object] | None = None,
     ) -> None:
-        stated = Statement(
-            msh, degree, boundary, viscosity, force, stress, load_degree, inner_degree
-        )
-        super().__init__(stated, petsc_options)
+        shared = msh, degree, boundary, viscosity, force, stress, load_degree, inner_degree
+        super().__init__(Statement(*shared, density=density, depth=depth), petsc_options)
 
 
 @_fixed
@@ -217,6 +220,8 @@ class Brinkman(Problem):
             keeps more of a large gradient force out of the velocity.
         inner_degree: That within the cells; the pressure's is one less. By default each cell gets
             one from `degree` to twice that, by its shape.
+        density: ρ. The viscosity is dynamic, the force per volume, and all results are physical.
+        depth: That of a shallow channel, whose two plates add the drag 12 ν u / depth².
         petsc_options: Defaults for PETSc's options; the command line overrides them.
 
     Raises:
@@ -245,17 +250,20 @@ class Brinkman(Problem):
         stress: str = "gradient",
         load_degree: int | None = None,
         inner_degree: int | None = None,
+        density: float = 1.0,
+        depth: float | None = None,
         petsc_options: Mapping[str, object] | None = None,
     ) -> None:
         if permeability is None:
             raise InputError("Brinkman flow needs a permeability")
         shared = msh, degree, boundary, viscosity, force, stress, load_degree, inner_degree
-        super().__init__(Statement(*shared, permeability), petsc_options)
+        stated = Statement(*shared, permeability, density=density, depth=depth)
+        super().__init__(stated, petsc_options)
 
 
 @_fixed
 class NavierStokes(Problem):
-    """Flow with inertia, at density 1: (u·∇)u − div σ = f and div u = 0. Collective.
+    """Flow with inertia: ρ (u·∇)u − div σ = f and div u = 0. Collective.
 
     If Newton's method fails, the solution is approached through lower Reynolds numbers.
     docs/flow.md lists the forms that the data can take.
@@ -273,6 +281,8 @@ class NavierStokes(Problem):
             keeps more of a large gradient force out of the velocity.
         inner_degree: That within the cells; the pressure's is one less. By default each cell gets
             one from `degree` to twice that, by its shape.
+        density: ρ. The viscosity is dynamic, the force per volume, and all results are physical.
+        depth: That of a shallow channel, whose two plates add the drag 12 ν u / depth².
         petsc_options: Defaults for PETSc's options; the command line overrides them.
 
     Raises:
@@ -302,7 +312,10 @@ class NavierStokes(Problem):
         stress: str = "gradient",
         load_degree: int | None = None,
         inner_degree: int | None = None,
+        density: float = 1.0,
+        depth: float | None = None,
         petsc_options: Mapping[str, object] | None = None,
     ) -> None:
         shared = msh, degree, boundary, viscosity, force, stress, load_degree, inner_degree
-        super().__init__(Statement(*shared, permeability, has_convection=True), petsc_options)
+        stated = Statement(*shared, permeability, has_convection=True, density=density, depth=depth)
+        super().__init__(stated, petsc_options)

@@ -36,7 +36,7 @@ class Readings:
                     reading()
 
     def side_forces(self) -> Array:
-        """−∫ σn on each cell side that lies on a wall, as (side, 2)."""
+        """See `WallForces.measure`."""
         return self._take("forces", lambda: self._walls().measure())
 
     def darcy_weights(self) -> Array:

@@ -239,6 +239,7 @@ class Checkpoints:
             return fingerprint(stepper, stepper.start + stepper.dt if stepper.dt else time, other)
 
     def _refuse_if_foreign(self, theirs: dict[str, Any], ours: dict[str, Any]) -> None:
+        theirs = {"density": 1.0} | theirs
         with collective(self._comm):
             if other := [k for k, mark in theirs.items() if not same_mark(ours[k], mark)]:
                 names = ", ".join(other)

@@ -17,10 +17,10 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow import norms, stream
 from vem_petsc.flow.accuracy.estimates import Estimates, Results, Sizes
-from vem_petsc.flow.boundaries import Tag, Tags, tag_list
+from vem_petsc.flow.boundaries import Tag, Tags, over, tag_list
 from vem_petsc.flow.data import Datum
 from vem_petsc.flow.permeability import permeability
-from vem_petsc.flow.probes import Probes
+from vem_petsc.flow.probes import Probes, flux_edges
 from vem_petsc.forms.probing import as_points
 from vem_petsc.memo import memoised
 from vem_petsc.parallel import MPI
@@ -59,7 +59,9 @@ class Solution:
     @cached_property
     def pressure(self) -> fem.Function:
         """A discontinuous Function, with mean zero on each region that no boundary opens."""
-        return self._fields()[1]
+        pressure = self._fields()[1]
+        pressure.x.array[:] *= self._equations.density
+        return pressure
 
     def force(self, *names: Tag) -> Array:
         """The force of the fluid on some boundaries together. Collective.
@@ -89,6 +91,54 @@ class Solution:
         """
         with self._readings.in_effect():
             return self._probes.flux(tuple(tag_list(names)))
+
+    def torque(self, *names: Tag, about: ArrayLike = (0, 0)) -> float:
+        """The torque of the fluid on some boundaries together. Collective.
+
+        Args:
+            *names: Tags, by name or number, of boundaries or of thin plates.
+            about: The axis, a point (x, y).
+
+        Returns:
+            The anticlockwise one of the symmetric stress, whichever `stress` was chosen.
+
+        Raises:
+            InputError: If a tag is missing, unknown or without such edges, or `about` is no point.
+        """
+        (axis,) = as_points([about])
+        return self._probes.torque(tuple(tag_list(names)), self._readings.side_forces(), axis)
+
+    def mean_pressure(self, *names: Tag) -> float:
+        """The mean of the pressure along some boundaries together. Collective.
+
+        Args:
+            *names: Tags, by name or number, of edges on the boundary.
+
+        Returns:
+            ∫ p over their length.
+
+        Raises:
+            InputError: If no tag is given, or one is unknown or has no such edges.
+        """
+        ds = over(self.mesh, flux_edges(self.mesh, *tag_list(names)))
+        integral, length = fem.integrate([self.pressure * ds, 1 * ds])
+        return float(integral / length)
+
+    def flux_between(self, a: ArrayLike, b: ArrayLike) -> float:
+        """The volume that crosses a section in unit time. Collective.
+
+        Args:
+            a: The section's start, in the fluid or on its boundary.
+            b: Its end. It may pass through obstacles.
+
+        Returns:
+            The flux from the left of a → b to its right, as the rise of the stream function.
+
+        Raises:
+            InputError: If a point lies outside the mesh, or a net flux comes out of a hole.
+        """
+        first, last = np.ravel(self.stream_function().at([a, b]))
+        return float(last - first)
 
     def at(self, points: ArrayLike) -> tuple[Array, Array]:
         """The flow at some points. Collective.
@@ -143,14 +193,14 @@ class Solution:
         return stream.extremum(self.stream_function(), 1.0 if kind == "min" else -1.0)
 
     def permeability(self) -> float:
-        """The permeability of a periodic cell, along its drive G. Collective.
+        """The permeability of a periodic cell, or between two ends, along G. Collective.
 
         Returns:
             The K of Darcy's law U = K G / ν. U is the mean velocity over the cell, solids
             included. G is the pressure drop per length, plus the mean force.
 
         Raises:
-            InputError: If no boundary is periodic, nothing drives the flow, or ν varies.
+            InputError: If the sample is neither, nothing drives the flow, or ν varies.
         """
         return permeability(self._readings.darcy_weights(), self.velocity)
 

@@ -37,6 +37,8 @@ class Statement:
     inner_degree: int | None
     permeability: Datum | None = None
     has_convection: bool = False
+    density: float = 1.0
+    depth: float | None = None
 
     def on(self, msh: Mesh, degree: int) -> "Statement":
         """With the present values of its data, on a mesh with the same tags. Collective."""

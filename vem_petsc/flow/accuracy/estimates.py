@@ -101,8 +101,9 @@ class Estimates:
                 direct = _on_periodic_sides(msh, tag) * defects.viscosity * np.sqrt(squares)
                 direct *= system.equations.degree
                 cells, error = cells + direct, error + global_sum(msh.comm, direct.sum())
-            size = sizes[kind, tag]
-            round_off = float(np.linalg.norm(noise[columns])) + _ROUND_OFF * size
+            size, unit = sizes[kind, tag], system.equations.density if kind == "force" else 1.0
+            error = unit * error
+            round_off = unit * float(np.linalg.norm(noise[columns])) + _ROUND_OFF * size
             if size < error:
                 # It may be zero, so only the largest result of its kind gives it a scale.
                 size = max(other for key, other in sizes.items() if key[0] == kind)
