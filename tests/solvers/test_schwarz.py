@@ -61,12 +61,13 @@ def test_convection_and_its_adjoint(cells, k, transposed):
 
 def test_iterations_depend_neither_on_the_size_nor_on_the_units(comm):
     counts = []
-    for side, units in [(30, (1, 1)), (30, (1e-5, 1e3)), (60, (1, 1))]:
+    # With powers of two, round-off does not reorder the grid's cells, and so change the subdomains.
+    for side, units in [(30, (1, 1)), (30, (2.0**-17, 2.0**10)), (60, (1, 1))]:
         msh = mesh.create_rectangle(comm, [(0, 0), (units[0],) * 2], (side, side))
         problem = oseen(msh, MULTIGRID, units=units, viscosity=1e-2)
         problem.solve()
         counts.append(problem.report.iterations)
-    assert abs(counts[1] - counts[0]) <= 1
+    assert counts[1] == counts[0]
     assert counts[2] <= min(counts[0] + 6, 35)
 
 
