@@ -70,6 +70,8 @@ def test_a_truncated_airfoil_is_refused(tmp_path, layout):
     [
         "x,y,r\n1,-2,0.5\n4.5,6,1.25\n",
         "1 -2 .5\n4.5 6 1.25",
+        "# x, y, d\n1,-2,1\n4.5,6,2.5\n",
+        "x,y,r,Remarks\n1,-2,0.5,small\n4.5,6,1.25,\n",
         "1 -2 0,5\n4,5 6 1,25",
         "Grains, 2026\n\nname;R (mm);X (mm);Y (mm);\na;0,5;1;-2;\n;;;;\nb;1,25;4,5;6;\n",
         '# by hand\n"x"\t"y"\t"diameter"\n1\t−2\t1\n4.5\t6\t2.5D0\n',
@@ -95,6 +97,8 @@ def test_an_outline(tmp_path, content):
         ("a.csv", "x,y,r\n0,5,0,5,1\n", "line 2 has more values"),
         ("a.csv", "0,0,1\n3,0\n", "line 2: expected 3 numbers, found 2"),
         ("a.csv", "x,y,r\n0,0,-1\n", "radius must be a positive number"),
+        ("a.csv", "x,y,r\n#VALUE!,0,1\n3,0,1\n", "line 2: expected a number, found '#VALUE!'"),
+        ("a.csv", "O.5,0,1\n3,0,1\n", "line 1: expected a number, found 'O.5'"),
         ("a.csv", "x,y,r\n", "no numbers follow"),
         ("a.csv", "\n", "empty"),
         ("a.step", "ISO", "unsupported"),

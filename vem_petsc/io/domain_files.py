@@ -20,6 +20,9 @@ _CLOSED = 2e-5
 _WEDGE = np.radians(150)
 # What a column may be called, by the first word of its heading.
 _COLUMNS = {"x": "x", "y": "y", "r": "r", "radius": "r", "d": "d", "diameter": "d"}
+# A spreadsheet's #N/A or #VALUE! is no comment, nor are the headings of numpy.savetxt.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
+_COMMENTED_HEADINGS = re.compile(r"(?im)^ *#(?= *x\b[^,;\s]*(?: *[(\[].*?[)\]])?[,;\s]+y\b)")
 _IGNORED = ("", "i", "id", "index", "label", "n", "name", "no", "z")
 
 
@@ -43,7 +46,7 @@ def read_domain(path: StrPath, name: str | None = None, *, region: str | None = 
         if (suffix := file.suffix.lower()) not in (".dat", ".csv"):
             raise InputError("this format is unsupported: a domain's file ends in .dat or .csv")
         with refusing("cannot read it"):
-            content = text.without_comments(text.read(file))
+            content = _COMMENT.sub("", _COMMENTED_HEADINGS.sub("", text.read(file)))
         lines = {n: line for n, line in enumerate(content.split("\n"), 1) if line.strip(" \t,;")}
         if not lines:
             raise InputError("the file is empty")
@@ -89,6 +92,10 @@ def _numbers(rows: dict[int, list[str]], columns: list[int] | None = None) -> Ar
     plain = (n for n, row in filled.items() if len(row) > 1 and all(map(_is_number, row)))
     if (first := next(plain, None)) is None:
         raise InputError("no line holds two or more numbers")
+    # A row with one faulty number is no title.
+    width = 0 if columns else len(filled[first])
+    rowlike = (n for n, row in filled.items() if len(row) == width <= sum(map(_is_number, row)) + 1)
+    first = min(first, next(rowlike, first))
     body = {n: row for n, row in filled.items() if n >= first}
     for n, row in body.items():
         if len(row) != len(columns or body[first]):
@@ -116,7 +123,10 @@ def _named_columns(rows: dict[int, list[str]]) -> Array:
         if "x" not in words or "y" not in words:
             continue
         for cell, word in zip(row, words, strict=True):
-            if word not in (*_COLUMNS, *_IGNORED):
+            # Without radii, an unknown column might be them.
+            if word not in (*_COLUMNS, *_IGNORED) and not {"r", "d"} & set(
+                map(_COLUMNS.get, words)
+            ):
                 raise InputError(f"line {n}: the column {cell[:40]!r} is none of x, y, r and d")
         named = [(_COLUMNS[word], i) for i, word in enumerate(words) if word in _COLUMNS]
         if len(places := dict(named)) < len(named) or len(places) > 3:
