@@ -58,3 +58,20 @@ def test_the_manufactured_case_runs_unchanged(cli, data):
     summary = json.loads(Path("s.json").read_text())
     assert summary["cells"] == 500
     assert max(summary["errors"].values()) < 1e-8
+
+
+@pytest.mark.serial
+def test_an_example_comes_with_its_files_or_not_at_all(cli, tmp_path, monkeypatch):
+    shipped = tmp_path / "package" / "examples"
+    shipped.mkdir(parents=True)
+    for name in ("rock.toml", "rock.png", "rocket.toml", "rocket.dat"):
+        (shipped / name).write_text(f"# {name}")
+    monkeypatch.setattr("importlib.resources.files", lambda package: shipped.parent)
+    Path("rock.png").write_text("mine")
+    assert "rock.png exists" in cli("example", "rock", status=2).err
+    assert [(p.name, p.read_text()) for p in Path().glob("rock*")] == [("rock.png", "mine")]
+    Path("rock.png").unlink()
+    for _ in range(2):
+        assert "rock.png" in cli("example", "rock").out
+    written = {path.name: path.read_text() for path in Path().glob("rock*")}
+    assert written == {"rock.toml": "# rock.toml", "rock.png": "# rock.png"}

@@ -1,6 +1,7 @@
 """`vem-petsc example`, which rank 0 runs alone."""
 
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 
 from vem_petsc.cli.results import show
@@ -11,12 +12,11 @@ from vem_petsc.io.atomic import atomic_path
 
 def examples() -> dict[str, str]:
     """The text of each case that ships with the package. Its first line says what it is."""
-    files = sorted((resources.files("vem_petsc.cli") / "examples").iterdir(), key=str)
-    return {Path(f.name).stem: f.read_text("utf-8") for f in files if f.name.endswith(".toml")}
+    return {Path(f.name).stem: f.read_text("utf-8") for f in _files() if f.name.endswith(".toml")}
 
 
 def write_example(name: str | None) -> None:
-    """Write NAME.toml into the working directory; without a name, list the examples."""
+    """Write NAME.toml and the files of the same stem here; without a name, list the examples."""
     texts = examples()
     if name is None:
         show((known, text.partition("\n")[0].lstrip("# ")) for known, text in texts.items())
@@ -24,9 +24,16 @@ def write_example(name: str | None) -> None:
     name = name.removesuffix(".toml")
     if name not in texts:
         raise InputError(unknown("example", name, texts))
-    path = Path(f"{name}.toml")
-    if path.exists() and not (path.is_file() and path.read_bytes() == texts[name].encode()):
-        raise InputError(f"{path} exists and is not this example; move it away first")
-    with atomic_path(path) as temporary:
-        temporary.write_bytes(texts[name].encode())
-    show([("wrote", str(path)), ("run", f"vem-petsc solve {path}")])
+    contents = {Path(f.name): f.read_bytes() for f in _files() if Path(f.name).stem == name}
+    # All are checked first, so that a refusal leaves nothing behind.
+    for path, content in contents.items():
+        if path.exists() and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(f"{path} exists and is not this example's; move it away first")
+    for path, content in contents.items():
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content)
+    show([*(("wrote", str(path)) for path in contents), ("run", f"vem-petsc solve {name}.toml")])
+
+
+def _files() -> list[Traversable]:
+    return sorted((resources.files("vem_petsc.cli") / "examples").iterdir(), key=str)
