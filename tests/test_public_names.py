@@ -19,10 +19,10 @@ from vem_petsc import fem, flow, io, mesh
 
 pytestmark = pytest.mark.serial
 
-MODULES = ["", ".mesh", ".fem", ".fem.petsc", ".io", ".flow", ".dolfinx"]
+MODULES = ["", ".mesh", ".fem", ".fem.petsc", ".io", ".flow", ".dolfinx", ".log"]
 PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
 # Functions make these, and their constructors are private.
-TYPES = {"CellType", "DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
+TYPES = {"DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
 # What the library's other modules use of public classes. It is not documented, and may change.
 # The shapes' motions are pinned as `Domain`'s.
 INTERNAL = re.compile(
@@ -72,11 +72,11 @@ def parameters(thing):
     """As in `(a, b=1, *, c=None)`; nothing for what is not called."""
     if not (callable(thing) and hasattr(thing, "__name__")) or thing.__name__ in TYPES:
         return ""
-    if inspect.isclass(thing) and issubclass(thing, Exception):
+    if inspect.isclass(thing) and issubclass(thing, Exception | enum.Enum):
         return ""
     given = inspect.signature(thing).parameters.values()
     bare = inspect.Signature([p.replace(annotation=p.empty) for p in given if p.name != "self"])
-    return re.sub(r"<(CellType\.\w+).*?>", r"\1", str(bare)).replace("'", '"')
+    return re.sub(r"<(\w+\.\w+): .*?>", r"\1", str(bare)).replace("'", '"')
 
 
 def members(cls, sample):

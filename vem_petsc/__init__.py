@@ -13,6 +13,6 @@ __all__ = ["ConvergenceError", "InputError", "__version__", "parse_args"]
 
 def __getattr__(name: str) -> ModuleType:
     """Import a public subpackage when it is first used, as in `vem_petsc.mesh`."""
-    if name in ("mesh", "fem", "io", "flow", "dolfinx"):
+    if name in ("mesh", "fem", "io", "flow", "dolfinx", "log"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

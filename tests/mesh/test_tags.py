@@ -36,7 +36,7 @@ def test_new_tags_become_the_meshs_own(comm):
 
 @pytest.mark.parametrize(
     ("dim", "entities", "values", "message"),
-    [(0, [0], 1, "dimension 0"), (1, [0, 1], [1], "2 entities"), (2, [99], 1, "numbered from")],
+    [(3, [0], 1, "not 3"), (1, [0, 1], [1], "2 entities"), (2, [99], 1, "numbered from")],
 )
 def test_bad_tags_on_one_rank_are_refused_by_all(comm, dim, entities, values, message):
     msh = mesh.create_unit_square(comm, 3, 3)

@@ -3,9 +3,10 @@
 from vem_petsc.geometry.domains import Disk, Domain, Polygon, Rectangle, Spline
 from vem_petsc.mesh.generation.dual import create_dual
 from vem_petsc.mesh.generation.from_arrays import from_polygons
-from vem_petsc.mesh.generation.structured import CellType, create_rectangle, create_unit_square
+from vem_petsc.mesh.generation.structured import create_rectangle, create_unit_square
 from vem_petsc.mesh.generation.voronoi import create_voronoi
 from vem_petsc.mesh.ghosts import ghost_layer
+from vem_petsc.mesh.kinds import CellType, DiagonalType, GhostMode
 from vem_petsc.mesh.locate import (
     exterior_facet_indices,
     locate_entities,
@@ -19,8 +20,10 @@ from vem_petsc.mesh.tags import MeshTags
 
 __all__ = [
     "CellType",
+    "DiagonalType",
     "Disk",
     "Domain",
+    "GhostMode",
     "Mesh",
     "MeshTags",
     "Polygon",

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array, cross
+from vem_petsc.errors import InputError
 from vem_petsc.geometry.curves import Curves
 from vem_petsc.geometry.edges import Edges
+from vem_petsc.mesh.kinds import CellType
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.mesh.topology import Corners
-from vem_petsc.parallel import MPI
+from vem_petsc.mesh.topology import Topology
+from vem_petsc.parallel import MPI, IndexMap
 
 
 def bounding_box(comm: MPI.Comm, points: Array) -> tuple[Array, Array]:
@@ -34,9 +36,9 @@ class Geometry:
 
     dim = 2
 
-    def __init__(
-        self, comm: MPI.Comm, corners: Corners, points: Array, labels: Array, curves: Curves
-    ) -> None:
+    def __init__(self, topology: Topology, points: Array, labels: Array, curves: Curves) -> None:
+        comm, corners = topology.comm, topology.corners
+        self._vertex_map, self._cell_type = topology.index_map(0), topology.cell_type
         self.points, self.input_global_indices, self.curves = points, labels, curves
         self._corners = corners
         self._polygons = Polygons(points, corners.offsets, corners.vertices, curves=curves)
@@ -57,6 +59,30 @@ class Geometry:
         x = np.column_stack([self.points, np.zeros(len(self.points))])
         x.flags.writeable = False
         return x
+
+    @property
+    def dofmap(self) -> Array:
+        """The rows of `x` that each triangle or quadrilateral has, in DOLFINx's order."""
+        if self._cell_type is CellType.polygon:
+            raise InputError(
+                "these cells differ in their number of vertices: in place of geometry.dofmap, "
+                "use msh.topology.connectivity(2, 0), whose links are rows of geometry.x"
+            )
+        order = [0, 1, 2] if self._cell_type is CellType.triangle else [0, 1, 3, 2]
+        return self._corners.vertices.reshape(-1, len(order))[:, order]
+
+    @property
+    def dofmaps(self) -> list[Array]:
+        """A list that holds `dofmap`."""
+        return [self.dofmap]
+
+    def index_map(self) -> IndexMap:
+        """The owned and ghost rows of `x`. Not collective.
+
+        Returns:
+            The index map of the vertices, even if the cells are curved.
+        """
+        return self._vertex_map
 
     @cached_property
     def areas(self) -> Array:

@@ -76,12 +76,13 @@ def _ghost_layer(msh: Mesh) -> GhostLayer:
         vertex_keys=with_vertices(own.vertex_keys),
         facet_keys=with_facets(own.facet_keys),
         periodic_facets=with_facets(own.periodic_facets),
+        cell_type=own.cell_type,
     )
     points, labels = map(with_vertices, (msh.geometry.points, msh.geometry.input_global_indices))
     here, there = msh.geometry.curves, send_curves(by_corner, msh.geometry.curves, sent)
     sides = np.concatenate([here.sides, len(corners) + there.sides])
     curves = Curves(sides, np.concatenate([here.shapes, there.shapes]))
-    return GhostLayer(topology, Geometry(comm, grown, points, labels, curves))
+    return GhostLayer(topology, Geometry(topology, points, labels, curves))
 
 
 def _extend(

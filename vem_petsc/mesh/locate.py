@@ -109,13 +109,13 @@ def meshtags(
     values: ArrayLike,
     names: Mapping[int, str] | None = None,
 ) -> MeshTags:
-    """Tag edges or cells. Assign the result to `msh.facet_tags` to make it the mesh's own.
+    """Tag entities. Assign the result to `msh.facet_tags` to make it the mesh's own.
 
     Collective.
 
     Args:
         msh: The mesh.
-        dim: 1 for edges, 2 for cells.
+        dim: 0 for vertices, 1 for edges, 2 for cells.
         entities: This rank's entities; one may appear several times.
         values: A tag for each, or one for all.
         names: Names for some of the tags.
@@ -124,7 +124,7 @@ def meshtags(
         The tags. Every rank knows all the numbers that any rank uses.
 
     Raises:
-        InputError: If `dim` is neither, entities or tags are not whole numbers or differ in
+        InputError: If `dim` is none of those, entities or tags are not whole numbers or differ in
             length, an entity is out of range, or `names` is not keyed by numbers.
     """
     with collective(msh.comm):
@@ -133,8 +133,6 @@ def meshtags(
         entities, values = _whole(entities, "entities"), _whole(values, "tags")
         if not all(isinstance(n, numbers.Integral) for n in names or {}):
             raise InputError(f"names go from numbers to text, as {{1: 'inlet'}}, not {names!r}")
-        if dim not in (1, 2):
-            raise InputError(f"tags go on edges (1) or cells (2), not on dimension {dim}")
         if values.shape not in ((), entities.shape):
             raise InputError(f"{len(entities)} entities were given {len(values)} tags")
         size = msh.topology.index_map(dim).size_with_ghosts

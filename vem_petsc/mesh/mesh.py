@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import ufl
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, offsets_of, ranges, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.geometry import Geometry
+from vem_petsc.mesh.kinds import CellType
 from vem_petsc.mesh.partition.migrate import find_corners, join_groups, migrate
 from vem_petsc.mesh.partition.neighbours import values_across
 from vem_petsc.mesh.polygons import Group, Polygons, edge_keys, renumbered
@@ -33,16 +35,15 @@ class Mesh:
         topology: How this rank's vertices, facets and cells connect. No cell is a ghost.
         geometry: Where they lie.
         repairs: What was mended while the mesh was read.
+        name: Its name in XDMF files; "mesh" at first.
     """
 
     def __init__(self, comm: MPI.Comm, part: Polygons, domain: ufl.Mesh | None = None) -> None:
         keep_petsc_communicator(comm)
-        self.comm = comm
+        self.comm, self.name = comm, "mesh"
         self.repairs = part.repairs
         part, self.topology = _connect(comm, part)
-        self.geometry = Geometry(
-            comm, self.topology.corners, part.points, part.point_labels(), part.curves
-        )
+        self.geometry = Geometry(self.topology, part.points, part.point_labels(), part.curves)
         self._domain = domain or UflMesh(self)
         pairs, group = join_groups(part.facet_groups, (0, 2))
         member, corner = find_corners(part, pairs)
@@ -88,6 +89,38 @@ class Mesh:
             The polygon, even if all cells are triangles.
         """
         return self._domain.ufl_cell()
+
+    def basix_cell(self) -> CellType:
+        """The kind of cell, as `fem.element` takes it. Not collective.
+
+        Returns:
+            `topology.cell_type`.
+        """
+        return self.topology.cell_type
+
+    def h(self, dim: int, entities: ArrayLike) -> Array:
+        """The sizes of entities. Not collective.
+
+        Args:
+            dim: 0 for vertices, 1 for edges, 2 for cells.
+            entities: Their indices on this rank.
+
+        Returns:
+            The largest distance between two vertices of each.
+
+        Raises:
+            InputError: If the rank has no such entities.
+        """
+        rows = self.topology.connectivity(dim, 0).select(self.topology.checked(dim, entities))
+        counts, x = np.diff(rows.offsets), self.geometry.points[rows.array]
+        sizes = np.zeros(rows.num_nodes)
+        for count in np.unique(counts):
+            alike = np.flatnonzero(counts == count)
+            corners = x[rows.offsets[alike, None] + np.arange(count)]
+            for shift in range(1, count // 2 + 1):
+                apart = np.linalg.norm(corners - np.roll(corners, shift, axis=1), axis=2)
+                sizes[alike] = np.maximum(sizes[alike], apart.max(axis=1))
+        return sizes
 
     def gather(self) -> Polygons | None:
         """Bring the whole mesh to rank 0. Collective.
@@ -176,4 +209,12 @@ def _connect(comm: MPI.Comm, part: Polygons) -> tuple[Polygons, Topology]:
         vertex_keys=vertex_map.global_indices(),
         facet_keys=edge_map.global_indices(),
         periodic_facets=np.zeros(len(edges), dtype=bool),
+        cell_type=_cell_type(comm, part.counts),
     )
+
+
+def _cell_type(comm: MPI.Comm, counts: Array) -> CellType:
+    found = set().union(*comm.allgather(np.unique(counts).tolist()))
+    if found == {3}:
+        return CellType.triangle
+    return CellType.quadrilateral if found == {4} else CellType.polygon

@@ -8,29 +8,31 @@ import numpy as np
 
 from vem_petsc.arrays import Array, unique_rows
 from vem_petsc.errors import InputError
+from vem_petsc.mesh.topology import Topology
 from vem_petsc.mesh.ufl_types import UflDomainOwner
 
 _KINDS = ("vertex", "edge", "cell")
 
 
 class MeshTags:
-    """Tags on a rank's edges or cells. One entity may carry several.
+    """Tags on a rank's vertices, edges or cells. One entity may carry several.
 
     Make them with `mesh.meshtags`, which checks its input. Nothing here is collective.
 
     Args:
-        dim: 1 for edges, 2 for cells.
+        dim: 0 for vertices, 1 for edges, 2 for cells.
         indices: This rank's tagged entities, in any order.
         values: The tag of each.
         names: Every tag of the whole mesh, from its number to its name or None.
         msh: The mesh that numbers the entities.
 
     Attributes:
-        dim: 1 for edges, 2 for cells.
+        dim: 0 for vertices, 1 for edges, 2 for cells.
         indices: The tagged entities, sorted.
         values: The tag that goes with each entry of `indices`.
         names: Every tag of the whole mesh, from its number to its name or None.
         mesh: The mesh that numbers the entities, if it is known.
+        name: Their name in XDMF files; "mesh_tags" at first.
     """
 
     def __init__(
@@ -41,11 +43,16 @@ class MeshTags:
         names: Mapping[int, str | None],
         msh: UflDomainOwner | None = None,
     ) -> None:
-        self.mesh = msh
+        self.mesh, self.name = msh, "mesh_tags"
         pairs = np.column_stack([indices, values]).astype(np.int64)
         self.dim = dim
         self.indices, self.values = pairs[unique_rows(pairs)[0]].T.copy()
         self.names = {int(number): name for number, name in sorted(names.items())}
+
+    @property
+    def topology(self) -> Topology | None:
+        """That of the mesh that numbers the entities."""
+        return getattr(self.mesh, "topology", None)
 
     def __getitem__(self, tag: int | str) -> int:
         """The number of a tag, as UFL needs it: `ds(msh.facet_tags["inlet"])`."""

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.errors import InputError
 from vem_petsc.memo import memoised
+from vem_petsc.mesh.kinds import CellType
 from vem_petsc.mesh.partition.neighbours import twins
-from vem_petsc.parallel import IndexMap
+from vem_petsc.parallel import MPI, IndexMap
+
+ENTITY_NAMES = ("vertices", "edges", "cells")
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,11 @@ class AdjacencyList:
     def links(self, node: int) -> Array:
         """Those of one entity."""
         return self.array[self.offsets[node] : self.offsets[node + 1]]
+
+    def select(self, nodes: Array) -> "AdjacencyList":
+        """The links of these entities alone, in this order."""
+        counts = self.offsets[nodes + 1] - self.offsets[nodes]
+        return AdjacencyList(self.array[ranges(self.offsets[nodes], counts)], offsets_of(counts))
 
 
 @dataclass(frozen=True)
@@ -81,6 +90,7 @@ class Topology:
         vertex_keys: Global numbers, equal for vertices that a periodic mesh identifies.
         facet_keys: The same for facets.
         periodic_facets: Whether each facet is identified with another in that way.
+        cell_type: What the cells of all ranks are.
     """
 
     dim: ClassVar[int] = 2
@@ -94,6 +104,20 @@ class Topology:
     vertex_keys: Array
     facet_keys: Array
     periodic_facets: Array
+    cell_type: CellType
+
+    @property
+    def comm(self) -> MPI.Comm:
+        """The ranks."""
+        return self.index_maps[0].comm
+
+    def cell_name(self) -> str:
+        """The name of `cell_type`. Not collective.
+
+        Returns:
+            "triangle" or "quadrilateral" if all cells of all ranks are such; else "polygon".
+        """
+        return self.cell_type.name
 
     def index_map(self, dim: int) -> IndexMap:
         """A dimension's owned and ghost entities, and their global numbers. Not collective.
@@ -104,6 +128,7 @@ class Topology:
         Returns:
             A map with `size_local`, `num_ghosts` and `size_global`, as in DOLFINx.
         """
+        check_dimension(dim)
         return self.index_maps[dim]
 
     def create_connectivity(self, from_dim: int, to_dim: int) -> None:
@@ -113,6 +138,21 @@ class Topology:
             from_dim: Ignored.
             to_dim: Ignored.
         """
+
+    def create_entities(self, dim: int) -> bool:
+        """Does nothing, for scripts written for DOLFINx: a mesh is made with all its entities.
+
+        Args:
+            dim: 0 for vertices, 1 for facets, 2 for cells.
+
+        Returns:
+            False, since they exist already.
+        """
+        check_dimension(dim)
+        return False
+
+    def create_entity_permutations(self) -> None:
+        """Does nothing, for scripts written for DOLFINx: there is no reference cell."""
 
     def connectivity(self, d0: int, d1: int) -> AdjacencyList:
         """For each of this rank's entities of one dimension, those of another that it touches.
@@ -138,6 +178,15 @@ class Topology:
         check_dimension(d0)
         check_dimension(d1)
         return self._connectivity(d0, d1)
+
+    def checked(self, dim: int, entities: ArrayLike) -> Array:
+        """A user's entities as an array; an `InputError` unless they are this rank's."""
+        given, size = np.atleast_1d(entities), self.index_map(dim).size_with_ghosts
+        whole = given.ndim == 1 and (given.dtype.kind in "iu" or given.size == 0)
+        if not (whole and ((given >= 0) & (given < size)).all()):
+            kind = ENTITY_NAMES[dim]
+            raise InputError(f"{kind} must be indices of this rank's {kind}, not {entities!r:.200}")
+        return given.astype(np.int64)
 
     @property
     def num_local_cells(self) -> int:

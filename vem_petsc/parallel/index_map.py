@@ -1,8 +1,9 @@
 """Global numbers for things that ranks share, and updates of their ghost copies."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from vem_petsc.arrays import Array, offsets_of, unique_rows
+from vem_petsc.arrays import Array, find_rows, offsets_of, unique_rows
 from vem_petsc.parallel.exchange import Exchange
 from vem_petsc.parallel.start import MPI
 
@@ -30,6 +31,14 @@ class IndexMap:
     def global_indices(self) -> Array:
         """Those of the owned indices, then of the ghosts."""
         return np.concatenate([np.arange(*self.local_range), self.ghosts])
+
+    def local_to_global(self, indices: ArrayLike) -> Array:
+        """The global number of each of these local indices."""
+        return self.global_indices()[np.asarray(indices, dtype=np.int64)]
+
+    def global_to_local(self, indices: ArrayLike) -> Array:
+        """The local index of each of these global numbers; −1 where this rank has none."""
+        return find_rows(self.global_indices(), np.asarray(indices, dtype=np.int64))
 
     def forward(self, rows: Array) -> Array:
         """Overwrite each ghost row with its owner's, in place."""
