@@ -47,7 +47,7 @@ MISTAKES = [
     (lambda s: mesh.locate_entities(s.msh, 1, lambda x: x[0] - 0.5), "must return truth values"),
     (lambda s: fem.locate_dofs_topological(s.V, 1, s.msh.facet_tags["top"]), r"find\(tag\)"),
     (lambda s: fem.slipbc("top", s.V), r"find\(tag\)"),
-    (lambda s: fem.functionspace(s.msh, ("Lagrange", 1)), "H1 takes its place"),
+    (lambda s: fem.functionspace(s.msh, ("RT", 1)), "DivFree with DG conserves mass"),
     (lambda s: fem.FunctionSpace(s.msh, ("H1", 1)), "lower case"),
     (lambda s: fem.integrate(s.p), "multiply it by dx"),
     (lambda s: petsc.LinearProblem(s.a, [0, 0]), "None for zero"),

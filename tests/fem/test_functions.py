@@ -28,8 +28,9 @@ def test_dimensions_follow_the_formulas(comm, k):
     [
         (("DivFree", 1), "from 2 to 10, not 1"),
         (("H1", 1.5), "not 1.5"),
-        (("Lagrange", 2), "DivFree, DivFreeReduced, H1, DG"),
-        (("H1", 2, (3,)), "shape"),
+        (("N1curl", 2), "DivFree, DivFreeReduced, H1, DG"),
+        (("DivFree", 2, (3,)), "shape"),
+        (("H1", 2, (0,)), "shape"),
         ("DG", "family, degree"),
     ],
 )
@@ -80,3 +81,16 @@ def test_a_callable_that_fails_on_one_rank_fails_on_all(comm):
         f.interpolate(fragile)
     with pytest.raises(InputError, match="not finite"):
         f.interpolate(lambda x: np.where(x[0] + x[1] < 0.01, np.inf, 0))
+
+
+@pytest.mark.parametrize("shape", [(), (1,), (3,), (2, 2)])
+@pytest.mark.parametrize(("alias", "name"), [("Lagrange", "H1"), ("Q", "H1"), ("DP", "DG")])
+def test_elements_by_the_names_of_basix(comm, alias, name, shape):
+    msh = chevrons(comm, 2)
+    V = fem.functionspace(msh, fem.element(alias, "triangle", 2, shape=shape))
+    assert V.element == fem.functionspace(msh, (name, 2, shape)).element
+    x, factors = ufl.SpatialCoordinate(msh), 1.0 + np.arange(np.prod(shape)).reshape(shape)
+    f = fem.Function(V)
+    given = x[0] * x[1] * fem.Constant(msh, factors)
+    f.interpolate(fem.Expression(given, V.element.interpolation_points))
+    assert np.allclose(f.at([(0.3, 0.6)])[0], 0.18 * factors)

@@ -10,6 +10,8 @@ from vem_petsc.fem.bcs import (
     slipbc,
 )
 from vem_petsc.fem.coefficients import Constant, Field
+from vem_petsc.fem.elements import element
+from vem_petsc.fem.expression import Expression
 from vem_petsc.fem.function import Function
 from vem_petsc.fem.norms import discrete_norm, interpolation_error
 from vem_petsc.fem.recovery import recover_pressure
@@ -18,6 +20,7 @@ from vem_petsc.fem.space import FunctionSpace, functionspace
 __all__ = [
     "Constant",
     "DirichletBC",
+    "Expression",
     "Field",
     "Function",
     "FunctionSpace",
@@ -25,6 +28,7 @@ __all__ = [
     "assemble_vector",
     "dirichletbc",
     "discrete_norm",
+    "element",
     "form",
     "functionspace",
     "integrate",

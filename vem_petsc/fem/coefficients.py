@@ -10,12 +10,15 @@ from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.fem.expression import Expression
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.locate import padded
 from vem_petsc.mesh.ufl_types import UflElement
 
 # Numbers, UFL, a tuple of those for a vector, or a function of the coordinates `x`.
-Data: TypeAlias = ArrayLike | Expr | Sequence[Expr | float] | Callable[[Array], ArrayLike]
+Data: TypeAlias = (
+    ArrayLike | Expr | Expression | Sequence[Expr | float] | Callable[[Array], ArrayLike]
+)
 
 
 class Constant(ufl.Constant):
@@ -94,6 +97,8 @@ class Field(ufl.Coefficient):
 
 def as_expression(value: Data, msh: Mesh, shape: tuple[int, ...]) -> Expr:
     """Numbers, a callable or UFL, as UFL of this shape."""
+    if isinstance(value, Expression):
+        value = value.ufl_expression
     if isinstance(value, tuple | list) and any(isinstance(v, Expr) for v in value):
         value = ufl.as_tensor(value)
     if not isinstance(value, Expr):

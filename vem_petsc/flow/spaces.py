@@ -2,7 +2,7 @@
 
 from vem_petsc import fem
 from vem_petsc.element import MAX_DEGREE, MAX_INNER_DEGREE
-from vem_petsc.fem.space import element_of
+from vem_petsc.fem.elements import element_of
 from vem_petsc.forms import Element
 from vem_petsc.forms.elements import TrefftzElement
 from vem_petsc.mesh import Mesh

@@ -1,7 +1,9 @@
 """An element as forms see it: a family, a value shape, and its degrees on edges and in cells."""
 
+import numpy as np
 from ufl.sobolevspace import H1, L2
 
+from vem_petsc.arrays import Array
 from vem_petsc.element import FAMILIES, LocalSpace
 from vem_petsc.element.cells import Cells
 from vem_petsc.element.trefftz import Trefftz
@@ -27,6 +29,11 @@ class Element(UflElement):
         self.trace = shared_trace(family.trace_type, degree) if family.trace_type else None
         self.inner_degrees = inner_degrees or (degree,) * len(Grade)
         self.sobolev_space = H1 if self.trace and self.trace.per_vertex else L2
+
+    @property
+    def interpolation_points(self) -> Array:
+        """For `fem.Expression`. There are none, since a polygon has no reference cell."""
+        return np.zeros((0, 2))
 
     @property
     def is_enriched(self) -> bool:

@@ -1,0 +1,114 @@
+"""The elements that users name, with the arguments of `basix.ufl`."""
+
+import numbers
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from vem_petsc.element import FAMILIES, MAX_DEGREE, MAX_INNER_DEGREE
+from vem_petsc.errors import InputError
+from vem_petsc.forms import Element
+from vem_petsc.mesh.grades import Grade
+
+ElementLike: TypeAlias = Element | tuple[str, int] | tuple[str, int, tuple[int, ...]]
+
+_ALIASES = dict.fromkeys(["Lagrange", "P", "CG", "Q", "serendipity", "S"], "H1")
+_ALIASES |= dict.fromkeys(["Discontinuous Lagrange", "DP", "DQ", "DPC"], "DG")
+
+
+def element(
+    family: str,
+    cell: object,
+    degree: int,
+    lagrange_variant: object = None,
+    dpc_variant: object = None,
+    discontinuous: bool = False,
+    shape: tuple[int, ...] | None = None,
+    symmetry: bool | None = None,
+    *,
+    dtype: DTypeLike | None = None,
+) -> Element:
+    """An element for `functionspace` or `mixed_element`, as from `basix.ufl.element`.
+
+    Args:
+        family: One of those that `functionspace` takes. "Lagrange" is "H1".
+        cell: Not used: an element serves every polygon.
+        degree: That of its polynomials.
+        lagrange_variant: Not used.
+        dpc_variant: Not used.
+        discontinuous: Turns "H1" into "DG".
+        shape: That of its values.
+        symmetry: Not used: a tensor keeps all of its components.
+        dtype: Only float64.
+
+    Returns:
+        The element.
+
+    Raises:
+        InputError: If the family is unknown, or lacks the degree or the shape.
+    """
+    check_dtype(dtype)
+    name = _family_name(family)
+    if discontinuous and name not in ("H1", "DG"):
+        raise InputError(f"{name} has no discontinuous version")
+    return element_of(("DG" if discontinuous else name, degree, shape), None)
+
+
+def check_dtype(dtype: DTypeLike | None) -> None:
+    """Raise an `InputError` unless it is the one type of number that there is here."""
+    if dtype is not None and np.dtype(dtype) != np.float64:
+        raise InputError(f"all numbers are float64, so the dtype cannot be {np.dtype(dtype)}")
+
+
+def element_of(given: object, inner_degree: int | None) -> Element:
+    """The one that the arguments of `functionspace` describe; else an `InputError`."""
+    if isinstance(given, Element):
+        if inner_degree is None:
+            return given
+        given = given.family_name, given.degree, given.reference_value_shape
+    # DOLFINx's fourth entry is the symmetry.
+    if not isinstance(given, tuple | list) or len(given) not in (2, 3, 4):
+        raise InputError(
+            f"give the element as (family, degree), or from fem.element, not as {given!r}"
+        )
+    name, degree = _family_name(given[0]), given[1]
+    family = FAMILIES[name]
+    most = MAX_DEGREE if family.trace_type else MAX_INNER_DEGREE
+    _check_degree(f"the degree of {given[0]}", degree, family.min_degree, most)
+    if inner_degree is not None and not family.trace_type and inner_degree != degree:
+        raise InputError(
+            f"{name} has one degree only; beside a velocity with inner_degree=m, "
+            "the pressure is ('DG', m - 1)"
+        )
+    inner = degree if inner_degree is None else inner_degree
+    _check_degree("inner_degree", inner, degree, MAX_INNER_DEGREE)
+    shape = _shape(name, given[2] if len(given) > 2 else None)
+    return Element(name, int(degree), shape, (int(inner),) * len(Grade))
+
+
+def _family_name(given: object) -> str:
+    name = _ALIASES.get(given, given) if isinstance(given, str) else None
+    if name is None or name not in FAMILIES:
+        raise InputError(
+            f"there is no element {given!r} on polygons; there are {', '.join(FAMILIES)}. "
+            "Lagrange is H1, and DivFree with DG conserves mass as RT and BDM do"
+        )
+    return name
+
+
+def _shape(name: str, given: object) -> tuple[int, ...]:
+    family = FAMILIES[name]
+    if given is None:
+        return family.shapes[0]
+    if isinstance(given, tuple | list):
+        sizes = all(isinstance(size, numbers.Integral) and int(size) > 0 for size in given)
+        if tuple(given) in family.shapes or (family.componentwise and sizes and len(given) <= 2):
+            return tuple(map(int, given))
+    allowed = "(), (n,) or (m, n)" if family.componentwise else " or ".join(map(str, family.shapes))
+    raise InputError(f"the shape of {name} must be {allowed}, not {given!r}")
+
+
+def _check_degree(name: str, value: object, least: int, most: int) -> None:
+    if not (isinstance(value, numbers.Integral) and least <= int(value) <= most):
+        raise InputError(f"{name} must be from {least} to {most}, not {value!r}")
