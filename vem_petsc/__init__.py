@@ -3,12 +3,23 @@
 import importlib
 from types import ModuleType
 
+import numpy as _np
+
 from vem_petsc import parallel as _parallel  # noqa: F401  (starts MPI, then PETSc)
 from vem_petsc._version import __version__
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.parallel.arguments import parse_args
 
-__all__ = ["ConvergenceError", "InputError", "__version__", "parse_args"]
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "__version__",
+    "default_real_type",
+    "default_scalar_type",
+    "parse_args",
+]
+
+default_real_type = default_scalar_type = _np.float64
 
 
 def __getattr__(name: str) -> ModuleType:
