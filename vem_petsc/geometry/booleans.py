@@ -8,25 +8,16 @@ import shapely
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
+from vem_petsc.geometry.chords import CHORDS, FEW_CHORDS, on_circle
 from vem_petsc.geometry.complex_plane import as_pairs
-from vem_petsc.geometry.domains import Disk, Domain, Shape
+from vem_petsc.geometry.domains import Contour, Disk, Domain, Shape
 from vem_petsc.geometry.rings import enclosed, first_near, mend_ring
 
-# The chords of a circle that meets another outline, and of one that keeps clear. Multiples of 4.
-CHORDS, FEW_CHORDS = 848, 32
 # To keep clear is to have nothing within this share of the radius: twice what few chords cut off.
 CLEARANCE = 2 * (1 - np.cos(np.pi / FEW_CHORDS))
 
 # A polygon for the `id` of each shape.
 Drawings = dict[int, shapely.Geometry]
-
-
-def on_circle(centre: Array | complex, radius: Array | float, turns: Array) -> Array:
-    """The points at these fractions of a full turn; exact at the quarters."""
-    rays = np.exp(2j * np.pi * turns)
-    quarters = 4 * turns == np.rint(4 * turns)
-    rays[quarters] = rays[quarters].round()
-    return centre + radius * rays
 
 
 def survey_discs(shapes: list[Shape]) -> tuple[dict[int, int], set[int]]:
@@ -78,8 +69,10 @@ def snapped_polygons(shapes: list[Shape], chords: dict[int, int]) -> tuple[Drawi
         else shape.points.copy()
         for shape in shapes
     ]
+    # A circle is known by four points, unless it may run along a contour's arc.
+    whole = CHORDS * any(isinstance(shape, Contour) for shape in shapes)
     marks = [
-        path[:: len(path) // 4] if isinstance(shape, Disk) else path
+        path[:: len(path) // 4] if isinstance(shape, Disk) and len(path) != whole else path
         for shape, path in zip(shapes, paths, strict=True)
     ]
     everything = np.concatenate(marks)
@@ -93,7 +86,7 @@ def snapped_polygons(shapes: list[Shape], chords: dict[int, int]) -> tuple[Drawi
     circles: dict[bytes, Array] = {}
     for shape, path, mark in zip(shapes, paths, marks, strict=True):
         if isinstance(shape, Disk):
-            # Two circles with the same four marks are one, and need the same chords.
+            # Two circles with the same marks are one, and need the same chords.
             path = circles.setdefault(mark.tobytes(), path)
         elif len(shapes) > 1:
             ring = shapely.LinearRing(path)

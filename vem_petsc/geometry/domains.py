@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from typing import TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
+
+if TYPE_CHECKING:
+    from vem_petsc.geometry.sides import Side
 
 Names = str | Sequence[str | None] | None
 # The widths of cells at points of a domain, which are complex numbers.
@@ -296,7 +299,26 @@ class Spline(Domain):
             raise InputError(str(error).replace("polygon", "spline")) from None
 
 
-Shape = Disk | Polygon | Spline
+class Contour(Domain):
+    """The inside of a ring of named lines, arcs and splines, as a drawing gives them.
+
+    Args:
+        sides: In order, either way round. Each starts exactly where the one before it ends.
+        region: A name for the cells within; see `Domain`.
+    """
+
+    def __init__(self, sides: Sequence["Side"], *, region: str | None = None) -> None:
+        super().__init__()
+        self.region, self.sides = _region_name(region), tuple(sides)
+        _names([side.name for side in sides], len(sides))
+        try:
+            drawn = np.concatenate([side.drawn[:-1] for side in sides])
+            self.points = Polygon(as_pairs(drawn)).points
+        except InputError as error:
+            raise InputError(str(error).replace("polygon", "shape")) from None
+
+
+Shape = Contour | Disk | Polygon | Spline
 
 
 def basic_shapes(domain: Domain, added: bool = True) -> Iterator[tuple[bool, Shape]]:
@@ -326,6 +348,8 @@ def _image(domain: Domain, factor: complex, shift: complex) -> Domain:
     if isinstance(domain, Spline):
         knots = as_pairs(factor * domain.knots + shift)
         return Spline(knots, domain.corners, domain.name, region=domain.region)
+    if isinstance(domain, Contour):
+        return Contour([side.mapped(factor, shift) for side in domain.sides], region=domain.region)
     if isinstance(domain, Polygon):
         # A rectangle stays one, since its sides' names depend on whether it is cut out.
         checked = Polygon(as_pairs(factor * as_complex(domain.points) + shift), domain.names)

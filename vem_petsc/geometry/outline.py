@@ -174,7 +174,12 @@ def _curves(
     exact = path.copy()
     for corner in breaks[~pinched[breaks]]:
         before, after = sources[nearest[corner - 1]], sources[nearest[corner]]
-        exact[corner] = exact_corner(before, after, path[corner])
+        exact[corner] = exact_corner(before, after, path[corner], tolerance)
+        # A spline's chords are not drawn again, so the corner must not pass the end of one.
+        room = abs(path[[corner - 1, (corner + 1) % len(path)]] - path[corner]).min()
+        curved = all(source.spline or source.radius for source in (before, after))
+        if curved and (before.spline or after.spline) and abs(exact[corner] - path[corner]) > room:
+            exact[corner] = path[corner]
     # A circle through a corner leaves a speck between its chords and the corner: close it.
     for one, other in zip(breaks, np.roll(breaks, -1), strict=True):
         if abs(exact[one] - exact[other]) < 10 * tolerance:

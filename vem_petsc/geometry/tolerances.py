@@ -116,6 +116,8 @@ NEAR_CHORD = 0.25
 
 # A wall that turns by less is straight, but for round-off.
 STRAIGHT = 1e-12
+# A drawn arc that turns by less is a line: round-off about its far centre exceeds its bulge.
+FLAT_ARC = 1e-7
 # Prescribed directions that differ by less are one.
 PARALLEL = 1e-6
 # On a slip wall that bends by more, ∂u/∂n is not the shear.

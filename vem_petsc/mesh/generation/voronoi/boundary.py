@@ -7,7 +7,7 @@ import shapely
 
 from vem_petsc.arrays import Array, next_in_runs, offsets_of, ranges
 from vem_petsc.geometry import tolerances
-from vem_petsc.geometry.booleans import CHORDS, FEW_CHORDS
+from vem_petsc.geometry.chords import CHORDS, FEW_CHORDS
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 from vem_petsc.geometry.domains import Size
 from vem_petsc.geometry.outline import Curve, Outline

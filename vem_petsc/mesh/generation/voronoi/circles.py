@@ -4,7 +4,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.geometry import tolerances
-from vem_petsc.geometry.booleans import CHORDS, on_circle
+from vem_petsc.geometry.chords import CHORDS, on_circle
 from vem_petsc.geometry.domains import Size
 
 FEWEST_CHORDS_A_CELL = 4
