@@ -160,9 +160,10 @@ def test_derivatives_match_differences(kind):
     ("make", "named"),
     [
         (lambda u, v, m: u("+") * v("+") * ufl.dS, "interior_facet"),
-        (lambda u, v, m: ufl.div(grad(u)) * v * dx, "second derivatives"),
-        (lambda u, v, m: ufl.Circumradius(m) * u * v * dx, "Circumradius"),
-        (lambda u, v, m: ufl.cell_avg(u) * v * dx, "CellAvg"),
+        (lambda u, v, m: ufl.JacobianDeterminant(m) * u * v * dx, "JacobianDeterminant"),
+        (lambda u, v, m: ufl.cell_avg(u * v) * dx, "not both"),
+        (lambda u, v, m: ufl.facet_avg(u) * v * dx, "only on edges"),
+        (lambda u, v, m: ufl.jump(u) * v * ds, "belongs in dS"),
         (lambda u, v, m: ufl.FacetNormal(m)[0] * u * v * dx, "only on edges"),
         (lambda u, v, m: ufl.sin(u) * v * dx, "linear"),
         (lambda u, v, m: u * u * v * dx, "linear"),

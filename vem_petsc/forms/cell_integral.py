@@ -9,10 +9,10 @@ from vem_petsc.arrays import Array
 from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import ZERO, Node, total
 from vem_petsc.forms.integral import Evaluation, Integral, add_into, for_each_cell
-from vem_petsc.forms.lowering import PLAIN, VALUE, Channel
-from vem_petsc.forms.points import QuadraturePoints, channel_table, channel_tables, local_dofs
+from vem_petsc.forms.points import QuadraturePoints, channel_tables, local_dofs
 from vem_petsc.forms.protocols import DiscreteFunction
 from vem_petsc.forms.stabilisation import Stabilisation
+from vem_petsc.forms.terms import PLAIN, VALUE, Channel
 
 _DIVERGENCE = {Channel(0, 0), Channel(1, 1)}
 
@@ -129,7 +129,9 @@ class CellIntegral(Integral):
         varying: dict[bool, dict[Channel, Node]] = {}
         for channel, node in terms.items():
             of_values = channel.direction == VALUE
-            if (constant := points.constant(node)) is None:
+            if not channel.is_basic:
+                result += points.weighted_mean(node, points.polynomials(element, channel))
+            elif (constant := points.constant(node)) is None:
                 varying.setdefault(of_values, {})[channel] = node
             else:
                 means = space.values(0) if of_values else channel_tables(space, False)
@@ -162,7 +164,7 @@ class CellIntegral(Integral):
 
     def _table(self, points: QuadraturePoints, side: int, channel: Channel) -> Array:
         energy = self._paper and self._stabilisation.size is not None and channel.direction != VALUE
-        return channel_table(points.template.space(self.elements[side]), channel, energy)
+        return points.polynomials(self.elements[side], channel, energy)
 
     def _matrix(self, points: QuadraturePoints) -> Array:
         side, groups = self._groups

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from vem_petsc.errors import InputError
 from vem_petsc.forms.graph import ONE, ZERO, Node, apply, as_node, total
 
-_PIECEWISE_CONSTANT = ("sign", "eq", "ne", "lt", "le", "gt", "ge")
+_PIECEWISE_CONSTANT = ("cell_avg", "sign", "eq", "ne", "lt", "le", "gt", "ge")
 # The derivative of y = f(x), from x and y.
 _SLOPES: dict[str, Callable[[Node, Node], Node]] = {
     "abs": lambda x, y: apply("sign", x),

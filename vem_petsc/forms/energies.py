@@ -4,8 +4,8 @@ import math
 from functools import cache
 
 from vem_petsc.forms.graph import ZERO, Node
-from vem_petsc.forms.lowering import VALUE
 from vem_petsc.forms.protocols import DiscreteFunction
+from vem_petsc.forms.terms import VALUE
 
 
 def is_distance(integrand: Node) -> bool:

@@ -9,13 +9,13 @@ from vem_petsc.forms.points import FacetPoints
 
 
 def points_on_sides(
-    batch: Batch, chosen: Array, t: Array, every_cell: bool = False
+    batch: Batch, chosen: Array, t: Array, every_cell: bool = False, rule: Array | None = None
 ) -> tuple[FacetPoints, Array]:
     """Points at the parameters `t` of the chosen sides (cells, side), in the cells that have any.
 
     A cell with fewer such sides than the others repeats its first one. The second result,
     of shape (those cells, side), is False for the repeats. With `every_cell` no cell is left out,
-    so that the batch's own tables serve.
+    so that the batch's own tables serve. A `facet_avg` needs the `rule`: the weights of `t`.
     """
     rows = np.flatnonzero(chosen.any(axis=1) | every_cell)
     sides = np.argsort(~chosen[rows], axis=1, kind="stable")[:, : chosen.sum(axis=1).max()]
@@ -23,7 +23,7 @@ def points_on_sides(
     corners = batch.corners[rows[:, None], np.where(real, sides, sides[:, :1])]
     points = np.repeat(corners, len(t), axis=1), np.tile(t, sides.shape[1])
     some = batch if len(rows) == len(chosen) else batch.subset(tuple(rows.tolist()))
-    return FacetPoints(some, *points), real
+    return FacetPoints(some, *points, rule), real
 
 
 class FacetIntegral(Integral):
@@ -41,7 +41,7 @@ class FacetIntegral(Integral):
         if len(rows) == 0:
             return None
         t, weights = batch.edges.rule(self.quadrature_degree(batch))
-        points, real = points_on_sides(batch, chosen, t)
+        points, real = points_on_sides(batch, chosen, t, rule=weights)
         weights = points.weights((real[:, :, None] * weights).reshape(len(rows), -1))
         on_edges = 0.0
         for (test, trial), node in self.terms.items():

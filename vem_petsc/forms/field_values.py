@@ -6,9 +6,11 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.forms.batch import batches
-from vem_petsc.forms.facet_integral import FacetIntegral, points_on_sides
+from vem_petsc.forms.cell_integral import CellIntegral
+from vem_petsc.forms.facet_integral import points_on_sides
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.integral import Evaluation, Integral
+from vem_petsc.forms.terms import nodes_in
 from vem_petsc.mesh import Mesh
 
 
@@ -22,14 +24,14 @@ def field_values(msh: Mesh, degree: int, integrals: Sequence[Integral]) -> Itera
 
 
 def _fields(integral: Integral) -> list[Node]:
-    leaves = frozenset().union(*(node.leaves for node in integral.terms.values()))
+    leaves = frozenset().union(*(node.leaves for node in nodes_in(integral.terms)))
     fields = (leaf for leaf in leaves if leaf.kind == "field")
     return sorted(fields, key=lambda leaf: (leaf.source.count(), leaf.detail))
 
 
 def _values(evaluation: Evaluation, integral: Integral, fields: list[Node]) -> Iterator[Array]:
     batch, region = evaluation.batch, integral.region
-    if isinstance(integral, FacetIntegral):
+    if not isinstance(integral, CellIntegral):
         assert region is not None
         if (chosen := region[batch.corners]).any():
             t = batch.edges.rule(integral.quadrature_degree(batch))[0]

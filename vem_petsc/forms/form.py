@@ -17,9 +17,10 @@ from vem_petsc.forms.facet_integral import FacetIntegral
 from vem_petsc.forms.field_values import field_values
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.integral import Evaluation, Integral, add_up, for_each_cell
-from vem_petsc.forms.lowering import Key, Terms, add_terms, lower
+from vem_petsc.forms.lowering import lower
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.protocols import Callback, DiscreteFunction
+from vem_petsc.forms.terms import Key, Terms, add_terms, nodes_in
 from vem_petsc.mesh import Mesh, MeshTags
 from vem_petsc.mesh.grades import Grade
 
@@ -55,7 +56,7 @@ class Form:
                 "the terms of a form must all have the same test and trial functions; "
                 "separate them with ufl.lhs and ufl.rhs"
             )
-        self._nodes = [node for terms in lowered for node in terms.values()]
+        self._nodes = [node for terms in lowered for node in nodes_in(terms)]
         self._sources = sources(self._nodes)
         spaces = self.function_spaces + spaces_of(self._sources)
         self.mesh = common_mesh(spaces, [integral.ufl_domain() for integral in integrals])

@@ -50,18 +50,20 @@ OPERATIONS: dict[str, Callable[..., Array]] = {
     "or_condition": np.logical_or,
     "not_condition": np.logical_not,
 }
+# Operations that take their operand from other points: one cell's side, or a whole cell or edge.
+NONLOCAL = ("+", "-", "cell_avg", "facet_avg")
 
 
 class Node:
     """An operation on other nodes, or a leaf.
 
     Attributes:
-        kind: A key of `OPERATIONS`, or the kind of leaf.
+        kind: One of `OPERATIONS` or of `NONLOCAL`, or the kind of leaf.
         source: The Function, Constant or Field of a leaf.
         detail: A number's value, or which component and derivative a leaf stands for.
         degree: The highest degree, on a cell, among the summands that are polynomials.
         polynomial: Whether all summands are.
-        kinds: Those of all leaves below it.
+        kinds: Those of all leaves and nonlocal operations, in it and below it.
         leaves: The leaves below it that have a source, and itself if it is one.
     """
 
@@ -71,7 +73,7 @@ class Node:
         self.kind, self.operands, self.source, self.detail = kind, operands, source, detail
         self.degree = degree
         self.polynomial: bool = degree >= 0 and all(node.polynomial for node in operands)
-        self.kinds: frozenset[str] = frozenset(() if operands else [kind]).union(
+        self.kinds: frozenset[str] = frozenset(() if kind in OPERATIONS else [kind]).union(
             *(node.kinds for node in operands)
         )
         self._below: frozenset[Node] = frozenset().union(*(node.leaves for node in operands))
@@ -140,6 +142,8 @@ def total(nodes: Iterable[Node]) -> Node:
 
 def apply(kind: str, *operands: Node) -> Node:
     """The one node of an operation. Operations on numbers are carried out at once."""
+    if kind in NONLOCAL and operands[0].kinds <= {"number", "constant"}:
+        return operands[0]
     if all(node.kind == "number" for node in operands):
         with np.errstate(all="ignore"):
             return as_node(OPERATIONS[kind](*(node.detail for node in operands)))
@@ -150,9 +154,9 @@ def apply(kind: str, *operands: Node) -> Node:
 
 def _degree(kind: str, operands: tuple[Node, ...]) -> float:
     first, last = operands[0], operands[-1]
-    if all(node.uniform for node in operands):
+    if kind == "cell_avg" or all(node.uniform for node in operands):
         return 0
-    if kind == "add" or (kind == "where" and first.uniform):
+    if kind == "add" or kind in NONLOCAL or (kind == "where" and first.uniform):
         return max(node.degree for node in operands)
     if kind == "multiply" or (kind == "divide" and last.uniform):
         return first.degree + last.degree
@@ -180,7 +184,7 @@ def factor_degree(node: Node) -> float:
         if node.kind == "add":
             rough = [not operand.polynomial or node.polynomial for operand in node.operands]
             return tuple(np.max(parts[rough], axis=0))
-        if node.kind == "multiply":
+        if node.kind in ("multiply", "+", "-"):
             return tuple(parts.sum(axis=0))
         if node.kind == "power" and last.kind == "number" and last.detail > 1:
             whole = last.detail % 1 == 0 or not varies

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import reduce
+from operator import mul
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from vem_petsc.arrays import Array
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import factor_degree
-from vem_petsc.forms.lowering import Terms, channel_degree, on_grade
+from vem_petsc.forms.lowering import channel_degree, on_grade
 from vem_petsc.forms.options import MAX_QUADRATURE_DEGREE, Options
 from vem_petsc.forms.points import QuadraturePoints
+from vem_petsc.forms.terms import Terms, nodes_in
 from vem_petsc.memo import memoised
 
 # What the rule has to spare, at least, for data that a polynomial multiplies.
@@ -79,10 +81,8 @@ class Integral(ABC):
         general = 2 * load + 1 if self.elements else max(2 * degree + 4, 8)
         needed = 0.0
         for key, term in self.terms.items():
-            node, channels = (
-                on_grade(term, grade),
-                zip(self.elements, filter(None, key), strict=True),
-            )
+            node = on_grade(reduce(mul, nodes_in({key: term})), grade)
+            channels = zip(self.elements, filter(None, key), strict=True)
             arguments = sum(channel_degree(*pair, grade) for pair in channels)
             known = arguments + load - degree
             needed = max(needed, node.degree + known)

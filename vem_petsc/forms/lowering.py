@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from functools import cache
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import ufl
@@ -10,52 +9,50 @@ from ufl import classes
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
 from ufl.core.expr import Expr
+from ufl.sobolevspace import H1
 
 from vem_petsc.errors import InputError
 from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import NOT_POLYNOMIAL, ONE, OPERATIONS, ZERO, Node, apply, as_node, leaf
 from vem_petsc.forms.protocols import Callback, DiscreteFunction
+from vem_petsc.forms.terms import (
+    PLAIN,
+    VALUE,
+    Channel,
+    Terms,
+    add_terms,
+    averaged,
+    multiply_terms,
+    plain,
+    restricted,
+)
 
-VALUE = -1
-
-
-class Channel(NamedTuple):
-    """One component of a function: its value, or its derivative in a direction."""
-
-    component: int
-    direction: int = VALUE
-
-    @property
-    def position(self) -> int:
-        """Its place among all values, or among all derivatives."""
-        return self.component if self.direction == VALUE else 2 * self.component + self.direction
-
-
-Key: TypeAlias = tuple[Channel | None, Channel | None]
-Terms: TypeAlias = dict[Key, Node]
-
-PLAIN: Key = (None, None)
-_CELL_QUANTITIES = {
+_GEOMETRY = {
     classes.CellDiameter: "diameter",
     classes.CellVolume: "area",
+    classes.Circumradius: "circumradius",
+    classes.MinCellEdgeLength: "shortest_side",
+    classes.MaxCellEdgeLength: "longest_side",
     classes.FacetArea: "facet_length",
+    classes.MinFacetEdgeLength: "facet_length",
+    classes.MaxFacetEdgeLength: "facet_length",
 }
 _TRANSPARENT = (classes.Variable, classes.Conj, classes.Real)
 
 
-def lower(expression: Expr) -> list[Terms]:
-    """The terms of each component of an expression, in row-major order."""
+def lower(expression: Expr, two_sided: bool = False) -> list[Terms]:
+    """The terms of each component of an expression, in row-major order; `two_sided` for `dS`."""
     expression = apply_derivatives(apply_algebra_lowering(expression))
     if expression.ufl_free_indices:
         raise InputError("the expression has free indices: sum over them, or use as_tensor")
-    lowering = _Lowering()
+    lowering = _TwoSided() if two_sided else _Lowering()
     return [lowering.terms(expression, c, {}) for c in np.ndindex(expression.ufl_shape)]
 
 
 def channel_degree(element: Element, channel: Channel, grade: int | None = None) -> int:
     """That of the polynomial which stands for the channel on cells of a grade; else the highest."""
     degree = max(element.inner_degrees) if grade is None else element.inner_degrees[grade]
-    return degree if channel.direction == VALUE else max(degree - 1, 0)
+    return max(degree - (channel.direction != VALUE) - len(channel.further), 0)
 
 
 def on_grade(node: Node, grade: int) -> Node:
@@ -76,29 +73,6 @@ def function_leaf(function: DiscreteFunction, channel: Channel) -> Node:
     return leaf("function", channel, channel_degree(function.ufl_element(), channel), function)
 
 
-def _plain(node: Node) -> Terms:
-    return {} if node is ZERO else {PLAIN: node}
-
-
-def add_terms(*summands: Terms) -> Terms:
-    """Their sum, without the terms that are zero."""
-    result: Terms = {}
-    for terms in summands:
-        for key, node in terms.items():
-            result[key] = result.get(key, ZERO) + node
-    return {key: node for key, node in result.items() if node is not ZERO}
-
-
-def _multiply(left: Terms, right: Terms) -> Terms:
-    products = []
-    for (test, trial), a in left.items():
-        for (other_test, other_trial), b in right.items():
-            if (test and other_test) or (trial and other_trial):
-                raise InputError("a form must be linear in its test and trial functions")
-            products.append({(test or other_test, trial or other_trial): a * b})
-    return add_terms(*products)
-
-
 class _Lowering:
     def __init__(self) -> None:
         self._known: dict[Hashable, Terms] = {}
@@ -114,12 +88,14 @@ class _Lowering:
         if expr._ufl_is_terminal_:
             return _terminal(expr, component)
         if isinstance(expr, classes.Grad):
-            if not isinstance(operands[0], classes.FormArgument):
-                raise InputError(
-                    "second derivatives of a virtual element function are not supported; "
-                    "integrate by parts"
-                )
-            return _form_argument(operands[0], component[:-1], component[-1])
+            return _derivative(expr, component)
+        if isinstance(expr, classes.Restricted):
+            raise InputError(
+                "a restriction such as u('+'), jump or avg belongs in dS, and not within another "
+                "or within cell_avg"
+            )
+        if isinstance(expr, classes.CellAvg | classes.FacetAvg):
+            return averaged(self.terms(operands[0], component, bound), expr._ufl_handler_name_)
         if isinstance(expr, classes.Indexed):
             fixed = (
                 int(i) if isinstance(i, classes.FixedIndex) else bound[i.count()]
@@ -140,7 +116,7 @@ class _Lowering:
         if isinstance(expr, classes.Sum):
             return add_terms(*(self.terms(operand, component, bound) for operand in operands))
         if isinstance(expr, classes.Product):
-            return _multiply(*(self.terms(operand, (), bound) for operand in operands))
+            return multiply_terms(*(self.terms(operand, (), bound) for operand in operands))
         return self._nonlinear(expr, component, bound)
 
     def _nonlinear(self, expr: Expr, component: tuple[int, ...], bound: dict[int, int]) -> Terms:
@@ -168,40 +144,81 @@ class _Lowering:
         if isinstance(expr, classes.MinValue | classes.MaxValue):
             a, b = map(scalar, operands)
             comparison = "lt" if isinstance(expr, classes.MinValue) else "gt"
-            return _plain(apply("where", apply(comparison, a, b), a, b))
+            return plain(apply("where", apply(comparison, a, b), a, b))
         if expr._ufl_handler_name_ not in OPERATIONS:
             raise InputError(f"{type(expr).__name__} is not supported in forms and expressions")
-        return _plain(apply(expr._ufl_handler_name_, *map(scalar, operands)))
+        return plain(apply(expr._ufl_handler_name_, *map(scalar, operands)))
+
+
+class _TwoSided(_Lowering):
+    """On an inner edge, where what may differ between its two cells must name one of them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._one_sided = _Lowering()
+
+    def _visit(self, expr: Expr, component: tuple[int, ...], bound: dict[int, int]) -> Terms:
+        if isinstance(expr, classes.Restricted):
+            terms = self._one_sided.terms(expr.ufl_operands[0], component, bound)
+            return restricted(terms, expr.side())
+        if not (expr._ufl_is_terminal_ or isinstance(expr, classes.Grad | classes.CellAvg)):
+            return super()._visit(expr, component, bound)
+        terms = self._one_sided.terms(expr, component, bound)
+        if not _is_continuous(expr):
+            name = (
+                "a DG function" if isinstance(expr, classes.FormArgument) else type(expr).__name__
+            )
+            raise InputError(
+                f"in dS, {name} differs between the two cells of an edge: restrict it with ('+') "
+                "or ('-'), or take its jump or avg"
+            )
+        return restricted(terms, "+")
+
+
+def _is_continuous(expr: Expr) -> bool:
+    if isinstance(expr, classes.FormArgument):
+        return isinstance(expr, Callback) or expr.ufl_element().sobolev_space == H1
+    shared = classes.ConstantValue | ufl.Constant | classes.SpatialCoordinate
+    return isinstance(expr, shared) or _GEOMETRY.get(type(expr)) == "facet_length"
+
+
+def _derivative(expr: Expr, component: tuple[int, ...]) -> Terms:
+    while isinstance(expr, classes.Grad):
+        expr = expr.ufl_operands[0]
+    if not isinstance(expr, classes.FormArgument):
+        raise InputError(f"the gradient of {type(expr).__name__} is not supported")
+    rank = len(expr.ufl_shape)
+    return _form_argument(expr, component[:rank], *component[rank:])
 
 
 def _terminal(expr: Expr, component: tuple[int, ...]) -> Terms:
     if isinstance(expr, classes.Zero):
         return {}
     if isinstance(expr, classes.RealValue):
-        return _plain(as_node(float(expr)))
+        return plain(as_node(float(expr)))
     if isinstance(expr, classes.Identity | classes.PermutationSymbol):
-        return _plain(as_node(float(expr[component])))
+        return plain(as_node(float(expr[component])))
     if isinstance(expr, classes.FormArgument):
         return _form_argument(expr, component, VALUE)
     if isinstance(expr, ufl.Constant):
         if not hasattr(expr, "value"):
             raise InputError("a ufl.Constant has no value: use fem.Constant(msh, value)")
-        return _plain(leaf("constant", component, source=expr))
+        return plain(leaf("constant", component, source=expr))
     if isinstance(expr, classes.SpatialCoordinate):
-        return _plain(leaf("x", component[0], degree=1))
+        return plain(leaf("x", component[0], degree=1))
     if isinstance(expr, classes.FacetNormal):
-        return _plain(leaf("normal", component[0]))
-    if type(expr) in _CELL_QUANTITIES:
-        return _plain(leaf(_CELL_QUANTITIES[type(expr)]))
+        return plain(leaf("normal", component[0]))
+    if type(expr) in _GEOMETRY:
+        return plain(leaf(_GEOMETRY[type(expr)]))
     raise InputError(
-        f"{type(expr).__name__} is not supported; of the geometry, polygons offer "
-        "SpatialCoordinate, FacetNormal, FacetArea, CellDiameter and CellVolume"
+        f"{type(expr).__name__} is not supported: a polygon has no reference cell. Of the geometry "
+        f"there are SpatialCoordinate, FacetNormal, {', '.join(c.__name__ for c in _GEOMETRY)}"
     )
 
 
-def _form_argument(expr: Expr, component: tuple[int, ...], direction: int) -> Terms:
+def _form_argument(expr: Expr, component: tuple[int, ...], direction: int, *further: int) -> Terms:
     flat = int(np.ravel_multi_index(component, expr.ufl_shape)) if component else 0
-    channel = Channel(flat, direction)
+    channel = Channel(flat, direction, further)
     if isinstance(expr, ufl.Argument):
         if expr.number() > 1:
             raise InputError("forms with more than two arguments are not supported")
@@ -209,7 +226,7 @@ def _form_argument(expr: Expr, component: tuple[int, ...], direction: int) -> Te
     if isinstance(expr, Callback):
         if direction != VALUE:
             raise InputError("a Field cannot be differentiated: write it in UFL, or interpolate it")
-        return _plain(leaf("field", flat, NOT_POLYNOMIAL, expr))
+        return plain(leaf("field", flat, NOT_POLYNOMIAL, expr))
     if not hasattr(expr, "x"):
         raise InputError("a ufl.Coefficient has no values: use fem.Function(V)")
-    return _plain(function_leaf(expr, channel))
+    return plain(function_leaf(expr, channel))

@@ -11,14 +11,20 @@ from vem_petsc.element.polynomials import degree_for
 from vem_petsc.element.traces import Trace
 from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.cell_quantities import CELL_QUANTITIES
 from vem_petsc.forms.elements import Element
-from vem_petsc.forms.graph import OPERATIONS, Node
-from vem_petsc.forms.lowering import VALUE, Channel, channel_degree
+from vem_petsc.forms.graph import OPERATIONS, Node, factor_degree
+from vem_petsc.forms.lowering import channel_degree
+from vem_petsc.forms.options import MAX_QUADRATURE_DEGREE
 from vem_petsc.forms.protocols import DiscreteFunction
+from vem_petsc.forms.terms import VALUE, Channel
 from vem_petsc.geometry.edges import Edges
 from vem_petsc.memo import memoised
 
 Value: TypeAlias = Array | float
+
+# What the rule of a `cell_avg` has to spare for data that are no polynomial.
+_SPARE_DEGREE = 8
 
 
 def channel_tables(space: LocalSpace, of_values: bool, energy: bool = False) -> Array:
@@ -30,8 +36,15 @@ def channel_tables(space: LocalSpace, of_values: bool, energy: bool = False) -> 
 
 
 def channel_table(space: LocalSpace, channel: Channel, energy: bool = False) -> Array:
-    """One of them."""
-    return channel_tables(space, channel.direction == VALUE, energy)[:, channel.position]
+    """One of them, or a derivative of one."""
+    table = channel_tables(space, channel.direction == VALUE, energy)[:, channel.position]
+    for direction in channel.further:
+        if table.shape[1] == 1:
+            return np.zeros_like(table)
+        table = (
+            space.cells.gradients(degree_for(table.shape[1]))[:, direction].swapaxes(1, 2) @ table
+        )
+    return table
 
 
 def local_dofs(function: DiscreteFunction, batch: Batch) -> Array:
@@ -72,7 +85,7 @@ class Places:
 
     def _value(self, node: Node) -> Value:
         if node not in self._values:
-            if node.operands:
+            if node.kind in OPERATIONS:
                 self._values[node] = OPERATIONS[node.kind](*map(self._value, node.operands))
             else:
                 self._values[node] = self._leaf(node)
@@ -110,6 +123,25 @@ class Points(Places):
             self._bases[:] = [self.template.geometry.basis(degree_for(size), self._template_x)]
         return self._bases[0][:, :size]
 
+    def polynomials(self, element: Element, channel: Channel, energy: bool = False) -> Array:
+        """The table (cells, polynomial, DoF) of a test or trial function's channel."""
+        if channel.average is None:
+            return channel_table(self.template.space(element), channel, energy)
+        kind, factor = channel.average
+        if kind != "cell_avg":
+            raise _only_on_edges()
+        points = self._averaging(factor, channel_degree(element, channel, self.batch.grade))
+        table = channel_table(points.template.space(element), channel, energy)
+        return points.weighted_mean(factor, table)[:, None]
+
+    def _averaging(self, node: Node, more: int = 0) -> "QuadraturePoints":
+        """Those of a rule for an expression times polynomials of a degree."""
+        degree = node.degree
+        if not node.polynomial:
+            degree = max(degree, factor_degree(node) + _SPARE_DEGREE)
+        degree = min(degree + more, MAX_QUADRATURE_DEGREE)
+        return QuadraturePoints(self.batch, int(degree), self._energy)
+
     @property
     def _template_x(self) -> Array:
         return self.x
@@ -117,19 +149,16 @@ class Points(Places):
     def _leaf(self, node: Node) -> Value:
         if node.kind in Places.kinds:
             return super()._leaf(node)
+        if node.kind in CELL_QUANTITIES:
+            return CELL_QUANTITIES[node.kind](self.template.geometry)[:, None]
         match node.kind:
             case "function":
                 return self._function(node.source, node.detail)
-            case "diameter":
-                return self.template.geometry.diameter[:, None]
-            case "aspect":
-                cells = self.template.geometry
-                return (cells.radius**2 / cells.determinant)[:, None]
             case "sides":
                 return float(self.batch.corners.shape[1])
-            case "area":
-                return self.template.geometry.area[:, None]
-        raise InputError("FacetNormal and FacetArea exist only on edges: integrate with ds")
+            case "cell_avg":
+                return self._averaging(node.operands[0]).mean(node.operands[0])[:, None]
+        raise _only_on_edges()
 
     def _dofs(self, function: DiscreteFunction) -> Array:
         if id(function) not in self._sources:
@@ -140,6 +169,10 @@ class Points(Places):
         element = function.ufl_element()
         if element.inner_degrees[self.batch.grade] == 0:
             return self._dofs(function)[:, channel.component, None] * (channel.direction == VALUE)
+        if channel.further:
+            table = self.polynomials(element, channel, self._energy)
+            coefficients = (table @ self._dofs(function)[:, :, None]).swapaxes(1, 2)
+            return (coefficients @ self.basis(table.shape[1]))[:, 0]
         key = id(function), channel.direction == VALUE
         if key not in self._channels:
             tables = channel_tables(self.template.space(element), key[1], self._energy)
@@ -152,6 +185,12 @@ class Points(Places):
             # With each channel in one piece, NumPy's loops over it are long.
             self._channels[key] = values.swapaxes(0, 1).copy()
         return self._channels[key][channel.position]
+
+
+def _only_on_edges() -> InputError:
+    return InputError(
+        "FacetNormal, FacetArea, facet_avg and their like exist only on edges: use ds or dS"
+    )
 
 
 class CellPoints(Points):
@@ -210,6 +249,11 @@ class QuadraturePoints(Points):
             return np.einsum("cq,cq->c", value, self.weights)
         return value.reshape(-1)
 
+    def weighted_mean(self, node: Node, table: Array) -> Array:
+        """The means (cells, DoF) of an expression times the polynomials of a table."""
+        weighted = (self.value(node) * self.weights)[:, None]
+        return (weighted @ self.basis(table.shape[1]).swapaxes(1, 2) @ table)[:, 0]
+
     def constant(self, node: Node) -> Array | None:
         """The value on each cell, or one for all; None if it varies within a cell."""
         value = np.asarray(self.value(node))
@@ -226,9 +270,11 @@ class FacetPoints(CellPoints):
         batch: The cells.
         corners: For each point, the corner at which its side starts.
         t: The parameter on that side. Both broadcast to (cells, points).
+        rule: The weights on [0, 1], if the points are those of one rule, side after side.
     """
 
-    def __init__(self, batch: Batch, corners: Array, t: Array) -> None:
+    def __init__(self, batch: Batch, corners: Array, t: Array, rule: Array | None = None) -> None:
+        self._rule = rule
         self._side, self._t = corners - batch.corners[:, :1], t
         self._rows = np.arange(len(corners))[:, None]
         curved = batch.edges.curved[self._rows, self._side].any()
@@ -247,14 +293,26 @@ class FacetPoints(CellPoints):
 
     def table(self, element: Element, channel: Channel) -> Array:
         """The channel of each shape function, of shape (cells, points, DoF)."""
-        if element.trace is None or channel.direction != VALUE:
-            table = channel_table(self.batch.space(element), channel)
+        if channel.average and channel.average.kind == "facet_avg":
+            table = self.table(element, channel._replace(average=None))
+            return self._side_means(self.full(channel.average.factor)[..., None] * table)
+        if element.trace is None or channel.direction != VALUE or channel.average:
+            table = self.polynomials(element, channel)
             return self.basis(table.shape[1]).transpose(0, 2, 1) @ table
         around = self.batch.corners.shape[1] * element.trace.per_corner * element.components
         table = np.zeros((*self.x.shape[1:], around + element.interior_size(self.batch.grade)))
         dofs = self._side_nodes(element.trace) * element.components + channel.component
         np.put_along_axis(table, dofs, self._shapes(element.trace), axis=2)
         return table
+
+    def _side_means(self, values: Array) -> Array:
+        """Of values (cells, points, n), at each point the mean over its side."""
+        if self._rule is None:
+            raise InputError("facet_avg has no values at points: integrate it with ds or dS")
+        count, size = len(values), len(self._rule)
+        weights = self.weights(np.resize(self._rule, values.shape[1])).reshape(count, -1, size, 1)
+        sums = (weights * values.reshape(*weights.shape[:3], -1)).sum(axis=2)
+        return np.repeat(sums / weights.sum(axis=2), size, axis=1)
 
     @memoised
     def _shapes(self, trace: Trace) -> Array:
@@ -270,6 +328,8 @@ class FacetPoints(CellPoints):
     def _leaf(self, node: Node) -> Value:
         if node.kind == "normal":
             return self._normals[..., node.detail]
+        if node.kind == "facet_avg":
+            return self._side_means(self.full(node.operands[0])[..., None])[..., 0]
         if node.kind == "facet_length":
             return self.batch.edges.lengths[self._rows, self._side]
         return super()._leaf(node)

@@ -13,8 +13,9 @@ from vem_petsc.forms.batch import Batch, batches, group_cells
 from vem_petsc.forms.form import common_mesh, highest_degrees, sources, spaces_of
 from vem_petsc.forms.graph import ZERO
 from vem_petsc.forms.integral import Evaluation
-from vem_petsc.forms.lowering import PLAIN, lower, on_grade
+from vem_petsc.forms.lowering import lower, on_grade
 from vem_petsc.forms.points import CellPoints, FacetPoints, Places
+from vem_petsc.forms.terms import PLAIN
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.grades import Grade

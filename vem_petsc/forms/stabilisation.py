@@ -11,11 +11,12 @@ from vem_petsc.forms.derivatives import differentiate
 from vem_petsc.forms.elements import Element
 from vem_petsc.forms.energies import functions_in, is_distance, quadratic_part
 from vem_petsc.forms.graph import ZERO, Node, total
-from vem_petsc.forms.lowering import PLAIN, Channel, Terms, function_leaf
+from vem_petsc.forms.lowering import function_leaf
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.points import QuadraturePoints, Value, local_dofs
 from vem_petsc.forms.protocols import DiscreteFunction
-from vem_petsc.forms.weights import Relief, Size, Weight, channels, users_matrices
+from vem_petsc.forms.terms import PLAIN, Channel, Terms
+from vem_petsc.forms.weights import Relief, Size, Weight, users_matrices
 from vem_petsc.memo import memoised
 
 
@@ -81,7 +82,7 @@ class Stabilisation:
 
     @memoised
     def _slopes(self, size: Node, unknown: DiscreteFunction) -> dict[Channel, Node]:
-        own = channels(unknown.ufl_element().components)
+        own = sorted(leaf.detail for leaf in size.leaves if leaf.source is unknown)
         slopes = {c: differentiate(size, function_leaf(unknown, c)) for c in own}
         return {c: node for c, node in slopes.items() if node is not ZERO}
 
@@ -118,6 +119,9 @@ class Stabilisation:
         def coefficients(
             left: DiscreteFunction, right: DiscreteFunction, test: Channel, trial: Channel
         ) -> Node:
+            if test.further and not asked:
+                # The square of a strong residual is an estimator, not an energy.
+                return ZERO
             numbers = {left.count(), right.count()}
             energy = integrand if asked else quadratic_part(integrand, numbers)
             slope = differentiate(energy, function_leaf(left, test))

@@ -13,9 +13,10 @@ from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.elements import Element
 from vem_petsc.forms.graph import ONE, ZERO, Node, apply, as_node, leaf, total
-from vem_petsc.forms.lowering import VALUE, Channel, function_leaf
+from vem_petsc.forms.lowering import function_leaf
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.protocols import DiscreteFunction
+from vem_petsc.forms.terms import VALUE, Channel
 
 # What multiplies a channel of the test function and one of the trial function.
 Coefficients: TypeAlias = Callable[[Channel, Channel], Node]
@@ -29,6 +30,8 @@ SLACK = 10.0
 # Beyond this aspect ratio a velocity's weight grows, up to this share of the ratio, as the form's
 # own entries do. Otherwise a cross flow that the projections miss would take up all errors.
 _LONG, _LONG_SHARE = 30.0, 0.1
+# A term κ Δu Δv counts like a viscosity of this × κ / area.
+_BENDING = 10.0
 
 
 class Relief:
@@ -156,7 +159,7 @@ class Size:
         return weights
 
     def _on_the_remainder(self, relief: Relief) -> list[Weight]:
-        """ν, grown with convection, plus c × mass."""
+        """ν, grown with convection, plus c × mass, and the share of second derivatives."""
         sizes = self._reaction()
         viscous = [self._relieved(c, relief) for c in self._components]
         drifts = [[self._drift(c, d) for d in range(2)] for c in self._components]
@@ -168,7 +171,7 @@ class Size:
             viscous = [_with_convection(viscosity, drift)] * 2
         for c, other in sizes:
             if c == other:
-                sizes[c, c] += viscous[c]
+                sizes[c, c] += viscous[c] + self._bending(c)
             elif self._componentwise:
                 sizes[c, other] += self._weakest(c, other)
         sizes = {pair: size for pair, size in sizes.items() if size is not ZERO}
@@ -183,7 +186,15 @@ class Size:
         return weights
 
     def _diagonal(self) -> list[Node]:
-        return [self._diffusion(c) + self._reaction()[c, c] for c in self._components]
+        reaction = self._reaction()
+        return [self._diffusion(c) + reaction[c, c] + self._bending(c) for c in self._components]
+
+    def _bending(self, c: int) -> Node:
+        """What one component's products of second derivatives add to its ν."""
+        # Across a vector's component they do not act on its divergence, which would lock.
+        directions = [1 - c] if len(self._components) == 2 else [0, 1]
+        seconds = (Channel(c, d, (d,)) for d in directions)
+        return _mean([self._coefficients(own, own) for own in seconds]) * _BENDING / leaf("area")
 
     def _slopes(self, c: int, i: int, other: int, j: int) -> Node:
         return self._coefficients(Channel(c, i), Channel(other, j))
@@ -276,11 +287,6 @@ def _with_convection(viscosity: Node, drift: list[Node]) -> Node:
         return viscosity
     size = apply("sign", viscosity) * apply("sqrt", viscosity * viscosity + squared)
     return apply("where", apply("eq", viscosity, ZERO), ZERO, size)
-
-
-def channels(components: int) -> list[Channel]:
-    """The value and both derivatives of each component."""
-    return [Channel(c, d) for c in range(components) for d in (VALUE, 0, 1)]
 
 
 def users_matrices(batch: Batch, element: Element, options: Options) -> Array:
