@@ -72,7 +72,7 @@ def parameters(thing):
     """As in `(a, b=1, *, c=None)`; nothing for what is not called."""
     if not (callable(thing) and hasattr(thing, "__name__")) or thing.__name__ in TYPES:
         return ""
-    if inspect.isclass(thing) and issubclass(thing, Exception | enum.Enum):
+    if inspect.isclass(thing) and issubclass(thing, Exception | float | enum.Enum):
         return ""
     given = inspect.signature(thing).parameters.values()
     bare = inspect.Signature([p.replace(annotation=p.empty) for p in given if p.name != "self"])
