@@ -12,6 +12,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.io.figure import colour_range, panel_pixels
 from vem_petsc.io.raster import Camera, Raster
 from vem_petsc.io.streamlines import trace_streamlines
+from vem_petsc.io.tag_drawing import tag_drawing
 from vem_petsc.mesh.polygons import Polygons
 
 
@@ -108,3 +109,39 @@ def test_mistakes_are_refused_on_every_rank(comm, folder):
     ]:
         with pytest.raises(InputError, match=message):
             io.plot(folder / name, field, **options)
+
+
+def test_a_window_has_its_own_colours(comm, folder):
+    x = ufl.SpatialCoordinate(ring(comm))
+    io.plot(folder / "a.png", x[0], limits=(0.5, 0.501, 0.5, 0.501), cmap="autumn", edges=False)
+    picture = imread(folder / "a.png")
+    row = picture[len(picture) // 2, 85:605]
+    assert row[:, 1] == pytest.approx(np.linspace(0.01, 0.98, len(row)), abs=0.02)
+
+
+@pytest.mark.parametrize("half", [0.6, 1e-4])
+def test_a_curved_wall_is_round_at_any_zoom(comm, half):
+    msh = mesh.create_voronoi(comm, 8, domain=mesh.Disk((0, 0), 1))
+    x, y = np.cos(0.7), np.sin(0.7)
+    raster = Raster((x - half, x + half, y - half, y + half), 100, 100)
+    camera, pixel = Camera(msh, raster), half / 50
+    inside = comm.bcast(camera.of_cells(np.ones(msh.topology.num_local_cells)))[..., 0] == 1
+    depth = 1 - np.hypot(*np.meshgrid(raster.x, raster.y))
+    assert (inside == (depth > 0))[abs(depth) > pixel / 4].all()
+    middles = comm.bcast(camera.segments(msh.topology.boundary_facets)).mean(axis=1)
+    assert len(middles) and np.hypot(*middles.T) == pytest.approx(1, abs=pixel / 4)
+
+
+def test_tags_that_overlap_can_all_be_seen(comm):
+    msh = ring(comm)
+    outer = mesh.locate_entities_boundary(msh, 1, lambda x: (x[:2] % 3 == 0).any(axis=0))
+    inlet = mesh.locate_entities_boundary(msh, 1, lambda x: (x[0] == 0) & (x[1] < 1.5))
+    edges, numbers = np.append(inlet, outer), np.repeat([1, 2], [len(inlet), len(outer)])
+    msh.facet_tags = mesh.MeshTags(1, edges, numbers, {1: "inlet", 2: None, 3: "empty"}, msh)
+    low = np.flatnonzero(msh.geometry.centroids()[:, 1] < 1)
+    msh.cell_tags = mesh.MeshTags(2, low, np.ones_like(low), {1: "_sand"}, msh)
+    drawing = comm.bcast(tag_drawing(msh, Camera(msh, Raster((0, 3, 0, 3), 3, 3))))
+    assert drawing.legend(5)[1] == ["2", "inlet", "(no name)", "_sand"]
+    under, over = drawing.boundaries
+    assert (len(under.segments), len(over.segments)) == (12, 1) and under.width > over.width
+    assert np.isfinite(drawing.image).tolist() == [[True] * 3, [False] * 3, [False] * 3]

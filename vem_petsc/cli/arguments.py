@@ -52,25 +52,33 @@ def make_parser() -> argparse.ArgumentParser:
         epilog="PETSc options, such as -ksp_monitor, follow the case and override its [petsc].",
     )
     solve.add_argument("case", metavar="CASE.toml", type=_path, help="the case file")
-    solve.add_argument(
-        "--set",
-        metavar="KEY=VALUE",
-        action="append",
-        default=[],
-        help="override a key, as in flow.viscosity=0.01, or a name of [define]; may be repeated",
-    )
     solve.add_argument("--restart", action="store_true", help="go on from the last checkpoint")
 
-    mesh = commands.add_parser("mesh", help="check or convert a mesh file")
+    mesh = commands.add_parser("mesh", help="check, convert or draw a mesh")
     actions = mesh.add_subparsers(dest="action", required=True)
     check = actions.add_parser("check", help="read a mesh; show its size, tags and repairs")
     check.add_argument("file", metavar="FILE", type=_path, help="the mesh file")
     convert = actions.add_parser("convert", help="write a repaired mesh in another format")
     convert.add_argument("source", metavar="IN", type=_path, help="the mesh file")
     convert.add_argument("target", metavar="OUT", type=_path, help="its extension gives the format")
+    plot = actions.add_parser("plot", help="draw a mesh with its boundaries and regions")
+    plot.add_argument("source", metavar="FILE", type=_path, help="a mesh file, or CASE.toml")
+    plot.add_argument(
+        "target", metavar="OUT", type=_path, nargs="?", help="the picture; FILE_mesh.png by default"
+    )
+    window = "XMIN", "XMAX", "YMIN", "YMAX"
+    plot.add_argument("--limits", metavar=window, type=float, nargs=4, help="zoom to this window")
+    for command in (solve, plot):
+        command.add_argument(
+            "--set",
+            metavar="KEY=VALUE",
+            action="append",
+            default=[],
+            help="override a key, as in flow.viscosity=0.01, or a name of [define]; repeatable",
+        )
     for command in (solve, check):
         command.add_argument("--json", metavar="FILE", type=_path, help="write the results there")
-    for command in (check, convert):
+    for command in (check, convert, plot):
         command.add_argument(
             "--keep-slits",
             action="store_true",

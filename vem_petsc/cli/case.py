@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vem_petsc._version import __version__
-from vem_petsc.cli import flow_tables, mesh_table, run_tables
+from vem_petsc.cli import flow_tables, mesh_table, output_table, report_table, run_tables
 from vem_petsc.cli.entry import Entry, Toml
 from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.operations import FUNCTIONS
@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 MAX_BYTES = 4_000_000
 
 _KEYS = {"mesh": mesh_table.KEYS, "flow": flow_tables.KEYS, **run_tables.KEYS}
+_KEYS |= {"report": report_table.KEYS, "output": output_table.KEYS}
 _TOP_KEYS = ("version", "define", "boundary", "petsc", *_KEYS)
 _PROBLEM = ("mesh", "flow", "boundary", "time")
 
@@ -35,9 +36,9 @@ class Case:
     flow: flow_tables.FlowTable
     boundary: tuple[flow_tables.Condition, ...]
     time: run_tables.TimeTable | None
-    report: run_tables.ReportTable
+    report: report_table.ReportTable
     exact: run_tables.ExactTable
-    output: run_tables.OutputTable
+    output: output_table.OutputTable
     checkpoint: run_tables.CheckpointTable | None
     petsc: dict[str, str]
     accuracy: run_tables.AccuracyTable | None
@@ -73,18 +74,7 @@ def read_text(path: Path) -> str:
 
 def parse_case(text: str, folder: Path) -> Case:
     """The case of a text. A mesh file's path starts at `folder`."""
-    root = Entry(parse_toml(text), "", dict(BUILT_IN))
-    if (version := root["version"].otherwise(1).integer(1, 10**6)) > FORMAT_VERSION:
-        raise InputError(
-            f"the case has format version {version}, and vem_petsc {__version__} reads up to "
-            f"version {FORMAT_VERSION}; upgrade vem_petsc"
-        )
-    _refuse_misplaced_keys(root)
-    root.only(_TOP_KEYS)
-    for name in ("mesh", "flow", "boundary"):
-        if not root[name]:
-            raise InputError(f"the case has no [{name}] table")
-    _define_names(root["define"])
+    root = _root(text, ("mesh", "flow", "boundary"))
     time, checkpoint, accuracy = root["time"], root["checkpoint"], root["accuracy"]
     case = Case(
         text,
@@ -92,9 +82,9 @@ def parse_case(text: str, folder: Path) -> Case:
         flow_tables.read_flow_table(root["flow"]),
         flow_tables.read_boundary_table(root["boundary"]),
         run_tables.read_time_table(time) if time else None,
-        run_tables.read_report_table(root["report"]),
+        report_table.read_report_table(root["report"], bool(time)),
         run_tables.read_exact_table(root["exact"]),
-        run_tables.read_output_table(root["output"], bool(time)),
+        output_table.read_output_table(root["output"], bool(time)),
         run_tables.read_checkpoint_table(checkpoint, bool(time)) if checkpoint else None,
         run_tables.read_petsc_table(root["petsc"]),
         run_tables.read_accuracy_table(accuracy, bool(time)) if accuracy else None,
@@ -104,6 +94,30 @@ def parse_case(text: str, folder: Path) -> Case:
     if case.report.permeability and not (between or "periodic" in kinds):
         root["report"]["permeability"].refuse("this needs a periodic boundary, or two pressures")
     return case
+
+
+def parse_mesh(text: str, folder: Path) -> tuple[mesh_table.MeshTable, int | None]:
+    """The [mesh] of a case whose other tables may not be written yet, and its `max_cells`."""
+    root = _root(text, ("mesh",))
+    most = root["accuracy"]["max_cells"]
+    table = mesh_table.read_mesh_table(root["mesh"], folder, True)
+    return table, most.integer(1, mesh_table.MAX_CELLS) if most else None
+
+
+def _root(text: str, needed: tuple[str, ...]) -> Entry:
+    root = Entry(parse_toml(text), "", dict(BUILT_IN))
+    if (version := root["version"].otherwise(1).integer(1, 10**6)) > FORMAT_VERSION:
+        raise InputError(
+            f"the case has format version {version}, and vem_petsc {__version__} reads up to "
+            f"version {FORMAT_VERSION}; upgrade vem_petsc"
+        )
+    _refuse_misplaced_keys(root)
+    root.only(_TOP_KEYS)
+    for name in needed:
+        if not root[name]:
+            raise InputError(f"the case has no [{name}] table")
+    _define_names(root["define"])
+    return root
 
 
 def parse_toml(text: str) -> dict[str, Toml]:

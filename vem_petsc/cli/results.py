@@ -3,7 +3,8 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,15 @@ def show(rows: Rows) -> None:
     width = max(len(label) for label, _ in rows) + 2
     if MPI.COMM_WORLD.rank == 0:
         print("\n".join(f"{label:<{width}}{text}".rstrip() for label, text in rows), flush=True)
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Start the message of the block's `InputError` with a case file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:
@@ -70,6 +80,13 @@ def summary_rows(summary: Mapping[str, Any]) -> Rows:
         yield "estimated error", f"{estimates['velocity_h1']:.1e} of velocity_h1"
     for name, force in summary.get("force", {}).items():
         yield f"force on {name}", _pair(force) + _error(estimates.get("force", {}).get(name))
+    for name, found in summary.get("coefficients", {}).items():
+        yield f"coefficients of {name}", f"drag {found['drag']:.9g}, lift {found['lift']:.9g}"
+    for name, found in summary.get("shedding", {}).items():
+        period = f"frequency {found['frequency']:.5g}, in the periods from t = {found['since']:.5g}"
+        yield f"Strouhal number of {name}", f"{found['strouhal']:.5g} ({period})"
+        for key in ("drag", "lift"):
+            yield f"  {key} coefficient", ", ".join(f"{k} {v:.5g}" for k, v in found[key].items())
     for name, flux in summary.get("flux", {}).items():
         yield f"flux out of {name}", f"{flux:.9g}" + _error(estimates.get("flux", {}).get(name))
     labels = {"torque": "torque on", "pressure": "mean pressure on", "sections": "flux through"}

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import signal
 import sys
 import warnings
@@ -49,6 +50,11 @@ def _dispatch(arguments: Sequence[str]) -> int:
     for option, value in pairwise(petsc):
         if value.lower().endswith(".toml"):
             raise InputError(f"{value} would be the value of {option}; put the case file first")
+    if "--limits" in own:
+        # argparse takes -1e-3 for an option, unless a space comes first.
+        own = [
+            " " + word if re.fullmatch(r"-[\d.]+([eE][-+]?\d+)?", word) else word for word in own
+        ]
     given, comm = make_parser().parse_args(own), MPI.COMM_WORLD
     if given.command == "info":
         on_root(comm, lambda: print(describe_installation(), flush=True))
@@ -62,6 +68,10 @@ def _dispatch(arguments: Sequence[str]) -> int:
         return solve(given.case, given.json, given.restart, names, given.set)
     elif given.command == "example":
         on_root(comm, lambda: write_example(given.name))
+    elif given.action == "plot":
+        from vem_petsc.cli.mesh_plot import plot_mesh
+
+        plot_mesh(given.source, given.target, given.set, given.limits, given.keep_slits)
     elif given.action == "check":
         on_root(comm, lambda: mesh_commands.check(given.file, given.json, given.keep_slits))
     else:

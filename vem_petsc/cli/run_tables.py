@@ -1,4 +1,4 @@
-"""The tables of a case file that say how to run it and what to keep."""
+"""The tables of a case file that say how to run it."""
 
 import math
 import re
@@ -13,17 +13,11 @@ from vem_petsc.flow.stepping import SCHEMES, default_scheme
 from vem_petsc.flow.steps import controlled
 
 MAX_STEPS = 10**9
-Point = tuple[float, float]
 
 KEYS = {
     "time": ("end", "step", "tolerance", "scheme", "start", "initial"),
-    "report": (
-        *("force", "flux", "points", "permeability", "stream_function", "estimates"),
-        *("torque", "pressure", "sections"),
-    ),
     "accuracy": ("tolerance", "max_cells"),
     "exact": ("velocity", "pressure"),
-    "output": ("file", "plot", "plot_field", "history", "every"),
     "checkpoint": ("file", "every", "minutes"),
 }
 
@@ -41,21 +35,6 @@ class TimeTable:
 
 
 @dataclass(frozen=True)
-class ReportTable:
-    """What the summary holds beyond norms and costs."""
-
-    force: tuple[str, ...]
-    flux: tuple[str, ...]
-    points: tuple[Point, ...]
-    permeability: bool
-    stream_function: bool
-    estimates: bool
-    torque: dict[str, Point]
-    pressure: tuple[str, ...]
-    sections: dict[str, tuple[Point, ...]]
-
-
-@dataclass(frozen=True)
 class AccuracyTable:
     """What the mesh is refined for, and how far."""
 
@@ -69,17 +48,6 @@ class ExactTable:
 
     velocity: Vector | None
     pressure: Formula | None
-
-
-@dataclass(frozen=True)
-class OutputTable:
-    """The files to write. A series gets `every` so many steps."""
-
-    file: Path | None
-    plot: Path | None
-    plot_field: str
-    history: Path | None
-    every: int
 
 
 @dataclass(frozen=True)
@@ -127,22 +95,6 @@ def _relative(entry: Entry, least: float) -> float:
     return tolerance
 
 
-def read_report_table(table: Entry) -> ReportTable:
-    """Check [report]. A boundary that is named twice counts once."""
-    table.only(KEYS["report"])
-    return ReportTable(
-        _boundaries(table["force"]),
-        _boundaries(table["flux"]),
-        table["points"].otherwise([]).points(),
-        table["permeability"].otherwise(False).boolean(),
-        table["stream_function"].otherwise(False).boolean(),
-        table["estimates"].otherwise(True).boolean(),
-        _axes(table["torque"]),
-        _boundaries(table["pressure"]),
-        {name: ends.points(2) for name, ends in table["sections"].items()},
-    )
-
-
 def read_accuracy_table(table: Entry, unsteady: bool) -> AccuracyTable:
     """Check [accuracy], which only a steady case may have."""
     most = table.only(KEYS["accuracy"])["max_cells"]
@@ -157,22 +109,6 @@ def read_exact_table(table: Entry) -> ExactTable:
     velocity, pressure = table.only(KEYS["exact"])["velocity"], table["pressure"]
     return ExactTable(
         velocity.vector() if velocity else None, pressure.formula() if pressure else None
-    )
-
-
-def read_output_table(table: Entry, unsteady: bool) -> OutputTable:
-    """Check [output]. A run in time needs a .pvd file, and only it has a history."""
-    table.only(KEYS["output"])
-    for entry in (table["history"], table["every"]):
-        if entry and not unsteady:
-            entry.refuse("this needs a [time] table")
-    suffixes = [".pvd"] if unsteady else [".pvd", ".pvtu", ".vtu"]
-    return OutputTable(
-        table["file"].path(suffixes) if table["file"] else None,
-        table["plot"].path([".png", ".pdf", ".svg", ".jpg"]) if table["plot"] else None,
-        table["plot_field"].otherwise("speed").choice(("speed", "pressure", "vorticity")),
-        table["history"].path([".csv"]) if table["history"] else None,
-        table["every"].otherwise(1).integer(1, MAX_STEPS),
     )
 
 
@@ -206,13 +142,3 @@ def read_petsc_table(table: Entry) -> dict[str, str]:
             value = entry.text("a word")
         options[name.lstrip("-").lower()] = str(value)
     return options
-
-
-def _axes(entry: Entry) -> dict[str, Point]:
-    if isinstance(entry.value, dict):
-        return {name: about.point() for name, about in entry.items()}
-    return dict.fromkeys(_boundaries(entry), (0.0, 0.0))
-
-
-def _boundaries(entry: Entry) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(e.tag() for e in entry.otherwise([]).list("a list of boundaries")))

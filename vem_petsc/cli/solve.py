@@ -2,22 +2,23 @@
 
 import signal
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
 
-from vem_petsc.cli.accuracy import estimates, solve_steady
+from vem_petsc.cli.accuracy import solve_steady
 from vem_petsc.cli.case import Case, parse_case, read_text
 from vem_petsc.cli.meshing import check_size, make_mesh, near_tolerance
 from vem_petsc.cli.overrides import overridden
-from vem_petsc.cli.physics import as_data, make_problem
-from vem_petsc.cli.results import check_outputs, note, show, summary_rows
+from vem_petsc.cli.physics import make_problem
+from vem_petsc.cli.results import blaming, check_outputs, note, show, summary_rows
+from vem_petsc.cli.summary import case_summary, periodic_results
 from vem_petsc.cli.unsteady import run_steps, to_resume
 from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
 from vem_petsc.io.lock import Lock
+from vem_petsc.io.plots import checked_window
 from vem_petsc.parallel import MPI, PETSc, on_root
 from vem_petsc.parallel.installation import prepare_job
 from vem_petsc.solvers.unused import complaints, unused
@@ -33,16 +34,14 @@ def solve(
     """Solve a case, and return the exit status."""
     comm, started = MPI.COMM_WORLD, time.perf_counter()
     prepare_job(comm)
-    with _blaming(path):
+    with blaming(path):
         text = on_root(comm, lambda: read_text(path))
         case = parse_case(overridden(text, settings), path.parent)
         if restart and case.checkpoint is None:
             raise InputError("--restart needs a [checkpoint] table")
         check_size(comm, case.mesh)
     outputs = {
-        "output.file": case.output.file,
-        "output.plot": case.output.plot,
-        "output.history": case.output.history,
+        **case.output.files(),
         "checkpoint.file": case.checkpoint.file if case.checkpoint else None,
         "--json": json,
     }
@@ -54,7 +53,7 @@ def solve(
 
     # A second job is to stop at once, not after it has made the mesh.
     lock = Lock(case.checkpoint.file) if case.checkpoint else None
-    with lock.held(comm) if lock else nullcontext(), _blaming(path):
+    with lock.held(comm) if lock else nullcontext(), blaming(path):
         before_mesh = time.perf_counter()
         if restart:
             msh, case = to_resume(comm, case)
@@ -68,17 +67,17 @@ def solve(
         report = case.report
         points = sum(report.sections.values(), report.points)
         problem.check_report([*report.force, *report.torque], report.flux + report.pressure, points)
+        checked_window(msh, case.output.plot_limits)
         if case.time:
-            solution, missed = run_steps(problem, case, tolerance, restart, lock), None
+            if (stepper := run_steps(problem, case, tolerance, restart, lock)) is None:
+                return 128 + signal.SIGTERM
+            solution, (periodic, missed) = stepper.solution, periodic_results(stepper, report)
+            if case.output.history_plot:
+                stepper.plot_history(case.output.history_plot)
         else:
-            solution, missed = solve_steady(problem, case)
-        if solution is None:
-            return 128 + signal.SIGTERM
-        if case.output.file and not case.time:
-            solution.write(case.output.file)
-        if case.output.plot:
-            solution.plot(case.output.plot, field=case.output.plot_field)
-        summary = _summary(solution, case, tolerance)
+            periodic, (solution, missed) = {}, solve_steady(problem, case)
+        _write_outputs(solution, case)
+        summary = case_summary(solution, case, tolerance) | periodic
 
     total = time.perf_counter() - started
     summary["seconds"] = {"mesh": mesh_seconds, **summary["seconds"], "total": total}
@@ -103,31 +102,9 @@ def _set_unless_given(options: Mapping[str, str]) -> None:
                 PETSc.Log.begin()
 
 
-def _summary(solution: Solution, case: Case, tolerance: float) -> dict[str, Any]:
-    velocity, pressure = (as_data(f, tolerance) for f in (case.exact.velocity, case.exact.pressure))
-    report = case.report
-    summary = solution.summary(report.force, report.flux, report.points, velocity, pressure)
-    more = {
-        "torque": {name: solution.torque(name, about=x) for name, x in report.torque.items()},
-        "pressure": {name: solution.mean_pressure(name) for name in report.pressure},
-        "sections": {name: solution.flux_between(*x) for name, x in report.sections.items()},
-    }
-    summary |= {key: values for key, values in more.items() if values}
-    if report.permeability:
-        summary["permeability"] = solution.permeability()
-    if report.estimates:
-        summary["estimates"] = estimates(solution, case)
-    if report.stream_function:
-        extrema = {kind: solution.stream_extremum(kind) for kind in ("min", "max")}
-        summary["stream_function"] = {
-            kind: {"value": float(value), "x": x.tolist()} for kind, (value, x) in extrema.items()
-        }
-    return summary
-
-
-@contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+def _write_outputs(solution: Solution, case: Case) -> None:
+    output = case.output
+    if output.file and not case.time:
+        solution.write(output.file)
+    if output.plot:
+        solution.plot(output.plot, field=output.plot_field, limits=output.plot_limits)

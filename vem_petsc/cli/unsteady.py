@@ -54,8 +54,8 @@ def to_resume(comm: MPI.Comm, case: Case) -> tuple[Mesh, Case]:
 
 def run_steps(
     problem: Problem, case: Case, tolerance: float, restart: bool, lock: Lock | None
-) -> flow.Solution | None:
-    """The solution at the end time, or None if a signal stopped the run."""
+) -> flow.TimeStepper | None:
+    """The stepper at the end time, or None if a signal stopped the run."""
     assert case.time is not None
     saving, report, output = case.checkpoint, case.report, case.output
     resumed = bool(saving and restart and on_root(problem.mesh.comm, saving.file.exists))
@@ -78,7 +78,8 @@ def run_steps(
         stepper.run, case.time.end, output=output.file, every=output.every, history=output.history
     )
     if saving is None or lock is None:
-        return run()
+        run()
+        return stepper
     intervals = {"every": saving.every, "minutes": saving.minutes}
     checkpoints = CaseCheckpoints(
         stepper, lock, case.text, path=saving.file, restart=restart, **intervals
@@ -90,8 +91,8 @@ def run_steps(
             note(f"going on from step {stepper.step}, t = {stepper.time:.9g}, of {saving.file}")
         elif restart:
             note(f"{saving.file} does not exist yet; starting from the beginning")
-        solution = run(after_step=checkpoints.after_step)
+        run(after_step=checkpoints.after_step)
     if checkpoints.stopped:
         note(f"stopped by SIGTERM at t = {stepper.time:.9g}; --restart goes on from {saving.file}")
         return None
-    return solution
+    return stepper

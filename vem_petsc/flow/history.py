@@ -6,16 +6,19 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.flow.boundaries import Tags, tag_list
+from vem_petsc.flow.boundaries import Tag, Tags, tag_list
 from vem_petsc.forms.probing import as_points
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.paths import user_path
 from vem_petsc.parallel import MPI, on_root
 
 _REFRESH_SECONDS = 5.0
+_TITLES = {"force_x": "force in x", "force_y": "force in y", "pressure": "mean pressure"}
 
 
 class History:
@@ -35,6 +38,24 @@ class History:
         """Append a value to each column."""
         for column, value in zip(self.columns.values(), row, strict=True):
             column.append(float(value))
+
+    def force(self, name: Tag) -> Array:
+        """That on a boundary, as (2, steps)."""
+        if f"force_x:{name}" not in self.columns:
+            raise InputError(
+                f"the history has no force on {name!r}; name it in the stepper's force"
+            )
+        return np.array([self.columns[f"force_{axis}:{name}"] for axis in "xy"])
+
+    def panels(self) -> dict[str, dict[str, list[float]]]:
+        """The results by their kind and their place; without any, the divergence."""
+        panels: dict[str, dict[str, list[float]]] = {}
+        for column, values in list(self.columns.items())[2:]:
+            kind, _, place = column.partition(":")
+            if kind in ("u", "v", "p"):
+                place = "({:g}, {:g})".format(*self.points[int(place)])
+            panels.setdefault(_TITLES.get(kind, kind), {})[place] = values
+        return panels or {"divergence": {"": self.columns["divergence_l2"]}}
 
     def restore(self, steps: int, columns: Mapping[str, Sequence[float]]) -> None:
         """Take over saved columns, which must be this run's and have a row for each step."""

@@ -18,6 +18,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.flow import norms, stream
 from vem_petsc.flow.accuracy.estimates import Estimates, Results, Sizes
 from vem_petsc.flow.boundaries import Tag, Tags, over, tag_list
+from vem_petsc.flow.coefficients import checked_reference
 from vem_petsc.flow.data import Datum
 from vem_petsc.flow.permeability import permeability
 from vem_petsc.flow.probes import Probes, flux_edges
@@ -76,6 +77,27 @@ class Solution:
             InputError: If no tag is given, or one is unknown or has no such edges.
         """
         return self._probes.force(tuple(tag_list(names)), self._readings.side_forces())
+
+    def coefficients(
+        self, *names: Tag, speed: float, length: float, direction: ArrayLike = (1, 0)
+    ) -> Array:
+        """The drag and lift coefficients of some boundaries together. Collective.
+
+        Args:
+            *names: Tags, by name or number, of boundaries or of thin plates.
+            speed: The reference speed U.
+            length: The reference length L, such as a diameter or a chord.
+            direction: A vector along the stream.
+
+        Returns:
+            `[drag, lift]`: the `force` along the stream and to its left, over ρ U² L / 2.
+
+        Raises:
+            InputError: If a scale is not positive, the direction is no vector, or a tag is
+                missing, unknown or without such edges.
+        """
+        reference = checked_reference(speed, length, direction)
+        return reference.coefficients(self.force(*names), self._equations.density)
 
     def flux(self, *names: Tag) -> float:
         """The volume that leaves the fluid through some boundaries in unit time. Collective.
@@ -293,7 +315,7 @@ class Solution:
         Args:
             path: The picture's file, whose extension gives the format.
             field: "speed", "pressure" or "vorticity".
-            **options: Those of `io.plot`.
+            **options: Those of `io.plot`, such as `limits` to zoom to a window.
 
         Raises:
             InputError: If the field is none of these, or the file cannot be written.

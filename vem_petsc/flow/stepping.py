@@ -5,24 +5,29 @@ import numbers
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import cast
+from typing import Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.fixed import fixed
-from vem_petsc.flow.boundaries import Tags
+from vem_petsc.flow.boundaries import Tag, Tags
+from vem_petsc.flow.coefficients import checked_reference
 from vem_petsc.flow.data import Data, Datum, is_number
 from vem_petsc.flow.gauges import Gauges
 from vem_petsc.flow.history import History, HistoryFile
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.record import Record
+from vem_petsc.flow.shedding import shedding
 from vem_petsc.flow.solution import Solution, output_fields
 from vem_petsc.flow.steps.controlled import LEAST_TOLERANCE, ControlledSteps
 from vem_petsc.flow.steps.equal import EqualSteps
 from vem_petsc.flow.steps.multistep import Multistep
+from vem_petsc.io.charts import save_charts
 from vem_petsc.io.paths import user_path
-from vem_petsc.parallel import Progress
+from vem_petsc.io.plots import picture_path
+from vem_petsc.parallel import Progress, on_root
 
 FilePath = str | os.PathLike[str]
 SCHEMES = ("implicit", "semi-implicit")
@@ -206,6 +211,47 @@ class TimeStepper:
                     break
         self.run_record.finished = self.time == end
         return self.solution
+
+    def shedding(
+        self, name: Tag, *, speed: float, length: float, direction: ArrayLike = (1, 0)
+    ) -> dict[str, Any]:
+        """The Strouhal number and the coefficients of a force that has become periodic.
+
+        Args:
+            name: A boundary whose force is in the history.
+            speed: The reference speed U.
+            length: The reference length L.
+            direction: A vector along the stream.
+
+        Returns:
+            The lift's "frequency" f, and "strouhal", f L / U. Under "drag" and "lift", the "mean",
+            "min" and "max" of the coefficient in the last three periods, which began at "since".
+
+        Raises:
+            InputError: If the history lacks that force, a scale is not positive, or the direction
+                is no vector.
+            ConvergenceError: If the lift is steady, or the force is not periodic to 1% yet.
+        """
+        reference, history = checked_reference(speed, length, direction), self.run_record.history
+        coefficients = reference.coefficients(history.force(name), self.problem.weak_form.density)
+        try:
+            return shedding(np.array(history.columns["time"]), coefficients, reference)
+        except ConvergenceError as error:
+            raise ConvergenceError(
+                f"no Strouhal number of {name} at t = {self.time:g}: {error}"
+            ) from None
+
+    def plot_history(self, path: FilePath) -> None:
+        """Draw the history against time, with a panel for each kind of result. Collective.
+
+        Args:
+            path: A .png, .jpg, .pdf or .svg file.
+
+        Raises:
+            InputError: If the file cannot be written or has another extension.
+        """
+        file, panels = picture_path(path), self.run_record.history.panels()
+        on_root(self.problem.mesh.comm, lambda: save_charts(file, self.history["time"], panels))
 
     @contextmanager
     def _running(self, end: float, unobserved: bool) -> Iterator[None]:

@@ -14,12 +14,15 @@ from vem_petsc.errors import InputError
 from vem_petsc.io.atomic import atomic_path
 from vem_petsc.io.raster import Raster
 from vem_petsc.io.streamlines import trace_streamlines
+from vem_petsc.io.tag_drawing import TagDrawing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.image import AxesImage
 
-_DPI = 120
+DPI = 120
+# Labels are the user's own text, in which a $ is no formula.
+TEXT_STYLE = {"text.parse_math": False, "font.size": 9}
 _PANEL_AREA = 20.0  # square inches
 _LONGEST_SIDE = 10.0
 # A longer domain is drawn stretched across, or nothing in it could be seen.
@@ -33,7 +36,7 @@ def panel_pixels(window: Sequence[float]) -> tuple[int, int]:
     aspect = (window[1] - window[0]) / (window[3] - window[2])
     aspect = min(max(aspect, 1 / _MAX_ASPECT), _MAX_ASPECT)
     sides = np.sqrt(_PANEL_AREA * np.array([aspect, 1 / aspect]))
-    width, height = np.rint(_DPI * sides * min(1, _LONGEST_SIDE / sides.max()))
+    width, height = np.rint(DPI * sides * min(1, _LONGEST_SIDE / sides.max()))
     return int(width), int(height)
 
 
@@ -51,17 +54,20 @@ class Picture:
     """Panels of one window, each with the same edges and outline.
 
     Attributes:
+        edges: Chords (n, 2, 2), of which a curved edge has several.
         lines: An image of a velocity for streamlines, or of a scalar for contours.
     """
 
     raster: Raster
     panels: list[Panel]
     edges: Array
+    edge_count: int
     outline: Array
     lines: Array | None
     levels: int | Sequence[float] | None
     title: str | None
     cmap: str | None
+    tags: TagDrawing | None
 
     def save(self, path: Path) -> None:
         """Draw the panels in a grid, in the format that the extension names."""
@@ -70,27 +76,35 @@ class Picture:
 
         if self.cmap is not None and self.cmap not in matplotlib.colormaps:
             raise InputError(f"Matplotlib has no colour map {self.cmap!r}")
-        width, height = self.raster.columns / _DPI, self.raster.rows / _DPI
+        width, height = self.raster.columns / DPI, self.raster.rows / DPI
         count = len(self.panels)
         columns = 1 if width > 1.6 * height else 2 if count == 4 else min(count, 3)
         right = 0.3 if all(panel.is_mesh for panel in self.panels) else _RIGHT
         pitch = np.array([_LEFT + width + right, _BELOW + height + _ABOVE])
         rows = math.ceil(count / columns)
         size = pitch * [columns, rows] + [0, _TITLE if self.title else 0]
-        # Labels are the user's own text, in which a $ is no formula.
-        with matplotlib.rc_context({"text.parse_math": False, "font.size": 9}):
-            figure = Figure(figsize=size, dpi=_DPI)
+        samples, labels, across, foot = self.tags.legend(size[0]) if self.tags else ([], [], 1, 0)
+        size[1] += foot
+        with matplotlib.rc_context(TEXT_STYLE):
+            figure = Figure(figsize=size, dpi=DPI)
             for index, panel in enumerate(self.panels):
-                x, y = pitch * [index % columns, rows - 1 - index // columns] + [_LEFT, _BELOW]
+                x, y = pitch * [index % columns, rows - 1 - index // columns] + [
+                    _LEFT,
+                    _BELOW + foot,
+                ]
                 axes = figure.add_axes(np.array([x, y, width, height]) / [*size, *size])
                 image = self._draw(axes, panel, with_lines=index == 0)
                 if not panel.is_mesh:
                     box = np.array([x + width + 0.15, y, 0.15, height]) / [*size, *size]
                     _colour_bar(figure.add_axes(box), image, panel.values)
+            if samples:
+                # Matplotlib would skip a label that starts with an underscore.
+                spaced = [f" {label}" if label.startswith("_") else label for label in labels]
+                figure.legend(samples, spaced, loc="lower center", ncol=across, frameon=False)
             if self.title:
                 figure.suptitle(self.title, y=1 - 0.12 / size[1], fontsize=12)
             with atomic_path(path) as temporary:
-                figure.savefig(temporary, dpi=_DPI)
+                figure.savefig(temporary, dpi=DPI)
 
     def _draw(self, axes: "Axes", panel: Panel, with_lines: bool) -> "AxesImage":
         from matplotlib.collections import LineCollection
@@ -101,7 +115,9 @@ class Picture:
         options = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
         image = axes.imshow(panel.values, cmap, vmin=low, vmax=high, extent=window, **options)
         ink = "white" if cmap == "viridis" else "black"
-        crowding = len(self.edges) / panel.values.size
+        if self.tags:
+            self.tags.paint(axes, window)
+        crowding = self.edge_count / panel.values.size
         thickness = float(np.clip(0.05 / math.sqrt(crowding or 1), 0.15, 0.7))
         colour, alpha = ("#1d3557", 0.9) if panel.is_mesh else ("black", 0.14)
         edges = LineCollection(self.edges, linewidths=thickness, color=colour, alpha=alpha)
@@ -115,6 +131,7 @@ class Picture:
             LineCollection(self.outline, color="black", linewidths=0.9, capstyle="round", zorder=3)
         )
         axes.set(xlim=window[:2], ylim=window[2:])
+        axes.ticklabel_format(scilimits=(-3, 5))
         axes.set_title(panel.label, fontsize=10)
         return image
 

@@ -9,11 +9,15 @@ from vem_petsc.arrays import Array, ranges
 from vem_petsc.forms import Sampler
 from vem_petsc.forms.batch import group_cells
 from vem_petsc.forms.points import CellPoints
+from vem_petsc.geometry import curves
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.mesh.subdivision import FOR_VIEWING, straightened
+from vem_petsc.mesh.subdivision import FOR_VIEWING, Subdivision, chord_counts, subdivided
 from vem_petsc.parallel import Exchange, collective
+
+# A curve is drawn with chords that miss it by this share of a pixel, and with so many at most.
+_MISS, _MOST_CHORDS = 0.1, 4000
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,23 @@ class Raster:
     def y(self) -> Array:
         """The centres of the rows, from the bottom up."""
         return _centres(self.window[2], self.window[3], self.rows)
+
+    def may_show(self, low: Array, high: Array) -> Array:
+        """Whether each of the boxes between these corners (n, 2) meets the window."""
+        first, last = np.reshape(self.window, (2, 2)).T
+        return ((high >= first) & (low <= last)).all(axis=1)
+
+    def outlines(self, polygons: Polygons) -> Subdivision:
+        """The cells with chords for their curves, which look smooth at any zoom."""
+        parts, curved = chord_counts(polygons, FOR_VIEWING), polygons.curves.sides
+        sides = polygons.edges()[curved]
+        middles, reach = (sides.starts + sides.ends) / 2, sides.lengths[:, None]
+        pixel = min(self.x[1] - self.x[0], self.y[1] - self.y[0])
+        sagittas = sides.lengths * curves.bends(polygons.curves.shapes) / 8
+        needed = np.minimum(np.ceil(np.sqrt(sagittas / (_MISS * pixel))), _MOST_CHORDS)
+        seen = self.may_show(middles - reach, middles + reach)
+        parts[curved] = np.maximum(parts[curved], seen * needed)
+        return subdivided(polygons, parts)
 
     def pixels_in(self, polygons: Polygons) -> tuple[Array, Array]:
         """The pixels whose centres lie in these cells, and the cell of each, by cell.
@@ -57,11 +78,24 @@ class Raster:
 
 
 class Camera:
-    """Brings the values of expressions at the pixels to rank 0. Collective."""
+    """Brings the values of expressions at the pixels to rank 0. Collective.
+
+    Attributes:
+        is_blank: Whether nothing of the mesh is in the window.
+    """
 
     def __init__(self, msh: Mesh, raster: Raster) -> None:
         self._mesh, self._raster = msh, raster
-        pixels, self._cells = raster.pixels_in(straightened(local_polygons(msh), FOR_VIEWING)[0])
+        drawn = raster.outlines(local_polygons(msh))
+        pixels, self._cells = raster.pixels_in(drawn.polygons)
+        # Each edge is drawn by its owner, from one of its sides.
+        facets, corners = np.unique(msh.topology.corners.facets, return_index=True)
+        own = np.isin(drawn.corners, corners[facets < msh.topology.index_map(1).size_local])
+        ends = drawn.polygons.points[drawn.polygons.sides()[own]]
+        seen = raster.may_show(ends.min(axis=1), ends.max(axis=1))
+        self._chords = ends[seen]
+        self._chord_edges = msh.topology.corners.facets[drawn.corners[own][seen]]
+        self.is_blank = not msh.comm.allreduce(len(pixels) + len(self._chords))
         row, column = np.divmod(pixels, raster.columns)
         self._points = np.column_stack([raster.x[column], raster.y[row]])
         self._to_root = Exchange(msh.comm, np.zeros(len(pixels), dtype=np.int64))
@@ -83,9 +117,20 @@ class Camera:
                     values[pixels] = sampler.at(CellPoints(batch, self._points.T[:, pixels]))
         return self._filled(values)
 
-    def inside(self) -> Array:
-        """An image of 1 in the mesh."""
-        return self._filled(np.ones((len(self._cells), 1)))
+    def of_cells(self, values: Array) -> Array:
+        """The image of a number for each cell."""
+        return self._filled(values[self._cells, None])
+
+    def segments(self, edges: Array, most: float = np.inf) -> Array:
+        """On rank 0, chords (n, 2, 2) for these edges in the window; none if they are too many."""
+        chosen, comm = np.isin(self._chord_edges, edges), self._mesh.comm
+        if comm.allreduce(len(np.unique(self._chord_edges[chosen]))) > most:
+            return self._chords[:0]
+        return Exchange(comm, np.zeros(chosen.sum(), dtype=np.int64)).send(self._chords[chosen])
+
+    def count(self) -> int:
+        """The number of edges in the window."""
+        return self._mesh.comm.allreduce(len(np.unique(self._chord_edges)))
 
     def _filled(self, values: Array) -> Array:
         rows = self._raster.rows if self._mesh.comm.rank == 0 else 0

@@ -32,10 +32,15 @@ class Subdivision(NamedTuple):
 
 def straightened(polygons: Polygons, angle: float) -> Subdivision:
     """Each curve as chords that turn by at most about this angle."""
+    return subdivided(polygons, chord_counts(polygons, angle))
+
+
+def chord_counts(polygons: Polygons, angle: float) -> Array:
+    """How many such chords each side takes."""
     parts = np.ones(len(polygons.vertices), dtype=np.int64)
     needed = np.ceil(curves.bends(polygons.curves.shapes) / angle)
     parts[polygons.curves.sides] = np.maximum(needed, _FEWEST_PARTS)
-    return subdivided(polygons, parts)
+    return parts
 
 
 def subdivided(polygons: Polygons, parts: Array) -> Subdivision:
