@@ -10,6 +10,7 @@ import inspect
 import re
 
 import launch
+import numpy as np
 import pytest
 import ufl
 from launch import ROOT
@@ -27,8 +28,9 @@ TYPES = {"DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution
 # The shapes' motions are pinned as `Domain`'s.
 INTERNAL = re.compile(
     r"""mesh\.(Domain|Disk|Polygon|Rectangle|Spline)\.(terms|centre|radius|name|points|names|pieces)
+    | mesh\.(Image\.terms|Mesh\.bulk)
     | mesh\.Spline\.(knots|corners)
-    | mesh\.(Disk|Polygon|Rectangle|Spline)\.(moved|scaled|turned)\(.*\)
+    | mesh\.(Disk|Image|Polygon|Rectangle|Spline)\.(moved|scaled|turned)\(.*\)
     | mesh\.\w+\.region
     | flow\.Solution\.estimated\(wanted\)
     | mesh\.MeshTags\.mesh
@@ -51,7 +53,9 @@ def samples(tmp_path_factory):
     walls = {"default": flow.NoSlip()}
     stokes = flow.Stokes(msh, boundary=walls)
     stepper = flow.TimeStepper(stokes, 0.1)
+    np.save(folder / "channel.npy", [[0, 0], [1, 1]])
     made = [
+        mesh.Image(folder / "channel.npy"),
         *(msh, msh.facet_tags, V, w, fem.Constant(msh, 1), fem.Field(msh, lambda x: x[0])),
         *(mesh.Disk((0, 0), 1), mesh.Rectangle((0, 0), (1, 1))),
         mesh.Polygon([(0, 0), (1, 0), (0, 1)]),
@@ -129,6 +133,7 @@ def test_subpackages_and_heavy_libraries_load_when_first_used(tmp_path):
         "assert 'ufl' not in sys.modules and not hasattr(vem_petsc, 'meshes')\n"
         "assert vem_petsc.mesh.Mesh and vem_petsc.fem.petsc and vem_petsc.flow.Stokes\n"
         "assert vem_petsc.io.plot and vem_petsc.dolfinx.to_hdiv\n"
+        "assert not {'skimage', 'tifffile', 'PIL'} & set(sys.modules)\n"
         "assert not {'shapely', 'matplotlib', 'h5py', 'meshio', 'dolfinx'} & set(sys.modules)\n"
     )
     launch.run(1, tmp_path / "lazy.py")

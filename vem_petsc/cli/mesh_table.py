@@ -5,6 +5,7 @@ from pathlib import Path
 
 from vem_petsc.cli.entry import Entry
 from vem_petsc.cli.formula import Formula
+from vem_petsc.mesh.image import COLOURS
 
 MAX_CELLS = 10**9
 
@@ -13,14 +14,14 @@ _SOURCES = {
     "voronoi": ("domain", "size", "seed", "smoothing"),
     "grid": ("domain", "cell_type", "dual"),
 }
-_SHAPES = ("rectangle", "disk", "polygon", "spline", "file")
+_SHAPES = ("rectangle", "disk", "polygon", "spline", "file", "image")
 _CELL_TYPES = ("quadrilateral", "triangle")
 KEYS = (*_SOURCES, *dict.fromkeys(sum(_SOURCES.values(), ())), "boundaries", "regions")
 
 
 @dataclass(frozen=True)
 class Shape:
-    """A rectangle (two corners), disk (centre), polygon, spline or file, and what changes it."""
+    """One of `_SHAPES`, and what changes it. A rectangle's points are two corners."""
 
     kind: str
     points: tuple[tuple[float, float], ...]
@@ -34,6 +35,8 @@ class Shape:
     scale: float = 1.0
     turn: float = 0.0
     move: tuple[float, float] = (0.0, 0.0)
+    pixel: float = 1.0
+    fluid: str = "white"
 
     def files(self) -> list[Path]:
         """Its own, and those of its parts."""
@@ -97,12 +100,15 @@ def read_mesh_table(table: Entry, folder: Path, adapts: bool) -> MeshTable:
 
 
 def _shape(table: Entry, folder: Path) -> Shape:
-    keys = *_SHAPES, "name", "region", "add", "remove", "scale", "turn", "move"
+    keys = *_SHAPES, "name", "region", "add", "remove", "scale", "turn", "move", "pixel", "fluid"
     kind = table.only(keys).one_of(_SHAPES)
+    for key in ("name", "region") if kind == "image" else ("pixel", "fluid"):
+        if table[key]:
+            table[key].refuse(f"this does not go with {kind}")
     radius = file = None
     points: tuple[tuple[float, float], ...] = ()
-    if kind == "file":
-        file = table["file"].path()
+    if kind in ("file", "image"):
+        file = table[kind].path()
     elif kind == "disk":
         disk = table["disk"].only(("centre", "radius"))
         points = (disk["centre"].point(),)
@@ -116,7 +122,11 @@ def _shape(table: Entry, folder: Path) -> Shape:
     name, region = (table[key].text() if table[key] else None for key in ("name", "region"))
     scale, turn = table["scale"].otherwise(1).positive(), table["turn"].otherwise(0).number()
     motion = scale, turn, table["move"].otherwise([0, 0]).point()
-    return Shape(kind, points, radius, name, add, remove, region, file, folder, *motion)
+    picture = (
+        table["pixel"].otherwise(1).positive(),
+        table["fluid"].otherwise("white").choice(COLOURS),
+    )
+    return Shape(kind, points, radius, name, add, remove, region, file, folder, *motion, *picture)
 
 
 def _conditions(table: Entry) -> dict[str, Formula]:

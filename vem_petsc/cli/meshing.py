@@ -88,7 +88,9 @@ def _with_first_cells(domain: mesh.Domain, most: int) -> tuple[mesh.Domain, int]
 
 def _domain(shape: Shape) -> mesh.Domain:
     domain: mesh.Domain
-    if shape.file:
+    if shape.file and shape.kind == "image":
+        domain = mesh.Image(shape.folder / shape.file, shape.pixel, shape.fluid)
+    elif shape.file:
         domain = io.read_domain(shape.folder / shape.file, shape.name, region=shape.region)
     elif shape.kind == "rectangle":
         domain = mesh.Rectangle(shape.points[0], shape.points[1], shape.name, region=shape.region)

@@ -30,13 +30,20 @@ class Smooth:
         points: Those that it passes through.
         closed: Whether it is smooth where the last is the first.
         part: The points between which it is used.
+        chord_angle: About that by which it turns from one sample to the next.
 
     Attributes:
         samples: Points along it, both ends included, whose chords stand for it.
         period: Its parameter's range.
     """
 
-    def __init__(self, points: Array, closed: bool, part: slice = slice(None)) -> None:
+    def __init__(
+        self,
+        points: Array,
+        closed: bool,
+        part: slice = slice(None),
+        chord_angle: float = _CHORD_ANGLE,
+    ) -> None:
         # Loading it takes longer than meshing a pack of a hundred discs.
         from scipy.interpolate import CubicSpline
 
@@ -48,7 +55,7 @@ class Smooth:
         steps = np.diff(knots)
         tangents = self.tangents(knots[:-1, None] + steps[:, None] * np.linspace(0, 1, 9))
         turns = np.abs(np.angle(tangents[:, 1:] / tangents[:, :-1])).sum(axis=1)
-        counts = np.ceil(turns / _CHORD_ANGLE).astype(int).clip(1)
+        counts = np.ceil(turns / chord_angle).astype(int).clip(1)
         within = ranges(0 * counts, counts) * np.repeat(steps / counts, counts)
         self._sampled_at = np.append(np.repeat(knots[:-1], counts) + within, knots[-1])
         self.samples = np.append(self.points(self._sampled_at[:-1]), points[-1])

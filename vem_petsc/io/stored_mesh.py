@@ -62,7 +62,9 @@ def mesh_slabs(comm: MPI.Comm, share: Polygons) -> dict[str, Array]:
 
 
 def name_tags(file: "File", share: Polygons) -> None:
-    """Give the tags' datasets their names."""
+    """Give the tags' datasets their names, and the mesh its bulk."""
+    if share.bulk is not None:
+        file["mesh"].attrs["bulk"] = json.dumps(share.bulk.tolist())
     for kind, groups in (("facet_tags", share.facet_groups), ("cell_tags", share.cell_groups)):
         folder = file.require_group(f"mesh/{kind}")
         for group in groups:
@@ -87,6 +89,7 @@ class MeshRows:
         self._num_points, self._points = len(stored["points"]), even_share(stored["points"])
         self._facet_groups = _groups(stored["facet_tags"], lambda dataset: dataset[()])
         self._cell_groups = _groups(stored["cell_tags"], even_share)
+        self._bulk = np.array(json.loads(stored.attrs["bulk"])) if "bulk" in stored.attrs else None
         self._curves = NO_CURVES
         if curves := stored.get("curves"):
             first, end = (stored["offsets"][c] for c in (self.cells.start, self.cells.stop))
@@ -116,6 +119,7 @@ class MeshRows:
             cell_groups=tuple(replace(g, members=own_cells(g.members)) for g in self._cell_groups),
             vertex_ids=used,
             cell_ids=np.arange(cells.start, cells.stop),
+            bulk=self._bulk,
         )
 
 

@@ -6,6 +6,7 @@ from vem_petsc.mesh.generation.from_arrays import from_polygons
 from vem_petsc.mesh.generation.structured import create_rectangle, create_unit_square
 from vem_petsc.mesh.generation.voronoi import create_voronoi
 from vem_petsc.mesh.ghosts import ghost_layer
+from vem_petsc.mesh.image import Image
 from vem_petsc.mesh.kinds import CellType, DiagonalType, GhostMode
 from vem_petsc.mesh.locate import (
     exterior_facet_indices,
@@ -24,6 +25,7 @@ __all__ = [
     "Disk",
     "Domain",
     "GhostMode",
+    "Image",
     "Mesh",
     "MeshTags",
     "Polygon",

@@ -35,13 +35,14 @@ class Mesh:
         topology: How this rank's vertices, facets and cells connect. No cell is a ghost.
         geometry: Where they lie.
         repairs: What was mended while the mesh was read.
+        bulk: The corners of a picture whose solid hides some of its frame; else None.
         name: Its name in XDMF files; "mesh" at first.
     """
 
     def __init__(self, comm: MPI.Comm, part: Polygons, domain: ufl.Mesh | None = None) -> None:
         keep_petsc_communicator(comm)
         self.comm, self.name = comm, "mesh"
-        self.repairs = part.repairs
+        self.repairs, self.bulk = part.repairs, part.bulk
         part, self.topology = _connect(comm, part)
         self.geometry = Geometry(self.topology, part.points, part.point_labels(), part.curves)
         self._domain = domain or UflMesh(self)
@@ -172,6 +173,7 @@ def local_polygons(msh: Mesh) -> Polygons:
         msh.geometry.input_global_indices,
         topology.original_cell_index,
         msh.geometry.curves,
+        bulk=msh.bulk,
     )
 
 

@@ -56,6 +56,7 @@ class Polygons:
         curves: The shapes of the curved sides, by their entries in `vertices`. Both cells of an
             inner edge list it.
         edge_nodes: Before the repair, the points that a file puts within curved edges.
+        bulk: The corners (n, 2) of the sample that the cells fill the pores of, if that is known.
     """
 
     points: Array
@@ -68,6 +69,7 @@ class Polygons:
     cell_ids: Array | None = field(default=None, repr=False)
     curves: Curves = field(default=NO_CURVES, repr=False)
     edge_nodes: Array | None = field(default=None, repr=False)
+    bulk: Array | None = field(default=None, repr=False)
 
     @property
     def num_cells(self) -> int:

@@ -42,6 +42,7 @@ def migrate(comm: MPI.Comm, part: Polygons, destination: Array) -> Polygons:
         vertex_ids,
         cell_ids,
         send_curves(corners, part.curves, np.arange(len(part.vertices))),
+        bulk=part.bulk,
     )
 
 

@@ -1,10 +1,13 @@
 """The steps from a domain to its Voronoi cells."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vem_petsc.errors import InputError
 from vem_petsc.geometry.domains import Domain, Size, basic_shapes
 from vem_petsc.geometry.outline import Outline, find_outlines
+from vem_petsc.geometry.pictures.frame import bulk_corners
 from vem_petsc.mesh.generation.voronoi.arcs import with_arcs
 from vem_petsc.mesh.generation.voronoi.boundary import Boundary, draw_boundary
 from vem_petsc.mesh.generation.voronoi.boxes import Boxes, cut_into_boxes, mass_of
@@ -29,7 +32,7 @@ def generate(
 ) -> Polygons:
     """This rank's cells. Collective."""
     with collective(comm):
-        outlines = find_outlines(domain)
+        outlines, bulk = find_outlines(domain), bulk_corners(domain)
         size = size or feature_sizes(outlines, cells)
         counts = [cells]
         if len(outlines) > 1:
@@ -50,7 +53,7 @@ def generate(
             f"a cell would need {most:.0f} vertices to follow the boundary, and the limit is "
             f"{MAX_CELL_VERTICES}: ask for more cells, or draw the boundary with fewer points"
         )
-    return polygons
+    return replace(polygons, bulk=bulk)
 
 
 def _cells(
