@@ -2,22 +2,14 @@
 
 import numpy as np
 import pytest
-import ufl
-from mpi4py import MPI
+from drawings import measures
 from pytest import approx
 
-from vem_petsc import fem, mesh
+from vem_petsc import mesh
 from vem_petsc.geometry.domains import Contour
 from vem_petsc.geometry.sides import Side
 
 PI = np.pi
-
-
-def measures(domain, cells=30):
-    msh = mesh.create_voronoi(MPI.COMM_WORLD, cells, domain=domain, smoothing=2)
-    ds = ufl.Measure("ds", msh, subdomain_data=msh.facet_tags)
-    lengths = {name: fem.integrate(1 * ds(tag)) for tag, name in msh.facet_tags.names.items()}
-    return {"area": fem.integrate(1 * ufl.dx(msh))} | lengths
 
 
 def stadium():

@@ -13,7 +13,7 @@ from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.chords import within_arc
 from vem_petsc.geometry.splines import Smooth
 
-# A curve is traced with chords that turn by less. A cubic then follows it to about 1e-10.
+# A curve is traced with chords that turn by less. A cubic then follows it to 1e-8 of its size.
 _TRACED_ANGLE = 0.008
 _FEWEST_STEPS, _MOST_HALVINGS = 8, 14
 
@@ -160,8 +160,11 @@ def traced(curve: Callable[[Array], Array], knots: Array, name: str) -> Side:
         return Side(points[[0, -1]], name)
     for _ in range(_MOST_HALVINGS):
         chords = np.diff(points)
-        sharp = abs(np.angle(chords[1:] * chords[:-1].conj())) > _TRACED_ANGLE
-        halved = np.flatnonzero(np.append(sharp, False) | np.append(False, sharp))
+        turns = abs(np.angle(chords[1:] * chords[:-1].conj()))
+        # Where the curvature passes through zero, the mean curvature sets the step.
+        at_the_mean = abs(chords) * turns.sum() / abs(chords).sum()
+        most = np.max([np.append(turns, 0), np.append(0, turns), at_the_mean], axis=0)
+        halved = np.flatnonzero(most > _TRACED_ANGLE)
         # The directions of shorter chords are mostly round-off.
         halved = halved[abs(chords[halved]) > tolerances.SMALLEST_SHAPE * abs(points).max()]
         if len(halved) == 0:

@@ -35,6 +35,10 @@ ON_INTERFACE = 1e-10
 FLAT = 1e-6
 # The two sides of a cusp may coincide for this long. More is a slit.
 CUSP = 1e-3
+# A drawing's lines meet if they are this near, which covers its printed digits.
+DRAWN_TOGETHER = 1e-6
+# Its gaps are closed up to the second of these, and reported from the first.
+DRAWN_EXACTLY, DRAWN_GAP = 1e-9, 1e-3
 # An edge is round-off if it is below this, as PolyMesher's are, and below `SHORT_IN_CELL` too.
 SHORT_IN_MESH = 2e-9
 

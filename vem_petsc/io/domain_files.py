@@ -1,4 +1,4 @@
-"""Reads a domain from an airfoil's coordinates, or from a table of an outline or of discs."""
+"""Reads a domain from a drawing, an airfoil's coordinates, or a table of an outline or of discs."""
 
 import csv
 import os
@@ -13,6 +13,7 @@ from vem_petsc.geometry.domains import Disk, Domain, Polygon, Spline
 from vem_petsc.io.atomic import refusing
 from vem_petsc.io.formats import text
 from vem_petsc.io.paths import StrPath, user_path
+from vem_petsc.parallel import MPI, warn
 
 # A trailing edge under this share of the chord is a sharp one, written with few digits.
 _CLOSED = 2e-5
@@ -24,27 +25,45 @@ _COLUMNS = {"x": "x", "y": "y", "r": "r", "radius": "r", "d": "d", "diameter": "
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 _COMMENTED_HEADINGS = re.compile(r"(?im)^ *#(?= *x\b[^,;\s]*(?: *[(\[].*?[)\]])?[,;\s]+y\b)")
 _IGNORED = ("", "i", "id", "index", "label", "n", "name", "no", "z")
+_OTHER_FORMATS = {
+    **{".dwg": "DWG", ".dwf": "DWF", ".dgn": "DGN", ".svg": "SVG", ".pdf": "PDF", ".stl": "STL"},
+    **{".step": "STEP", ".stp": "STEP", ".iges": "IGES", ".igs": "IGES", ".sat": "ACIS"},
+    **{".gds": "GDSII", ".oas": "OASIS", ".cif": "CIF", ".gbr": "Gerber", ".shp": "Shapefile"},
+}
 
 
 def read_domain(path: StrPath, name: str | None = None, *, region: str | None = None) -> Domain:
     """Read a shape from a file. Not collective, but every rank must read it.
 
     Args:
-        path: An airfoil's .dat file, in Selig's or Lednicer's layout; or a .csv file whose columns
-            are x and y, for the corners of an outline, or x, y and r, for discs.
-        name: The name of its boundary; `boundary` by default.
+        path: A .dxf drawing; an airfoil's .dat file, in Selig's or Lednicer's layout; or a .csv
+            file whose columns are x and y, for the corners of an outline, or x, y and r, for discs.
+        name: The name of its whole boundary. By default a drawing's layers give the names, and
+            all else is called `boundary`.
         region: A name for the cells within; see `mesh.Domain`.
 
     Returns:
-        A `mesh.Spline`, a `mesh.Polygon`, or the union of the discs.
+        What the drawing's lines enclose, in metres if it states its unit; a `mesh.Spline`; a
+        `mesh.Polygon`; or the union of the discs. Warnings tell what was mended or left out.
 
     Raises:
         InputError: If the file cannot be read, or holds no such shape.
     """
     file = user_path(path)
     try:
-        if (suffix := file.suffix.lower()) not in (".dat", ".csv"):
-            raise InputError("this format is unsupported: a domain's file ends in .dat or .csv")
+        if (suffix := file.suffix.lower()) == ".dxf":
+            # Loading ezdxf takes a third of a second.
+            from vem_petsc.io.dxf.reader import read_drawing
+
+            domain, notes = read_drawing(file, name, region)
+            for note in notes:
+                warn(MPI.COMM_WORLD, f"{os.fspath(path)}: {note}")
+            return domain
+        if suffix not in (".dat", ".csv"):
+            kind = f"the {_OTHER_FORMATS[suffix]}" if suffix in _OTHER_FORMATS else "this"
+            raise InputError(
+                f"{kind} format is unsupported: a domain's file is a .dxf, .dat or .csv file"
+            )
         with refusing("cannot read it"):
             content = _COMMENT.sub("", _COMMENTED_HEADINGS.sub("", text.read(file)))
         lines = {n: line for n, line in enumerate(content.split("\n"), 1) if line.strip(" \t,;")}

@@ -1,0 +1,1 @@
+"""Reads a domain from a DXF drawing, with ezdxf. Start at `reader`."""
