@@ -52,6 +52,12 @@ def find_rows(table: Array, rows: Array) -> Array:
     return np.where(found < len(table), found, -1)
 
 
+def vertex_set_keys(offsets: Array, vertices: Array) -> Array:
+    """Numbers (n, 4) that identify each run of vertices, in whatever order it lists them."""
+    parts = [np.minimum, np.maximum, np.add, np.bitwise_xor]
+    return np.column_stack([part.reduceat(vertices, offsets[:-1]) for part in parts])
+
+
 def smallest_at(indices: Array, values: Array, size: int) -> Array:
     """The least of the values given for each index; infinity where there is none."""
     smallest = np.full(size, np.inf)

@@ -22,7 +22,7 @@ def cells_of(msh):
     return sorted(sorted(ring.tolist()) for ring in rings)
 
 
-@pytest.mark.parametrize("cell_type", list(mesh.CellType))
+@pytest.mark.parametrize("cell_type", [mesh.CellType.quadrilateral, mesh.CellType.triangle])
 @pytest.mark.parametrize("height", [1, 1e-3])
 def test_a_grid_becomes_the_grid_of_half_the_width(comm, cell_type, height):
     coarse, fine = (

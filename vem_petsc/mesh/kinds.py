@@ -55,6 +55,22 @@ class GhostMode(enum.Enum):
     shared_facet = "shared_facet"
 
 
+class RefinementOption(enum.Enum):
+    """What `refine` tells of the parents. It gives the parent cells with any of them.
+
+    Attributes:
+        none: Nothing more.
+        parent_cell: The same.
+        parent_facet: Also the parents' sides.
+        parent_cell_and_facet: The same.
+    """
+
+    none = "none"
+    parent_cell = "parent_cell"
+    parent_facet = "parent_facet"
+    parent_cell_and_facet = "parent_cell_and_facet"
+
+
 def chosen(kind: type[Choice], given: object, argument: str) -> Choice:
     """The member that has the name of `given`, which may be text or DOLFINx's own member."""
     name = getattr(given, "name", given)

@@ -107,7 +107,7 @@ def meshtags(
     dim: int,
     entities: ArrayLike,
     values: ArrayLike,
-    names: Mapping[int, str] | None = None,
+    names: Mapping[int, str | None] | None = None,
 ) -> MeshTags:
     """Tag entities. Assign the result to `msh.facet_tags` to make it the mesh's own.
 

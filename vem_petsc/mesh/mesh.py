@@ -51,6 +51,7 @@ class Mesh:
         facets = self.topology.corners.facets[corner]
         self.facet_tags = self._tags(1, part.facet_groups, facets, group[member])
         self.cell_tags = self._tags(2, part.cell_groups, *join_groups(part.cell_groups, (0,)))
+        self.facet_tags.name, self.cell_tags.name = "facet_tags", "cell_tags"
 
     @property
     def facet_tags(self) -> MeshTags:

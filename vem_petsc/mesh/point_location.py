@@ -72,9 +72,7 @@ class PointLocator:
         cells, which = self._candidates(points)
         radius, x = self._circles[1][cells], points[which]
         inside, corner, t, gap = place_in_cells(msh, cells, x)
-        width = msh.geometry.areas[cells] / radius
-        noise = np.minimum(tolerances.ON_EDGE * radius, tolerances.ON_THIN_EDGE * width)
-        touches = gap <= noise + tolerances.ROUND_OFF * np.abs(x).max(axis=1)
+        touches = gap <= edge_tolerance(msh, cells, radius, x)
         outside, most = ~inside & ~touches, self._most * radius
         near = np.flatnonzero(outside & (gap <= most))
         _, corner[near], t[near], gap = place_in_cells(msh, cells[near], x[near], self._on_boundary)
@@ -132,6 +130,13 @@ class PointLocator:
 def point_locator(msh: Mesh, margin: float = 0.0) -> PointLocator:
     """The one of a mesh. Collective when first called."""
     return PointLocator(msh, margin)
+
+
+def edge_tolerance(msh: Mesh, cells: Array, radii: Array, points: Array) -> Array:
+    """How near to a side of its cell each point must be to count as on it."""
+    widths = msh.geometry.areas[cells] / radii
+    noise = np.minimum(tolerances.ON_EDGE * radii, tolerances.ON_THIN_EDGE * widths)
+    return noise + tolerances.ROUND_OFF * np.abs(points).max(axis=1)
 
 
 def place_in_cells(

@@ -48,7 +48,9 @@ def split_cells(msh: Mesh, cells: Array, facets: Array) -> tuple[Polygons, Array
     groups = (
         replace(g, members=np.flatnonzero(np.isin(parents, g.members))) for g in whole.cell_groups
     )
-    return replace(part, cell_groups=tuple(groups), cell_ids=_numbers(msh, parents)), parents
+    return replace(
+        part, cell_groups=tuple(groups), cell_ids=new_cell_numbers(msh, parents)
+    ), parents
 
 
 def _long_sides(msh: Mesh, cells: Array, matrices: Array, triangles: Array) -> Array:
@@ -135,7 +137,7 @@ def _cut(part: Polygons, cells: Array, pairs: Array) -> Polygons:
     )
 
 
-def _numbers(msh: Mesh, parents: Array) -> Array:
+def new_cell_numbers(msh: Mesh, parents: Array) -> Array:
     """The new cells' numbers in the whole mesh, in the order of their parents'. Collective."""
     comm, labels = msh.comm, msh.topology.original_cell_index
     counts = np.bincount(parents, minlength=len(labels))

@@ -18,13 +18,14 @@ from vem_petsc.mesh.repair.seams import find_duplicates, find_hanging_nodes
 _KEEP_SLITS = "if that is a slit, tag the edges on both its sides or ask for keep_slits"
 
 
-def repair(polygons: Polygons, *, keep_slits: bool = False) -> Polygons:
+def repair(polygons: Polygons, *, keep_slits: bool = False, keep_numbers: bool = False) -> Polygons:
     """A conforming mesh of simple counter-clockwise cells, in the order given.
 
     Args:
         polygons: Raw cells; the points may have three columns, or single precision.
         keep_slits: Leave cells apart that touch without sharing vertices. Otherwise only a slit
             whose edges are tagged on both sides stays open.
+        keep_numbers: Label the points by their rows among those given, unused ones included.
 
     Returns:
         The mesh, with a sentence in `repairs` for each kind of change.
@@ -60,7 +61,10 @@ def repair(polygons: Polygons, *, keep_slits: bool = False) -> Polygons:
     if mesh.edge_nodes is not None:
         mesh = with_curves(mesh)
         used = _used(mesh)
-    return replace(_renumbered(mesh, np.cumsum(used) - 1), points=mesh.points[used])
+    labels = np.flatnonzero(used) if keep_numbers else None
+    return replace(
+        _renumbered(mesh, np.cumsum(used) - 1), points=mesh.points[used], vertex_ids=labels
+    )
 
 
 def _one_group_a_name(mesh: Polygons) -> Polygons:
