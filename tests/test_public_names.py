@@ -21,9 +21,11 @@ from vem_petsc import fem, flow, io, mesh
 pytestmark = pytest.mark.serial
 
 MODULES = ["", ".mesh", ".fem", ".fem.petsc", ".io", ".flow", ".dolfinx", ".log"]
+MODULES += [".common", ".geometry", ".io.gmsh", ".plot"]
 PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
 # Functions make these, and their constructors are private.
 TYPES = {"DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
+TYPES |= {"BoundingBoxTree", "EntityMap", "MeshData", "PhysicalGroup", "PointOwnershipData"}
 # What the library's other modules use of public classes. It is not documented, and may change.
 # The shapes' motions are pinned as `Domain`'s.
 INTERNAL = re.compile(
@@ -34,6 +36,7 @@ INTERNAL = re.compile(
     | mesh\.\w+\.region
     | flow\.Solution\.estimated\(wanted\)
     | mesh\.MeshTags\.mesh
+    | geometry\.BoundingBoxTree\.(holding|meeting|nearest)\(.*\)
     | fem\.DirichletBC\.constraint
     | fem\.Field\.(version|values_at\(points\))
     | fem\.petsc\.\w+Problem\.closed_regions\(\)

@@ -24,6 +24,6 @@ default_real_type = default_scalar_type = _np.float64
 
 def __getattr__(name: str) -> ModuleType:
     """Import a public subpackage when it is first used, as in `vem_petsc.mesh`."""
-    if name in ("mesh", "fem", "io", "flow", "dolfinx", "log"):
+    if name in ("mesh", "fem", "io", "flow", "dolfinx", "log", "common", "geometry", "plot"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

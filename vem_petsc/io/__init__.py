@@ -1,9 +1,23 @@
 """Mesh files, field output and plots."""
 
+from vem_petsc.io import gmsh
 from vem_petsc.io.domain_files import read_domain
 from vem_petsc.io.json_file import write_json
 from vem_petsc.io.mesh_files import read_mesh, write_mesh
 from vem_petsc.io.plots import plot
 from vem_petsc.io.vtk_file import VTKFile
+from vem_petsc.io.vtx_writer import VTXMeshPolicy, VTXWriter
+from vem_petsc.io.xdmf.file import XDMFFile
 
-__all__ = ["VTKFile", "plot", "read_domain", "read_mesh", "write_json", "write_mesh"]
+__all__ = [
+    "VTKFile",
+    "VTXMeshPolicy",
+    "VTXWriter",
+    "XDMFFile",
+    "gmsh",
+    "plot",
+    "read_domain",
+    "read_mesh",
+    "write_json",
+    "write_mesh",
+]

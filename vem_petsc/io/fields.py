@@ -1,6 +1,7 @@
 """What the writers and the plots need to know of a Function or a UFL expression."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from ufl.algorithms import extract_arguments, extract_coefficients
 from ufl.core.expr import Expr
@@ -9,6 +10,7 @@ from ufl.domain import extract_domains
 from vem_petsc.errors import InputError
 from vem_petsc.forms.form import common_mesh, spaces_of
 from vem_petsc.mesh import Mesh
+from vem_petsc.parallel import MPI
 
 
 def mesh_of(fields: Iterable[Expr | Mesh], given: Mesh | None = None) -> Mesh:
@@ -30,6 +32,12 @@ def mesh_of(fields: Iterable[Expr | Mesh], given: Mesh | None = None) -> Mesh:
         raise InputError("no mesh is named: give a Function, or an expression that holds one")
     common = common_mesh(spaces, domains)
     return meshes[0] if meshes and not spaces else common
+
+
+def check_same_ranks(comm: MPI.Comm, msh: Mesh, path: Path) -> None:
+    """Raise an `InputError` unless a file was opened on the ranks of the mesh."""
+    if MPI.Comm.Compare(comm, msh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+        raise InputError(f"{path} was opened on other ranks than those of the mesh")
 
 
 def is_continuous(field: Expr) -> bool:

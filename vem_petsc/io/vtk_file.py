@@ -10,9 +10,9 @@ from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array, as_list
 from vem_petsc.errors import InputError
-from vem_petsc.forms import cell_means
 from vem_petsc.io.atomic import atomic_path
-from vem_petsc.io.fields import is_continuous, mesh_of
+from vem_petsc.io.drawn_values import Arrays, at_points, drawn_values, gathered
+from vem_petsc.io.fields import check_same_ranks, is_continuous, mesh_of
 from vem_petsc.io.formats import vtu_writer
 from vem_petsc.io.formats.elements import in_space
 from vem_petsc.io.paths import StrPath, user_path
@@ -20,12 +20,10 @@ from vem_petsc.io.series import Series, piece_path, same_time
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.mesh import local_polygons
-from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.subdivision import FOR_VIEWING, Subdivision, straightened
-from vem_petsc.parallel import MPI, Exchange, collective, on_root
+from vem_petsc.parallel import MPI, collective, on_root
 
 _RANK = "rank"
-_Arrays = dict[str, Array]
 
 
 class VTKFile:
@@ -126,7 +124,7 @@ class VTKFile:
         with collective(self.comm):
             for index, field in enumerate(fields):
                 name = str(list(u)[index]) if isinstance(u, Mapping) else self._free_name(field)
-                self._step[name] = field, in_space(_values(field, msh))
+                self._step[name] = field, in_space(drawn_values(field, msh, _drawn(msh)))
         self._write(msh, time)
 
     def _begin(self, msh: Mesh, t: float) -> float:
@@ -135,8 +133,7 @@ class VTKFile:
             raise InputError(f"{self._path} is closed")
         if not math.isfinite(time):
             raise InputError(f"the time must be finite, not {time}")
-        if MPI.Comm.Compare(self.comm, msh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
-            raise InputError(f"{self._path} was opened on other ranks than those of the mesh")
+        check_same_ranks(self.comm, msh, self._path)
         if not same_time(time, self._time) or msh.ufl_domain() is not self._domain:
             self._time, self._domain, self._step = time, msh.ufl_domain(), {}
         return self._time
@@ -158,7 +155,7 @@ class VTKFile:
             self._write_whole(msh, corners, cells, time)
             return
         step = on_root(self.comm, lambda: self._series.begin(time) if self._series else self._path)
-        data = vtu_writer.Data(_at_points(part, corners), cells, time)
+        data = vtu_writer.Data(at_points(part, corners), cells, time)
         sizes = self.comm.allgather(part.num_cells)
         with collective(self.comm):
             # Not every reader takes an empty piece.
@@ -175,14 +172,14 @@ class VTKFile:
 
         on_root(self.comm, list_pieces)
 
-    def _write_whole(self, msh: Mesh, corners: _Arrays, cells: _Arrays, time: float) -> None:
+    def _write_whole(self, msh: Mesh, corners: Arrays, cells: Arrays, time: float) -> None:
         whole, labels = msh.gather(), msh.topology.original_cell_index
-        corners = _gathered(self.comm, corners, np.repeat(labels, _drawn(msh).polygons.counts))
-        cells = _gathered(self.comm, cells, labels)
+        corners = gathered(self.comm, corners, np.repeat(labels, _drawn(msh).polygons.counts))
+        cells = gathered(self.comm, cells, labels)
         with collective(self.comm):
             if whole is not None:
                 whole = straightened(whole, FOR_VIEWING).polygons
-                data = vtu_writer.Data(_at_points(whole, corners), cells, time)
+                data = vtu_writer.Data(at_points(whole, corners), cells, time)
                 with atomic_path(self._path) as temporary:
                     vtu_writer.write(temporary, whole, data)
 
@@ -201,31 +198,3 @@ class RunSeries(VTKFile):
 @memoised
 def _drawn(msh: Mesh) -> Subdivision:
     return straightened(local_polygons(msh), FOR_VIEWING)
-
-
-def _values(field: Expr, msh: Mesh) -> Array:
-    """At the corners or on the cells. Where a Function's DoFs hold these, no element is built."""
-    dofmap = field.function_space.dofmap if hasattr(field, "function_space") else None
-    if dofmap and is_continuous(field):
-        _, corners, t = _drawn(msh)
-        values = field.x.array[dofmap.of_nodes(dofmap.nodes.at_vertices[corners, 0])]
-        nodal = field.x.array[dofmap.of_nodes(dofmap.nodes.of_sides(corners[t > 0]))]
-        values[t > 0] = np.einsum("pn,pnc->pc", dofmap.nodes.trace.basis(t[t > 0]), nodal)
-        return values.reshape(len(values), *field.ufl_shape)
-    if dofmap and dofmap.nodes is None:
-        dofs = dofmap.of_means()
-        return field.x.array[dofs].reshape(len(dofs), *field.ufl_shape)
-    return cell_means(field, msh)
-
-
-def _at_points(polygons: Polygons, corners: _Arrays) -> _Arrays:
-    corner_of = np.zeros(len(polygons.points), dtype=np.int64)
-    corner_of[polygons.vertices] = np.arange(len(polygons.vertices))
-    return {name: values[corner_of] for name, values in corners.items()}
-
-
-def _gathered(comm: MPI.Comm, arrays: _Arrays, labels: Array) -> _Arrays:
-    """The rows of all ranks on rank 0, in the order of their labels."""
-    to_root = Exchange(comm, np.zeros(len(labels), dtype=np.int64))
-    order = np.argsort(to_root.send(labels), kind="stable")
-    return {name: to_root.send(values)[order] for name, values in arrays.items()}

@@ -45,10 +45,10 @@ for _p in range(1, 11):
     _SHAPES[_QUADRANGLES[_p - 1]] = (2, 4, _p, (_p + 1) ** 2)
     _SHAPES[_INCOMPLETE_QUADRANGLES[_p - 1]] = (2, 4, _p, 4 * _p)
 
-_Entities = dict[tuple[int, int], list[int]]
+Entities = dict[tuple[int, int], list[int]]
 
 
-class _Listed(NamedTuple):
+class Listed(NamedTuple):
     """Elements as the file lists them: their types, joined node numbers, and tags."""
 
     types: Array
@@ -57,13 +57,38 @@ class _Listed(NamedTuple):
     physical: Array
 
 
+class Model(NamedTuple):
+    """What a file or Gmsh's own program holds.
+
+    Attributes:
+        numbers: Those of the nodes.
+        points: Their coordinates.
+        elements: All of them, in one listing.
+        entities: The physical tags of each point, curve and surface, by its dimension and number.
+        names: Those of the physical groups.
+        element_data: The sections of that name.
+    """
+
+    numbers: Array
+    points: Array
+    elements: Listed
+    entities: Entities
+    names: Names
+    element_data: list[Section]
+
+
 def read(path: Path) -> Polygons:
     """Groups are the physical ones, or the curves and surfaces if no element is in any."""
+    return model_polygons(read_model(path))
+
+
+def read_model(path: Path) -> Model:
+    """The content of a file."""
     version, sections = open_sections(text.contents(path))
     names: Names = {}
-    entities: _Entities = {}
+    entities: Entities = {}
     nodes: list[tuple[Array, Array]] = []
-    listed: list[_Listed] = []
+    listed: list[Listed] = []
     element_data = []
     for section in sections:
         name = section.name.lower()
@@ -81,7 +106,12 @@ def read(path: Path) -> Polygons:
         missing = "$Elements" if nodes else "$Nodes"
         raise InputError(f"the file is truncated, or was saved before meshing: it has no {missing}")
     numbers, points = joined(nodes)
-    whole = _Listed(*joined(listed))
+    return Model(numbers, points, Listed(*joined(listed)), entities, names, element_data)
+
+
+def model_polygons(model: Model) -> Polygons:
+    """Its cells, with the groups of edges and of cells."""
+    numbers, points, whole, entities, names, element_data = model
     dimensions, corners, orders, sizes = _shapes(whole.types).T
     if not (dimensions == 2).any():
         raise InputError(
@@ -97,7 +127,7 @@ def read(path: Path) -> Polygons:
         elements, same = _without_repeats(elements, whole)
         tagged = whole.physical != 0
         groups = groups_by_tag(dimensions[tagged], abs(whole.physical[tagged]), names, same[tagged])
-    elif any(entities.values()):
+    elif any(tags for (dimension, _), tags in entities.items() if dimension):
         groups = _physical_groups(dimensions, whole.entities, entities, names)
     else:
         groups = groups_by_tag(dimensions, whole.entities, {})
@@ -109,6 +139,22 @@ def read(path: Path) -> Polygons:
     polygons = to_polygons(points, elements, groups)
     polygons = with_scikit_fem_sets(polygons, elements, element_data)
     return replace(polygons, repairs=(*polygons.repairs, *notes))
+
+
+def tagged_points(model: Model) -> tuple[Array, Array]:
+    """The rows of `model.points` that are in physical groups, and the tag of each."""
+    listed = model.elements
+    dimensions, sizes = _shapes(listed.types)[:, [0, 3]].T
+    offsets = offsets_of(sizes)
+    rows = _node_indices(model.numbers, listed.nodes, offsets, dimensions)
+    pairs = [
+        (rows[offsets[i]], tag)
+        for i in np.flatnonzero(dimensions == 0)
+        for tag in model.entities.get((0, listed.entities[i]), [abs(listed.physical[i])])
+        if tag
+    ]
+    points, tags = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    return points, tags
 
 
 def write(path: Path, polygons: Polygons) -> None:
@@ -180,8 +226,8 @@ def _names(section: Section) -> Names:
     return names
 
 
-def _entities(section: Section, version: float, partitioned: bool) -> _Entities:
-    """The physical tags of each curve and surface."""
+def _entities(section: Section, version: float, partitioned: bool) -> Entities:
+    """The physical tags of each point, curve and surface."""
     if partitioned:
         section.take("size", 1)
         section.take("int", 2 * section.count("ghost entities"))
@@ -197,7 +243,7 @@ def _entities(section: Section, version: float, partitioned: bool) -> _Entities:
             if dimension > 0:
                 section.take("int", section.count("bounding entities"))
             # The curves between partitions inherit the tags of the surface that they cut.
-            if dimension in (1, 2) and parent_dimension == dimension:
+            if dimension < 3 and parent_dimension == dimension:
                 entities[dimension, tag] = np.abs(physical).tolist()
     section.finish()
     return entities
@@ -244,7 +290,7 @@ def _counted_rows(section: Section, what: str) -> text.Rows:
     return rows[1:]
 
 
-def _elements_2(section: Section) -> _Listed:
+def _elements_2(section: Section) -> Listed:
     if section.binary:
         values, types, num_tags, starts = _binary_elements_2(section)
         sizes = _shapes(types)[:, 3]
@@ -258,7 +304,7 @@ def _elements_2(section: Section) -> _Listed:
         rows.require(whole, "as many tags and nodes as the element announces")
     physical = np.where(num_tags > 0, values[starts], 0)
     entity = np.where(num_tags > 1, values[starts + (num_tags > 1)], 0)
-    return _Listed(types, values[ranges(starts + num_tags, sizes)], entity, physical)
+    return Listed(types, values[ranges(starts + num_tags, sizes)], entity, physical)
 
 
 def _binary_elements_2(section: Section) -> tuple[Array, Array, Array, Array]:
@@ -279,12 +325,12 @@ def _binary_elements_2(section: Section) -> tuple[Array, Array, Array, Array]:
     return values, types, tag_counts, first + strides * ranges(np.zeros_like(counts), counts)
 
 
-def _elements_4(section: Section, version: float) -> Iterator[_Listed]:
+def _elements_4(section: Section, version: float) -> Iterator[Listed]:
     for _, entity, kind, count in _blocks_4(section, version, "elements"):
         width = 1 + _shape(kind)[3]
         table = section.take("size" if version > 4 else "int", count * width).reshape(count, width)
         types, entities, physical = (np.full(count, value) for value in (kind, entity, 0))
-        yield _Listed(types, table[:, 1:].ravel(), entities, physical)
+        yield Listed(types, table[:, 1:].ravel(), entities, physical)
 
 
 def _node_indices(numbers: Array, wanted: Array, offsets: Array, dimensions: Array) -> Array:
@@ -304,7 +350,7 @@ def _node_indices(numbers: Array, wanted: Array, offsets: Array, dimensions: Arr
     return order[found]
 
 
-def _without_repeats(elements: Elements, listed: _Listed) -> tuple[Elements, Array]:
+def _without_repeats(elements: Elements, listed: Listed) -> tuple[Elements, Array]:
     """Version 2 lists a cell once for each of its groups: keep the first, and point to it."""
     same = np.arange(len(elements.starts))
     cells = np.flatnonzero(elements.dimensions == 2)
@@ -319,7 +365,7 @@ def _without_repeats(elements: Elements, listed: _Listed) -> tuple[Elements, Arr
 
 
 def _physical_groups(
-    dimensions: Array, tags: Array, entities: _Entities, names: Names
+    dimensions: Array, tags: Array, entities: Entities, names: Names
 ) -> ElementGroups:
     parts = {key: [np.zeros(0, dtype=np.int64)] for key in names}
     for dimension, entity in groups_by_tag(dimensions, tags, {(1, 0): "", (2, 0): ""}):

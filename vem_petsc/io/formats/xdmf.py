@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vem_petsc.arrays import Array, find_rows, offsets_of, ranges
+from vem_petsc.arrays import Array, find_rows, offsets_of, ranges, vertex_set_keys
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.io.formats import text, vtk_cells
@@ -36,17 +36,23 @@ _SOLID_CODES = {6, 7, 8, 9, 16, *range(38, 73)}
 def read(path: Path) -> Polygons:
     """The first grid is the mesh. Further grids on its points give tags."""
     grids = _grids_with_cells(path)
-    points = _points(child(grids[0], "Geometry"), path)
-    cells = _cells(grids[0], path)
-    polygons = vtk_cells.from_vtk_cells(points, *cells, _tag_arrays(grids[0], path, any_name=False))
+    polygons = grid_polygons(grids[0], path, with_tags=True)
     for grid in grids[1:]:
         own = grid.find("Geometry")
-        if own is not None and not np.array_equal(_points(own, path), points):
+        if own is not None and not np.array_equal(_points(own, path), polygons.points):
             raise InputError("it holds several meshes or pieces; merge them, or save one alone")
         polygons = _with_tags(polygons, grid, path)
+    return polygons
+
+
+def grid_polygons(grid: Element, path: Path, with_tags: bool) -> Polygons:
+    """The cells of one grid, with the groups stored in it, and maybe the tags in its attributes."""
+    points = _points(child(grid, "Geometry"), path)
+    tags = _tag_arrays(grid, path, any_name=False) if with_tags else {}
+    polygons = vtk_cells.from_vtk_cells(points, *grid_cells(grid, path), tags)
     stored = {
         name: text.numbers(item.get("Value", ""))
-        for item in grids[0].findall("Information")
+        for item in grid.findall("Information")
         if (name := item.get("Name", "")).startswith("vem_petsc_")
     }
     return vtk_cells.with_stored_groups(polygons, stored)
@@ -66,15 +72,7 @@ def with_tag_file(polygons: Polygons, path: Path) -> Polygons:
 
 def write(path: Path, polygons: Polygons) -> None:
     """One file, with the numbers inline, so that it can be renamed into place."""
-    counts, size = polygons.counts, polygons.num_cells
-    if np.ptp(counts) == 0 and counts[0] <= 4:
-        kind = "Triangle" if counts[0] == 3 else "Quadrilateral"
-        cells = polygons.vertices.reshape(size, -1)
-    else:
-        heads = np.column_stack([np.where(counts <= 4, counts + 1, 3), counts])
-        listed = np.column_stack([np.ones(size, dtype=bool), counts > 4])
-        places = np.repeat(polygons.offsets[:-1], listed.sum(axis=1))
-        kind, cells = "Mixed", np.insert(polygons.vertices, places, heads[listed])
+    (kind, cells), size = topology_of(polygons.counts, polygons.vertices), polygons.num_cells
     with path.open("w") as file:
         file.write('<?xml version="1.0"?>\n<Xdmf Version="3.0">\n<Domain>\n')
         file.write('<Grid Name="mesh" GridType="Uniform">\n')
@@ -89,6 +87,20 @@ def write(path: Path, polygons: Polygons) -> None:
             file.write(f'<Information Name="{name}" Value="{" ".join(map(str, values.tolist()))}">')
             file.write("<![CDATA[<main/>]]></Information>\n")
         file.write("</Grid>\n</Domain>\n</Xdmf>\n")
+
+
+def topology_of(counts: Array, nodes: Array) -> tuple[str, Array]:
+    """The TopologyType of straight cells with so many nodes each, and its numbers."""
+    if np.ptp(counts) == 0 and counts[0] <= 4:
+        return "Triangle" if counts[0] == 3 else "Quadrilateral", nodes.reshape(len(counts), -1)
+    return "Mixed", mixed_topology(np.where(counts <= 4, counts + 1, 3), counts, nodes)
+
+
+def mixed_topology(codes: Array, counts: Array, nodes: Array) -> Array:
+    """Each element's code, its number of nodes if the code leaves that open, and its nodes."""
+    listed = np.column_stack([np.ones(len(counts), dtype=bool), codes <= 3])
+    places = np.repeat(offsets_of(counts)[:-1], listed.sum(axis=1))
+    return np.insert(nodes, places, np.column_stack([codes, counts])[listed])
 
 
 def _data_item(values: Array) -> str:
@@ -115,7 +127,7 @@ def _grids(domain: Element) -> Iterator[Element]:
         waiting += inner[:1] if grid.get("CollectionType") == "Temporal" else inner[::-1]
 
 
-def _values(item: Element, path: Path) -> Array:
+def item_values(item: Element, path: Path) -> Array:
     """A DataItem's numbers, flat."""
     layout, content = item.get("Format", "XML").upper(), (item.text or "").strip()
     if item.get("Reference") or item.get("ItemType", "Uniform") != "Uniform":
@@ -152,7 +164,7 @@ def _values(item: Element, path: Path) -> Array:
 
 def _points(geometry: Element, path: Path) -> Array:
     kind = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
-    parts = [_values(item, path) for item in geometry.findall("DataItem")]
+    parts = [item_values(item, path) for item in geometry.findall("DataItem")]
     if kind in ("XY", "XYZ") and len(parts) == 1 and len(parts[0]) % len(kind) == 0:
         return parts[0].reshape(-1, len(kind))
     if kind in ("X_Y", "X_Y_Z") and len(set(map(len, parts))) == 1:
@@ -160,7 +172,7 @@ def _points(geometry: Element, path: Path) -> Array:
     raise InputError(f"the <Geometry> of type {kind[:40]} is truncated, or not supported")
 
 
-def _cells(grid: Element, path: Path) -> tuple[Array, Array, Array]:
+def grid_cells(grid: Element, path: Path) -> tuple[Array, Array, Array]:
     """The VTK type and the size of each cell, and their joined nodes."""
     topology = child(grid, "Topology")
     name = topology.get("TopologyType", topology.get("Type", "")).lower()
@@ -169,13 +181,14 @@ def _cells(grid: Element, path: Path) -> tuple[Array, Array, Array]:
     if name != "mixed" and name not in _TOPOLOGIES:
         raise InputError(f"the topology {name[:40]!r} is not supported")
     item = child(topology, "DataItem")
-    nodes = text.integers(_values(item, path), "<Topology>")
+    nodes = text.integers(item_values(item, path), "<Topology>")
     if name == "mixed":
         types, sizes, nodes = _mixed(nodes)
     else:
         _, kind, size = _TOPOLOGIES[name]
         stated = text.numbers(topology.get("NodesPerElement", item.get("Dimensions", "")))
-        size = size or text.claimed(stated[-1] if len(stated) else 0, len(nodes), "nodes a cell")
+        if len(nodes) and not size:
+            size = text.claimed(stated[-1] if len(stated) else 0, len(nodes), "nodes a cell")
         count = len(nodes) // max(size, 1)
         types, sizes = np.full(count, kind), np.full(count, size)
     base = text.integers(text.numbers(topology.get("BaseOffset", "0")), "BaseOffset").sum()
@@ -187,7 +200,7 @@ def _tag_arrays(grid: Element, path: Path, any_name: bool) -> dict[str, Array]:
     for attribute in grid.findall("Attribute[@Center='Cell']"):
         label = "tags" if any_name else attribute.get("Name", "")
         if vtk_cells.tag_rank(label) is not None:
-            arrays[label] = _values(child(attribute, "DataItem"), path)
+            arrays[label] = item_values(child(attribute, "DataItem"), path)
     return arrays
 
 
@@ -214,7 +227,7 @@ def _with_tags(
     polygons: Polygons, grid: Element, path: Path, same: Array | None = None
 ) -> Polygons:
     """Add those of a grid. `same` gives the mesh's point for each of its own, or −1."""
-    (types, sizes, nodes), arrays = _cells(grid, path), _tag_arrays(grid, path, any_name=True)
+    (types, sizes, nodes), arrays = grid_cells(grid, path), _tag_arrays(grid, path, any_name=True)
     if same is not None:
         if ((nodes < 0) | (nodes >= len(same))).any() or (same[nodes] < 0).any():
             raise InputError(f"{path} holds the tags of another mesh")
@@ -226,14 +239,9 @@ def _with_tags(
         if dimension == 1:
             edges.append(replace(group, members=elements.edges(group.members)))
         else:
-            known = _corner_keys(polygons.counts, polygons.vertices)
-            found = find_rows(known, _corner_keys(*elements.outlines(group.members)))
+            known = vertex_set_keys(polygons.offsets, polygons.vertices)
+            counts, vertices = elements.outlines(group.members)
+            found = find_rows(known, vertex_set_keys(offsets_of(counts), vertices))
             areas.append(Group(group.number, None, found))
     facet_groups, cell_groups = polygons.facet_groups or edges, polygons.cell_groups or areas
     return replace(polygons, facet_groups=tuple(facet_groups), cell_groups=tuple(cell_groups))
-
-
-def _corner_keys(counts: Array, vertices: Array) -> Array:
-    """Numbers that identify a cell, in whatever order it lists its vertices."""
-    parts = [np.minimum, np.maximum, np.add, np.bitwise_xor]
-    return np.column_stack([part.reduceat(vertices, offsets_of(counts)[:-1]) for part in parts])

@@ -1,0 +1,1 @@
+"""DOLFINx's `XDMFFile`: meshes, tags and time series in one pair of files."""
