@@ -8,8 +8,9 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.constraints import Constraints
+from vem_petsc.assembly.inner_edges import InnerEdgeTerms, neighbour_pattern
 from vem_petsc.assembly.layout import Layout
-from vem_petsc.assembly.local_system import Blocks, LocalSystem, condense_batch
+from vem_petsc.assembly.local_system import Blocks, LocalSystem, condense_batch, lift
 from vem_petsc.assembly.matrices import insert, nest
 from vem_petsc.assembly.sparsity import create_block
 from vem_petsc.assembly.vectors import evaluations
@@ -46,7 +47,8 @@ class Assembler:
     @cached_property
     def blocks(self) -> dict[str, PETSc.Mat]:
         """The matrices, which each assembly overwrites. Collective."""
-        return {name: create_block(self.layout, name, self._detached) for name in self.names}
+        more = neighbour_pattern(self.forms, self.layout, self._detached)
+        return {name: create_block(self.layout, name, self._detached, more) for name in self.names}
 
     @cached_property
     def matrix(self) -> PETSc.Mat:
@@ -77,13 +79,19 @@ class Assembler:
                 *condense_batch(evaluation.batch, tensors, self.layout, self.constraints),
             )
 
+    def lift(self, prescribed: Array) -> Array:
+        """The unconstrained matrix times a mixed vector of prescribed values. Collective."""
+        with collective(self.layout.mesh.comm):
+            lifted = lift((local for _, local, _ in self.local_systems()), prescribed)
+        return self.layout.combine(InnerEdgeTerms(self.forms, self.layout).lift(prescribed, lifted))
+
     def assemble(
         self,
         diagonal: Callable[[], Array],
         observe: Observer | None = None,
         amend: Amend | None = None,
-    ) -> None:
-        """Fill the blocks. Collective.
+    ) -> InnerEdgeTerms:
+        """Fill the blocks, and return what `dS` has added. Collective.
 
         Args:
             diagonal: Called after the last batch. It gives a mixed vector of the entries that
@@ -109,6 +117,9 @@ class Assembler:
                         insert(blocks[name], rows, columns, getattr(local, name))
                 if observe:
                     observe(evaluation, local, uu)
+        inner = InnerEdgeTerms(self.forms, layout)
+        for between_cells in inner.entries(self.constraints):
+            between_cells.add_to(blocks[between_cells.block], layout)
         entries = diagonal()
         for i, constraints in self.constraints.items() if "uu" in self.names else ():
             for nodes, matrices in constraints.constraint_matrices():
@@ -119,6 +130,7 @@ class Assembler:
                 rows = layout.rows(places, layout.width) if alone else self.velocity_rows(places)
                 insert(blocks["uu"], rows, rows, matrices * weight)
         self.matrix.assemble()
+        return inner
 
     def velocity_rows(self, places: Array) -> Array:
         """The block rows of uu for places (cells, DoF); −1, which PETSc skips, if it is `lean`."""

@@ -147,6 +147,12 @@ class Constraints:
         if self.ties:
             yield self.ties.sides, self.ties.constraint_matrices()
 
+    def departures(self) -> Iterator[tuple[Array, Array]]:
+        """R − I on all of this rank's nodes: groups of them, and a matrix for each."""
+        yield self.constrained[:, None], -self.projectors
+        if self.ties:
+            yield self.ties.sides, self.ties.maps
+
     def restrict_cells(self, matrices: Array, batch: Batch) -> None:
         """Rᵀ times the leading rows of a batch's local matrices, in place."""
         if self.ties:

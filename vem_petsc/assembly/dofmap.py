@@ -83,6 +83,22 @@ class DofMap:
         return offsets, dofs
 
 
+class GlobalDofMap(DofMap):
+    """That of a real unknown. Every cell has the same interior DoFs, which the first rank owns."""
+
+    def __init__(self, msh: Mesh, element: Element) -> None:
+        super().__init__(msh, element)
+        self.size = self._interiors = size = self.components
+        self.first_interiors, self.interiors = np.zeros_like(self.first_interiors), slice(0, size)
+        owned = 0 if msh.comm.rank else size
+        self.index_map = IndexMap(msh.comm, owned, np.arange(owned, size, dtype=np.int64))
+
+    @cached_property
+    def of_cells(self) -> tuple[Array, Array]:
+        """Offsets, and the DoFs of all cells joined."""
+        return offsets_of(self.interior_sizes), self.of_means().ravel()
+
+
 class Space(ufl.FunctionSpace):
     """An element on every cell of a mesh, with its DoFs numbered. Collective."""
 
@@ -94,7 +110,7 @@ class Space(ufl.FunctionSpace):
 
 @memoised
 def _shared_dofmap(msh: Mesh, element: Element) -> DofMap:
-    return DofMap(msh, element)
+    return (GlobalDofMap if element.family.is_global else DofMap)(msh, element)
 
 
 @memoised

@@ -73,6 +73,9 @@ class FieldNorms:
             global_sum(comm, sums).T
         )
         resolved = (clear_dofs > _SHARE_OF_DOFS * free_dofs) & (clear > _SHARE_OF_NORM * own)
+        for real in layout.reals:
+            # A multiplier that is about zero is compared with the other unknowns.
+            own[real] = own_scaled[real] = own[real] + own_scaled.sum() / dofs.sum()
         if pair := self._system.sizes.pair:
             # A pressure that is about zero is compared with the viscous stress.
             (u, p), force = pair, self._system.pressure_force

@@ -33,8 +33,17 @@ def rigid_expressions(msh: Mesh, components: int) -> list[Expr]:
     return [ufl.as_vector([one, 0]), ufl.as_vector([0, one]), ufl.perp(x)]
 
 
-class Bodies(Components):
-    """The connected components of a problem's mesh, each of which may move by itself.
+class _Pieces(Components):
+    """The connected components of a problem's mesh. A real unknown ties them all together."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout.mesh)
+        if layout.reals:
+            self.count, self.of_cell = 1, np.zeros_like(self.of_cell)
+
+
+class Bodies(_Pieces):
+    """The pieces of a problem's mesh, each of which may move by itself.
 
     Attributes:
         of_place: The body of each place of the mixed vector.
@@ -42,7 +51,7 @@ class Bodies(Components):
     """
 
     def __init__(self, layout: Layout) -> None:
-        super().__init__(layout.mesh)
+        super().__init__(layout)
         self.of_place = np.zeros(layout.size, dtype=np.int32)
         for start, space in zip(layout.starts, layout.spaces, strict=False):
             offsets, dofs = space.dofmap.of_cells
@@ -89,12 +98,15 @@ class MotionFinder:
 
     def __init__(self, layout: Layout, constraints: dict[int, Constraints]) -> None:
         self._layout, self._constraints = layout, constraints
-        components = Components(layout.mesh)
+        components = _Pieces(layout)
         self._loose = {
             field: loose
             for field, own in constraints.items()
             if (loose := _count_anchors(components, own) < own.components).any()
         }
+        for field, space in enumerate(layout.spaces):
+            if layout.is_joined_by_edges(field) and space.value_shape in ((), (2,)):
+                self._loose[field] = np.ones(components.count, dtype=bool)
         self._rigid = {field: self._interpolate(field) for field in self._loose}
 
     def find(self, matrix: PETSc.Mat, factors: Array, sizes: Sizes) -> list[Motions]:
@@ -107,9 +119,9 @@ class MotionFinder:
         return Bodies(self._layout)
 
     def _interpolate(self, field: int) -> Array:
-        layout, own = self._layout, self._constraints[field]
+        layout, own = self._layout, self._layout.spaces[field].dofmap
         mixed = np.zeros((1 if own.components == 1 else 3, layout.size))
-        if layout.reduce:
+        if layout.reduce and own.nodes:
             places = layout.of_nodes(field, np.arange(own.nodes.count))
             mixed[:, places] = own.nodes.rigid_motions(own.components)
             return mixed
@@ -129,8 +141,8 @@ class MotionFinder:
         weights = weights @ np.linalg.eigh(bodies.products(images, images))[1]
         vectors = bodies.combine(rigid, weights)
         images = multiply(matrix, vectors)
-        bend = self._constraints[field].bend
-        misfit = self._rotation_misfit(field, factors)
+        own = self._constraints.get(field)
+        bend, misfit = (own.bend, self._rotation_misfit(field, factors)) if own else (0.0, 0.0)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(layout.owned))
         free = np.zeros((bodies.count, len(vectors)), dtype=bool)
         for j, rough in enumerate(multiply(matrix, vectors * signs)):
@@ -160,8 +172,8 @@ class MotionFinder:
 
     def _crossing(self, field: int, vector: Array, factors: Array) -> Array:
         """For each body, the norm of what a unit motion has against nearly round slip walls."""
-        layout, bodies, own = self._layout, self._bodies, self._constraints[field]
-        if not own.ties:
+        layout, bodies, own = self._layout, self._bodies, self._constraints.get(field)
+        if not (own and own.ties):
             return np.zeros(bodies.count)
         mixed, constrained = np.zeros(layout.size), np.zeros(layout.size)
         mixed[layout.owned] = vector * factors[layout.owned]
@@ -174,12 +186,16 @@ class MotionFinder:
         return np.sqrt(against) * (against <= tolerances.ROUND_WALL**2 * along)
 
     def _springs(self, field: int, needed: Array) -> Array:
-        """All components at the one or two outermost vertices of each body."""
-        layout, bodies, own = self._layout, self._bodies, self._constraints[field]
-        vertices, first = np.unique(own.nodes.of_corner[:, 0], return_index=True)
-        owned = vertices < own.nodes.index_map.size_local
-        places = layout.of_nodes(field, vertices[owned])
-        height = own.nodes.corner_points()[first[owned], 0] @ [1.0, 0.618]
+        """All components at the one or two outermost vertices, or cells' means, of each body."""
+        layout, bodies, own = self._layout, self._bodies, self._layout.spaces[field].dofmap
+        if nodes := own.nodes:
+            vertices, first = np.unique(nodes.of_corner[:, 0], return_index=True)
+            owned = vertices < nodes.index_map.size_local
+            places = layout.of_nodes(field, vertices[owned])
+            points = nodes.corner_points()[first[owned], 0]
+        else:
+            places, points = layout.starts[field] + own.of_means(), layout.mesh.geometry.centroids()
+        height = points @ [1.0, 0.618]
         body = bodies.of_place[places[:, 0]]
         springs = np.full((bodies.count, own.components, own.components), -1)
         for end, key in enumerate([height, -height][: own.components]):

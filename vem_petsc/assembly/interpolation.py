@@ -10,15 +10,18 @@ from vem_petsc.arrays import Array
 from vem_petsc.assembly import nodal_values
 from vem_petsc.assembly.dofmap import Space
 from vem_petsc.errors import InputError
-from vem_petsc.forms import Batch, Sampler, batches
+from vem_petsc.forms import Batch, Sampler, batches, cell_means
 from vem_petsc.forms.points import CellPoints
-from vem_petsc.parallel import collective
+from vem_petsc.mesh import Mesh
+from vem_petsc.parallel import collective, global_sum
 
 
 def interpolate(expression: Expr, space: Space) -> Array:
     """The DoFs of a UFL expression. A vector of degree 2 or more keeps each edge's flux."""
     msh, dofmap, element = space.mesh, space.dofmap, space.ufl_element()
     sampler = Sampler(expression, msh)
+    if element.family.is_global:
+        return _mean(expression, msh)
     dofs = np.zeros(dofmap.size)
     if nodes := dofmap.nodes:
         with_flux = element.components == 2 and nodes.trace.has_bubbles
@@ -37,6 +40,16 @@ def interpolate(expression: Expr, space: Space) -> Array:
         if not np.isfinite(dofs).all():
             raise InputError("the data are not finite in some cells of the mesh")
     return dofs
+
+
+def _mean(expression: Expr, msh: Mesh) -> Array:
+    areas = msh.geometry.areas
+    with collective(msh.comm):
+        means = cell_means(expression, msh)
+        if not np.isfinite(means).all():
+            raise InputError("the data are not finite in some cells of the mesh")
+    sums = global_sum(msh.comm, np.append(np.tensordot(areas, means, 1), areas.sum()))
+    return sums[:-1] / sums[-1]
 
 
 def _field(sampler: Sampler, batch: Batch, points: Array) -> Array:

@@ -49,26 +49,37 @@ class CellLayout(NamedTuple):
 class Layout:
     """The spaces' `x.array`s, one after another, form the *mixed vector*, which has *places*.
 
-    Continuous fields go to the block u and discontinuous ones to p; `by_position`, the first
-    goes to u. To `reduce` is to keep the nodal values of the former and the cell means of the
-    latter, and to condense the rest.
+    Continuous and real fields go to the block u and discontinuous ones to p; `by_position`, the
+    first goes to u. To `reduce` is to keep the nodal values, the reals and the discontinuous
+    fields' cell means, and to condense the rest. Where `dS` has `coupled` the cells, no interior
+    belongs to one cell alone: nothing is condensed, and all fields are in u.
 
     Attributes:
         fields: The spaces' positions, by block. Without a continuous space, all are in u.
+        reals: The positions of the real fields.
         unknowns: By block, the places in the mixed vector of this rank's rows.
         numbers: For each place that is kept, its global row within its block.
         width: The size of the u block's dense sub-blocks.
     """
 
-    def __init__(self, spaces: Sequence[Space], reduce: bool, by_position: bool = False) -> None:
-        self.spaces, self.reduce = list(spaces), reduce
+    def __init__(
+        self,
+        spaces: Sequence[Space],
+        reduce: bool,
+        by_position: bool = False,
+        coupled: bool = False,
+    ) -> None:
+        self.spaces, self.reduce, self.coupled = list(spaces), reduce and not coupled, coupled
         self.mesh = next((s.mesh for s in spaces if s.dofmap.nodes), spaces[0].mesh)
         self.starts = offsets_of(np.array([space.dofmap.size for space in spaces]))
         self.size = int(self.starts[-1])
         u = [i for i, space in enumerate(spaces) if (i == 0 if by_position else space.dofmap.nodes)]
+        self.reals = [i for i, space in enumerate(spaces) if space.ufl_element().family.is_global]
+        if u and not by_position:
+            u = list(range(len(spaces))) if coupled else u + self.reals
         p = [i for i in range(len(spaces)) if i not in u]
         self.fields = {"u": u, "p": p} if u and p else {"u": u + p}
-        self.nodal = reduce and len(u) == 1
+        self.nodal = self.reduce and len(u) == 1
         self.width = spaces[u[0]].dofmap.components if self.nodal else 1
         owned = {
             block: np.concatenate([self.starts[i] + self._owned(i) for i in fields])
@@ -82,6 +93,15 @@ class Layout:
             first = self.mesh.comm.exscan(len(places)) or 0
             self.numbers[places] = first + np.arange(len(places))
         self.forward(self.numbers)
+
+    @property
+    def real_places(self) -> Array:
+        """Those of all real fields."""
+        return ranges(self.starts[self.reals], np.diff(self.starts)[self.reals])
+
+    def is_joined_by_edges(self, field: int) -> bool:
+        """Whether it is discontinuous, and `dS` may hold its cells together."""
+        return self.coupled and not self.spaces[field].dofmap.nodes and field not in self.reals
 
     def parts(self, mixed: Array) -> list[Array]:
         """Each field's share, as a view."""
@@ -153,7 +173,10 @@ class Layout:
         return size - self._kept_inside(field) if self.reduce else 0
 
     def _owned(self, field: int) -> Array:
-        nodal = np.arange(self.spaces[field].dofmap.interiors.start)
+        dofmap = self.spaces[field].dofmap
+        if field in self.reals:
+            return np.arange(dofmap.index_map.size_local)
+        nodal = np.arange(dofmap.interiors.start)
         return np.concatenate([nodal, self.kept_in_cells(field)[1]])
 
 

@@ -86,11 +86,16 @@ def _join(blocks: Blocks, local: CellLayout) -> Array:
         for column in local.slices:
             if (block := blocks.get((row.field, column.field))) is not None:
                 matrices[:, row.mixed, column.mixed] = block[:, row.own, column.own]
-    if not np.isfinite(matrices.sum()):
+    check_finite(matrices.sum())
+    return matrices
+
+
+def check_finite(total: float) -> None:
+    """Raise unless this sum of a matrix's entries is."""
+    if not np.isfinite(total):
         raise NotFiniteError(
             "the matrix is not finite: a coefficient is NaN or infinite in some cells"
         )
-    return matrices
 
 
 def is_symmetric(matrices: Array) -> bool:

@@ -75,3 +75,17 @@ def multiply(matrix: PETSc.Mat, vectors: Array) -> Array:
     for made in (x, y):
         made.destroy()
     return images
+
+
+def acts_symmetrically(matrix: PETSc.Mat, tolerance: float) -> bool:
+    """Whether it equals its transpose on one irregular vector. Collective."""
+    x = PETSc.Vec().createMPI((matrix.getLocalSize()[0], PETSc.DECIDE), comm=matrix.comm)
+    x.array[:] = np.cos(np.arange(*x.getOwnershipRange()) ** 2.0)
+    forwards, backwards = x.duplicate(), x.duplicate()
+    matrix.mult(x, forwards)
+    matrix.multTranspose(x, backwards)
+    backwards.axpy(-1.0, forwards)
+    same = backwards.norm() <= tolerance * forwards.norm()
+    for made in (x, forwards, backwards):
+        made.destroy()
+    return same

@@ -15,7 +15,8 @@ def velocity_and_pressure(forms: Table, layout: Layout) -> tuple[int, int] | Non
     """The positions of the first vector field and discontinuous scalar that act on each other."""
     components = [space.dofmap.components for space in layout.spaces]
     for i, j in product(layout.fields["u"], layout.fields.get("p", [])):
-        if (components[i], components[j]) == (2, 1) and forms[i][j] and forms[j][i]:
+        fit = (components[i], components[j]) == (2, 1) and i not in layout.reals
+        if fit and forms[i][j] and forms[j][i]:
             return i, j
     return None
 
@@ -86,6 +87,9 @@ class Scaling:
         for i, space in enumerate(layout.spaces):
             dofmap = space.dofmap
             inside = layout.parts(self.columns)[i][dofmap.interiors]
+            if i in layout.reals:
+                inside[:] = 1.0
+                continue
             if dofmap.nodes is None:
                 inside[:] = np.repeat(1 / np.sqrt(areas), dofmap.interior_sizes)
                 continue

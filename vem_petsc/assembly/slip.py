@@ -53,6 +53,7 @@ class Ties:
 
     Attributes:
         sides: The nodes along each tied side.
+        maps: The matrix of C on each.
         bend: About the largest angle, on any rank, between a side and the wall at a vertex.
     """
 
@@ -78,24 +79,24 @@ class Ties:
         flux = np.einsum("eja,ejab->ejb", weights, movable[tied])
         flux += np.einsum("eia,eiajb->ejb", weights, maps)
         maps -= np.einsum("eia,ejb->eiajb", nodes.flux_bubbles(self._corners), flux)
-        self._maps = maps.reshape(-1, 2 * len(t), 2 * len(t))
+        self.maps = maps.reshape(-1, 2 * len(t), 2 * len(t))
 
     def __bool__(self) -> bool:
         return self._count > 0
 
     def forward(self, values: Array) -> Array:
         """C times values."""
-        return self._apply(self._maps, values)[self._constrained]
+        return self._apply(self.maps, values)[self._constrained]
 
     def backward(self, loads: Array) -> Array:
         """Cᵀ times loads. Collective."""
-        shares = self._apply(self._maps.transpose(0, 2, 1), loads)
+        shares = self._apply(self.maps.transpose(0, 2, 1), loads)
         return self._nodes.index_map.combine(shares)[self._constrained]
 
     def add_to_rows(self, matrices: Array, batch: Batch) -> None:
         """Add Cᵀ times the leading rows of a batch's local matrices to them."""
         cell, side = np.nonzero(np.isin(batch.corners, self._corners))
-        maps = self._maps[np.searchsorted(self._corners, batch.corners[cell, side])]
+        maps = self.maps[np.searchsorted(self._corners, batch.corners[cell, side])]
         nodes = self._nodes.trace.side_nodes(side, batch.corners.shape[1])
         rows = (2 * nodes[:, :, None] + np.arange(2)).reshape(maps.shape[:2])
         np.add.at(
@@ -104,8 +105,8 @@ class Ties:
 
     def constraint_matrices(self) -> Array:
         """On each side, what (P − C)ᵀ(P − C) has beyond P."""
-        transposed = self._maps.transpose(0, 2, 1)
-        return transposed @ self._maps - transposed - self._maps
+        transposed = self.maps.transpose(0, 2, 1)
+        return transposed @ self.maps - transposed - self.maps
 
     def _apply(self, maps: Array, values: Array) -> Array:
         result = np.zeros((self._nodes.count, 2))

@@ -1,25 +1,57 @@
-"""Preallocates a layout's blocks, with room for every pair of unknowns that share a cell."""
+"""Preallocates a layout's blocks, with room for every pair of unknowns that share a cell.
 
-from collections.abc import Iterator
+`dS` adds the pairs in neighbouring cells.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.assembly.inner_edges import Entries
 from vem_petsc.assembly.layout import Layout
-from vem_petsc.assembly.matrices import create_matrix
+from vem_petsc.assembly.matrices import create_matrix, insert
 from vem_petsc.parallel import PETSc
 
 
-def create_block(layout: Layout, name: str, detached: Array) -> PETSc.Mat:
-    """The empty block "uu", "up", "pu" or "pp". In uu, `detached` places get only a diagonal."""
+def create_block(layout: Layout, name: str, detached: Array, more: Sequence[Entries]) -> PETSc.Mat:
+    """The zero block "uu", "up", "pu" or "pp". In uu, `detached` places get only a diagonal."""
     shape = tuple(len(layout.unknowns[side]) for side in name)
     width = layout.width if name == "uu" else 1
     within, outside = neighbour_counts(layout, name, detached if name == "uu" else None)
     if name == "uu":
         # A node has up to two components, which are one block or two rows.
         within += detached[layout.unknowns["u"][::width]] * (2 // width)
-    return create_matrix(layout.mesh.comm, shape, width, within, outside, "baij")
+    more = [entries for entries in more if entries.block == name]
+    for entries in more:
+        counts = _entry_counts(layout, entries)
+        within, outside = within + counts[0], outside + counts[1]
+    full = np.flatnonzero(np.isin(layout.unknowns[name[0]], layout.real_places))
+    size = layout.mesh.comm.allreduce(shape[1])
+    within[full] = outside[full] = size
+    block = create_matrix(layout.mesh.comm, shape, width, within, outside, "baij")
+    # PETSc drops the room that a first assembly leaves empty, as upwinding does.
+    for entries in more:
+        entries.add_to(block, layout)
+    # Filled cell by cell, the row of a real unknown would be shifted over and over.
+    for row in layout.numbers[layout.unknowns[name[0]][full]]:
+        columns = np.arange(size, dtype=PETSc.IntType)
+        insert(block, np.array([[row]]), columns[None], np.zeros((1, 1, size)))
+    return block
+
+
+def _entry_counts(layout: Layout, entries: Entries) -> list[Array]:
+    """For each row of their block, how many lie in its own columns and in those of other ranks."""
+    comm, pairs = layout.mesh.comm, entries.matrix.tocoo()
+    rows, columns = (layout.unknowns[side] for side in entries.block)
+    owners = layout.forward(np.full(layout.size, comm.rank, dtype=np.int32))
+    ends = np.cumsum(comm.allgather(len(columns)))
+    places = entries.places[pairs.row]
+    own = owners[places] == np.searchsorted(ends, entries.columns, side="right")[pairs.col]
+    return [
+        layout.combine(np.bincount(places[m], minlength=layout.size))[rows] for m in (own, ~own)
+    ]
 
 
 def neighbour_counts(

@@ -8,11 +8,12 @@ import numpy as np
 
 from vem_petsc.arrays import Array, all_close
 from vem_petsc.assembly.assembler import Amend, Assembler
+from vem_petsc.assembly.balance import balanced
 from vem_petsc.assembly.closed import ClosedRegions
 from vem_petsc.assembly.coarse import CoarseLevel
 from vem_petsc.assembly.free_motions import MotionFinder, Motions
 from vem_petsc.assembly.local_system import SYMMETRY, LocalSystem, is_symmetric
-from vem_petsc.assembly.matrices import insert
+from vem_petsc.assembly.matrices import acts_symmetrically, insert
 from vem_petsc.assembly.pressure_force import PressureForce
 from vem_petsc.assembly.scaling import Scaling, Sizes
 from vem_petsc.assembly.thin_cells import check_round_off
@@ -76,6 +77,7 @@ class SystemMatrix:
 
     Attributes:
         locals: What condensation and recovery need of each batch.
+        inner_edges: The terms of `dS`, which are in no batch's matrices.
         symmetric: Whether the matrix is.
         incompressible: Whether there is a pressure, and pp is zero.
         closed: The regions whose pressure has a free constant; None without a pressure.
@@ -112,9 +114,15 @@ class SystemMatrix:
         def scaling() -> Scaling:
             return last.scaling if last and not request.afresh else Scaling(self.layout, sizes)
 
-        assembler.assemble(lambda: scaling().columns ** -2, observe, request.amend)
+        self.inner_edges = assembler.assemble(
+            lambda: scaling().columns ** -2, observe, request.amend
+        )
         self.scaling: Scaling = scaling()
+        if request.afresh or not last:
+            self.scaling = balanced(self.scaling, self.layout, self.matrix)
         self._scale()
+        if self.layout.coupled or self.layout.reals:
+            self.symmetric = acts_symmetrically(self.matrix, SYMMETRY) and self.symmetric
         self.incompressible = "pp" in self.blocks
         for coupling in self.couplings() if self.incompressible else ():
             pu = coupling.pu.transpose(0, 2, 1)
@@ -205,11 +213,17 @@ class SystemMatrix:
         means, rows, columns = self.pressure_means, self.scaling.rows, self.scaling.columns
         is_open, total = np.zeros(len(means), dtype=bool), np.abs(force.of_unit)
         usual = np.abs(self.sizes.coupling(u, p)) * np.sqrt(self.mesh.geometry.areas)
+        # The work on a real unknown has units of its own, which the scaling takes out.
+        reals, on_reals = self.layout.real_places, np.zeros(len(total))
+        on_reals[reals], total[reals] = total[reals] * np.abs(rows[reals]), 0.0
         for local in self.locals:
             own, (velocities, pressures) = means[local.cells], map(local.layout.of_block, "up")
             scaled = local.pp[:, :, force.mean_column(local)] * rows[pressures] * columns[own, None]
             is_open[local.cells] = np.abs(scaled).max(axis=1) > _NO_PRESSURE_BLOCK
             is_open[local.cells] |= total[velocities].max(axis=1) > _NO_WORK * usual[local.cells]
+            if len(reals):
+                work = on_reals[velocities] * (local.up[:, :, force.mean_column(local)] != 0)
+                is_open[local.cells] |= work.max(axis=1) * np.abs(columns[own]) > _NO_WORK
         form = self.forms[p][u]
         terms = (key for part in form.cell_integrals for key in part.terms) if form else ()
         # The β of β q div u has no meaning if it varies under the divergence, as in div(r u).

@@ -45,7 +45,8 @@ def reduce_load(system: System, load: Array, prescribed: Array) -> tuple[Array, 
             interior = local.layout.interior
             answers[interior], outward = local.condensation.reduce_load(load[interior])
             sums.add(local.layout.kept, outward)
-    reduced = system.restrict(load + layout.combine(sums.total() - lift(system.locals, prescribed)))
+    lifted = system.inner_edges.lift(prescribed, lift(system.locals, prescribed))
+    reduced = system.restrict(load + layout.combine(sums.total() - lifted))
     reduced += system.constraint_load(prescribed)
     b = reduced[layout.owned] * system.scaling.rows[layout.owned]
     system.make_consistent(b)

@@ -31,8 +31,9 @@ def finite(values: Array, name: str) -> Array:
 
 
 def assemble_scalars(functionals: Sequence[Form]) -> Array:
-    """This rank's share of each, in one pass over the cells."""
-    shares = np.zeros(len(functionals))
+    """This rank's share of each, in one pass over the cells. With `dS` it is collective."""
+    # These communicate, so they come before anything that may raise on one rank alone.
+    shares = np.array([sum(part.value() for part in f.inner_integrals) for f in functionals], float)
     for evaluation in evaluations(
         functionals[0].mesh, max(f.degree for f in functionals), "integrating"
     ):
@@ -69,4 +70,8 @@ class Loads:
 
     def vectors(self) -> list[Array]:
         """Each form's values, summed over the ranks. Collective."""
-        return [dofmap.index_map.combine(sums.total()) for _, dofmap, sums in self._parts]
+        vectors = []
+        for linear, dofmap, sums in self._parts:
+            inner = (part.vector() for part in (linear.inner_integrals if linear else ()))
+            vectors.append(dofmap.index_map.combine(sum(inner, sums.total())))
+        return vectors

@@ -9,12 +9,14 @@ from vem_petsc.element.base import LocalSpace
 from vem_petsc.element.dg import DG
 from vem_petsc.element.divfree import DivFree, DivFreeReduced
 from vem_petsc.element.h1 import H1
+from vem_petsc.element.real import Real
 
 FAMILIES: dict[str, type[LocalSpace]] = {
     "DivFree": DivFree,
     "DivFreeReduced": DivFreeReduced,
     "H1": H1,
     "DG": DG,
+    "Real": Real,
 }
 
 # Beyond this the Gram matrix of the monomials loses too many digits.

@@ -30,6 +30,7 @@ class LocalSpace(ABC):
             DoFs must then be the components' means, which condensation keeps.
         componentwise: Whether each component is a scalar function with DoFs of its own.
         exact_divergence: Whether the divergence is a polynomial that the DoFs give exactly.
+        is_global: Whether all cells share its interior DoFs.
         projection_degree: That of `projection_at`.
     """
 
@@ -38,6 +39,7 @@ class LocalSpace(ABC):
     trace_type: ClassVar[type[Trace] | None] = None
     componentwise: ClassVar[bool] = True
     exact_divergence: ClassVar[bool] = False
+    is_global: ClassVar[bool] = False
 
     def __init__(
         self, cells: Cells, degree: int, components: int, trace: Trace | None = None

@@ -10,7 +10,7 @@ from vem_petsc.fem.bcs import (
     slipbc,
 )
 from vem_petsc.fem.coefficients import Constant, Field
-from vem_petsc.fem.elements import element
+from vem_petsc.fem.elements import element, real_element
 from vem_petsc.fem.expression import Expression
 from vem_petsc.fem.function import Function
 from vem_petsc.fem.norms import discrete_norm, interpolation_error
@@ -36,6 +36,7 @@ __all__ = [
     "locate_dofs_geometrical",
     "locate_dofs_topological",
     "petsc",
+    "real_element",
     "recover_pressure",
     "slipbc",
 ]

@@ -66,10 +66,10 @@ def assemble_scalar(M: FormLike) -> float:
     """This rank's share of a functional, as in DOLFINx. `integrate` gives the sum.
 
     Args:
-        M: A form without test or trial functions.
+        M: A form without test or trial functions. If it has `dS`, all ranks must call.
 
     Returns:
-        The integral over this rank's cells or boundary edges.
+        The integral over this rank's cells or edges.
 
     Raises:
         InputError: If it is no functional, or its value is not finite.

@@ -7,7 +7,7 @@ import ufl
 
 from vem_petsc.arrays import as_list
 from vem_petsc.assembly.assembler import Table
-from vem_petsc.element import DivFree
+from vem_petsc.element import DG, DivFree
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assemble import Forms, form_of_rank
 from vem_petsc.fem.space import FunctionSpace
@@ -70,7 +70,10 @@ def as_column(L: Forms, spaces: Sequence[FunctionSpace]) -> list[Form | None]:
 def check_jumps(table: Table, spaces: Sequence[FunctionSpace]) -> None:
     """The gradient of a DG unknown, or of its test function, misses the jumps between cells."""
     advice = "For a pressure, integrate by parts: write -p * div(v), not dot(grad(p), v)"
+    advice += ". Else add the jumps with dS"
     for i in (i for i, space in enumerate(spaces) if not space.dofmap.nodes):
+        if any(form.inner_integrals for form in (*table[i], *(row[i] for row in table)) if form):
+            continue
         for side, forms in enumerate((table[i], [row[i] for row in table])):
             found = [
                 (channel.direction != VALUE, other is not spaces[i])
@@ -92,7 +95,7 @@ def check_pressure_degree(table: Table, spaces: Sequence[FunctionSpace]) -> None
     """Warn of a pressure that cannot hold the divergence of a velocity with an inner degree."""
     for (i, V), (j, Q) in permutations(enumerate(spaces), 2):
         velocity, pressure = V.ufl_element(), Q.ufl_element()
-        paired = table[i][j] and table[j][i] and not pressure.trace and pressure.components == 1
+        paired = table[i][j] and table[j][i] and pressure.family is DG and pressure.components == 1
         wanted = max(velocity.inner_degrees) - 1
         too_low = velocity.is_enriched and max(pressure.inner_degrees) < wanted
         if paired and velocity.family is DivFree and too_low and type(velocity) is Element:

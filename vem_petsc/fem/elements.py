@@ -15,6 +15,7 @@ ElementLike: TypeAlias = Element | tuple[str, int] | tuple[str, int, tuple[int, 
 
 _ALIASES = dict.fromkeys(["Lagrange", "P", "CG", "Q", "serendipity", "S"], "H1")
 _ALIASES |= dict.fromkeys(["Discontinuous Lagrange", "DP", "DQ", "DPC"], "DG")
+_ALIASES |= dict.fromkeys(["R", "real"], "Real")
 
 
 def element(
@@ -55,6 +56,34 @@ def element(
     return element_of(("DG" if discontinuous else name, degree, shape), None)
 
 
+def real_element(
+    cell: object,
+    value_shape: tuple[int, ...] = (),
+    symmetry: bool | None = None,
+    dtype: DTypeLike | None = None,
+) -> Element:
+    """One unknown for the whole mesh, such as a Lagrange multiplier; the same as ("Real", 0).
+
+    Args:
+        cell: Not used.
+        value_shape: That of a vector or a tensor of such unknowns.
+        symmetry: Not used: a tensor keeps all of its components.
+        dtype: Only float64.
+
+    Returns:
+        The element. Every rank has its Functions' values in `x.array`, and the first owns them.
+
+    Raises:
+        InputError: If the shape is none of a scalar, a vector or a matrix.
+
+    Example:
+        >>> square = mesh.create_voronoi(MPI.COMM_WORLD, 20)
+        >>> fem.functionspace(square, fem.real_element(square.basix_cell(), (2,))).dim
+        2
+    """
+    return element("Real", cell, 0, shape=value_shape, dtype=dtype)
+
+
 def check_dtype(dtype: DTypeLike | None) -> None:
     """Raise an `InputError` unless it is the one type of number that there is here."""
     if dtype is not None and np.dtype(dtype) != np.float64:
@@ -74,7 +103,7 @@ def element_of(given: object, inner_degree: int | None) -> Element:
         )
     name, degree = _family_name(given[0]), given[1]
     family = FAMILIES[name]
-    most = MAX_DEGREE if family.trace_type else MAX_INNER_DEGREE
+    most = MAX_DEGREE if family.trace_type else 0 if family.is_global else MAX_INNER_DEGREE
     _check_degree(f"the degree of {given[0]}", degree, family.min_degree, most)
     if inner_degree is not None and not family.trace_type and inner_degree != degree:
         raise InputError(

@@ -10,7 +10,6 @@ from vem_petsc.assembly.assembler import Assembler
 from vem_petsc.assembly.constraints import Constraints
 from vem_petsc.assembly.dofmap import Space
 from vem_petsc.assembly.layout import Layout
-from vem_petsc.assembly.local_system import lift
 from vem_petsc.assembly.matrices import converted
 from vem_petsc.errors import InputError
 from vem_petsc.fem.assemble import Forms, form_of_rank, load_vectors
@@ -18,7 +17,7 @@ from vem_petsc.fem.bcs import Conditions, as_conditions, constraints_of
 from vem_petsc.fem.blocks import as_table, check_kind, is_mixed, spaces_of_table
 from vem_petsc.fem.function import Vector
 from vem_petsc.forms import Form
-from vem_petsc.parallel import PETSc, collective
+from vem_petsc.parallel import PETSc
 
 
 def assemble_matrix(
@@ -106,9 +105,7 @@ def apply_lifting(b: PETSc.Vec, a: Iterable[Any], bcs: Conditions) -> None:
             layout, values = assembler.layout, np.zeros(assembler.layout.size)
             for own in assembler.constraints.values():
                 values[layout.of_nodes(1, own.constrained)] = own.values()[own.constrained]
-                with collective(form.mesh.comm):
-                    lifted = lift((local for _, local, _ in assembler.local_systems()), values)
-                vector.array -= layout.combine(lifted)[layout.unknowns["u"]]
+                vector.array -= assembler.lift(values)[layout.unknowns["u"]]
 
 
 def set_bc(b: PETSc.Vec, bcs: Conditions) -> None:

@@ -96,7 +96,8 @@ class Problem(ABC):
         # PETSc destroys parallel objects that Python has dropped only when all ranks ask.
         PETSc.garbage_cleanup(self._comm)
         with stage("VEM assemble", self.report.seconds, "assemble"):
-            layout = Layout(spaces, self._options.flag("vem_reduce", True))
+            coupled = any(form.inner_integrals for row in table for form in row if form)
+            layout = Layout(spaces, self._options.flag("vem_reduce", True), coupled=coupled)
             constraints = constraints_of(conditions, spaces)
             self._source = SystemAssembler(table, loads, layout, constraints, linear)
         self._choice = choose_recipe(table, layout, self._options, nonlinear=not linear)

@@ -38,6 +38,8 @@ def recover_pressure(
     load = form_of_rank(L[0], 1)
     if viscous is None or gradient is None:
         raise InputError("the first row of a needs both of its blocks")
+    if any(form.inner_integrals for form in (viscous, gradient, load) if form):
+        raise InputError("forms with dS are not supported here: give LinearProblem the full spaces")
     V, Q = gradient.function_spaces
     k = V.ufl_element().degree
     spaces = [*viscous.function_spaces, *(load.function_spaces if load else [V]), V, Q]

@@ -28,7 +28,8 @@ class Element(UflElement):
         self.family = family = FAMILIES[name]
         self.trace = shared_trace(family.trace_type, degree) if family.trace_type else None
         self.inner_degrees = inner_degrees or (degree,) * len(Grade)
-        self.sobolev_space = H1 if self.trace and self.trace.per_vertex else L2
+        continuous = family.is_global or (self.trace and self.trace.per_vertex)
+        self.sobolev_space = H1 if continuous else L2
 
     @property
     def interpolation_points(self) -> Array:

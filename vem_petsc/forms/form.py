@@ -16,14 +16,17 @@ from vem_petsc.forms.energies import degree_in
 from vem_petsc.forms.facet_integral import FacetIntegral
 from vem_petsc.forms.field_values import field_values
 from vem_petsc.forms.graph import Node
+from vem_petsc.forms.inner_integral import InnerIntegral
 from vem_petsc.forms.integral import Evaluation, Integral, add_up, for_each_cell
 from vem_petsc.forms.lowering import lower
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.protocols import Callback, DiscreteFunction
+from vem_petsc.forms.regions import region_of
 from vem_petsc.forms.terms import Key, Terms, add_terms, nodes_in
 from vem_petsc.mesh import Mesh, MeshTags
 from vem_petsc.mesh.grades import Grade
 
+_INNER = "interior_facet"
 _Measured = tuple[ufl.Integral, Options, Terms]
 
 
@@ -46,11 +49,11 @@ class Form:
         self.function_spaces = [argument.ufl_function_space() for argument in arguments]
         integrals = form.integrals() if isinstance(form, ufl.Form) else ()
         for integral in integrals:
-            if integral.integral_type() not in ("cell", "exterior_facet"):
+            if integral.integral_type() not in ("cell", "exterior_facet", _INNER):
                 raise InputError(
-                    f"{integral.integral_type()} integrals are not supported: use dx and ds"
+                    f"{integral.integral_type()} integrals are not supported: use dx, ds and dS"
                 )
-        lowered = [lower(integral.integrand())[0] for integral in integrals]
+        lowered = [lower(own.integrand(), own.integral_type() == _INNER)[0] for own in integrals]
         if any(sum(map(bool, key)) != self.rank for terms in lowered for key in terms):
             raise InputError(
                 "the terms of a form must all have the same test and trial functions; "
@@ -66,14 +69,20 @@ class Form:
         self._tags = self.mesh.facet_tags, self.mesh.cell_tags
         degrees = highest_degrees(spaces)
         self.degree = degrees[Grade.ORDINARY]
-        elements = [space.ufl_element() for space in self.function_spaces]
-        self._integrals: list[Integral] = [
-            (CellIntegral if integral.integral_type() == "cell" else FacetIntegral)(
-                terms, elements, options, _region(self.mesh, integral), degrees
-            )
-            for integral, options, terms in _by_measure(integrals, lowered)
-            if terms
+        self._integrals = [
+            self._integral(*measured, degrees)
+            for measured in _by_measure(integrals, lowered)
+            if measured[2]
         ]
+
+    def _integral(
+        self, given: ufl.Integral, options: Options, terms: Terms, degrees: tuple[int, ...]
+    ) -> Integral:
+        region, spaces = region_of(self.mesh, given), self.function_spaces
+        if given.integral_type() == _INNER:
+            return InnerIntegral(terms, spaces, options, region, degrees, self.mesh)
+        kind = CellIntegral if given.integral_type() == "cell" else FacetIntegral
+        return kind(terms, [space.ufl_element() for space in spaces], options, region, degrees)
 
     @property
     def rank(self) -> int:
@@ -89,6 +98,11 @@ class Form:
     def cell_integrals(self) -> list[CellIntegral]:
         """Its `dx` integrals, one for each measure."""
         return [integral for integral in self._integrals if isinstance(integral, CellIntegral)]
+
+    @property
+    def inner_integrals(self) -> list[InnerIntegral]:
+        """Its `dS` integrals, which are no part of any cell's `tensor`."""
+        return [integral for integral in self._integrals if isinstance(integral, InnerIntegral)]
 
     @property
     def keys(self) -> set[Key]:
@@ -200,28 +214,3 @@ def _mesh_of_edges(tags: MeshTags, spaces: list[ufl.FunctionSpace], found: Mesh)
     if not alike or any(space.ufl_element().trace for space in spaces):
         raise InputError("subdomain_data holds the tags of another mesh than the form's")
     return cast(Mesh, tags.mesh)
-
-
-def _region(msh: Mesh, integral: ufl.Integral) -> Array | None:
-    on_cells = integral.integral_type() == "cell"
-    wanted = integral.subdomain_id()
-    wanted = wanted if isinstance(wanted, tuple) else (wanted,)
-    if on_cells and "everywhere" in wanted:
-        return None
-    region = np.zeros(
-        msh.topology.num_local_cells if on_cells else len(msh.topology.corners), dtype=bool
-    )
-    if "everywhere" in wanted:
-        region[msh.topology.exterior_corners] = True
-        return region
-    tags = integral.subdomain_data()
-    if tags is None:
-        tags = msh.cell_tags if on_cells else msh.facet_tags
-    if not isinstance(tags, MeshTags) or tags.dim != (2 if on_cells else 1):
-        raise InputError("subdomain_data must be tags on cells for dx, and on edges for ds")
-    if on_cells:
-        region[tags.find(*wanted)] = True
-    else:
-        corners = msh.topology.boundary_corners
-        region[corners] = np.isin(msh.topology.corners.facets[corners], tags.find(*wanted))
-    return region

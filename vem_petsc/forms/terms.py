@@ -74,10 +74,13 @@ def multiply_terms(left: Terms, right: Terms) -> Terms:
 
 def restricted(terms: Terms, side: str) -> Terms:
     """The terms as one of an edge's two cells sees them."""
-    return {
-        (test and test._replace(side=side), trial and trial._replace(side=side)): apply(side, node)
-        for (test, trial), node in terms.items()
-    }
+
+    def on_side(channel: Channel | None) -> Channel | None:
+        if channel and (average := channel.average) and average.kind == "facet_avg":
+            channel = channel._replace(average=Average(average.kind, apply(side, average.factor)))
+        return channel and channel._replace(side=side)
+
+    return {(on_side(test), on_side(trial)): apply(side, n) for (test, trial), n in terms.items()}
 
 
 def averaged(terms: Terms, kind: str) -> Terms:

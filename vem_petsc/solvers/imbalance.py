@@ -13,6 +13,7 @@ from vem_petsc.forms import Form
 from vem_petsc.mesh.components import position_of
 from vem_petsc.parallel import global_max
 from vem_petsc.solvers.bordering import Bordering
+from vem_petsc.solvers.krylov import ROUND_OFF
 
 # A load may be unbalanced by this share of the forces that the solution takes up.
 _BALANCED = 1e-4
@@ -45,7 +46,7 @@ def refusal(
     size, forces = len(system.layout.unknowns["u"]), np.zeros_like(x)
     forces[:size] = multiply(system.blocks["uu"], x[None, :size])[0]
     # Straight edges leave a round domain that much out of balance.
-    bend = max(own.bend for own in system.constraints.values())
+    bend = max((own.bend for own in system.constraints.values()), default=0.0)
     # So does a rotation that the traces of curved edges only approximate.
     curves = system.mesh.geometry.sides(system.mesh.geometry.curves.sides)
     misfits = [own.nodes.curve_misfits() / curves.lengths for own in system.constraints.values()]
@@ -55,6 +56,8 @@ def refusal(
     allowed = bodies.products(np.abs(bordering.vectors), scale[None])[..., 0]
     # A body without any load has only the round-off of the others.
     allowed += _ROUND_OFF * allowed.max()
+    # The rows of a pressure have no force to compare with, and still the solution's round-off.
+    allowed += ROUND_OFF * np.sqrt(bodies.total(x * x))[:, None]
     work = bordering.imbalance(b)
     excess = np.abs(multipliers) - allowed * np.where(np.abs(work) <= allowed, _CONVECTION, 1)
     if (excess > 0).any():
