@@ -35,6 +35,7 @@ INTERNAL = re.compile(
     | mesh\.(Disk|Image|Polygon|Rectangle|Spline)\.(moved|scaled|turned)\(.*\)
     | mesh\.\w+\.region
     | flow\.Solution\.estimated\(wanted\)
+    | flow\.(PowerLaw|Carreau)\.viscosity\(.*\)
     | mesh\.MeshTags\.mesh
     | geometry\.BoundingBoxTree\.(holding|meeting|nearest)\(.*\)
     | fem\.DirichletBC\.constraint
@@ -71,6 +72,7 @@ def samples(tmp_path_factory):
         flow.NavierStokes(msh, boundary=walls),
         *(flow.Velocity((0, 0)), flow.Traction((0, 0)), flow.Pressure(0), flow.Periodic()),
         flow.FlowRate(0),
+        *(flow.PowerLaw(1, 1), flow.Carreau(1, 1, 1, 1)),
     ]
     return {type(sample).__name__: sample for sample in made}
 

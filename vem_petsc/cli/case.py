@@ -14,7 +14,7 @@ from vem_petsc.cli.entry import Entry, Toml
 from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.operations import FUNCTIONS
 from vem_petsc.cli.suggest import shortened
-from vem_petsc.cli.syntax import BUILT_IN
+from vem_petsc.cli.syntax import BUILT_IN, EVERY_VARIABLE
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats.text import decode
 
@@ -24,6 +24,7 @@ MAX_BYTES = 4_000_000
 _KEYS = {"mesh": mesh_table.KEYS, "flow": flow_tables.KEYS, **run_tables.KEYS}
 _KEYS |= {"report": report_table.KEYS, "output": output_table.KEYS}
 _TOP_KEYS = ("version", "define", "boundary", "petsc", *_KEYS)
+_OF_A_CELL = {"periodic", "no-slip", "slip", "slip_length"}
 _PROBLEM = ("mesh", "flow", "boundary", "time")
 
 
@@ -55,6 +56,11 @@ class Case:
                 keys.append(name)
         return keys
 
+    @property
+    def in_metres(self) -> bool:
+        """Whether it shows signs of SI units: a density, or lengths that are converted."""
+        return self.flow.density != 1 or self.mesh.scale != 1
+
     def formulas(self) -> Iterator[Formula]:
         """Those of the data, which may depend on t; the mesh's cannot."""
         return _formulas_in([self.flow, self.boundary, self.exact])
@@ -76,12 +82,14 @@ def parse_case(text: str, folder: Path) -> Case:
     """The case of a text. A mesh file's path starts at `folder`."""
     root = _root(text, ("mesh", "flow", "boundary"))
     time, checkpoint, accuracy = root["time"], root["checkpoint"], root["accuracy"]
+    mesh = mesh_table.read_mesh_table(root["mesh"], folder, bool(accuracy))
+    flow = flow_tables.read_flow_table(root["flow"])
     case = Case(
         text,
-        mesh_table.read_mesh_table(root["mesh"], folder, bool(accuracy)),
-        flow_tables.read_flow_table(root["flow"]),
+        mesh,
+        flow,
         flow_tables.read_boundary_table(root["boundary"]),
-        run_tables.read_time_table(time) if time else None,
+        run_tables.read_time_table(time, flow.has_shear_law) if time else None,
         report_table.read_report_table(root["report"], bool(time)),
         run_tables.read_exact_table(root["exact"]),
         output_table.read_output_table(root["output"], bool(time)),
@@ -93,6 +101,10 @@ def parse_case(text: str, folder: Path) -> Case:
     between = kinds & {"pressure", "outflow"} and not kinds & {"velocity", "flow_rate"}
     if case.report.permeability and not (between or "periodic" in kinds):
         root["report"]["permeability"].refuse("this needs a periodic boundary, or two pressures")
+    if case.report.permeability_tensor and not {"periodic"} <= kinds <= _OF_A_CELL:
+        root["report"]["permeability"].refuse("a tensor needs periodic boundaries and walls alone")
+    if case.report.permeability and flow.has_shear_law:
+        root["report"]["permeability"].refuse("this needs a viscosity without shear_rate")
     return case
 
 
@@ -167,7 +179,7 @@ def _define_names(table: Entry) -> None:
             entry.refuse("a name is made of the letters A to Z, digits and _")
         if name in names or name in FUNCTIONS or keyword.iskeyword(name):
             entry.refuse("formulas reserve this name; choose another")
-        names[name] = entry.formula().tree
+        names[name] = entry.formula(EVERY_VARIABLE).tree
 
 
 def _formulas_in(value: object) -> Iterator[Formula]:

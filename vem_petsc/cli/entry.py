@@ -9,7 +9,7 @@ from typing import NoReturn, TypeAlias
 
 from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.suggest import shortened, unknown
-from vem_petsc.cli.syntax import Node, parse
+from vem_petsc.cli.syntax import EVERY_VARIABLE, SHEAR_RATE, Node, parse, variable
 from vem_petsc.errors import InputError
 from vem_petsc.io.paths import user_path
 
@@ -122,20 +122,21 @@ class Entry:
             self.refuse(f"{path.name!r} must end in {' or '.join(suffixes)}")
         return path
 
-    def formula(self, variables: str = "xyt") -> Formula:
+    def formula(self, variables: Collection[str] = "xyt") -> Formula:
         """A number or a formula in some of these variables."""
         if isinstance(self.value, int | float) and not isinstance(self.value, bool):
             if not abs(self.value) < 1.7e308:
                 self.expected("a finite number")
             tree = Node(float(self.value))
         elif isinstance(self.value, str):
+            rate = {SHEAR_RATE: variable(SHEAR_RATE)} if SHEAR_RATE in variables else {}
             try:
-                tree = parse(self.value, self.names)
+                tree = parse(self.value, rate | self.names)
             except InputError as error:
                 self.refuse(str(error))
         else:
             self.expected("a number or a formula in quotes" if variables else "a number")
-        for name in "xyt":
+        for name in EVERY_VARIABLE:
             if name in tree.variables and name not in variables:
                 self.refuse(f"this value cannot depend on {name}")
         formula = Formula(tree, self.key)

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from vem_petsc.cli.entry import Entry, Vector
 from vem_petsc.cli.formula import Formula
+from vem_petsc.cli.syntax import EVERY_VARIABLE, SHEAR_RATE
 from vem_petsc.element import MAX_DEGREE, MAX_INNER_DEGREE
 from vem_petsc.flow.statement import DEFAULT_DEGREE
 from vem_petsc.forms.options import MAX_LOAD_DEGREE
@@ -26,10 +27,11 @@ KEYS = (
 EQUATIONS = ("stokes", "brinkman", "navier-stokes")
 
 _PLAIN = ("no-slip", "slip", "outflow")
-_WITH_VALUE = ("velocity", "flow_rate", "traction", "pressure", "periodic")
+_WITH_VALUE = ("velocity", "flow_rate", "traction", "pressure", "periodic", "slip_length")
 _OPEN = ("traction", "pressure")
 
 Scalar = Formula | float
+Tensor = tuple[Vector, ...]
 T = TypeVar("T")
 
 
@@ -40,13 +42,19 @@ class FlowTable:
     equations: str
     degree: int
     viscosity: Scalar | dict[str, Scalar]
-    permeability: Scalar | dict[str, Scalar] | None
+    permeability: Scalar | Tensor | dict[str, Scalar | Tensor] | None
     force: Vector | dict[str, Vector]
     stress: str
     load_degree: int | None
     inner_degree: int | None
     density: float
     depth: float | None
+
+    @property
+    def has_shear_law(self) -> bool:
+        """Whether the viscosity depends on the shear rate."""
+        given = self.viscosity.values() if isinstance(self.viscosity, dict) else [self.viscosity]
+        return any(isinstance(value, Formula) and value.uses(SHEAR_RATE) for value in given)
 
 
 @dataclass(frozen=True)
@@ -75,7 +83,7 @@ def read_flow_table(table: Entry) -> FlowTable:
     return FlowTable(
         equations=equations,
         degree=degree,
-        viscosity=_by_tag(viscosity, Entry.formula),
+        viscosity=_by_tag(viscosity, lambda entry: entry.formula(EVERY_VARIABLE)),
         permeability=_by_tag(permeability, _permeability) if porous else None,
         force=_by_tag(force, Entry.vector),
         stress=table["stress"].otherwise("gradient").choice(("gradient", "symmetric")),
@@ -107,7 +115,12 @@ def _by_tag(entry: Entry, read: Callable[[Entry], T]) -> T | dict[str, T]:
     return {tag: read(value) for tag, value in entry.items()}
 
 
-def _permeability(entry: Entry) -> Scalar:
+def _permeability(entry: Entry) -> Scalar | Tensor:
+    if isinstance(entry.value, list):
+        what = "a number, a formula, or a tensor [[kxx, kxy], [kxy, kyy]]"
+        if not all(isinstance(row, list) for row in entry.value):
+            entry.expected(what)
+        return tuple(row.vector() for row in entry.list(what, 2))
     return math.inf if entry.value == math.inf else entry.formula()
 
 
@@ -128,5 +141,5 @@ def _condition(boundary: str, entry: Entry) -> Condition:
         entry["pressure_drop"].refuse(f"this goes with periodic, not with {kind}")
     if kind == "flow_rate":
         return Condition(boundary, kind, entry[kind].formula("t"))
-    value = entry[kind].formula() if kind == "pressure" else entry[kind].vector()
+    value = entry[kind].formula() if kind in ("pressure", "slip_length") else entry[kind].vector()
     return Condition(boundary, kind, value, backflow=entry["backflow"].otherwise(False).boolean())

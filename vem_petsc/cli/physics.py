@@ -5,6 +5,8 @@ from collections.abc import Callable
 from vem_petsc import flow
 from vem_petsc.cli.case import Case
 from vem_petsc.cli.formula import Formula
+from vem_petsc.cli.formula_law import FormulaLaw
+from vem_petsc.cli.syntax import SHEAR_RATE
 from vem_petsc.flow.conditions import Condition
 from vem_petsc.flow.data import Datum
 from vem_petsc.flow.problems import Problem
@@ -18,6 +20,7 @@ _PROBLEMS: dict[str, Callable[..., Problem]] = {
 _CONDITIONS: dict[str, Callable[..., Condition]] = {
     "no-slip": flow.NoSlip,
     "slip": flow.Slip,
+    "slip_length": flow.Slip,
     "outflow": flow.Outflow,
     "velocity": flow.Velocity,
     "flow_rate": flow.FlowRate,
@@ -59,6 +62,8 @@ def as_data(value: Datum | None, tolerance: float) -> Datum | None:
         return tuple(as_data(item, tolerance) for item in value)
     if not isinstance(value, Formula):
         return value
+    if value.uses(SHEAR_RATE):
+        return FormulaLaw(value, lambda part: as_data(part, tolerance))
     if value.is_constant:
         return value.number()
     if value.uses("t"):

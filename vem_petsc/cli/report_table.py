@@ -22,6 +22,7 @@ class ReportTable:
     flux: tuple[str, ...]
     points: tuple[Point, ...]
     permeability: bool
+    permeability_tensor: bool
     stream_function: bool
     estimates: bool
     torque: dict[str, Point]
@@ -41,11 +42,15 @@ def read_report_table(table: Entry, unsteady: bool) -> ReportTable:
         table["strouhal"].refuse("this needs the scales, reference = { speed = ..., length = ... }")
     if table["reference"] and not force:
         table["reference"].refuse("these scales are for coefficients; name boundaries in force")
+    permeability = table["permeability"].otherwise(False)
+    if not (isinstance(permeability.value, bool) or permeability.value == "tensor"):
+        permeability.expected('true, false or "tensor"')
     return ReportTable(
         force,
         _boundaries(table["flux"]),
         table["points"].otherwise([]).points(),
-        table["permeability"].otherwise(False).boolean(),
+        permeability.value is True,
+        permeability.value == "tensor",
         table["stream_function"].otherwise(False).boolean(),
         table["estimates"].otherwise(True).boolean(),
         _axes(table["torque"]),

@@ -13,6 +13,8 @@ from vem_petsc.io.json_file import is_stream
 from vem_petsc.parallel import MPI
 
 Rows = Iterable[tuple[str, str]]
+# In square metres.
+_DARCY = 9.869233e-13
 
 
 def note(text: str) -> None:
@@ -59,8 +61,8 @@ def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | No
             raise InputError(f"{key}: cannot write {path}: {error.strerror or error}") from error
 
 
-def summary_rows(summary: Mapping[str, Any]) -> Rows:
-    """The printed form of a solve's summary."""
+def summary_rows(summary: Mapping[str, Any], in_metres: bool) -> Rows:
+    """The printed form of a solve's summary. With lengths in metres, darcys mean something."""
     yield "cells", f"{summary['cells']}, of degree {summary['degree']}"
     yield "ranks", str(summary["ranks"])
     if "steps" in summary:
@@ -97,13 +99,20 @@ def summary_rows(summary: Mapping[str, Any]) -> Rows:
         values = f"velocity {_pair(point['velocity'])}, pressure {point['pressure']:.9g}"
         yield f"at {_pair(point['x'])}", values
     if "permeability" in summary:
-        yield (
-            "permeability",
-            f"{summary['permeability']:.9g}" + _error(estimates.get("permeability")),
-        )
+        found = summary["permeability"]
+        yield "permeability", f"{found:.9g}" + _error(estimates.get("permeability"))
+        yield from [_in_darcy(f"{found / _DARCY:.6g}")] * in_metres
+    if tensor := summary.get("permeability_tensor"):
+        yield "permeability tensor", ", ".join(map(_pair, tensor))
+        rows = (_pair((entry / _DARCY for entry in row), 6) for row in tensor)
+        yield from [_in_darcy(", ".join(rows))] * in_metres
     for kind, extremum in summary.get("stream_function", {}).items():
         yield f"stream function {kind}", f"{extremum['value']:.9g} at {_pair(extremum['x'], 6)}"
     yield "seconds", ", ".join(f"{name} {value:.2f}" for name, value in summary["seconds"].items())
+
+
+def _in_darcy(text: str) -> tuple[str, str]:
+    return "", f"{text} darcy, if lengths are in metres"
 
 
 def _error(estimate: float | None) -> str:

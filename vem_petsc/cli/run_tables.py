@@ -59,7 +59,7 @@ class CheckpointTable:
     minutes: float
 
 
-def read_time_table(table: Entry) -> TimeTable:
+def read_time_table(table: Entry, has_shear_law: bool) -> TimeTable:
     """Check [time], which has either a step or a tolerance."""
     start = table.only(KEYS["time"])["start"].otherwise(0).number()
     end, step, tolerance = table["end"].number(), None, None
@@ -71,7 +71,7 @@ def read_time_table(table: Entry) -> TimeTable:
         step = _whole_steps(table["step"], end - start)
     else:
         tolerance = _relative(table["tolerance"], controlled.LEAST_TOLERANCE)
-    scheme = table["scheme"].otherwise(default_scheme(step)).choice(SCHEMES)
+    scheme = table["scheme"].otherwise(default_scheme(step, has_shear_law)).choice(SCHEMES)
     initial = table["initial"].otherwise([0, 0])
     if initial.value == "steady" and start != 0:
         initial.refuse("the steady flow is that of t = 0, so the start must be 0")

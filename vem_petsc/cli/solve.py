@@ -12,7 +12,7 @@ from vem_petsc.cli.meshing import check_size, make_mesh, near_tolerance
 from vem_petsc.cli.overrides import overridden
 from vem_petsc.cli.physics import make_problem
 from vem_petsc.cli.results import blaming, check_outputs, note, show, summary_rows
-from vem_petsc.cli.summary import case_summary, periodic_results
+from vem_petsc.cli.summary import case_summary, periodic_results, tensor_results
 from vem_petsc.cli.unsteady import run_steps, to_resume
 from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
@@ -77,13 +77,18 @@ def solve(
         else:
             periodic, (solution, missed) = {}, solve_steady(problem, case)
         _write_outputs(solution, case)
-        summary = case_summary(solution, case, tolerance) | periodic
+        summary = case_summary(solution, case, tolerance) | tensor_results(problem, case) | periodic
 
     total = time.perf_counter() - started
     summary["seconds"] = {"mesh": mesh_seconds, **summary["seconds"], "total": total}
     if json:
         write_json(comm, json, summary)
-    show([*summary_rows(summary), *(("wrote", str(file)) for file in outputs.values() if file)])
+    show(
+        [
+            *summary_rows(summary, case.in_metres),
+            *(("wrote", str(file)) for file in outputs.values() if file),
+        ]
+    )
     for complaint in complaints(unused([*case.petsc, *petsc_names])):
         note(complaint)
     if missed:

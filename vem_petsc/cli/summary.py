@@ -8,6 +8,8 @@ from vem_petsc.cli.physics import as_data
 from vem_petsc.cli.report_table import ReportTable
 from vem_petsc.errors import ConvergenceError
 from vem_petsc.flow import Solution, TimeStepper
+from vem_petsc.flow.problems import Problem
+from vem_petsc.flow.tensor import tensor_of
 
 
 def case_summary(solution: Solution, case: Case, tolerance: float) -> dict[str, Any]:
@@ -36,6 +38,14 @@ def case_summary(solution: Solution, case: Case, tolerance: float) -> dict[str, 
             kind: {"value": float(value), "x": x.tolist()} for kind, (value, x) in extrema.items()
         }
     return summary
+
+
+def tensor_results(problem: Problem, case: Case) -> dict[str, Any]:
+    """The permeability tensor, if it is asked for. It takes solves of its own. Collective."""
+    if not case.report.permeability_tensor:
+        return {}
+    accuracy = vars(case.accuracy) if case.accuracy else {}
+    return {"permeability_tensor": tensor_of(problem.weak_form.statement, **accuracy).tolist()}
 
 
 def periodic_results(

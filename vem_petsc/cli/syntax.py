@@ -40,6 +40,9 @@ def variable(name: str) -> Node:
 
 
 BUILT_IN = {"x": variable("x"), "y": variable("y"), "t": variable("t"), "pi": Node(math.pi)}
+# A variable of the viscosity alone. A case may give the name a meaning of its own.
+SHEAR_RATE = "shear_rate"
+EVERY_VARIABLE = ("x", "y", "t", SHEAR_RATE)
 
 
 def parse(text: str, names: Mapping[str, Node]) -> Node:

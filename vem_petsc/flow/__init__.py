@@ -10,20 +10,24 @@ from vem_petsc.flow.conditions import (
     Traction,
     Velocity,
 )
-from vem_petsc.flow.data import time
+from vem_petsc.flow.data import shear_rate, time
 from vem_petsc.flow.problems import Brinkman, NavierStokes, Stokes
 from vem_petsc.flow.restart import Checkpoints
+from vem_petsc.flow.rheology import Carreau, PowerLaw
 from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.stepping import TimeStepper
+from vem_petsc.flow.tensor import permeability_tensor
 
 __all__ = [
     "Brinkman",
+    "Carreau",
     "Checkpoints",
     "FlowRate",
     "NavierStokes",
     "NoSlip",
     "Outflow",
     "Periodic",
+    "PowerLaw",
     "Pressure",
     "Slip",
     "Solution",
@@ -31,5 +35,7 @@ __all__ = [
     "TimeStepper",
     "Traction",
     "Velocity",
+    "permeability_tensor",
+    "shear_rate",
     "time",
 ]

@@ -1,5 +1,6 @@
 """Gives each boundary edge one condition."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -9,7 +10,8 @@ import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.flow.conditions import Condition, Dirichlet, Periodic
+from vem_petsc.flow.conditions import Condition, Dirichlet, NoSlip, Periodic, Slip
+from vem_petsc.flow.data import is_number
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh, MeshTags, exterior_facet_indices, make_periodic
 from vem_petsc.mesh.periodic import PeriodicMesh
@@ -58,6 +60,7 @@ def sides_on(msh: Mesh, edges: Array) -> Array:
 def assign(msh: Mesh, boundary: Boundary) -> tuple[Mesh, list[Segment]]:
     """The mesh to solve on, which may be a periodic copy, and its segments in the given order."""
     _check_entries(boundary)
+    boundary = {key: _simplest(condition) for key, condition in boundary.items()}
     msh = _periodic(msh, [key for key, value in boundary.items() if isinstance(value, Periodic)])
     exterior = exterior_facet_indices(msh.topology)
     entry = np.full(len(msh.topology.facet_vertices), -1)
@@ -89,6 +92,13 @@ def _check_entries(boundary: object) -> None:
             raise InputError(f"boundary {key!r} needs one of {known}, not {condition!r}")
         if isinstance(condition, Periodic) and not (isinstance(key, tuple) and len(key) == 2):
             raise InputError(f"Periodic goes with a pair such as ('left', 'right'), not {key!r}")
+
+
+def _simplest(condition: Condition) -> Condition:
+    """The limits of a slip length, which a parameter study may reach."""
+    if isinstance(condition, Slip) and is_number(condition.length):
+        return {0.0: NoSlip(), math.inf: Slip()}.get(condition.length, condition)
+    return condition
 
 
 def _periodic(msh: Mesh, pairs: list[tuple[Tag, Tag]]) -> Mesh:

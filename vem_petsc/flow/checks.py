@@ -8,11 +8,13 @@ import ufl
 from ufl.core.expr import Expr
 
 from vem_petsc import fem
+from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
-from vem_petsc.flow.boundaries import over
+from vem_petsc.flow.boundaries import Segment, over, sides_on
 from vem_petsc.flow.conditions import Open
 from vem_petsc.flow.equations import Equations
-from vem_petsc.forms import cell_means
+from vem_petsc.flow.resistivity import eigenvalue_means
+from vem_petsc.forms import Sampler, cell_means
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.components import position_of
 from vem_petsc.parallel import collective, global_max, warn
@@ -22,11 +24,28 @@ _UNIFORM = 1e-9
 
 
 def check_coefficients(equations: Equations, wanted: Callable[[Expr], bool]) -> None:
-    """Check the viscosity and the permeability, if `wanted(expression)` holds for them."""
+    """Check those of the viscosity, permeability and slip lengths that are `wanted`."""
     if wanted(equations.viscosity):
         _check_sign(equations.mesh, "viscosity", equations.viscosity, sys.float_info.min)
     if equations.resistivity is not None and wanted(equations.resistivity):
-        _check_sign(equations.mesh, "permeability", equations.resistivity, 0.0)
+        mean, product = eigenvalue_means(equations.resistivity)
+        if equations.resistivity.ufl_shape:
+            mean = ufl.conditional(product < 0, product, mean)
+        _check_sign(equations.mesh, "permeability", mean, 0.0)
+    for segment, length in equations.slip_lengths:
+        if wanted(length):
+            _check_slip_length(equations.mesh, segment, length)
+
+
+def _check_slip_length(msh: Mesh, segment: Segment, length: Expr) -> None:
+    corners = np.flatnonzero(sides_on(msh, segment.edges))
+    with collective(msh.comm):
+        values = Sampler(length, msh).on_sides(corners, quadrature.gauss(5)[0])
+    if not (least := -global_max(msh.comm, -values, -np.inf)) > 0:
+        raise InputError(
+            f"the slip length of {segment.key!r} must be positive, not {least:g}; where the fluid "
+            "sticks, give the wall a name of its own"
+        )
 
 
 def _check_sign(msh: Mesh, name: str, expression: Expr, least: float) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vem_petsc.errors import InputError
-from vem_petsc.flow.data import Datum
+from vem_petsc.flow.data import Datum, is_number
 
 
 class Condition:
@@ -36,7 +36,21 @@ class NoSlip(Condition):
 
 @dataclass(frozen=True)
 class Slip(Condition):
-    """Nothing crosses the boundary, and it has no shear stress, whichever `stress` is chosen."""
+    """Nothing crosses the boundary, and the fluid slides along it, whichever `stress` is chosen.
+
+    Args:
+        length: Navier's b, as scalar data: the speed at the wall is b times the shear rate there.
+            Without it there is no shear stress, and the number 0 is `NoSlip`.
+
+    Raises:
+        InputError: If the length is a negative number.
+    """
+
+    length: Datum | None = None
+
+    def __post_init__(self) -> None:
+        if is_number(self.length) and not self.length >= 0:
+            raise InputError(f"a slip length must be zero or positive, not {self.length!r}")
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,8 @@ def is_creeping(equations: Equations) -> bool:
     """Whether the flow solves the plain Stokes equations within each cell. Collective."""
     if equations.has_convection or equations.resistivity is not None or equations.strain_rate:
         return False
+    if equations.slip_lengths:
+        return False
     if equations.statement.inner_degree is not None or equations.degree > MAX_TREFFTZ_DEGREE:
         return False
     constant = Sampler(_coefficients(equations), equations.mesh).polynomial_degree == 0

@@ -2,9 +2,10 @@
 
 import inspect
 import numbers
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, TypeAlias, TypeGuard, Union
 
 import numpy as np
 import ufl
@@ -23,9 +24,10 @@ Shape = tuple[int, ...]
 Variable = fem.Constant | fem.Function
 # A table's keys are tags or tuples of them; a Mapping of that union would not take a dict of str.
 Table: TypeAlias = Mapping[Any, "Datum"]
-Datum: TypeAlias = (
-    coefficients.Data | Callable[[Array, float], ArrayLike] | Sequence["Datum"] | Table
-)
+Datum: TypeAlias = Union[
+    coefficients.Data, Callable[[Array, float], ArrayLike], Sequence["Datum"], Table, "Law"
+]
+Converter: TypeAlias = Callable[["Datum"], Expr]
 
 _KINDS = {(): "one number", (2,): "two components"}
 
@@ -46,6 +48,36 @@ def time(msh: Mesh) -> fem.Constant:
 @memoised
 def _clock(msh: Mesh) -> fem.Constant:
     return fem.Constant(msh, 0.0)
+
+
+def shear_rate(msh: Mesh) -> Expr:
+    """The flow's own γ̇ = √(2 D:D), for a viscosity that is written in UFL. Not collective.
+
+    Args:
+        msh: The mesh.
+
+    Returns:
+        A symbol, which has a meaning in a problem's `viscosity` alone.
+    """
+    return _rate_symbol(msh.ufl_domain().ufl_cargo())
+
+
+@memoised
+def _rate_symbol(msh: Mesh) -> fem.Constant:
+    return fem.Constant(msh, 1.0)
+
+
+def holds_shear_rate(expression: Expr, msh: Mesh) -> bool:
+    """Whether `shear_rate` occurs in it."""
+    return any(t is shear_rate(msh) for t in traverse_unique_terminals(expression))
+
+
+class Law(ABC):
+    """A viscosity that depends on the shear rate. A subclass is a dataclass of data."""
+
+    @abstractmethod
+    def viscosity(self, rate: Expr, convert: Converter) -> Expr:
+        """Its value at a rate; `convert` takes scalar data to UFL."""
 
 
 class Data:
@@ -85,6 +117,8 @@ class Data:
     def convert(self, value: Datum, name: str, shape: Shape = ()) -> Expr:
         """The UFL expression of a scalar or a vector; `name` is for messages."""
         expression = self._expression(value, name, shape)
+        if name != "viscosity" and holds_shear_rate(expression, self.mesh):
+            raise InputError(f"only the viscosity may depend on the shear rate, and not {name}")
         self.inputs += self.variables(expression)
         return expression
 
@@ -99,6 +133,8 @@ class Data:
             return fem.Constant(self.mesh, array)
         if isinstance(value, Mapping):
             return self._table(value, name, shape)
+        if isinstance(value, Law) and not shape:
+            return value.viscosity(shear_rate(self.mesh), lambda v: self._expression(v, name, ()))
         if callable(value):
             return self._field(value, name, shape)
         if shape and isinstance(value, tuple | list) and len(value) == 2:

@@ -1,22 +1,16 @@
-"""The straight ends of a channel, and the developed flow through one."""
+"""The straight ends of a channel."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-import ufl
-from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array, cross
-from vem_petsc.errors import InputError
-from vem_petsc.flow.boundaries import Segment
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import gather_everywhere
 
 # What coordinates of six digits may be off by, as a share of the mesh's size.
-_STRAIGHT = 1e-5
-# In a channel narrower than so many screening lengths, the profile is a parabola.
-_UNSCREENED = 1e-2
+STRAIGHT = 1e-5
 
 
 class End(NamedTuple):
@@ -49,7 +43,7 @@ def straight_end(msh: Mesh, edges: Array) -> End | None:
     sides = msh.geometry.sides(np.flatnonzero(np.isin(msh.topology.corners.facets, edges)))
     points = gather_everywhere(msh.comm, sides.points(np.linspace(0, 1, 3)))
     chords = points[:, -1] - points[:, 0]
-    along, slack = chords.sum(axis=0), _STRAIGHT * msh.geometry.diameter
+    along, slack = chords.sum(axis=0), STRAIGHT * msh.geometry.diameter
     if not (chords @ along > 0).all():
         return None
     points = points.reshape(-1, 2)
@@ -57,35 +51,3 @@ def straight_end(msh: Mesh, edges: Array) -> End | None:
     if np.ptp(cross(last - first, points)) > slack * math.dist(first, last):
         return None
     return End(first, last, math.dist(last - first, along) < slack)
-
-
-def developed_profile(msh: Mesh, inlet: Segment, walls: Array, resistivity: float) -> Expr:
-    """The velocity of unit inflow in an endless channel as wide as the inlet. Collective.
-
-    It vanishes at an end of the inlet that touches the `walls`, and has no slope at any other.
-    """
-    if (end := straight_end(msh, inlet.edges)) is None or not end.whole:
-        raise InputError(
-            f"a flow rate needs one straight stretch of the boundary, and {inlet.key!r} is none; "
-            "give each stretch its own, or give a velocity"
-        )
-    on_walls = msh.geometry.points[msh.topology.facet_vertices[walls]].reshape(-1, 2)
-    near = _STRAIGHT * end.width
-    held = [
-        msh.comm.allreduce(int((abs(on_walls - point).max(axis=1) < near).sum())) > 0
-        for point in (end.first, end.last)
-    ]
-    mean = ufl.as_vector((end.inward / end.width).tolist())
-    if not any(held):
-        return mean
-    axis = (end.first + end.last) / 2 if all(held) else end.last if held[0] else end.first
-    half = end.width / sum(held)
-    across = (end.last - end.first) / (end.width * half)
-    s = ufl.dot(
-        ufl.SpatialCoordinate(msh) - ufl.as_vector(axis.tolist()), ufl.as_vector(across.tolist())
-    )
-    if (a := half * math.sqrt(resistivity)) < _UNSCREENED:
-        return 1.5 * (1 - s * s) * mean
-    s = ufl.min_value(abs(s), 1)
-    layers = (ufl.exp(a * (s - 1)) + ufl.exp(-a * (s + 1))) / (1 + math.exp(-2 * a))
-    return (1 - layers) / (1 - math.tanh(a) / a) * mean

@@ -3,8 +3,6 @@
 All of it is per unit mass. The pressures and forces that users get are multiplied by the density.
 """
 
-import math
-from collections.abc import Mapping
 from copy import copy
 from types import UnionType
 
@@ -28,8 +26,10 @@ from vem_petsc.flow.conditions import (
     Slip,
     Traction,
 )
-from vem_petsc.flow.data import Data, Datum, Shape, is_number
-from vem_petsc.flow.ends import developed_profile
+from vem_petsc.flow.data import Data, Datum, Shape, holds_shear_rate, is_number, shear_rate
+from vem_petsc.flow.inlets import Inlet
+from vem_petsc.flow.resistivity import resistivity_of
+from vem_petsc.flow.shear import Shear
 from vem_petsc.flow.spaces import flow_spaces
 from vem_petsc.flow.statement import Statement
 from vem_petsc.forms.options import Options
@@ -44,9 +44,12 @@ class Equations:
 
     Attributes:
         symmetric: Whether the user chose that stress.
-        strain_rate: Whether the viscous term has it, as a curved slip wall needs in any case.
+        strain_rate: Whether the viscous term has it, as a curved slip wall or a shear law needs.
         has_bent_walls: Whether a slip wall is curved, or its edges follow a curve.
-        resistivity: 1/κ + 12/depth², or None without either.
+        has_shear_law: Whether the viscosity depends on the shear rate.
+        viscosity: With such a law, that at a rate of 1, unless these equations are `sheared`.
+        resistivity: κ⁻¹ + 12/depth², which may be a matrix; None without either.
+        slip_lengths: The segments that have one, each with that length.
         force: The body force, or None.
         velocities: The segments whose data give a velocity, each with that velocity.
         loads: The segments whose data give a traction, each with that traction.
@@ -71,14 +74,30 @@ class Equations:
         self.force_dx = self.dx(metadata=metadata)
         self.data = Data(self.mesh)
         self.density = _positive(stated.density, "density")
-        self.viscosity = self._per_mass(stated.viscosity, "viscosity")
-        self.resistivity = None
-        if permeability is not None:
-            self.resistivity = self.data.convert(self._reciprocal(permeability), "permeability")
+        self.viscosity = self._law = self._per_mass(stated.viscosity, "viscosity")
+        self.has_shear_law = holds_shear_rate(self._law, self.mesh)
+        self.is_nonlinear = self.has_convection or self.has_shear_law
+        # A law may be singular, so that Newton's method needs one rule for residual and Jacobian.
+        rule = 2 * max(self.V.ufl_element().inner_degrees) + 1
+        self._viscous_dx = self.dx(degree=rule) if self.has_shear_law else self.dx
+        self.shear: Shear | None = None
+        self.resistivity = None if permeability is None else resistivity_of(permeability, self.data)
         self._plates = 0.0 if stated.depth is None else 12 / _positive(stated.depth, "depth") ** 2
         if self._plates:
             plates = self.data.convert(self._plates, "depth")
+            plates *= ufl.Identity(2) if getattr(self.resistivity, "ufl_shape", ()) else 1
             self.resistivity = plates if self.resistivity is None else self.resistivity + plates
+        if self.has_shear_law and self.resistivity is not None:
+            raise InputError(
+                "a viscosity that depends on the shear rate cannot go with a depth or a "
+                "permeability: the shear between the plates or in the pores is not computed"
+            )
+        self.slip_lengths = [
+            (s, self.data.convert(length, f"the slip length of {s.key!r}"))
+            for s in self.segments
+            if (length := getattr(s.condition, "length", None)) is not None
+        ]
+        self._sheared_inlets: list[Inlet] = []
         self.force = None if force is None else self._per_mass(force, "force", (2,))
         self.loads = [(s, load) for s in self.segments if (load := self._load(s)) is not None]
         self.velocities = [
@@ -89,13 +108,29 @@ class Equations:
         edges, bends = wall.bends() if wall else (self.edges(()), np.zeros(0))
         self._bent_edges = edges[bends > tolerances.STRAIGHT]
         self.has_bent_walls = anywhere(self.mesh, self._bent_edges)
-        self.strain_rate = self.symmetric or anywhere(self.mesh, edges[bends > tolerances.CURVED])
+        curved = anywhere(self.mesh, edges[bends > tolerances.CURVED])
+        self.strain_rate = self.symmetric or self.has_shear_law or curved
 
     def in_spaces(self, V: fem.FunctionSpace, Q: fem.FunctionSpace) -> "Equations":
         """The same data with other elements, of the same degree on the edges. Collective."""
         twin = copy(self)
         twin.V, twin.Q, twin.bcs = V, Q, self._conditions(V)
         return twin
+
+    def sheared(self, shear: Shear) -> "Equations":
+        """The same, with the viscosity of one velocity's shear rate."""
+        twin = copy(self)
+        twin.viscosity, twin.shear = self.viscosity_at(shear.felt()), shear
+        return twin
+
+    def viscosity_at(self, rate: Expr) -> Expr:
+        """That of a shear rate."""
+        return ufl.replace(self._law, {shear_rate(self.mesh): rate})
+
+    def update_inlets(self) -> None:
+        """With a shear law, the profile of a flow rate depends on the present data. Collective."""
+        for inlet in self._sheared_inlets:
+            inlet.update()
 
     def edges(self, kind: type | UnionType | tuple[()]) -> Array:
         """This rank's edges whose condition is of a class, or of a union of classes."""
@@ -112,10 +147,27 @@ class Equations:
 
     def friction(self, u: Expr, v: Expr) -> ufl.Form:
         """The viscous term and Darcy's."""
-        form = inner(self.viscous_stress(u), grad(v)) * self.dx
+        form = inner(self.viscous_stress(u), grad(v)) * self._viscous_dx
         if self.resistivity is not None:
-            form += self.viscosity * self.resistivity * inner(u, v) * self.dx
+            form += inner(self.drag(u), v) * self.dx
         return form
+
+    def drag(self, u: Expr) -> Expr:
+        """ν κ⁻¹ u."""
+        return self.viscosity * self.resistivity * u
+
+    def wall_friction(self, u: Expr, sliding: Expr) -> list[tuple[Array, Expr]]:
+        """The walls with a slip length b, and their traction −ν u / b.
+
+        The shear rate there is that of the velocity `sliding`, over b.
+        """
+        pairs = []
+        for segment, length in self.slip_lengths:
+            viscosity = self.viscosity
+            if self.shear:
+                viscosity = self.viscosity_at(self.shear.felt(sliding**2 / length**2))
+            pairs.append((segment.edges, -viscosity / length * u))
+        return pairs
 
     def open_traction(self, u: Expr) -> Expr:
         """What the symmetric stress adds to ν ∂u/∂n − p n."""
@@ -129,7 +181,7 @@ class Equations:
 
     def convection(self, u: Expr, v: Expr, weight: Expr) -> ufl.Form:
         """(u·∇)u. The stabilisation grows with it, and damps what the projections miss."""
-        return weight * inner(grad(u) * u, v) * self.dx
+        return weight * inner(grad(u) * u, v) * self._viscous_dx
 
     def backflow(self, u: Expr, weight: Expr) -> list[tuple[Array, Expr]]:
         """The open ends that asked for it, and the traction that resists inflow there."""
@@ -157,16 +209,6 @@ class Equations:
         expression = self.data.convert(value, name, shape)
         return expression if self.density == 1 else expression / self.density
 
-    def _reciprocal(self, permeability: Datum) -> Datum:
-        """Numbers are inverted here, so that infinity may stand for clear fluid."""
-        if isinstance(permeability, Mapping):
-            return {key: self._reciprocal(value) for key, value in permeability.items()}
-        if not is_number(permeability):
-            return 1 / self.data.convert(permeability, "permeability")
-        if not permeability > 0 or math.isinf(1 / permeability):
-            raise InputError(f"permeability must be positive, not {permeability}")
-        return 1 / permeability
-
     def _load(self, segment: Segment) -> Expr | None:
         place = f"on {segment.key!r}"
         match segment.condition:
@@ -182,10 +224,15 @@ class Equations:
         if not isinstance(segment.condition, FlowRate):
             return self.data.convert(given, f"the velocity on {segment.key!r}", (2,))
         rate = self.data.convert(given, f"the flow rate of {segment.key!r}")
-        walls = np.setdiff1d(self.edges(Dirichlet), segment.edges)
+        walls = [(np.setdiff1d(self.edges(Dirichlet), segment.edges), ufl.as_ufl(0.0))]
+        inlet = Inlet(self.mesh, segment, walls + [(s.edges, b) for s, b in self.slip_lengths])
+        if self.has_shear_law:
+            self._sheared_inlets.append(inlet)
+            return rate * inlet.sheared(self._law, rate)
         permeability = self.statement.permeability
-        resistivity = self._plates + (1 / permeability if is_number(permeability) else 0)
-        return rate * developed_profile(self.mesh, segment, walls, resistivity)
+        return rate * inlet.newtonian(
+            self._plates + (1 / permeability if is_number(permeability) else 0)
+        )
 
 
 def _positive(value: object, name: str) -> float:

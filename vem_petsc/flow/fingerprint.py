@@ -6,10 +6,11 @@ Checkpoints store these numbers, so the way to compute one must never change und
 from typing import TypeAlias
 
 import numpy as np
+import ufl
 
 from vem_petsc.arrays import Array
 from vem_petsc.flow.boundaries import Segment
-from vem_petsc.flow.conditions import NoSlip, Outflow, Slip, Traction, Velocity
+from vem_petsc.flow.conditions import NoSlip, Outflow, Traction, Velocity
 from vem_petsc.flow.data import Data
 from vem_petsc.flow.stepping import TimeStepper
 from vem_petsc.forms import Sampler
@@ -21,6 +22,8 @@ from vem_petsc.parallel import MPI, collective, global_sum
 
 # No usual jump in the data lies at this fraction of an edge.
 _FRACTION = 0.381966
+# A viscosity that depends on the shear rate is sampled at these.
+_RATES = 1e-3, 1.0, 1e3
 
 # What JSON can hold: a setting, the sums over some samples, or a list of those.
 Mark: TypeAlias = float | str | dict[str, float] | list["Mark"] | None
@@ -45,7 +48,10 @@ def fingerprint(stepper: TimeStepper, time: float, other: Mesh | None = None) ->
     }
     sampled = other or msh
     points, cells = _inner_points(sampled), np.arange(sampled.topology.num_local_cells)
-    fields = equations.viscosity, equations.resistivity, equations.force
+    viscosity = equations.viscosity
+    if equations.has_shear_law:
+        viscosity = ufl.as_vector([ufl.ln(equations.viscosity_at(rate)) for rate in _RATES])
+    fields = viscosity, equations.resistivity, equations.force
     with data.at_time(time):
         for name, field in zip(("viscosity", "permeability", "force"), fields, strict=True):
             with collective(msh.comm):
@@ -105,7 +111,7 @@ def _boundary_mark(data: Data, segment: Segment) -> list[Mark]:
     cells = msh.topology.corners.cells(corners)
     mark: list[Mark] = [type(condition).__name__, _sums(msh, cells, np.ones(len(cells)))]
     mark += ["backflow"] if getattr(condition, "backflow", False) else []
-    if isinstance(condition, NoSlip | Slip | Outflow):
+    if isinstance(condition, NoSlip | Outflow) or vars(condition).get("length", 0) is None:
         return mark
     value = next(iter(vars(condition).values()))
     shape = (2,) if isinstance(condition, Velocity | Traction) else ()

@@ -57,8 +57,7 @@ class WallForces:
 
         self._system, self._explicit = system, system.explicit
         self._open_traction = Sampler(equations.open_traction(system.u), msh)
-        loads = [(segment.edges, load) for segment, load in equations.loads] + system.backflow
-        self._loads = [(self.on(edges), Sampler(load, msh)) for edges, load in loads]
+        self._loads = [(self.on(edges), Sampler(load, msh)) for edges, load in system.tractions()]
         self._t, weights = quadrature.gauss(equations.degree + 5 + 8 * msh.geometry.is_curved)
         self._tests = self._nodes.trace.basis(self._t).T
         self._weights = self._edges.weights(self._t, weights)

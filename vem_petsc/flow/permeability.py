@@ -20,15 +20,38 @@ from vem_petsc.parallel import collective, global_max, global_sum
 
 def permeability(weights: Array, u: fem.Function) -> float:
     """ν U·G / |G|², for the mean velocity U over the cell, solids included, and the drive G."""
+    return float(_integral(u) @ weights)
+
+
+def mean_velocity(u: fem.Function) -> Array:
+    """That over a periodic cell, solids included. Collective."""
     msh = u.function_space.mesh
-    return float(global_sum(msh.comm, msh.geometry.areas @ cell_means(u, msh)) @ weights)
+    return _integral(u) / _cell_area(msh, _periods(_shifts(msh)))
+
+
+def periodic_directions(msh: Mesh) -> Array:
+    """Orthonormal rows that span the translations: both axes, or a channel's direction."""
+    periods = _periods(_shifts(msh))
+    return np.eye(2) if len(periods) == 2 else periods / np.linalg.norm(periods)
+
+
+def _integral(u: fem.Function) -> Array:
+    msh = u.function_space.mesh
+    return global_sum(msh.comm, msh.geometry.areas @ cell_means(u, msh))
+
+
+def _shifts(msh: Mesh) -> Array:
+    assert isinstance(msh, PeriodicMesh)
+    return np.array(list(msh.translations.values()))
 
 
 def darcy_weights(equations: Equations) -> Array:
     """ν G / |G|² over the cell's area: all that the permeability needs of the data."""
     msh = equations.mesh
+    if equations.has_shear_law:
+        raise InputError("a permeability needs one viscosity, not a law of the shear rate")
     if isinstance(msh, PeriodicMesh):
-        shifts, drops = np.array(list(msh.translations.values())), _pressure_drops(equations, msh)
+        shifts, drops = _shifts(msh), _pressure_drops(equations, msh)
     else:
         shifts, drops = _between_ends(equations)
     periods = _periods(shifts)

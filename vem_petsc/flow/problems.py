@@ -129,7 +129,8 @@ def _steady_system(equations: Equations, options: dict[str, object]) -> Probes:
         return Probes(CreepingSystem(equations, options))
     # A Newton iteration that needs more steps is slower than continuation.
     newton = {"snes_max_it": 12, "vem_reuse_jacobian": "late"}
-    return Probes(System(equations, (newton if equations.has_convection else {}) | options))
+    newton |= {"snes_max_it": 30} if equations.has_shear_law else {}
+    return Probes(System(equations, (newton if equations.is_nonlinear else {}) | options))
 
 
 def _solve_steady(steady: Probes, initial: Datum | Solution | None) -> Solution:
@@ -157,7 +158,7 @@ class Stokes(Problem):
         degree: That of the velocity on the edges, from 2. Unless it is given, a `tolerance` may
             choose another.
         boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
-        viscosity: ν, which may vary in space and time.
+        viscosity: ν, which may vary in space and time, or be a law such as `PowerLaw`.
         force: The body force f.
         stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.
         load_degree: The force is projected on this degree, by default the inner one. A higher one
@@ -212,8 +213,8 @@ class Brinkman(Problem):
         degree: That of the velocity on the edges, from 2. Unless it is given, a `tolerance` may
             choose another.
         boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
-        viscosity: ν, which may vary in space and time.
-        permeability: κ; `math.inf` stands for clear fluid.
+        viscosity: ν, which may vary in space and time, or be a law such as `PowerLaw`.
+        permeability: κ, a scalar or a 2 × 2 tensor; `math.inf` stands for clear fluid.
         force: The body force f.
         stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.
         load_degree: The force is projected on this degree, by default the inner one. A higher one
@@ -273,7 +274,7 @@ class NavierStokes(Problem):
         degree: That of the velocity on the edges, from 2. Unless it is given, a `tolerance` may
             choose another.
         boundary: A condition for each tag, tuple of tags, or "default". Later entries win.
-        viscosity: ν, which may vary in space and time.
+        viscosity: ν, which may vary in space and time, or be a law such as `PowerLaw`.
         permeability: κ, if there is a porous medium; it adds (ν/κ) u.
         force: The body force f.
         stress: "gradient", or "symmetric" for σ = ν (∇u + ∇uᵀ) − p I.

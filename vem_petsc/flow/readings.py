@@ -28,7 +28,7 @@ class Readings:
         """Call this before the user's code runs again."""
         equations = self._equations
         data = [equations.viscosity, equations.resistivity, equations.force]
-        data += [load for _, load in equations.loads]
+        data += [value for _, value in equations.loads + equations.slip_lengths]
         if any(calls_function(value) for value in data if value is not None):
             for reading in (self.side_forces, self.darcy_weights):
                 # A reading that does not exist is an error only for those who ask for it.

@@ -12,7 +12,7 @@ from ufl.corealg.multifunction import MultiFunction
 from vem_petsc import fem
 from vem_petsc.flow.boundaries import Boundary
 from vem_petsc.flow.conditions import Condition
-from vem_petsc.flow.data import Datum, time
+from vem_petsc.flow.data import Datum, Law, shear_rate, time
 from vem_petsc.mesh import Mesh
 
 
@@ -54,7 +54,7 @@ class _Mover:
 
     def __init__(self, old: Mesh, new: Mesh) -> None:
         self._mesh = new
-        self._moved: dict[Expr, Expr] = {time(old): time(new)}
+        self._moved: dict[Expr, Expr] = {own(old): own(new) for own in (time, shear_rate)}
 
     def __call__(self, value: object) -> Any:
         if isinstance(value, Expr):
@@ -63,7 +63,7 @@ class _Mover:
             return {key: self(item) for key, item in value.items()}
         if isinstance(value, tuple | list):
             return [self(item) for item in value]
-        if isinstance(value, Condition):
+        if isinstance(value, Condition | Law):
             own: Any = value
             return replace(own, **{f.name: self(getattr(value, f.name)) for f in fields(own)})
         return value

@@ -95,7 +95,9 @@ class TimeStepper:
         self.problem = problem
         self.dt = None if dt is None else float(dt)
         self.tolerance = None if tolerance is None else float(tolerance)
-        self.scheme = scheme or default_scheme(dt)
+        self.scheme = scheme or default_scheme(dt, problem.weak_form.has_shear_law)
+        if problem.weak_form.has_shear_law and self.scheme != "implicit":
+            raise InputError("a viscosity that depends on the shear rate needs the implicit scheme")
         self.start = float(start)
         self.step = 0
         self.run_record = Record(problem.mesh.comm, History(force, flux, points))
@@ -262,9 +264,9 @@ class TimeStepper:
             self._end, self._unobserved = None, False
 
 
-def default_scheme(dt: float | None) -> str:
+def default_scheme(dt: float | None, has_shear_law: bool = False) -> str:
     """A given step may be too long for any but the implicit scheme."""
-    return "implicit" if dt else "semi-implicit"
+    return "implicit" if dt or has_shear_law else "semi-implicit"
 
 
 def _check_steps(dt: object, tolerance: object, scheme: object) -> None:

@@ -1,6 +1,7 @@
 """The discrete equations of a steady problem or of a time step, and their solver."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -20,11 +21,15 @@ from vem_petsc.flow.checks import backflow_advice, check_coefficients, warn_of_v
 from vem_petsc.flow.continuation import solve_with_continuation
 from vem_petsc.flow.data import Snapshot, Variable
 from vem_petsc.flow.equations import Equations
+from vem_petsc.flow.shear import Shear
 from vem_petsc.forms import Evaluation, Sampler
 from vem_petsc.forms.points import Points
 from vem_petsc.memo import memoised
+from vem_petsc.parallel import PETSc
 
 Fields = tuple[fem.Function, fem.Function]
+# Newton's tolerance in a solve that is only the start of the next.
+_ROUGH = 1e-3
 
 
 class Inertia(NamedTuple):
@@ -57,6 +62,7 @@ class System:
         momentum: Of linear equations, the blocks of the velocity's rows.
         balance: The momentum residual without any boundary traction, so that it equals ∮ σn·v.
         backflow: Edges of open ends, and the traction that resists inflow there.
+        wall_friction: Likewise, of the walls with a slip length.
         report: That of the last solve, or None.
         newton_iterations: Of all solves that converged; None if the equations are linear.
     """
@@ -68,11 +74,13 @@ class System:
         inertia: Inertia | None = None,
         explicit: Explicit | None = None,
     ) -> None:
-        self.equations = self.shown = equations
         self.u = fem.Function(equations.V, name="velocity")
         self.p = fem.Function(equations.Q, name="pressure")
+        if equations.has_shear_law:
+            equations = equations.sheared(Shear([self.u, self.p]))
+        self.equations = self.shown = equations
         self.report: Report | None = None
-        self.newton_iterations = 0 if equations.has_convection and not explicit else None
+        self.newton_iterations = 0 if equations.is_nonlinear and not explicit else None
         self.inertia, self.explicit = inertia, explicit
         self._watch_viscosity = True
         self._weight = fem.Constant(equations.mesh, 1.0)
@@ -89,6 +97,7 @@ class System:
 
         self.balance = self._operator(u, v) - p * div(v) * dx - sum(sources)
         self.backflow: list[tuple[Array, Expr]] = []
+        self.wall_friction = equations.wall_friction(u, u)
         self.solver: RespondingProblem | petsc.NonlinearProblem
         if equations.has_convection and explicit:
             self.backflow = equations.backflow(explicit.velocity, self._weight)
@@ -96,14 +105,15 @@ class System:
         if equations.has_convection and not explicit:
             self.balance += equations.convection(u, v, self._weight)
             self.backflow = equations.backflow(u, self._weight)
+        if self.newton_iterations is not None:
             loads += [inner(g, v) * over(msh, edges) for edges, g in self.backflow]
-            ends = equations.wall_pressure(p, v) - self._open_ends(u, v)
+            ends = equations.wall_pressure(p, v) - self._boundary_terms(u, v)
             F = [self.balance + ends - sum(loads), -q * div(u) * dx]
             self.solver = petsc.NonlinearProblem(F, [u, p], bcs=bcs, petsc_options=options)
         else:
             du, dp = ufl.TrialFunction(equations.V), ufl.TrialFunction(equations.Q)
             gradient = -dp * div(v) * dx + equations.wall_pressure(dp, v)
-            momentum = self._operator(du, v) - self._open_ends(du, v)
+            momentum = self._operator(du, v) - self._boundary_terms(du, v)
             if equations.has_convection and explicit:
                 momentum += inner(grad(du) * explicit.drift, v) * dx
             self.momentum = fem.form([momentum, gradient])
@@ -115,13 +125,14 @@ class System:
     def solve(self, t: float) -> None:
         """Check the data at the time `t`, and solve with them. Collective."""
         self.equations.data.set_time(t)
+        if shear := self.equations.shear:
+            shear.fit_floor()
         self.check_data()
-        if self.newton_iterations is None:
-            self._solve_once()
+        self.equations.update_inlets()
+        if shear:
+            shear.solve(self._solve_once, self._creep, partial(self._convect, True))
         else:
-            advice, fields = partial(backflow_advice, self.equations, self.u), [self.u, self.p]
-            comm = self.equations.mesh.comm
-            solve_with_continuation(comm, self._solve_once, self._weight, fields, advice)
+            self._convect()
 
     def check_data(self) -> None:
         """Refuse the present coefficients if they describe no fluid. Collective."""
@@ -133,13 +144,13 @@ class System:
 
     @memoised
     def adjoint(self) -> RespondingProblem:
-        """The transposed equations, linearised at the present fields. Collective."""
+        """The transposed equations, linearised at the present fields and viscosity. Collective."""
         if isinstance(self.solver, RespondingProblem) and not self._open_ends(self.u, self.u):
             return self.solver
         equations = self.equations
         z, w = ufl.TrialFunction(equations.V), ufl.TestFunction(equations.V)
         r, q = ufl.TrialFunction(equations.Q), ufl.TestFunction(equations.Q)
-        momentum = self._operator(w, z) - self._open_ends(w, z)
+        momentum = self._operator(w, z) - self._boundary_terms(w, z)
         if equations.has_convection:
             momentum += inner(grad(w) * self.u + grad(self.u) * w, z) * equations.dx
             for edges, traction in self.backflow:
@@ -175,10 +186,29 @@ class System:
     def snapshot(self) -> Snapshot:
         """All that `balance` depends on, but the time."""
         inertia: list[Variable] = [*(self.inertia or ()), *(self.explicit or ())]
-        return Snapshot([self.u, self.p, *inertia, *self.equations.data.inputs])
+        shear = self.equations.shear.constants if self.equations.shear else ()
+        return Snapshot([self.u, self.p, *inertia, *shear, *self.equations.data.inputs])
 
-    def _solve_once(self) -> None:
-        self.solver.solve()
+    def tractions(self) -> list[tuple[Array, Expr]]:
+        """All that are given, each with its edges; first those of the equations' `loads`."""
+        loads = [(segment.edges, load) for segment, load in self.equations.loads]
+        return loads + self.backflow + self.wall_friction
+
+    def _convect(self, roughly: bool = False) -> None:
+        if self.newton_iterations is None or not self.equations.has_convection:
+            return self._solve_once(roughly)
+        advice, fields = partial(backflow_advice, self.equations, self.u), [self.u, self.p]
+        comm, solve = self.equations.mesh.comm, partial(self._solve_once, roughly)
+        solve_with_continuation(comm, solve, self._weight, fields, advice)
+
+    def _creep(self) -> None:
+        with Snapshot([self._weight]).in_effect():
+            self._weight.value = 0.0
+            self._solve_once(roughly=True)
+
+    def _solve_once(self, roughly: bool = False) -> None:
+        with _loosened(self.solver.solver) if roughly else nullcontext():
+            self.solver.solve()
         self.report = deepcopy(self.solver.report)
         if self.newton_iterations is not None:
             self.newton_iterations += len(self.report.newton_residuals) - 1
@@ -189,8 +219,23 @@ class System:
             form += self.inertia.rate * inner(u, v) * self.equations.dx
         return form
 
+    def _boundary_terms(self, u: Expr, v: Expr) -> ufl.Form | int:
+        """The work of those tractions that are linear in u, for a given viscosity."""
+        msh, walls = self.equations.mesh, self.equations.wall_friction(u, self.u)
+        return self._open_ends(u, v) + sum(inner(g, v) * over(msh, edges) for edges, g in walls)
+
     def _open_ends(self, u: Expr, v: Expr) -> ufl.Form | int:
         msh, edges = self.equations.mesh, self.equations.open_edges()
         if not anywhere(msh, edges):
             return 0
         return inner(self.equations.open_traction(u), v) * over(msh, edges)
+
+
+@contextmanager
+def _loosened(snes: PETSc.SNES) -> Iterator[None]:
+    rtol = snes.getTolerances()[0]
+    snes.setTolerances(rtol=max(rtol, _ROUGH))
+    try:
+        yield
+    finally:
+        snes.setTolerances(rtol=rtol)

@@ -102,7 +102,7 @@ def solve_to_tolerance(
             gc.collect()
         try:
             # A linear solve gains nothing from a start.
-            solution = solve(msh, degree, solution if equations.has_convection else None)
+            solution = solve(msh, degree, solution if equations.is_nonlinear else None)
         except ConvergenceError as error:
             raise _missed(*best, tolerance, f"the next solve failed: {error}") from error
 
@@ -142,7 +142,7 @@ def _degrees(equations: Equations, tolerance: float, for_results: bool) -> tuple
     highest = 2 + int(np.searchsorted(_DIGITS, digits)) + is_creeping(equations)
     highest = min(highest, stated.inner_degree or highest)
     # Newton's many first steps are cheapest at the lowest degree.
-    cautious = equations.has_convection or _is_fine(equations.mesh, highest)
+    cautious = equations.is_nonlinear or _is_fine(equations.mesh, highest)
     return 2 if cautious else highest, highest
 
 

@@ -17,6 +17,7 @@ from vem_petsc.element.virtual import VirtualSpace
 from vem_petsc.flow.accuracy import roughness
 from vem_petsc.flow.accuracy.flows import Flow
 from vem_petsc.flow.accuracy.throats import Sections, narrow_sections, throat_errors
+from vem_petsc.flow.resistivity import eigenvalue_means
 from vem_petsc.flow.system import System
 from vem_petsc.forms import Batch, Evaluation, Sampler
 from vem_petsc.forms.points import local_dofs
@@ -44,12 +45,16 @@ class Coefficients:
         msh, viscosity = self.equations.mesh, self.equations.viscosity
         resistivity, force = self.equations.resistivity, self.equations.force
         self.force = [] if force is None else Sampler(force, msh).nodes
+        shear = self.equations.shear
         drag = system.inertia.rate if system.inertia else ufl.as_ufl(0.0)
-        drag += 0 if resistivity is None else viscosity * resistivity
+        drag += 0 if resistivity is None else viscosity * eigenvalue_means(resistivity)[0]
         speed = system.u**2 if self.equations.has_convection else 0.0
         self.viscosity, self.drag, self.squared_speed = (
             Sampler(e, msh).nodes[0] for e in (viscosity, drag, speed)
         )
+        # A shear law may be singular where the rate vanishes, but its stress is not.
+        self.stress = Sampler(self.equations.viscous_stress(system.u), msh).nodes if shear else None
+        self.squared_rate = Sampler(shear.felt() ** 2, msh).nodes[0] if shear else None
         self.bodies = [None if f.body is None else Sampler(f.body, msh).nodes for f in flows]
 
 
@@ -69,6 +74,8 @@ class CellDefects:
         means = map(self._points.mean, (given.viscosity, given.drag, given.squared_speed))
         self.viscosity, self.drag, squared, _ = np.broadcast_arrays(*means, batch.cells)
         self.speed = np.sqrt(np.abs(squared))
+        if rate := given.squared_rate:
+            self.viscosity = self._points.mean(given.viscosity * rate) / self._points.mean(rate)
         self._u = np.stack([local_dofs(flow.u, batch) for flow in given.flows], axis=-1)
         self._p = np.stack([local_dofs(flow.p, batch) for flow in given.flows], axis=-1)
 
@@ -100,13 +107,12 @@ class CellDefects:
     def quadrature_errors(self) -> Array:
         """Those (cells, flow) of the means of f·z, c u·z and ν ∇u:∇z, for the first flow u."""
         given, slopes = self._given, self.slopes
-        force, drag, viscosity = (
+        force, drag, viscous = (
             roughness.in_cells(nodes, self._points, self._space.degree + 1)[:, None]
-            for nodes in (given.force, [given.drag], [given.viscosity])
+            for nodes in (given.force, [given.drag], given.stress or [given.viscosity])
         )
-        return (force + drag * self.speeds[:, :1]) * self.speeds + viscosity * slopes[
-            :, :1
-        ] * slopes
+        stress = viscous if given.stress else viscous * slopes[:, :1]
+        return (force + drag * self.speeds[:, :1]) * self.speeds + stress * slopes
 
     def throats(self) -> tuple[Array, Array]:
         """The positions of the cells that have any, and their `throat_errors`."""

@@ -7,10 +7,12 @@ The stabilisation's energy is what the projections miss. Both add to what the da
 from collections.abc import Sequence
 
 import numpy as np
+import ufl
 from numpy.polynomial import legendre
 from scipy.sparse import csr_matrix
 from ufl.core.expr import Expr
 
+from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.element import quadrature
 from vem_petsc.element.trefftz import Trefftz
@@ -20,6 +22,7 @@ from vem_petsc.flow.accuracy.flows import Flow
 from vem_petsc.flow.accuracy.trefftz_defects import TrefftzDefects
 from vem_petsc.flow.boundaries import sides_on
 from vem_petsc.flow.conditions import Dirichlet, Slip
+from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.system import System
 from vem_petsc.forms import Batch, Sampler, batches
 from vem_petsc.forms.weights import UPWIND
@@ -81,6 +84,7 @@ class Defects:
                 self._add_rough_load(np.flatnonzero(where), load)
             self._add_wall_data([(where[self._walls], Sampler(g, msh)) for where, g in velocities])
         self._add_edges()
+        self.squares *= _softness(equations) ** 2
 
     def _add(self, kind: int, cells: Array, rows: Array, energy: Array, square: Array) -> None:
         """Errors (cells, row, flow), with the weights (cells, row) of both norms."""
@@ -193,3 +197,13 @@ class Defects:
         self.energies[_WALLS, :, 0] += of_cells * self.viscosity
         work = np.einsum("etcf,etc,t->ef", self._wall_tractions, missed, self._weights)
         np.add.at(self.products[_WALLS], cells, work)
+
+
+def _softness(equations: Equations) -> float:
+    """How much further a thinning fluid yields to a change of stress than its viscosity says."""
+    if not equations.shear:
+        return 1.0
+    rate = ufl.variable(equations.shear.felt())
+    stress, dx = equations.viscosity_at(rate) * rate, equations.dx
+    secant, tangent = fem.integrate([stress * rate * dx, ufl.diff(stress, rate) * rate**2 * dx])
+    return max(1.0, secant / tangent) if tangent > 0 else 1.0

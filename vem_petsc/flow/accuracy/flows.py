@@ -42,13 +42,12 @@ def computed_flow(system: System) -> Flow:
     equations, u = system.equations, system.u
     terms = [] if equations.force is None else [equations.force]
     if equations.resistivity is not None:
-        terms.append(-equations.viscosity * equations.resistivity * u)
+        terms.append(-equations.drag(u))
     if equations.has_convection:
         terms.append(-grad(u) * u)
     if system.inertia is not None:
         terms.append(system.inertia.rate * (system.inertia.target - u))
-    loads = [(segment.edges, load) for segment, load in equations.loads]
-    return Flow(u, system.p, _sum(terms), loads + system.backflow)
+    return Flow(u, system.p, _sum(terms), system.tractions())
 
 
 def force_goals(probes: Probes, tag: Tag) -> list[Goal]:
@@ -84,11 +83,11 @@ def adjoint_flows(system: System, goals: list[Goal]) -> list[Flow]:
     for goal, (z, r) in zip(goals, system.adjoint().respond(data, rtol), strict=True):
         terms, tractions = [] if goal.body is None else [goal.body], list(goal.tractions)
         if equations.resistivity is not None:
-            terms.append(-equations.viscosity * equations.resistivity * z)
+            terms.append(-equations.drag(z))
         if equations.has_convection:
             terms.append(grad(z) * u - grad(u).T * z)
             tractions.append((equations.edges(Open), -dot(u, equations.normal) * z))
-        flows.append(Flow(z, r, _sum(terms), tractions))
+        flows.append(Flow(z, r, _sum(terms), tractions + equations.wall_friction(z, u)))
     return flows
 
 

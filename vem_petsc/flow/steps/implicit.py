@@ -18,7 +18,7 @@ class Implicit:
     def __init__(self, problem: Problem, rtol: float) -> None:
         equations = problem.weak_form
         self.inertia = Inertia(fem.Constant(problem.mesh, 1.0), fem.Function(equations.V))
-        newton = {"vem_reuse_jacobian": True, "snes_rtol": rtol} if equations.has_convection else {}
+        newton = {"vem_reuse_jacobian": True, "snes_rtol": rtol} if equations.is_nonlinear else {}
         self.system = System(equations, newton | problem.given_options, self.inertia)
 
     def solve(self, t: float) -> None:

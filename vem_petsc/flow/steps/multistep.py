@@ -118,6 +118,8 @@ class Multistep(ABC):
         self.state = replace(self.state, **saved or {})
         self._equations.data.set_time(self.time)
         self.solver.inertia.target.x.array[:] = self.velocities[0].x.array
+        if self._equations.shear:
+            self._equations.shear.fit_floor()
         if step:
             self._past[:-1] = [u.x.array for u in self.velocities[1:]]
             self._set_formula()

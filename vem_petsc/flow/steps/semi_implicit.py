@@ -41,7 +41,8 @@ class SemiImplicit:
         self._convection = Convection(equations) if equations.has_convection else None
         if not self._convection:
             self._mass = CellOperator(cell_blocks(inner(u, v) * equations.dx), V.dofmap.size)
-        self._coefficients = Watch(data, [equations.viscosity, equations.resistivity])
+        lengths = [length for _, length in equations.slip_lengths]
+        self._coefficients = Watch(data, [equations.viscosity, equations.resistivity, *lengths])
         self._drift = Watch(data, [self.explicit.drift])
         self._prepared_rate: float | None = None
         self._prescribed = BoundaryResult(data, equations.velocities, self._solver.boundary_values)
