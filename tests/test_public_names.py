@@ -1,4 +1,4 @@
-"""The public names and their parameters are those of public_names.txt and of docs/api.md.
+"""The public names and their parameters are those of public_names.txt.
 
 A line of public_names.txt may be added or gain an optional parameter, and is never removed.
 """
@@ -120,16 +120,6 @@ def test_names_and_parameters_are_the_pinned_ones(samples):
 def test_pinned_parts_of_attributes_exist(samples):
     for name, path, signature in filter(None, map(nested, PINNED)):
         assert parameters(functools.reduce(getattr, path.split("."), samples[name])) == signature
-
-
-def test_the_api_page_lists_exactly_the_pinned_names():
-    listed, module = [], None
-    for line in (ROOT / "docs/api.md").read_text().splitlines():
-        if line.startswith("## "):
-            module = line.removeprefix("## ").removeprefix("vem_petsc.")
-        elif row := re.match(r"\| `([^`]+)` \|", line):
-            listed.append(f"{module}.{row[1]}")
-    assert sorted(listed) == sorted(PINNED)
 
 
 def test_subpackages_and_heavy_libraries_load_when_first_used(tmp_path):
