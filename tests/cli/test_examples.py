@@ -1,16 +1,19 @@
 import json
+import math
 import re
 from pathlib import Path
 
 import pytest
+import shapely
 from pytest import approx
 
+from vem_petsc import io
 from vem_petsc.cli.example import examples
 
 
 def coarse(name, cells):
     text = re.sub(r"(?m)^voronoi = \d+", f"voronoi = {cells}", examples()[name])
-    return re.sub(r"(?m)^plot = .*", "", text)
+    return re.sub(r"(?m)^plot.*", "", text)
 
 
 @pytest.mark.serial
@@ -45,6 +48,28 @@ def test_filter(solve):
 @pytest.mark.serial
 def test_kovasznay(solve):
     assert solve(coarse("kovasznay", 100)).summary["errors"]["velocity_l2"] < 0.01
+
+
+def test_mixer(cli, solve):
+    cli("example", "mixer")
+    settings = "flow.equations=stokes", "report.points=[[3.1e-3, -1.6e-3]]"
+    summary = solve(coarse("mixer", 300), *(f"--set={own}" for own in settings)).summary
+    assert summary["flux"]["outlet"] == approx(1e-5)
+    # The last 300 µm are a Hele-Shaw channel, which loses a layer at each wall.
+    layer = 100e-6 / 12**0.5
+    gradient = 1e-3 / layer**2 * 1e-5 / (200e-6 - 2 * layer * math.tanh(100e-6 / layer))
+    assert summary["points"][0]["pressure"] == approx(300e-6 * gradient, rel=0.02)
+
+
+@pytest.mark.serial
+def test_airfoil(cli, solve):
+    cli("example", "airfoil")
+    text = coarse("airfoil", 100).replace("degree = 3", "")
+    assert min(solve(text, "--set=Re=5").summary["force"]["wing"]) > 0.1
+    # From the published table of the NACA 4412 section.
+    wing = io.read_domain("airfoil.dat")
+    points = shapely.points([(0.3, 0.0976), (0.7, 0.0669), (0.3, -0.0226), (0.7, -0.0065)])
+    assert shapely.LinearRing(wing.points).distance(points).max() < 5e-4
 
 
 @pytest.mark.serial
