@@ -1,6 +1,7 @@
-"""XDMFFile and VTXWriter, read back by the library itself and by VTK."""
+"""XDMFFile and VTXWriter, read back by the library itself, by VTK and by meshio."""
 
 import h5py
+import meshio
 import numpy as np
 import pytest
 from mpi4py import MPI
@@ -81,6 +82,20 @@ def test_vtk_reads_each_step(comm, folder, kind):
         # A quadratic trace follows a disk's long arcs only so far.
         limit = 0.03 if kind == "disk" else 1e-6
         assert np.abs(grid.PointData[u.name] - t * grid.Points[:, [1, 0, 2]]).max() < limit
+
+
+@pytest.mark.parametrize("kind", ["triangle", "quadrilateral", *CURVED])
+def test_meshio_reads_a_series_on_triangles_or_quadrilaterals(comm, folder, kind):
+    u = fem.Function(fem.functionspace(sample(comm, kind), ("H1", 2)), name="u")
+    with io.XDMFFile(comm, folder / "u.xdmf", "w") as file:
+        for t in (1, 2):
+            u.interpolate(lambda x, t=t: t * x[0] - x[1])
+            file.write_function(u, t)
+    with meshio.xdmf.TimeSeriesReader(folder / "u.xdmf") as reader:
+        x, (cells,) = reader.read_points_cells()
+        time, at_nodes, _ = reader.read_data(1)
+    assert (time, len(cells)) == (2, u.function_space.mesh.num_cells)
+    assert at_nodes["u"].ravel() == pytest.approx(2 * x[:, 0] - x[:, 1], abs=1e-12)
 
 
 @pytest.mark.parametrize("encoding", io.XDMFFile.Encoding)

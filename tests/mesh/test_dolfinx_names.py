@@ -135,3 +135,20 @@ def test_a_submesh_maps_to_its_parent(comm):
     assert np.array_equal(middles, mesh.compute_midpoints(msh, 2, cells))
     with pytest.raises(InputError, match="made of cells"):
         mesh.create_submesh(msh, 1, [])
+
+
+@pytest.mark.parametrize("dim", [0, 1, 2])
+def test_tags_follow_to_a_submesh(comm, dim):
+    def low(x):
+        return x[1] < 0.7
+
+    msh = mesh.create_voronoi(comm, 20)
+    sub, cells, vertices, _ = mesh.create_submesh(
+        msh, 2, mesh.locate_entities(msh, 2, lambda x: x[0] > 0.3)
+    )
+    tags = mesh.meshtags(msh, dim, mesh.locate_entities(msh, dim, low), 3, {3: "low"})
+    found = mesh.transfer_meshtags_to_submesh(tags, sub, vertices, cells).find("low")
+    assert comm.allreduce(len(found))
+    assert np.array_equal(found, mesh.locate_entities(sub, dim, low))
+    with pytest.raises(InputError, match="last argument"):
+        mesh.transfer_meshtags_to_submesh(tags, sub, cells, vertices)

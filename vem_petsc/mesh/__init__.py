@@ -26,7 +26,7 @@ from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.periodic import make_periodic
 from vem_petsc.mesh.refinement.parents import transfer_meshtag
 from vem_petsc.mesh.refinement.refine import refine, uniform_refine
-from vem_petsc.mesh.submesh import EntityMap, create_submesh
+from vem_petsc.mesh.submesh import EntityMap, create_submesh, transfer_meshtags_to_submesh
 from vem_petsc.mesh.tags import MeshTags
 
 __all__ = [
@@ -64,5 +64,6 @@ __all__ = [
     "meshtags_from_entities",
     "refine",
     "transfer_meshtag",
+    "transfer_meshtags_to_submesh",
     "uniform_refine",
 ]

@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, find_rows
 from vem_petsc.errors import InputError
+from vem_petsc.mesh.locate import meshtags
 from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.refinement.splitting import new_cell_numbers
+from vem_petsc.mesh.tags import MeshTags
 from vem_petsc.mesh.topology import Topology
 from vem_petsc.parallel import collective
 
@@ -73,3 +75,36 @@ def create_submesh(
     vertices = find_rows(msh.geometry.input_global_indices, sub.geometry.input_global_indices)
     both = msh.topology, sub.topology
     return sub, EntityMap(2, *both, cells), EntityMap(0, *both, vertices), vertices.copy()
+
+
+def transfer_meshtags_to_submesh(
+    entity_tag: MeshTags, submesh: Mesh, vertex_to_parent: EntityMap, cell_to_parent: EntityMap
+) -> MeshTags:
+    """Tag a submesh's entities as they are tagged in its parent. Collective.
+
+    `create_submesh` does so by itself for the mesh's own `facet_tags` and `cell_tags`.
+
+    Args:
+        entity_tag: Tags on the parent's vertices, edges or cells.
+        submesh: The first result of `create_submesh`.
+        vertex_to_parent: Its third; not needed.
+        cell_to_parent: Its second.
+
+    Returns:
+        The tags on the submesh, with the same names.
+
+    Raises:
+        InputError: If the map is not that of the cells between these two meshes.
+    """
+    parent, sub, dim = entity_tag.topology, submesh.topology, entity_tag.dim
+    between = cell_to_parent.topology is parent and cell_to_parent.sub_topology is sub
+    if parent is None or not between or cell_to_parent.dim != 2:
+        raise InputError("the last argument must map the submesh's cells to the tagged mesh's")
+    cells = cell_to_parent.sub_topology_to_topology(np.arange(sub.num_local_cells), False)
+    own = np.full(parent.index_map(dim).size_with_ghosts, -1)
+    own[parent.connectivity(2, dim).select(cells).array] = sub.connectivity(2, dim).array
+    entities = own[entity_tag.indices]
+    kept = entities >= 0
+    tags = meshtags(submesh, dim, entities[kept], entity_tag.values[kept], entity_tag.names)
+    tags.name = entity_tag.name
+    return tags
