@@ -7,8 +7,8 @@ from vem_petsc.cli.case import Case
 from vem_petsc.cli.results import note
 from vem_petsc.errors import ConvergenceError
 from vem_petsc.flow import Solution
-from vem_petsc.flow.accuracy.estimates import Results
 from vem_petsc.flow.problems import Problem
+from vem_petsc.flow.wanted import Results, named_results
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.components import position_of
 from vem_petsc.parallel import global_max, global_sum
@@ -24,7 +24,7 @@ def solve_steady(problem: Problem, case: Case) -> tuple[Solution, ConvergenceErr
     if case.accuracy is None:
         return problem.solve(), None
     try:
-        return problem.solve(**vars(case.accuracy), **_reported(case)._asdict()), None
+        return problem.solve(**vars(case.accuracy), **_reported(case)), None
     except ConvergenceError as error:
         if error.solution is None:
             raise
@@ -33,7 +33,7 @@ def solve_steady(problem: Problem, case: Case) -> tuple[Solution, ConvergenceErr
 
 def estimates(solution: Solution, case: Case) -> dict[str, Any]:
     """Those of the summary, after a warning for the large ones. Collective."""
-    found = solution.estimated(Results() if case.time else _reported(case))
+    found = solution.estimated(Results() if case.time else named_results(**_reported(case)))
     # A velocity may be singular at a corner, and yet give results that meet the tolerance.
     checked = [] if case.accuracy and found.results else [found.velocity]
     large = [e for e in (*checked, *found.results.values()) if not e.relative <= _NOTABLE]
@@ -50,6 +50,16 @@ def estimates(solution: Solution, case: Case) -> dict[str, Any]:
     return found.as_dict()
 
 
+def uncontrolled(case: Case) -> list[str]:
+    """The keys of the results that a case's tolerance says nothing about."""
+    asked = {
+        "points": case.report.points,
+        "stream_function": case.report.stream_function,
+        "profiles": case.output.profiles,
+    }
+    return [key for key, given in asked.items() if given and case.accuracy]
+
+
 def _place(msh: Mesh, parts: Array) -> str:
     """Where an error sits, if that is in a few cells."""
     largest = global_max(msh.comm, parts)
@@ -59,5 +69,5 @@ def _place(msh: Mesh, parts: Array) -> str:
     return f", much of it near {place}, where the flow may be singular"
 
 
-def _reported(case: Case) -> Results:
-    return Results(case.report.force, case.report.flux, case.report.permeability)
+def _reported(case: Case) -> dict[str, Any]:
+    return {**case.report.named(), "permeability": case.report.permeability}

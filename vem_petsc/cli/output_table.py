@@ -4,10 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vem_petsc.cli.entry import Entry
+from vem_petsc.cli.profiles import Profile, read_profile
 from vem_petsc.cli.run_tables import MAX_STEPS
 from vem_petsc.io.plots import FORMATS
 
-KEYS = ("file", "plot", "plot_field", "plot_limits", "history", "history_plot", "every")
+KEYS = (
+    *("file", "plot", "plot_field", "plot_limits", "profiles"),
+    *("history", "history_plot", "every"),
+)
 
 
 @dataclass(frozen=True)
@@ -21,11 +25,13 @@ class OutputTable:
     history: Path | None
     history_plot: Path | None
     every: int
+    profiles: tuple[Profile, ...]
 
     def files(self) -> dict[str, Path | None]:
         """By their keys."""
         keys = "file", "plot", "history", "history_plot"
-        return {f"output.{key}": getattr(self, key) for key in keys}
+        files = {f"output.{key}": getattr(self, key) for key in keys}
+        return files | {f"{profile.key}.file": profile.file for profile in self.profiles}
 
 
 def read_output_table(table: Entry, unsteady: bool) -> OutputTable:
@@ -45,6 +51,7 @@ def read_output_table(table: Entry, unsteady: bool) -> OutputTable:
         table["history"].path([".csv"]) if table["history"] else None,
         table["history_plot"].path(FORMATS) if table["history_plot"] else None,
         table["every"].otherwise(1).integer(1, MAX_STEPS),
+        tuple(map(read_profile, table["profiles"].otherwise([]).list("a list of tables"))),
     )
 
 

@@ -1,12 +1,12 @@
 """The [report] table of a case file."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from vem_petsc.cli.entry import Entry
 from vem_petsc.errors import InputError
 from vem_petsc.flow.coefficients import Reference, checked_reference
-
-Point = tuple[float, float]
+from vem_petsc.flow.wanted import Point
 
 KEYS = (
     *("force", "flux", "points", "permeability", "stream_function", "estimates"),
@@ -30,6 +30,11 @@ class ReportTable:
     sections: dict[str, tuple[Point, ...]]
     reference: Reference | None
     strouhal: tuple[str, ...]
+
+    def named(self) -> dict[str, Any]:
+        """The arguments that summaries, histories, estimates and tolerances share."""
+        keys = "force", "flux", "torque", "pressure", "sections"
+        return {key: getattr(self, key) for key in keys}
 
 
 def read_report_table(table: Entry, unsteady: bool) -> ReportTable:

@@ -94,7 +94,7 @@ def summary_rows(summary: Mapping[str, Any], in_metres: bool) -> Rows:
     labels = {"torque": "torque on", "pressure": "mean pressure on", "sections": "flux through"}
     for key, label in labels.items():
         for name, value in summary.get(key, {}).items():
-            yield f"{label} {name}", f"{value:.9g}"
+            yield f"{label} {name}", f"{value:.9g}" + _error(estimates.get(key, {}).get(name))
     for point in summary.get("points", ()):
         values = f"velocity {_pair(point['velocity'])}, pressure {point['pressure']:.9g}"
         yield f"at {_pair(point['x'])}", values
@@ -108,6 +108,8 @@ def summary_rows(summary: Mapping[str, Any], in_metres: bool) -> Rows:
         yield from [_in_darcy(", ".join(rows))] * in_metres
     for kind, extremum in summary.get("stream_function", {}).items():
         yield f"stream function {kind}", f"{extremum['value']:.9g} at {_pair(extremum['x'], 6)}"
+    if "uncontrolled" in summary:
+        yield "not controlled", f"the tolerance does not cover {', '.join(summary['uncontrolled'])}"
     yield "seconds", ", ".join(f"{name} {value:.2f}" for name, value in summary["seconds"].items())
 
 

@@ -65,8 +65,9 @@ def solve(
         tolerance = near_tolerance(msh)
         problem = make_problem(msh, case, tolerance)
         report = case.report
-        points = sum(report.sections.values(), report.points)
-        problem.check_report([*report.force, *report.torque], report.flux + report.pressure, points)
+        problem.check_report(points=report.points, **report.named())
+        for profile in case.output.profiles:
+            profile.check(problem)
         checked_window(msh, case.output.plot_limits)
         if case.time:
             if (stepper := run_steps(problem, case, tolerance, restart, lock)) is None:
@@ -111,5 +112,7 @@ def _write_outputs(solution: Solution, case: Case) -> None:
     output = case.output
     if output.file and not case.time:
         solution.write(output.file)
+    for profile in output.profiles:
+        profile.write(solution)
     if output.plot:
         solution.plot(output.plot, field=output.plot_field, limits=output.plot_limits)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from vem_petsc.cli.accuracy import estimates
+from vem_petsc.cli.accuracy import estimates, uncontrolled
 from vem_petsc.cli.case import Case
 from vem_petsc.cli.physics import as_data
 from vem_petsc.cli.report_table import ReportTable
@@ -16,13 +16,9 @@ def case_summary(solution: Solution, case: Case, tolerance: float) -> dict[str, 
     """Those of one state. Collective."""
     velocity, pressure = (as_data(f, tolerance) for f in (case.exact.velocity, case.exact.pressure))
     report = case.report
-    summary = solution.summary(report.force, report.flux, report.points, velocity, pressure)
-    more = {
-        "torque": {name: solution.torque(name, about=x) for name, x in report.torque.items()},
-        "pressure": {name: solution.mean_pressure(name) for name in report.pressure},
-        "sections": {name: solution.flux_between(*x) for name, x in report.sections.items()},
-    }
-    summary |= {key: values for key, values in more.items() if values}
+    summary = solution.summary(
+        points=report.points, exact_velocity=velocity, exact_pressure=pressure, **report.named()
+    )
     if report.reference:
         summary["coefficients"] = {}
         for name in report.force:
@@ -32,6 +28,8 @@ def case_summary(solution: Solution, case: Case, tolerance: float) -> dict[str, 
         summary["permeability"] = solution.permeability()
     if report.estimates:
         summary["estimates"] = estimates(solution, case)
+    if keys := uncontrolled(case):
+        summary["uncontrolled"] = keys
     if report.stream_function:
         extrema = {kind: solution.stream_extremum(kind) for kind in ("min", "max")}
         summary["stream_function"] = {

@@ -70,9 +70,8 @@ def run_steps(
         scheme=case.time.scheme,
         initial=initial,
         start=case.time.start,
-        force=report.force,
-        flux=report.flux,
         points=report.points,
+        **report.named(),
     )
     run = partial(
         stepper.run, case.time.end, output=output.file, every=output.every, history=output.history

@@ -60,6 +60,11 @@ class Trace(ABC):
         """The shape functions at `t`, on a new last axis: the Lagrange polynomials of the nodes."""
         return legendre.legvander(2 * t - 1, len(self.positions) - 1) @ self._coefficients
 
+    def slopes(self, t: Array) -> Array:
+        """Their derivatives by `t`."""
+        derivatives = legendre.legder(self._coefficients, scl=2)
+        return legendre.legvander(2 * t - 1, len(derivatives) - 1) @ derivatives
+
     def side_nodes(self, side: Array, sides: int) -> Array:
         """The nodes of some sides of a cell with so many, in its own order, on a new last axis."""
         nodes = side[..., None] * self.per_corner + np.arange(len(self.positions))

@@ -19,6 +19,9 @@ from vem_petsc.parallel import collective
 
 # Slip edges that meet at less than about twice its square root, in radians, are one smooth wall.
 _SMOOTH = 0.01
+# What is measured on a side: −∫ σn; the same of the symmetric stress, and its moment about the
+# origin; ∫ p, and the length that takes it to a mean.
+FORCE, SYMMETRIC, PRESSURE = slice(0, 2), slice(2, 5), slice(5, 7)
 
 
 def wall_edges(equations: Equations) -> Array:
@@ -61,6 +64,14 @@ class WallForces:
         self._t, weights = quadrature.gauss(equations.degree + 5 + 8 * msh.geometry.is_curved)
         self._tests = self._nodes.trace.basis(self._t).T
         self._weights = self._edges.weights(self._t, weights)
+        self._x = self._edges.points(self._nodes.trace.positions)
+        self._normals = self._nodes.normals(self.corners)
+        self._lengths = (self._normals * self._nodes.flux_weights(self.corners)).sum(axis=(1, 2))
+        gaps = self._edges.points(self._t) - self._tests.T @ self._x
+        self._missed_arms = self._edges.curved * (
+            cross(gaps, self._edges.scaled_normals(self._t)) @ weights
+        )
+        self._viscosity = Sampler(equations.viscosity, msh)
         self._batches = SomeBatches(
             msh, self._cells_at_walls(), equations.V.ufl_element().usual_degree
         )
@@ -70,7 +81,7 @@ class WallForces:
         return sides_on(self._mesh, edges)[self.corners]
 
     def measure(self) -> Array:
-        """For each side −∫ σn; that of the symmetric stress; and its moment about the origin."""
+        """For each side, the columns that `FORCE` and its like name."""
         residual = Sums(self._dofmap.size)
         computed, open_ends = np.zeros((2, *self._sides.shape, 2))
         with collective(self._mesh.comm), np.errstate(invalid="ignore"):
@@ -90,17 +101,31 @@ class WallForces:
         own += (self._shares @ left[..., None])[..., 0]
         # The tractions on two periodic sides cancel in the residual.
         own[self._periodic] = computed[self._periodic]
-        forces, nodes = own.sum(axis=1), self._edges.points(quadrature.lobatto(own.shape[1] - 1)[0])
-        symmetric = np.column_stack([forces, cross(nodes, own).sum(axis=1)])
-        if not self._system.equations.strain_rate:
-            symmetric += self._transposed_stress(nodes)
-        return -np.column_stack([forces, symmetric])
+        u = self._system.u.x.array[self._dofmap.of_nodes(self._sides)]
+        added = np.einsum("snck,snc->sk", self._along_sides(), u)
+        pressure = added[:, 3] - (self._normals * (own - open_ends)).sum(axis=(1, 2))
+        force = -own.sum(axis=1)
+        # The nodes of a curved side miss its arms a little, and an ambient pressure is large.
+        moment = pressure / self._lengths * self._missed_arms - cross(self._x, own).sum(axis=1)
+        return np.column_stack(
+            [force, force + added[:, :2], moment + added[:, 2], pressure, self._lengths]
+        )
 
     def weights(self, sides: Array) -> Array:
         """The matrices (node, 2, 2) that take the residuals to the force on some of the sides."""
         sums = np.zeros((self._nodes.count, 2, 2))
         np.add.at(sums, self._sides[sides], self._shares[sides])
         return self._nodes.index_map.combine(sums)
+
+    def torque_weights(self, sides: Array, about: Array) -> tuple[Array, Array]:
+        """What multiplies minus the residuals, and the velocities, in a torque; (node, 2) each."""
+        (x, y), added = np.moveaxis(self._x - about, -1, 0), self._along_sides()
+        load = added[..., 2] - cross(about, added[..., :2])
+        return self._on_nodes(sides, np.stack([-y, x], axis=-1), load)
+
+    def pressure_weights(self, sides: Array) -> tuple[Array, Array]:
+        """Likewise, in ∫ p."""
+        return self._on_nodes(sides, self._normals, self._along_sides()[..., 3])
 
     def body_nodes(self, sides: Array) -> Array | None:
         """Whether each node is on these sides, if they have a given velocity and touch no others.
@@ -111,17 +136,33 @@ class WallForces:
         touched = self._mesh.comm.allreduce(bool(others.any()))
         return None if touched else self._nodes.mask(self._sides[sides])
 
-    def _transposed_stress(self, nodes: Array) -> Array:
-        """∫ ν ∇uᵀn and its moment, which brake a turning wall. Along a side it is ν (−dv, du)."""
-        equations, (t, weights) = self._system.equations, quadrature.gauss(len(self._t))
-        u = self._system.u.x.array[self._dofmap.of_nodes(self._sides)]
+    def _along_sides(self) -> Array:
+        """What the velocity (side, node, 2, 4) adds to the symmetric force, its moment, and ∫ p.
+
+        Without divergence, ν ∇uᵀn ds is ν (−dv, du) along a side. It brakes a turning wall, and its
+        normal part is that of the viscous stress.
+        """
+        edges, (t, weights) = self._edges, quadrature.gauss(len(self._t))
         with collective(self._mesh.comm), np.errstate(all="ignore"):
-            viscosity = Sampler(equations.viscosity, self._mesh).on_sides(self.corners, t)[..., 0]
-        circulation = (self._tests.T @ u * self._edges.tangents(t)).sum(axis=2) @ weights
-        moment = (nodes * u)[:, -1].sum(axis=1) - (nodes * u)[:, 0].sum(axis=1) - circulation
-        du, dv = (u[:, -1] - u[:, 0]).T
-        mean = np.where(np.isfinite(viscosity), viscosity, 0.0) @ weights
-        return mean[:, None] * np.column_stack([-dv, du, moment])
+            viscosity = self._viscosity.on_sides(self.corners, t)[..., 0]
+        weighted = np.where(np.isfinite(viscosity), viscosity, 0.0) * weights
+        x, y = np.moveaxis(edges.points(t), -1, 0)
+        nx, ny = np.moveaxis(edges.normals(t) + np.zeros((len(t), 2)), -1, 0)
+        zero, one = np.zeros_like(x), np.ones_like(x)
+        factors = np.array([[zero, -one, -x, ny], [one, zero, -y, -nx]]) * weighted
+        added = np.moveaxis(factors @ self._nodes.trace.slopes(t), (0, 1), (2, 3))
+        if self._system.equations.strain_rate:
+            added[..., :3] = 0.0
+            added[~self._open, ..., 3] *= 2
+        return added
+
+    def _on_nodes(self, sides: Array, tests: Array, load: Array) -> tuple[Array, Array]:
+        """The weights of the residuals, if forces are multiplied by `tests`; and the load's sum."""
+        sums = np.zeros((self._nodes.count, 2, 2))
+        own = np.stack([np.einsum("sna,snab->snb", tests, self._shares), load], axis=2)
+        np.add.at(sums, self._sides[sides], own[sides])
+        sums = self._nodes.index_map.combine(sums)
+        return sums[:, 0], sums[:, 1]
 
     def _at_nodes(self, values: Array) -> Array:
         """For each node of each side, the sum of the values that all sides have there."""

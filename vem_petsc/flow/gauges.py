@@ -11,7 +11,9 @@ from vem_petsc.fem.bcs import constraints_of
 from vem_petsc.flow.boundaries import over
 from vem_petsc.flow.history import History
 from vem_petsc.flow.probes import Probes, flux_edges
+from vem_petsc.flow.sections import Section, holes_of
 from vem_petsc.flow.steps.cell_terms import CellLoad, cell_blocks
+from vem_petsc.flow.wanted import Scalar
 from vem_petsc.forms import VALUE, Channel
 from vem_petsc.forms.batch import group_cells
 from vem_petsc.forms.points import CellPoints, FacetPoints, channel_table
@@ -35,6 +37,11 @@ class Gauges:
         fluxes = [CellLoad(outflow * over(msh, own), own).share() for own in edges]
         self._fluxes = sparse.csr_matrix(np.reshape(fluxes, (len(fluxes), V.dofmap.size)))
         self._points = [_at_points(space, history.points) for space in (V, Q)]
+        self._sections = {
+            one: Section(equations, *np.array(one.points))
+            for one in history.scalars
+            if one.kind == "sections"
+        }
         constrained = constraints_of(equations.bcs, [V])[0].constrained
         bodies = {name: probes.body_nodes((name,)) for name in history.forces}
         self._bodies = {
@@ -62,7 +69,19 @@ class Gauges:
             velocity, pressure = self._points[0] @ u, density * (self._points[1] @ p)
             shares.append(np.column_stack([velocity.reshape(-1, 2), pressure]).ravel())
         squared, *rest = global_sum(probes.system.equations.mesh.comm, np.concatenate(shares))
-        return [time, squared**0.5, *rest]
+        if self._sections:
+            holes_of(probes.system.equations.V).check(probes.system.u)
+        scalars = (self._scalar(one, time, step) for one in history.scalars)
+        return [time, squared**0.5, *rest, *scalars]
+
+    def _scalar(self, scalar: Scalar, time: float, step: int) -> float:
+        probes = self._probes
+        if scalar.kind == "sections":
+            return self._sections[scalar].flux(probes.system.u)
+        sides = probes.readings(time, step).side_forces()
+        if scalar.kind == "torque":
+            return probes.torque((scalar.name,), sides, np.array(scalar.points[0]))
+        return probes.mean_pressure((scalar.name,), sides)
 
 
 def _at_points(space: fem.FunctionSpace, points: Array) -> sparse.csr_matrix:

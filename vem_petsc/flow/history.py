@@ -1,6 +1,5 @@
 """Results at each time step, and their CSV file."""
 
-import csv
 import os
 import time
 from collections.abc import Mapping, Sequence
@@ -11,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.flow.boundaries import Tag, Tags, tag_list
+from vem_petsc.flow.boundaries import Tag
+from vem_petsc.flow.wanted import Results
 from vem_petsc.forms.probing import as_points
-from vem_petsc.io.atomic import atomic_path
+from vem_petsc.io.csv_file import write_columns
 from vem_petsc.io.paths import user_path
 from vem_petsc.parallel import MPI, on_root
 
@@ -24,15 +24,17 @@ _TITLES = {"force_x": "force in x", "force_y": "force in y", "pressure": "mean p
 class History:
     """Columns of numbers, one row a step."""
 
-    def __init__(self, force: Tags, flux: Tags, points: ArrayLike) -> None:
-        self.forces = list({str(name): name for name in tag_list(force)}.values())
-        self.fluxes = list({str(name): name for name in tag_list(flux)}.values())
+    def __init__(self, results: Results, points: ArrayLike) -> None:
+        self.forces, self.fluxes, self.scalars = results.force, results.flux, results.scalars
         self.points = as_points(points)
         names = ["time", "divergence_l2"]
         names += [f"force_{axis}:{name}" for name in self.forces for axis in "xy"]
         names += [f"flux:{name}" for name in self.fluxes]
         names += [f"{field}:{i}" for i in range(len(self.points)) for field in "uvp"]
-        self.columns: dict[str, list[float]] = {name: [] for name in names}
+        scalars = {f"{one.kind.removesuffix('s')}:{one.name}": one.points for one in self.scalars}
+        self.columns: dict[str, list[float]] = {name: [] for name in (*names, *scalars)}
+        # With its axis or its ends, so that a restart does not continue another result's column.
+        self.stored_names = {name: f"{name}{scalars.get(name) or ''}" for name in self.columns}
 
     def add_row(self, row: Sequence[float]) -> None:
         """Append a value to each column."""
@@ -96,10 +98,6 @@ class HistoryFile:
 
     def _write(self) -> None:
         began = time.monotonic()
-        columns = self._history.columns
-        with atomic_path(self._path) as path, open(path, "w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(columns)
-            writer.writerows(zip(*columns.values(), strict=True))
+        write_columns(self._path, self._history.columns)
         # A long history is written less often, so that it never takes much of the time.
         self._due = began + max(_REFRESH_SECONDS, 100 * (time.monotonic() - began))

@@ -12,9 +12,11 @@ from vem_petsc.errors import InputError
 from vem_petsc.fem.problem import Report
 from vem_petsc.flow.boundaries import Tag, anywhere, over
 from vem_petsc.flow.equations import Equations
-from vem_petsc.flow.forces import WallForces, wall_edges
+from vem_petsc.flow.forces import FORCE, PRESSURE, SYMMETRIC, WallForces, wall_edges
 from vem_petsc.flow.readings import Readings
+from vem_petsc.flow.sections import Section
 from vem_petsc.flow.system import System
+from vem_petsc.flow.wanted import Results
 from vem_petsc.forms import Form
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
@@ -29,6 +31,24 @@ def flux_edges(msh: Mesh, *tags: Tag) -> Array:
 def force_edges(equations: Equations, *tags: Tag) -> Array:
     """Like `flux_edges`, but thin plates count too. Collective."""
     return _tagged(equations.mesh, tags, wall_edges(equations))
+
+
+def check_results(equations: Equations, results: Results) -> None:
+    """Refuse unknown tags, and sections that end outside the mesh. Collective."""
+    for tag in results.force:
+        force_edges(equations, tag)
+    for tag in results.flux:
+        flux_edges(equations.mesh, tag)
+    for kind, name, points in results.scalars:
+        if kind == "torque":
+            force_edges(equations, name)
+        elif kind == "pressure":
+            flux_edges(equations.mesh, name)
+        else:
+            try:
+                Section(equations, *np.array(points))
+            except InputError as error:
+                raise InputError(f"the section {name!r}: {error}") from None
 
 
 def _tagged(msh: Mesh, tags: Sequence[Tag], allowed: Array) -> Array:
@@ -61,13 +81,29 @@ class Probes:
 
     def force_share(self, tags: tuple[Tag, ...], side_forces: Array) -> Array:
         """This rank's part of that. Collective."""
-        return self.system.equations.density * side_forces[self._sides(tags), :2].sum(axis=0)
+        return self.system.equations.density * side_forces[self._sides(tags), FORCE].sum(axis=0)
 
     def torque(self, tags: tuple[Tag, ...], side_forces: Array, about: Array) -> float:
         """Likewise, the anticlockwise one about a point. Collective."""
         equations = self.system.equations
-        total = global_sum(equations.mesh.comm, side_forces[self._sides(tags), 2:].sum(axis=0))
+        total = global_sum(
+            equations.mesh.comm, side_forces[self._sides(tags), SYMMETRIC].sum(axis=0)
+        )
         return equations.density * float(total[2] - cross(about, total[:2]))
+
+    def mean_pressure(self, tags: tuple[Tag, ...], side_forces: Array) -> float:
+        """Likewise, ∫ p over the length. Collective."""
+        equations, rows = self.system.equations, side_forces[self._outer_sides(tags), PRESSURE]
+        integral, length = global_sum(equations.mesh.comm, rows.sum(axis=0))
+        return equations.density * float(integral / length)
+
+    def torque_weights(self, tags: tuple[Tag, ...], about: Array) -> tuple[Array, Array]:
+        """See `WallForces.torque_weights`. Collective."""
+        return self._walls().torque_weights(self._sides(tags), about)
+
+    def pressure_weights(self, tags: tuple[Tag, ...]) -> tuple[Array, Array]:
+        """See `WallForces.pressure_weights`. Collective."""
+        return self._walls().pressure_weights(self._outer_sides(tags))
 
     def force_weights(self, tags: tuple[Tag, ...]) -> Array:
         """See `WallForces.weights`. Collective."""
@@ -84,6 +120,10 @@ class Probes:
     @memoised
     def _sides(self, tags: tuple[Tag, ...]) -> Array:
         return self._walls().on(force_edges(self.system.equations, *tags))
+
+    @memoised
+    def _outer_sides(self, tags: tuple[Tag, ...]) -> Array:
+        return self._walls().on(flux_edges(self.system.equations.mesh, *tags))
 
     @memoised
     def _flux_form(self, tags: tuple[Tag, ...]) -> Form:

@@ -11,16 +11,16 @@ from vem_petsc.fem.problem import options_dict
 from vem_petsc.fem.responses import RespondingProblem
 from vem_petsc.fixed import fixed
 from vem_petsc.flow.accuracy.adapting import solve_to_tolerance
-from vem_petsc.flow.accuracy.estimates import Results
-from vem_petsc.flow.boundaries import Boundary, Tags, tag_list
+from vem_petsc.flow.boundaries import Boundary, Tags
 from vem_petsc.flow.checks import check_coefficients
 from vem_petsc.flow.creeping import CreepingSystem, is_creeping
 from vem_petsc.flow.data import Data, Datum
 from vem_petsc.flow.equations import Equations
-from vem_petsc.flow.probes import Probes, flux_edges, force_edges
+from vem_petsc.flow.probes import Probes, check_results
 from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.statement import DEFAULT_DEGREE, Statement
 from vem_petsc.flow.system import System
+from vem_petsc.flow.wanted import Sections, Torques, named_results
 from vem_petsc.mesh import Mesh
 
 _ADVICE = "make a new problem, or give a fem.Constant as the datum and change its value"
@@ -49,6 +49,9 @@ class Problem:
         tolerance: float | None = None,
         force: Tags = (),
         flux: Tags = (),
+        torque: Torques = (),
+        pressure: Tags = (),
+        sections: Sections = None,
         permeability: bool = False,
         max_cells: int | None = None,
     ) -> Solution:
@@ -63,6 +66,9 @@ class Problem:
                 named, or else of the velocity in H¹, is below this. Each round prints a line.
             force: Boundaries whose force is to meet it, as a share of its magnitude.
             flux: Boundaries whose flux is.
+            torque: Boundaries whose torque about the origin is; or a dict with their axes.
+            pressure: Boundaries whose mean pressure is, also as a share of the flow's stresses.
+            sections: The two ends of each section whose flux is, by a name of your choice.
             permeability: Whether that is.
             max_cells: The most cells to refine to; 50,000 or four times the mesh's, by default.
 
@@ -75,14 +81,14 @@ class Problem:
             ConvergenceError: If the solver fails. If only the tolerance is missed, its `solution`
                 is the best one found.
         """
-        results = Results(tuple(tag_list(force)), tuple(tag_list(flux)), permeability)
+        results = named_results(force, flux, torque, pressure, sections, permeability)
         if tolerance is not None:
-            self.check_report(force, flux)
+            check_results(self.weak_form, results)
             return solve_to_tolerance(
                 self._solve_on, self.weak_form, initial, tolerance, results, max_cells
             )
         if any(results) or max_cells is not None:
-            raise InputError("force, flux, permeability and max_cells go with a tolerance")
+            raise InputError("max_cells and results such as force and flux go with a tolerance")
         return _solve_steady(self._steady, initial)
 
     def _solve_on(self, msh: Mesh, degree: int, initial: Datum | Solution | None) -> Solution:
@@ -96,21 +102,30 @@ class Problem:
             solver.keep_tables()
         return _solve_steady(steady, initial)
 
-    def check_report(self, force: Tags = (), flux: Tags = (), points: ArrayLike = ()) -> None:
+    def check_report(
+        self,
+        force: Tags = (),
+        flux: Tags = (),
+        points: ArrayLike = (),
+        *,
+        torque: Torques = (),
+        pressure: Tags = (),
+        sections: Sections = None,
+    ) -> None:
         """Raise now, not after a long solve, what `Solution.summary` would. Collective.
 
         Args:
             force: Boundaries, by name or number, whose force is wanted.
             flux: Boundaries whose flux is.
             points: Points (n, 2) whose velocity and pressure are.
+            torque: Boundaries whose torque is; or a dict with their axes.
+            pressure: Boundaries whose mean pressure is.
+            sections: The two ends of each section, by its name.
 
         Raises:
             InputError: If a tag is unknown or on no boundary, or a point lies outside the mesh.
         """
-        for name in tag_list(force):
-            force_edges(self.weak_form, name)
-        for name in tag_list(flux):
-            flux_edges(self.mesh, name)
+        check_results(self.weak_form, named_results(force, flux, torque, pressure, sections))
         fem.Function(self.weak_form.Q).at(points)
 
     @cached_property

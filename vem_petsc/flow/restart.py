@@ -89,6 +89,7 @@ class Checkpoints:
         self._inputs = Snapshot(stepper.problem.weak_form.data.inputs)
         self._problem = self._marks(stepper.time) if stepper.dt else None
         self._points = np.array(stepper.run_record.history.points, dtype=float)
+        self._names = stepper.run_record.history.stored_names
         self._version = oldest_version(stepper.problem.weak_form.V)
         self._case_text = ""
         self._signals: list[int] = []
@@ -190,7 +191,7 @@ class Checkpoints:
             fields={name: field_share(f) for name, f in stepper.time_scheme.fields.items()},
             step=stepper.step,
             time=stepper.time,
-            history={name: np.array(column) for name, column in stepper.history.items()},
+            history={self._names[name]: np.array(own) for name, own in stepper.history.items()},
             history_points=self._points,
             problem=self._problem or self._marks(stepper.time),
             case=self._case_text,
@@ -253,7 +254,7 @@ class Checkpoints:
                 for field in "uvp":
                     del columns[f"{field}:{i}"]
         missing = np.full(saved.step, np.nan)
-        return {name: columns.get(name, missing) for name in self._stepper.history}
+        return {name: columns.get(stored, missing) for name, stored in self._names.items()}
 
 
 class CaseCheckpoints(Checkpoints):

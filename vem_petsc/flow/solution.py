@@ -15,13 +15,15 @@ from ufl.core.expr import Expr
 from vem_petsc import fem, io
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
-from vem_petsc.flow import norms, stream
-from vem_petsc.flow.accuracy.estimates import Estimates, Results, Sizes
-from vem_petsc.flow.boundaries import Tag, Tags, over, tag_list
+from vem_petsc.flow import norms, profiles, stream
+from vem_petsc.flow.accuracy.estimates import Estimates, Sizes
+from vem_petsc.flow.boundaries import Tag, Tags, tag_list
 from vem_petsc.flow.coefficients import checked_reference
 from vem_petsc.flow.data import Datum
 from vem_petsc.flow.permeability import permeability
-from vem_petsc.flow.probes import Probes, flux_edges
+from vem_petsc.flow.probes import Probes, force_edges
+from vem_petsc.flow.sections import Section, holes_of
+from vem_petsc.flow.wanted import Results, Scalar, Sections, Torques, named_results
 from vem_petsc.forms.probing import as_points
 from vem_petsc.memo import memoised
 from vem_petsc.parallel import MPI
@@ -137,14 +139,13 @@ class Solution:
             *names: Tags, by name or number, of edges on the boundary.
 
         Returns:
-            ∫ p over their length.
+            ∫ p over their length. Like a force it comes from the residual, so it is more accurate
+            than `pressure` is at points.
 
         Raises:
             InputError: If no tag is given, or one is unknown or has no such edges.
         """
-        ds = over(self.mesh, flux_edges(self.mesh, *tag_list(names)))
-        integral, length = fem.integrate([self.pressure * ds, 1 * ds])
-        return float(integral / length)
+        return self._probes.mean_pressure(tuple(tag_list(names)), self._readings.side_forces())
 
     def flux_between(self, a: ArrayLike, b: ArrayLike) -> float:
         """The volume that crosses a section in unit time. Collective.
@@ -159,8 +160,9 @@ class Solution:
         Raises:
             InputError: If a point lies outside the mesh, or a net flux comes out of a hole.
         """
-        first, last = np.ravel(self.stream_function().at([a, b]))
-        return float(last - first)
+        section = Section(self._equations, *as_points([a, b]))
+        holes_of(self._equations.V).check(self.velocity)
+        return section.flux(self.velocity)
 
     def at(self, points: ArrayLike) -> tuple[Array, Array]:
         """The flow at some points. Collective.
@@ -175,6 +177,56 @@ class Solution:
             InputError: If a point lies outside the mesh.
         """
         return self.velocity.at(points), np.ravel(self.pressure.at(points))
+
+    def line_profile(
+        self, a: ArrayLike, b: ArrayLike, points: int = profiles.POINTS
+    ) -> dict[str, Array]:
+        """The flow at equally spaced points of a straight line. Collective.
+
+        Args:
+            a: The line's start.
+            b: Its end.
+            points: How many, with both ends.
+
+        Returns:
+            Columns for `io.write_csv`: the distance "s" from `a`, "x", "y", and "u", "v" and
+            "pressure", which are NaN outside the fluid.
+
+        Raises:
+            InputError: If the ends are no two points, the line misses the mesh, or `points` is not
+                from 2 to a million.
+
+        Example:
+            >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 3, 3)
+            >>> ends = {"left": flow.Pressure(8), "right": flow.Outflow()}
+            >>> solution = flow.Stokes(msh, boundary={**ends, "default": flow.NoSlip()}).solve()
+            >>> solution.line_profile((0.5, 0.25), (0.5, 0.75), 3)["u"].round(6).tolist()
+            [0.75, 1.0, 0.75]
+        """
+        return profiles.along_line(self.velocity, self.pressure, a, b, points)
+
+    def wall_profile(self, *names: Tag) -> dict[str, Array]:
+        """The pressure and the shear stress along some boundaries together. Collective.
+
+        A viscosity that is a Python function must still return what it did.
+
+        Args:
+            *names: Tags, by name or number, of boundaries or of thin plates.
+
+        Returns:
+            Columns for `io.write_csv`. "piece" numbers the connected stretches, and the arc length
+            "s" runs along each with the fluid on its left. Then come "x", "y", "pressure", and the
+            "shear" with which the fluid drags the wall towards a larger s.
+
+        Raises:
+            InputError: If no tag is given, or one is unknown or has no such edges.
+        """
+        edges, fields = (
+            force_edges(self._equations, *tag_list(names)),
+            (self.velocity, self.pressure),
+        )
+        with self._readings.in_effect():
+            return profiles.along_wall(self._equations, *fields, edges)
 
     def vorticity(self) -> fem.Function:
         """The curl of the velocity. Collective.
@@ -226,7 +278,15 @@ class Solution:
         """
         return permeability(self._readings.darcy_weights(), self.velocity)
 
-    def estimates(self, force: Tags = (), flux: Tags = ()) -> dict[str, Any]:
+    def estimates(
+        self,
+        force: Tags = (),
+        flux: Tags = (),
+        *,
+        torque: Torques = (),
+        pressure: Tags = (),
+        sections: Sections = None,
+    ) -> dict[str, Any]:
         """Estimate the errors that the mesh and the degree cause. Collective.
 
         Each component of a result takes one more solve with the problem's matrix. Python functions
@@ -235,10 +295,14 @@ class Solution:
         Args:
             force: Boundaries, by name or number, whose force's error is wanted.
             flux: Boundaries whose flux's is.
+            torque: Boundaries whose torque's is, as in `summary`.
+            pressure: Boundaries whose mean pressure's is.
+            sections: Those whose flux's is, as in `summary`.
 
         Returns:
-            "velocity_h1", relative to the velocity's seminorm; "force" and "flux", with an
-            absolute error for each name; and "permeability", absolute, if there is one.
+            "velocity_h1", relative to the velocity's seminorm; "force", "flux" and the other kinds
+            that were named, with an absolute error for each name; and "permeability", absolute, if
+            there is one.
 
         Raises:
             InputError: If a tag is unknown or on no boundary, or is given for a run in time.
@@ -252,7 +316,7 @@ class Solution:
             >>> bool(error < solution.estimates(flux=["right"])["flux"]["right"] < 5 * error)
             True
         """
-        wanted = Results(tuple(tag_list(force)), tuple(tag_list(flux)))
+        wanted = named_results(force, flux, torque, pressure, sections)
         with suppress(InputError):
             if self._steps is None and self._readings.darcy_weights().any():
                 wanted = wanted._replace(permeability=True)
@@ -267,7 +331,16 @@ class Solution:
         sizes |= {("flux", tag): abs(self.flux(tag)) for tag in wanted.flux}
         if wanted.permeability:
             sizes["permeability", None] = abs(self.permeability())
-        return Estimates(self._probes, self._readings, sizes)
+        sizes |= {(one.kind, one.name): abs(self._scalar(one)) for one in wanted.scalars}
+        return Estimates(self._probes, self._readings, sizes, wanted.scalars)
+
+    @memoised
+    def _scalar(self, scalar: Scalar) -> float:
+        if scalar.kind == "sections":
+            return self.flux_between(*scalar.points)
+        if scalar.kind == "torque":
+            return self.torque(scalar.name, about=scalar.points[0])
+        return self.mean_pressure(scalar.name)
 
     def norms(self) -> dict[str, float]:
         """The size of the velocity, and of its divergence. Collective.
@@ -333,6 +406,10 @@ class Solution:
         points: ArrayLike = (),
         exact_velocity: Datum | None = None,
         exact_pressure: Datum | None = None,
+        *,
+        torque: Torques = (),
+        pressure: Tags = (),
+        sections: Sections = None,
     ) -> dict[str, Any]:
         """Gather sizes, norms, costs and the chosen results. Collective.
 
@@ -342,11 +419,15 @@ class Solution:
             points: Points (n, 2) whose velocity and pressure are.
             exact_velocity: Adds the velocity's `errors`.
             exact_pressure: Adds the pressure's.
+            torque: Boundaries whose torque about the origin is wanted; or a dict with their axes.
+            pressure: Boundaries whose mean pressure is.
+            sections: The two ends of each section whose flux is, by a name of your choice.
 
         Returns:
             Values that JSON can hold, under "ranks", "cells", "degree", "unknowns", "iterations",
             "residual", "norms", "force", "flux", "points", "seconds" and "peak_memory_mb"; where
-            they apply, also "newton_iterations", "time", "steps" and "errors".
+            they apply, also "newton_iterations", "time", "steps", "errors", "torque", "pressure"
+            and "sections".
 
         Raises:
             InputError: If a tag is unknown or on no boundary, or a point lies outside the mesh.
@@ -368,6 +449,8 @@ class Solution:
             result["errors"] = self.errors(exact_velocity, exact_pressure)
         result["force"] = {str(name): self.force(name).tolist() for name in tag_list(force)}
         result["flux"] = {str(name): self.flux(name) for name in tag_list(flux)}
+        for one in named_results(torque=torque, pressure=pressure, sections=sections).scalars:
+            result.setdefault(one.kind, {})[str(one.name)] = self._scalar(one)
         points = as_points(points)
         values = zip(points, *self.at(points), strict=True) if len(points) else ()
         result["points"] = [

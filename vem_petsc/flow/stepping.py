@@ -17,6 +17,7 @@ from vem_petsc.flow.coefficients import checked_reference
 from vem_petsc.flow.data import Data, Datum, is_number
 from vem_petsc.flow.gauges import Gauges
 from vem_petsc.flow.history import History, HistoryFile
+from vem_petsc.flow.probes import check_results
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.record import Record
 from vem_petsc.flow.shedding import shedding
@@ -24,6 +25,7 @@ from vem_petsc.flow.solution import Solution, output_fields
 from vem_petsc.flow.steps.controlled import LEAST_TOLERANCE, ControlledSteps
 from vem_petsc.flow.steps.equal import EqualSteps
 from vem_petsc.flow.steps.multistep import Multistep
+from vem_petsc.flow.wanted import Sections, Torques, named_results
 from vem_petsc.io.charts import save_charts
 from vem_petsc.io.paths import user_path
 from vem_petsc.io.plots import picture_path
@@ -52,6 +54,9 @@ class TimeStepper:
         force: Boundaries whose force goes into the history.
         flux: Boundaries whose flux does.
         points: Points whose velocity and pressure do.
+        torque: Boundaries whose torque about the origin does; or a dict with their axes.
+        pressure: Boundaries whose mean pressure does.
+        sections: The two ends of each section whose flux does, by a name of your choice.
 
     Attributes:
         step: The number of steps that were taken.
@@ -86,6 +91,9 @@ class TimeStepper:
         force: Tags = (),
         flux: Tags = (),
         points: ArrayLike = (),
+        torque: Torques = (),
+        pressure: Tags = (),
+        sections: Sections = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"TimeStepper needs a flow problem, not {type(problem).__name__}")
@@ -100,8 +108,10 @@ class TimeStepper:
             raise InputError("a viscosity that depends on the shear rate needs the implicit scheme")
         self.start = float(start)
         self.step = 0
-        self.run_record = Record(problem.mesh.comm, History(force, flux, points))
-        problem.check_report(self.run_record.history.forces, self.run_record.history.fluxes, points)
+        results = named_results(force, flux, torque, pressure, sections)
+        self.run_record = Record(problem.mesh.comm, History(results, points))
+        check_results(problem.weak_form, results)
+        problem.check_report(points=points)
         velocity = initial.velocity if isinstance(initial, Solution) else initial
         if velocity is not None:
             velocity = Data(problem.mesh).convert(velocity, "the initial velocity", (2,))

@@ -1,6 +1,7 @@
 """Mesh files, field output and plots."""
 
 from vem_petsc.io import gmsh
+from vem_petsc.io.csv_file import write_csv
 from vem_petsc.io.domain_files import read_domain
 from vem_petsc.io.json_file import write_json
 from vem_petsc.io.mesh_files import read_mesh, write_mesh
@@ -18,6 +19,7 @@ __all__ = [
     "plot",
     "read_domain",
     "read_mesh",
+    "write_csv",
     "write_json",
     "write_mesh",
 ]

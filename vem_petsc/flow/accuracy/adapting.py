@@ -11,13 +11,14 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import ConvergenceError, InputError
-from vem_petsc.flow.accuracy.estimates import Estimate, Results
+from vem_petsc.flow.accuracy.estimates import Estimate
 from vem_petsc.flow.accuracy.marking import largest_errors
 from vem_petsc.flow.creeping import is_creeping
 from vem_petsc.flow.data import Datum, is_number
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.statement import DefaultDegree
+from vem_petsc.flow.wanted import Results
 from vem_petsc.forms.batch import forget_batches
 from vem_petsc.mesh import Mesh, refine
 from vem_petsc.mesh.grades import Grade, cell_grades
@@ -75,7 +76,8 @@ def solve_to_tolerance(
         _say(msh, f"round {len(rounds)}: {_describe(solution, worst, degree)}")
         met = worst.relative <= tolerance
         # No flux is infinite.
-        finite = any(results) and not results.force
+        stresses = results.force or any(one.kind != "sections" for one in results.scalars)
+        finite = any(results) and not stresses
         if met and (finite or worst.relative <= _SAFE * tolerance or _converges(rounds)):
             return solution
         if degree < highest and not met:

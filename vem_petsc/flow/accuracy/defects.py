@@ -45,6 +45,7 @@ class Defects:
         products: For each kind, cell and flow, its error's product with the first's in energy.
         energies: Likewise, with itself.
         norm: This rank's share of the square of that seminorm of the first flow.
+        viscous: Likewise, with the square of the viscosity as a weight.
         scale: Its share of a square of which the first flow's round-off is a fixed share.
         work: For each flow, the same for the work of the residuals on it.
         quadrature: For each cell and flow, what the quadrature of the data loses of that work.
@@ -57,7 +58,7 @@ class Defects:
         self._flows, self._cells = flows, msh.topology.corners.cells()
         count, sides, k = msh.topology.num_local_cells, len(self._cells), equations.degree
         self.squares, self.norm = np.zeros((len(_KINDS), count)), 0.0
-        self.scale, self.work = 0.0, np.zeros(len(flows))
+        self.scale, self.viscous, self.work = 0.0, 0.0, np.zeros(len(flows))
         self.quadrature, self._speeds = np.zeros((2, count, len(flows)))
         self.products, self.energies = np.zeros((2, len(_KINDS), count, len(flows)))
         self._orders = k + 1 + np.arange(_SHAPES)
@@ -86,6 +87,11 @@ class Defects:
         self._add_edges()
         self.squares *= _softness(equations) ** 2
 
+    @property
+    def speeds(self) -> Array:
+        """The first flow's root mean square on each cell."""
+        return self._speeds[:, 0]
+
     def _add(self, kind: int, cells: Array, rows: Array, energy: Array, square: Array) -> None:
         """Errors (cells, row, flow), with the weights (cells, row) of both norms."""
         weighted = rows * energy[..., None]
@@ -97,6 +103,7 @@ class Defects:
         cells, corners, nu = batch.cells, batch.corners, defects.viscosity
         area = self._mesh.geometry.areas[cells]
         self.norm += area @ defects.slopes[:, 0] ** 2
+        self.viscous += area @ (nu * defects.slopes[:, 0]) ** 2
         self.squares[_INSIDE, cells] += defects.lost_in_showing()
         self.viscosity[cells] = nu
         stiff = np.hypot(nu, UPWIND * defects.speed * np.sqrt(area))

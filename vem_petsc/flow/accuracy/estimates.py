@@ -7,9 +7,11 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.flow.accuracy import flows
 from vem_petsc.flow.accuracy.defects import Defects
+from vem_petsc.flow.accuracy.scalars import ScalarGoal, scalar_goal, typical_values
 from vem_petsc.flow.boundaries import Tag, sides_on
 from vem_petsc.flow.probes import Probes
 from vem_petsc.flow.readings import Readings
+from vem_petsc.flow.wanted import Scalar
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import global_sum
 
@@ -19,6 +21,10 @@ _VELOCITY = 1.6
 _SIGNED, _BOUND = 0.8, 0.5
 # That on the errors of quadrature, which are added up as if none cancelled.
 _QUADRATURE = 3.0
+# That on the velocity's error in a cell times the length of a section in it.
+_IN_CELLS = 0.1
+# That on a mean pressure's estimate, whose adjoint misses some of the error at corners.
+_PRESSURE = 2.0
 # A velocity's gradient below this share of `Defects.scale` is round-off.
 _AT_REST = 1e-11
 # No result is surer than this share of itself, or of the terms that it is the sum of.
@@ -27,18 +33,16 @@ _NAMES = {
     "force": "the force on {}",
     "flux": "the flux out of {}",
     "permeability": "the permeability",
+    "torque": "the torque on {}",
+    "pressure": "the mean pressure on {}",
+    "sections": "the flux through {}",
 }
+_FROM_TRACTIONS = ("force", "torque", "pressure")
 
-# The magnitude of each result, by "force", "flux" or "permeability", and its tag or None.
-Sizes = dict[tuple[str, Tag | None], float]
-
-
-class Results(NamedTuple):
-    """Those whose errors are wanted."""
-
-    force: tuple[Tag, ...] = ()
-    flux: tuple[Tag, ...] = ()
-    permeability: bool = False
+# A result's key in a summary, and its name or None.
+Key = tuple[str, Tag | None]
+# The magnitude of each.
+Sizes = dict[Key, float]
 
 
 class Estimate(NamedTuple):
@@ -61,19 +65,28 @@ class Estimates:
         results: By the keys of the sizes.
     """
 
-    def __init__(self, probes: Probes, readings: Readings, sizes: Sizes) -> None:
+    def __init__(
+        self, probes: Probes, readings: Readings, sizes: Sizes, scalars: tuple[Scalar, ...]
+    ) -> None:
         system, msh = probes.system, probes.system.equations.mesh
-        goals: dict[tuple[str, Tag | None], list[flows.Goal]] = {}
+        with readings.in_effect():
+            others: dict[Key, ScalarGoal] = {
+                (s.kind, s.name): scalar_goal(probes, s) for s in scalars
+            }
+        goals: dict[Key, list[flows.Goal]] = {}
         for kind, tag in sizes:
             if tag is None:
                 goals[kind, tag] = [flows.mean_flow_goal(system, readings.darcy_weights())]
             elif kind == "force":
                 goals[kind, tag] = flows.force_goals(probes, tag)
-            else:
+            elif kind == "flux":
                 goals[kind, tag] = flows.flux_goals(system, tag)
+            else:
+                goals[kind, tag] = [others[kind, tag].goal]
         with readings.in_effect():
             adjoints = flows.adjoint_flows(system, [goal for own in goals.values() for goal in own])
             defects = Defects(system, [flows.computed_flow(system), *adjoints])
+            speed, stress = typical_values(system, defects) if others else (0.0, 0.0)
 
         squares = defects.squares.sum(axis=0)
         error, norm, scale = np.sqrt(
@@ -97,16 +110,25 @@ class Estimates:
                 np.linalg.norm(parts[:, columns], axis=1),
                 np.linalg.norm(errors[columns]),
             )
-            if kind == "force" and tag is not None:
+            # Some of an error shows in no adjoint, but follows the velocity's on a few cells.
+            other, unit, direct, typical = others.get((kind, tag)), 1.0, 0 * squares, 0.0
+            if kind in _FROM_TRACTIONS and tag is not None:
+                unit, arm = system.equations.density, other.arm if other else 1.0
                 direct = _on_periodic_sides(msh, tag) * defects.viscosity * np.sqrt(squares)
-                direct *= system.equations.degree
-                cells, error = cells + direct, error + global_sum(msh.comm, direct.sum())
-            size, unit = sizes[kind, tag], system.equations.density if kind == "force" else 1.0
-            error = unit * error
-            round_off = unit * float(np.linalg.norm(noise[columns])) + _ROUND_OFF * size
-            if size < error:
-                # It may be zero, so only the largest result of its kind gives it a scale.
-                size = max(other for key, other in sizes.items() if key[0] == kind)
+                direct *= system.equations.degree * arm
+                typical = unit * stress * other.extent if other else 0.0
+            elif other:
+                direct = _IN_CELLS * other.depths * np.sqrt(squares)
+                typical = speed * other.extent
+            cells, error = cells + direct, unit * (error + global_sum(msh.comm, direct.sum()))
+            size, error = sizes[kind, tag], error * (_PRESSURE if kind == "pressure" else 1)
+            round_off = unit * float(np.linalg.norm(noise[columns])) + _ROUND_OFF * (size + typical)
+            if size < max(error, round_off):
+                # It may be zero, so only the flow, or another result of its kind, gives it a scale.
+                size = max(typical, *(value for key, value in sizes.items() if key[0] == kind))
+            if kind == "pressure" and typical > round_off:
+                # An ambient pressure must not hide the error of a pressure drop.
+                size = min(size, typical)
             relative = 0.0 if error <= round_off else float(error) / size if size else np.inf
             name = _NAMES[kind].format(tag)
             self.results[kind, tag] = Estimate(name, float(error) + round_off, relative, cells)
@@ -118,7 +140,7 @@ class Estimates:
             if tag is None:
                 found[kind] = estimate.absolute
             else:
-                found[kind][str(tag)] = estimate.absolute
+                found.setdefault(kind, {})[str(tag)] = estimate.absolute
         return found
 
 

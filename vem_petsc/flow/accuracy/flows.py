@@ -30,11 +30,12 @@ class Flow(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """A scalar result: ∫ body·u + ∫ traction·u, less the residuals' sum with some nodal values."""
+    """A result: ∫ body·u + ∫ traction·u, and at the nodes load·u − values·residual."""
 
     values: Array
     body: Expr | None = None
     tractions: tuple[tuple[Array, Expr], ...] = ()
+    load: Array | None = None
 
 
 def computed_flow(system: System) -> Flow:
@@ -96,10 +97,13 @@ def _load(system: System, goal: Goal) -> Array:
     v = ufl.TestFunction(equations.V)
     terms = [dot(g, v) * over(equations.mesh, edges) for edges, g in goal.tractions]
     terms += [] if goal.body is None else [dot(goal.body, v) * equations.dx]
-    if not terms:
-        return np.zeros(equations.V.dofmap.size)
-    form = fem.form(sum(terms))
-    return assemble_vectors([form], [equations.V], form.degree)[0]
+    load = np.zeros(equations.V.dofmap.size)
+    if goal.load is not None:
+        load[equations.V.dofmap.of_nodes(np.arange(len(goal.load)))] = goal.load
+    if terms:
+        form = fem.form(sum(terms))
+        load += assemble_vectors([form], [equations.V], form.degree)[0]
+    return load
 
 
 def _at_rest(system: System) -> Array:
