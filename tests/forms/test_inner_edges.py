@@ -1,5 +1,7 @@
 """`dS` in functionals and hand assembly, against the divergence theorem and known values."""
 
+import warnings
+
 import numpy as np
 import pytest
 import ufl
@@ -107,6 +109,19 @@ def test_a_periodic_seam_is_inside():
     one.interpolate(1.0)
     for side in ("left", "right"):
         assert fem.integrate(avg(one) * dS(msh.facet_tags[side])) == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_ds_warns_of_a_tag_that_lies_wholly_inside():
+    msh = with_inclusion()
+    rim, left = map(msh.facet_tags.find, ("rim", "left"))
+    tags = mesh.meshtags(msh, 1, [*rim, *rim, *left], [1] * len(rim) + [2] * (len(rim) + len(left)))
+    assert fem.integrate(1 * ds(2, domain=msh, subdomain_data=tags)) == pytest.approx(1)
+    for measure in (ds(msh.facet_tags["rim"], domain=msh), ds(1, domain=msh, subdomain_data=tags)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            assert fem.assemble_scalar(1 * measure) == 0
+        assert ["wholly inside" in str(own.message) for own in caught] == [True] * (COMM.rank == 0)
 
 
 def test_mistakes():

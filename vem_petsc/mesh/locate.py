@@ -10,7 +10,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.mesh.mesh import Mesh
-from vem_petsc.mesh.tags import MeshTags
+from vem_petsc.mesh.tags import MeshTags, inner_tags
 from vem_petsc.mesh.topology import Topology, check_dimension
 from vem_petsc.parallel import collective
 
@@ -140,7 +140,9 @@ def meshtags(
             raise InputError(f"entities of dimension {dim} are numbered from 0 to {size - 1} here")
     used = set().union(*msh.comm.allgather(np.unique(values).tolist()))
     known = {**dict.fromkeys(used), **(names or {})}
-    return MeshTags(dim, entities, np.broadcast_to(values, entities.shape), known, msh)
+    values = np.broadcast_to(values, entities.shape)
+    inner = inner_tags(msh.comm, msh.topology, entities, values) if dim == 1 else frozenset()
+    return MeshTags(dim, entities, values, known, msh, inner)
 
 
 def _whole(given: ArrayLike, what: str) -> Array:

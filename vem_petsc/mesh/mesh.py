@@ -13,7 +13,7 @@ from vem_petsc.mesh.kinds import CellType
 from vem_petsc.mesh.partition.migrate import find_corners, join_groups, migrate
 from vem_petsc.mesh.partition.neighbours import values_across
 from vem_petsc.mesh.polygons import Group, Polygons, edge_keys, renumbered
-from vem_petsc.mesh.tags import MeshTags
+from vem_petsc.mesh.tags import MeshTags, inner_tags
 from vem_petsc.mesh.topology import Corners, Topology
 from vem_petsc.mesh.ufl_types import UflMesh
 from vem_petsc.parallel import MPI, IndexMap, number_shared
@@ -148,7 +148,9 @@ class Mesh:
 
     def _tags(self, dim: int, groups: tuple[Group, ...], members: Array, group: Array) -> MeshTags:
         names = {g.number: g.name for g in groups}
-        return MeshTags(dim, members, np.array([g.number for g in groups])[group], names, self)
+        values = np.array([g.number for g in groups])[group]
+        inner = inner_tags(self.comm, self.topology, members, values) if dim == 1 else frozenset()
+        return MeshTags(dim, members, values, names, self, inner)
 
     def _own_tags(self, tags: MeshTags, dim: int, name: str) -> MeshTags:
         if not isinstance(tags, MeshTags) or tags.dim != dim:

@@ -10,6 +10,7 @@ from vem_petsc.arrays import Array, unique_rows
 from vem_petsc.errors import InputError
 from vem_petsc.mesh.topology import Topology
 from vem_petsc.mesh.ufl_types import UflDomainOwner
+from vem_petsc.parallel import MPI
 
 _KINDS = ("vertex", "edge", "cell")
 
@@ -25,6 +26,7 @@ class MeshTags:
         values: The tag of each.
         names: Every tag of the whole mesh, from its number to its name or None.
         msh: The mesh that numbers the entities.
+        inner: The tags that `inner_tags` finds.
 
     Attributes:
         dim: 0 for vertices, 1 for edges, 2 for cells.
@@ -32,6 +34,7 @@ class MeshTags:
         values: The tag that goes with each entry of `indices`.
         names: Every tag of the whole mesh, from its number to its name or None.
         mesh: The mesh that numbers the entities, if it is known.
+        inner: The tags that have edges on some rank, but none on the boundary.
         name: Their name in XDMF files; "mesh_tags" at first.
     """
 
@@ -42,8 +45,9 @@ class MeshTags:
         values: Array,
         names: Mapping[int, str | None],
         msh: UflDomainOwner | None = None,
+        inner: frozenset[int] = frozenset(),
     ) -> None:
-        self.mesh, self.name = msh, "mesh_tags"
+        self.mesh, self.name, self.inner = msh, "mesh_tags", inner
         pairs = np.column_stack([indices, values]).astype(np.int64)
         self.dim = dim
         self.indices, self.values = pairs[unique_rows(pairs)[0]].T.copy()
@@ -89,3 +93,10 @@ class MeshTags:
             A number that tells these tags from others on this rank.
         """
         return id(self)
+
+
+def inner_tags(comm: MPI.Comm, topology: Topology, edges: Array, values: Array) -> frozenset[int]:
+    """Of the tags on some edges, those that lie wholly inside the mesh. Collective."""
+    own = (values, values[np.isin(edges, topology.boundary_facets)])
+    used, outer = zip(*comm.allgather([np.unique(v).tolist() for v in own]), strict=True)
+    return frozenset().union(*used).difference(*outer)
