@@ -92,6 +92,22 @@ def test_the_biharmonic_equation_with_continuous_elements_converges():
     assert errors[1] < errors[0] / 3 and errors[1] < 0.02
 
 
+def test_a_clamped_plate_with_the_whole_hessian_converges_at_fourth_order():
+    errors = []
+    for cells in (40, 160):
+        msh = mesh.create_voronoi(COMM, cells)
+        V, (x, y) = fem.functionspace(msh, ("H1", 3)), ufl.SpatialCoordinate(msh)
+        u, v, n = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.FacetNormal(msh)
+        exact, penalty = (ufl.sin(np.pi * x) * ufl.sin(np.pi * y)) ** 2, 40 / ufl.CellDiameter(msh)
+        (mu, su), (mv, sv) = ((dot(grad(grad(w)) * n, n), dot(grad(w), n)) for w in (u, v))
+        ju, jv = 2 * avg(su), 2 * avg(sv)
+        a = inner(grad(grad(u)), grad(grad(v))) * dx + (penalty * su * sv - mu * sv - su * mv) * ds
+        a += (avg(penalty) * ju * jv - avg(mu) * jv - ju * avg(mv)) * dS
+        L = div(grad(div(grad(exact)))) * v * dx
+        errors.append(distance(LinearProblem(a, L, bcs=on_walls(0.0, V)).solve(), exact))
+    assert errors[1] < errors[0] / 12 and errors[1] < 2e-4
+
+
 @pytest.mark.parametrize("velocity", [("DivFree", 2), ("H1", 2, (2,)), ("DG", 2, (2,))])
 def test_closed_stokes_flow_with_penalised_jumps(msh, velocity):
     V, Q = fem.functionspace(msh, velocity), fem.functionspace(msh, ("DG", 1))

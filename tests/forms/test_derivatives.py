@@ -51,6 +51,18 @@ def test_every_derivative_of_a_polynomial_is_exact(msh, element):
     )
 
 
+def test_the_hessian_of_any_function_is_symmetric_and_agrees_with_the_edges(comm):
+    ring = mesh.create_voronoi(comm, 12, domain=mesh.Disk((0, 0), 1) - mesh.Disk((0, 0), 0.4))
+    (x, y), n = ufl.SpatialCoordinate(ring), ufl.FacetNormal(ring)
+    f = interpolant(ring, ("H1", 3, (2,)), ufl.as_vector([x, ufl.sin(4 * x + y**2)]))[1]
+    assert fem.integrate((f.dx(0, 1) - f.dx(1, 0)) ** 2 * dx) < 1e-20
+    flux = x * f.dx(0) * n[1]
+    by_parts = fem.integrate(flux * ds + (flux("+") + flux("-")) * ufl.dS)
+    assert fem.integrate(x * f.dx(0, 1) * dx) == pytest.approx(by_parts, abs=1e-10)
+    # The slope along a closed curve adds up to nothing.
+    assert fem.integrate(dot(grad(f), ufl.perp(n)) * ds) == pytest.approx(0, abs=1e-12)
+
+
 @pytest.mark.parametrize("nonlinear", [False, True])
 def test_least_squares_stabilisation_keeps_a_quadratic_exact(msh, nonlinear):
     V = fem.functionspace(msh, ("H1", 2))

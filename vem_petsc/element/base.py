@@ -8,6 +8,7 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.element.cells import Cells
+from vem_petsc.element.polynomials import degree_for
 from vem_petsc.element.traces import Trace
 
 # Takes points (2, cells, q) and returns values (component, cells, q).
@@ -82,6 +83,12 @@ class LocalSpace(ABC):
     def divergence(self) -> Array:
         """The table (cells, polynomial, DoF) of the trace of Π⁰∇v."""
         return self.gradient[:, 0, 0] + self.gradient[:, 1, 1]
+
+    @property
+    def hessian(self) -> Array:
+        """The table (cells, component, direction, direction, polynomial, DoF) of ∇∇v, for k > 1."""
+        slopes = self.cells.gradients(degree_for(self.gradient.shape[3])).swapaxes(2, 3)
+        return slopes[:, None, None] @ self.gradient[:, :, :, None]
 
     def projection_at(self, dofs: Array, points: Array) -> Array:
         """Π∇v (cells, q, component, column), from DoFs (cells, DoF, column), at (2, cells, q)."""

@@ -72,6 +72,35 @@ class VirtualSpace(LocalSpace):
         return table
 
     @cached_property
+    def hessian(self) -> Array:
+        """By parts, from Π⁰∇v in the cell, and on the edges the gradient that forms have there.
+
+        That has the trace's own slope along the edge. With the slope of Π⁰∇v it would jump, which
+        the interior penalty methods for plates do not allow for, and they would not converge.
+        """
+        table, cells = super().hessian, self.cells
+        if not (self.componentwise and self.trace.per_vertex):
+            return table
+        t, weights = cells.edges.rule(2 * self.degree)
+        points, normals = (
+            own.reshape(cells.count, -1, 2)
+            for own in np.broadcast_arrays(cells.edges.points(t), cells.edges.normals(t))
+        )
+        basis = cells.basis(self.degree - 1, np.moveaxis(points, 2, 0))
+        tangents = np.stack([-normals[..., 1], normals[..., 0]], axis=2)
+        lengths = cells.edges.weights(t, weights).reshape(cells.count, -1, 1)
+        rises = np.zeros((cells.sides, len(t), self.boundary_size // self.components))
+        for side, nodes in enumerate(self.trace.side_nodes(np.arange(cells.sides), cells.sides)):
+            rises[side][:, nodes] = self.trace.slopes(t) * weights[:, None]
+        tests = np.einsum("cqd,cqe,caq->cdeaq", tangents, normals, basis[:, : table.shape[4]])
+        for c in range(self.components):
+            projected = basis.swapaxes(1, 2)[:, None] @ self.gradient[:, c]
+            missed = -np.einsum("cqd,cdqi->cqi", tangents * lengths, projected)
+            missed[:, :, c : self.boundary_size : self.components] += np.concatenate(rises)
+            table[:, c] += tests @ (missed / cells.area[:, None, None])[:, None, None]
+        return table
+
+    @cached_property
     def _normal_moments(self) -> Array:
         """The boundary terms of (29), for monomials up to degree k + 1."""
         return self.cells.normal_moments(self.trace, self.degree + 1)

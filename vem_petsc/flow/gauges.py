@@ -16,7 +16,8 @@ from vem_petsc.flow.steps.cell_terms import CellLoad, cell_blocks
 from vem_petsc.flow.wanted import Scalar
 from vem_petsc.forms import VALUE, Channel
 from vem_petsc.forms.batch import group_cells
-from vem_petsc.forms.points import CellPoints, FacetPoints, channel_table
+from vem_petsc.forms.facet_points import FacetPoints
+from vem_petsc.forms.points import CellPoints, channel_table
 from vem_petsc.mesh.point_location import point_locator
 from vem_petsc.parallel import collective, global_sum
 

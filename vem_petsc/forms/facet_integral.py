@@ -4,8 +4,8 @@ import numpy as np
 
 from vem_petsc.arrays import Array
 from vem_petsc.forms.batch import Batch
+from vem_petsc.forms.facet_points import FacetPoints
 from vem_petsc.forms.integral import Evaluation, Integral
-from vem_petsc.forms.points import FacetPoints
 
 
 def points_on_sides(
@@ -40,9 +40,7 @@ class FacetIntegral(Integral):
         rows = np.flatnonzero(chosen.any(axis=1))
         if len(rows) == 0:
             return None
-        t, weights = batch.edges.rule(self.quadrature_degree(batch))
-        points, real = points_on_sides(batch, chosen, t, rule=weights)
-        weights = points.weights((real[:, :, None] * weights).reshape(len(rows), -1))
+        points, weights = self._points(batch, chosen)
         on_edges = 0.0
         for (test, trial), node in self.terms.items():
             term = points.value(node) * weights
@@ -57,3 +55,9 @@ class FacetIntegral(Integral):
         result = np.zeros((len(batch.cells), *np.shape(on_edges)[1:]))
         result[rows] = on_edges
         return result
+
+    def _points(self, batch: Batch, chosen: Array) -> tuple[FacetPoints, Array]:
+        """Those on the chosen sides, and their weights."""
+        t, weights = self.edge_rule(batch)
+        points, real = points_on_sides(batch, chosen, t, rule=weights)
+        return points, points.weights((real[:, :, None] * weights).reshape(len(real), -1))

@@ -34,7 +34,7 @@ def _values(evaluation: Evaluation, integral: Integral, fields: list[Node]) -> I
     if not isinstance(integral, CellIntegral):
         assert region is not None
         if (chosen := region[batch.corners]).any():
-            t = batch.edges.rule(integral.quadrature_degree(batch))[0]
+            t = integral.edge_rule(batch)[0]
             yield from map(points_on_sides(batch, chosen, t)[0].value, fields)
     elif region is None or region[batch.cells].any():
         points = evaluation.points(integral.quadrature_degree(batch), False)

@@ -9,9 +9,10 @@ from scipy.sparse import csr_matrix
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.forms.batch import SomeBatches
 from vem_petsc.forms.facet_integral import points_on_sides
+from vem_petsc.forms.facet_points import FacetPoints
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.inner_sides import InnerSides
-from vem_petsc.forms.points import FacetPoints, Places, Value
+from vem_petsc.forms.points import Places, Value
 from vem_petsc.forms.terms import Channel
 from vem_petsc.mesh import MeshTags
 from vem_petsc.parallel import collective

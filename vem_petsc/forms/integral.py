@@ -71,6 +71,10 @@ class Integral(ABC):
         """That of its rule on these cells."""
         return self._choose_rule(batch.grade) + self.finer
 
+    def edge_rule(self, batch: Batch) -> tuple[Array, Array]:
+        """Its points and weights on [0, 1], if it is over these cells' sides."""
+        return batch.edges.rule(self.quadrature_degree(batch))
+
     @memoised
     def _choose_rule(self, grade: int) -> int:
         """Exact for polynomials; for other data, the same in a residual and in its Jacobian."""

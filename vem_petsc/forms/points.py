@@ -8,7 +8,6 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.element import LocalSpace
 from vem_petsc.element.polynomials import degree_for
-from vem_petsc.element.traces import Trace
 from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.cell_quantities import CELL_QUANTITIES
@@ -18,7 +17,6 @@ from vem_petsc.forms.lowering import channel_degree
 from vem_petsc.forms.options import MAX_QUADRATURE_DEGREE
 from vem_petsc.forms.protocols import DiscreteFunction
 from vem_petsc.forms.terms import VALUE, Channel
-from vem_petsc.geometry.edges import Edges
 from vem_petsc.memo import memoised
 
 Value: TypeAlias = Array | float
@@ -38,12 +36,14 @@ def channel_tables(space: LocalSpace, of_values: bool, energy: bool = False) -> 
 def channel_table(space: LocalSpace, channel: Channel, energy: bool = False) -> Array:
     """One of them, or a derivative of one."""
     table = channel_tables(space, channel.direction == VALUE, energy)[:, channel.position]
-    for direction in channel.further:
+    for order, direction in enumerate(channel.further):
         if table.shape[1] == 1:
             return np.zeros_like(table)
-        table = (
-            space.cells.gradients(degree_for(table.shape[1]))[:, direction].swapaxes(1, 2) @ table
-        )
+        if order == 0 and not energy:
+            table = space.hessian[:, channel.component, channel.direction, direction]
+        else:
+            slopes = space.cells.gradients(degree_for(table.shape[1]))
+            table = slopes[:, direction].swapaxes(1, 2) @ table
     return table
 
 
@@ -129,7 +129,7 @@ class Points(Places):
             return channel_table(self.template.space(element), channel, energy)
         kind, factor = channel.average
         if kind != "cell_avg":
-            raise _only_on_edges()
+            raise only_on_edges()
         points = self._averaging(factor, channel_degree(element, channel, self.batch.grade))
         table = channel_table(points.template.space(element), channel, energy)
         return points.weighted_mean(factor, table)[:, None]
@@ -158,7 +158,7 @@ class Points(Places):
                 return float(self.batch.corners.shape[1])
             case "cell_avg":
                 return self._averaging(node.operands[0]).mean(node.operands[0])[:, None]
-        raise _only_on_edges()
+        raise only_on_edges()
 
     def _dofs(self, function: DiscreteFunction) -> Array:
         if id(function) not in self._sources:
@@ -187,7 +187,8 @@ class Points(Places):
         return self._channels[key][channel.position]
 
 
-def _only_on_edges() -> InputError:
+def only_on_edges() -> InputError:
+    """The error for a quantity of an edge in a cell."""
     return InputError(
         "FacetNormal, FacetArea, facet_avg and their like exist only on edges: use ds or dS"
     )
@@ -261,83 +262,3 @@ class QuadraturePoints(Points):
             varies = value[0, 0] != value[0, -1] or (value != value[:, :1]).any()
             return None if varies else value[:, 0]
         return self.mean(node)
-
-
-class FacetPoints(CellPoints):
-    """Points on the sides of cells, where an element's trace gives a function's value.
-
-    Args:
-        batch: The cells.
-        corners: For each point, the corner at which its side starts.
-        t: The parameter on that side. Both broadcast to (cells, points).
-        rule: The weights on [0, 1], if the points are those of one rule, side after side.
-    """
-
-    def __init__(self, batch: Batch, corners: Array, t: Array, rule: Array | None = None) -> None:
-        self._rule = rule
-        self._side, self._t = corners - batch.corners[:, :1], t
-        self._rows = np.arange(len(corners))[:, None]
-        curved = batch.edges.curved[self._rows, self._side].any()
-        edges = batch.edges if curved else Edges(batch.edges.starts, batch.edges.ends)
-        self._edges = edges[
-            self._rows, np.broadcast_arrays(self._side, t)[0] if curved else self._side
-        ]
-        # Each point has its own edge, so each edge has one parameter.
-        self._on_own_edge = np.atleast_2d(t)[..., None]
-        x = self._edges.points(self._on_own_edge)[..., 0, :]
-        super().__init__(batch, np.moveaxis(x, -1, 0))
-
-    def weights(self, weights: Array) -> Array:
-        """Those for ∫ ds, from a weight on [0, 1] for each point."""
-        return self._edges.weights(self._on_own_edge, weights[..., None])[..., 0]
-
-    def table(self, element: Element, channel: Channel) -> Array:
-        """The channel of each shape function, of shape (cells, points, DoF)."""
-        if channel.average and channel.average.kind == "facet_avg":
-            table = self.table(element, channel._replace(average=None))
-            return self._side_means(self.full(channel.average.factor)[..., None] * table)
-        if element.trace is None or channel.direction != VALUE or channel.average:
-            table = self.polynomials(element, channel)
-            return self.basis(table.shape[1]).transpose(0, 2, 1) @ table
-        around = self.batch.corners.shape[1] * element.trace.per_corner * element.components
-        table = np.zeros((*self.x.shape[1:], around + element.interior_size(self.batch.grade)))
-        dofs = self._side_nodes(element.trace) * element.components + channel.component
-        np.put_along_axis(table, dofs, self._shapes(element.trace), axis=2)
-        return table
-
-    def _side_means(self, values: Array) -> Array:
-        """Of values (cells, points, n), at each point the mean over its side."""
-        if self._rule is None:
-            raise InputError("facet_avg has no values at points: integrate it with ds or dS")
-        count, size = len(values), len(self._rule)
-        weights = self.weights(np.resize(self._rule, values.shape[1])).reshape(count, -1, size, 1)
-        sums = (weights * values.reshape(*weights.shape[:3], -1)).sum(axis=2)
-        return np.repeat(sums / weights.sum(axis=2), size, axis=1)
-
-    @memoised
-    def _shapes(self, trace: Trace) -> Array:
-        return trace.basis(self._t)
-
-    @cached_property
-    def _normals(self) -> Array:
-        return self._edges.normals(self._on_own_edge)[..., 0, :]
-
-    def _side_nodes(self, trace: Trace) -> Array:
-        return trace.side_nodes(self._side, self.batch.corners.shape[1])
-
-    def _leaf(self, node: Node) -> Value:
-        if node.kind == "normal":
-            return self._normals[..., node.detail]
-        if node.kind == "facet_avg":
-            return self._side_means(self.full(node.operands[0])[..., None])[..., 0]
-        if node.kind == "facet_length":
-            return self.batch.edges.lengths[self._rows, self._side]
-        return super()._leaf(node)
-
-    def _function(self, function: DiscreteFunction, channel: Channel) -> Array:
-        element = function.ufl_element()
-        if element.trace is None or channel.direction != VALUE:
-            return super()._function(function, channel)
-        dofs = self._side_nodes(element.trace) * element.components + channel.component
-        nodal = self._dofs(function)[self._rows[..., None], dofs]
-        return (self._shapes(element.trace) * nodal).sum(axis=-1)

@@ -10,11 +10,12 @@ from ufl.domain import extract_domains
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch, batches, group_cells
+from vem_petsc.forms.facet_points import FacetPoints
 from vem_petsc.forms.form import common_mesh, highest_degrees, sources, spaces_of
 from vem_petsc.forms.graph import ZERO
 from vem_petsc.forms.integral import Evaluation
 from vem_petsc.forms.lowering import lower, on_grade
-from vem_petsc.forms.points import CellPoints, FacetPoints, Places
+from vem_petsc.forms.points import CellPoints, Places
 from vem_petsc.forms.terms import PLAIN
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
