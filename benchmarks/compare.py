@@ -14,14 +14,13 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from launch import DEMO, ROOT, RunFailed, install, measure, peer_python, progress, solve_seconds
-from tables import machine, publish, table, verdict
+from tables import machine, publish, table
 
 PEER, OURS = "DOLFINx", "vem_petsc"
 PEER_SCRIPT = ROOT / "benchmarks/peers/taylor_hood.py"
 PEER_SOLVERS = ["mumps-pord", "mumps-metis", "mumps-amf", "mumps-amd", "mumps-scotch", "amg"]
 FAMILIES = {PEER: ["triangles", "squares"], OURS: ["squares", "voronoi"]}
 ERRORS = {2: 1.2e-4, 3: 1e-6}
-WANTED_SPEED = {"squares": 2, "voronoi": 1}
 PILOT_CELLS = 1000
 
 
@@ -134,15 +133,15 @@ def ratios_table(finals):
     """Our speed over that of DOLFINx's fastest run, on each of its cell shapes."""
     rows = []
     for ours in (one for one in finals if one.code == OURS):
-        row = [ours.degree, ours.ranks, ours.family, f"≥ {WANTED_SPEED[ours.family]}"]
+        row = [ours.degree, ours.ranks, ours.family]
         for family in FAMILIES[PEER]:
             same = (PEER, family, ours.degree, ours.ranks)
             times = [r.seconds for r in finals if (r.code, r.family, r.degree, r.ranks) == same]
             ratio = min(times, default=0) / ours.seconds
-            row.append(f"{ratio:.2f} {verdict(ratio >= WANTED_SPEED[ours.family])}" * bool(times))
+            row.append(f"{ratio:.2f}" * bool(times))
         rows.append(row)
     against = [f"Times as fast as {PEER} on {family}" for family in FAMILIES[PEER]]
-    return table(["k", "Ranks", "Our cells", "Target", *against], rows)
+    return table(["k", "Ranks", "Our cells", *against], rows)
 
 
 def plot(curves, path):

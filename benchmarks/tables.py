@@ -8,16 +8,11 @@ from pathlib import Path
 from launch import ROOT, progress
 
 PAGE = ROOT / "docs/performance.md"
-FAIL = "**fail**"
 
 
 def table(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def verdict(met):
-    return "pass" if met else FAIL
 
 
 def machine():

@@ -1,6 +1,7 @@
-"""Measures memory, scale and robustness against their targets, as Markdown tables.
+"""Measures memory, scale and robustness, as Markdown tables.
 
-The exit status is 1 if a target is missed. PETSc options after `--` go to every run.
+Missed targets are listed after the tables, and make the exit status 1. PETSc options after `--`
+go to every run.
 """
 
 import argparse
@@ -10,7 +11,7 @@ import sys
 from pathlib import Path
 
 from launch import DEMO, ROOT, RunFailed, measure, progress, solve_seconds
-from tables import FAIL, machine, publish, table, verdict
+from tables import machine, publish, table
 
 MULTIGRID = ["-vem_solver", "multigrid", "-ksp_rtol", "1e-10"]
 DIVERGENCE = 1e-11
@@ -23,7 +24,11 @@ class Bench:
 
     def __init__(self, args):
         self.args = args
+        self.missed = []
         self._known = {}
+
+    def expect(self, met, target):
+        self.missed += [] if met else [str(target)]
 
     def cells(self, count):
         return round(count * self.args.scale)
@@ -47,11 +52,10 @@ def memory(bench):
     peak = {n: bench.demo(100_000, *MULTIGRID, ranks=n)["peak_memory_mb"] for n in (1, 8)}
     above = {n: peak[n] - bench.problem("idle", ranks=n)["memory"] for n in peak}
     share = above[8] / above[1]
-    rows = [
-        [1, f"{peak[1]:.0f}", f"{above[1]:.0f}", "peak ≤ 1300", verdict(peak[1] <= 1300)],
-        [8, f"{peak[8]:.0f}", f"{above[8]:.0f} ({share:.2f})", "≤ 0.20", verdict(share <= 0.2)],
-    ]
-    return table(["Ranks", "Peak MB, largest rank", "Above idle", "Target", ""], rows)
+    bench.expect(peak[1] <= 1300, "at most 1300 MB on one rank")
+    bench.expect(share <= 0.2, "at most a fifth of that on each of 8")
+    rows = [[n, f"{peak[n]:.0f}", f"{above[n]:.0f}"] for n in peak]
+    return table(["Ranks", "Peak MB, largest rank", "Above idle"], rows)
 
 
 def million(bench):
@@ -61,17 +65,17 @@ def million(bench):
         "µs a cell": lambda run: 1e6 * solve_seconds(run) / run["cells"],
         "kB a cell": lambda run: 1024 * run["ranks"] * run["peak_memory_mb"] / run["cells"],
     }
-    rows = [["unknowns", f"{small['unknowns']:,}", f"{large['unknowns']:,}", "", ""]]
+    rows = [["unknowns", f"{small['unknowns']:,}", f"{large['unknowns']:,}"]]
     for name, of in measures.items():
-        values = f"{of(small):.1f}", f"{of(large):.1f}"
-        rows.append([name, *values, "≤ 1.5 times", verdict(of(large) <= 1.5 * of(small))])
+        rows.append([name, f"{of(small):.1f}", f"{of(large):.1f}"])
+        bench.expect(of(large) <= 1.5 * of(small), f"at most 1.5 times the {name}")
     counts = small["iterations"], large["iterations"]
-    rows.append(["iterations", *counts, "≤ 5 more", verdict(counts[1] <= counts[0] + 5)])
+    rows.append(["iterations", *counts])
+    bench.expect(counts[1] <= counts[0] + 5, "at most 5 more iterations")
     shares = [run["seconds"]["mesh"] / solve_seconds(run) for run in (small, large)]
-    rows.append(
-        ["mesh / solve time", *(f"{s:.2f}" for s in shares), "< 1", verdict(max(shares) < 1)]
-    )
-    return table(["", f"{small['cells']:,} cells", f"{large['cells']:,} cells", "Target", ""], rows)
+    rows.append(["mesh / solve time", *(f"{s:.2f}" for s in shares)])
+    bench.expect(max(shares) < 1, "meshing faster than solving")
+    return table(["", f"{small['cells']:,} cells", f"{large['cells']:,} cells"], rows)
 
 
 def speedup(bench):
@@ -81,8 +85,9 @@ def speedup(bench):
         runs = [bench.demo(100_000, "--family", family, ranks=n, again=True) for n in (1, 2) * 3]
         one, two = (min(map(solve_seconds, runs[first::2])) for first in (0, 1))
         row = [f"{runs[0]['cells']:,} {family}", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
-        rows.append([*row, "≥ 1.6", verdict(one >= 1.6 * two)])
-    return table(["Cells", "Seconds, 1 rank", "2 ranks", "Speed-up", "Target", ""], rows)
+        rows.append(row)
+        bench.expect(one >= 1.6 * two, f"1.6 times as fast on two ranks, on {family}")
+    return table(["Cells", "Seconds, 1 rank", "2 ranks", "Speed-up"], rows)
 
 
 def iterations(bench):
@@ -100,13 +105,14 @@ def iterations(bench):
         try:
             found = bench.problem(name, *size, *MULTIGRID, ranks=ranks)
         except RunFailed as error:
-            progress(str(error))
-            rows.append([*row, "failed", most, "", FAIL])
+            bench.expect(False, error)
+            rows.append([*row, "failed", ""])
             continue
         row[1] = f"{found['cells']:,} {family}"
         met = found["iterations"] <= most and found["divergence"] <= DIVERGENCE
-        rows.append([*row, found["iterations"], most, f"{found['divergence']:.0e}", verdict(met)])
-    header = ["Problem", "Cells", "k", "Ranks", "Iterations", "At most", "‖div u‖ / ‖∇u‖", ""]
+        bench.expect(met, f"at most {most} iterations, and no divergence: {row}")
+        rows.append([*row, found["iterations"], f"{found['divergence']:.0e}"])
+    header = ["Problem", "Cells", "k", "Ranks", "Iterations", "‖div u‖ / ‖∇u‖"]
     return table(header, rows)
 
 
@@ -122,16 +128,17 @@ def convection(bench):
         try:
             found = bench.run(ROOT / "benchmarks/convection.py", *case, "--most", most, ranks=ranks)
         except RunFailed as error:
-            progress(str(error))
-            rows.append([name, f"{case[-1]:,} {family}", ranks, "failed", most, *[""] * 4, FAIL])
+            bench.expect(False, error)
+            rows.append([name, f"{case[-1]:,} {family}", ranks, "failed", *[""] * 4])
             continue
-        row = [name, f"{found['cells']:,} {family}", ranks, found["iterations"], most]
+        row = [name, f"{found['cells']:,} {family}", ranks, found["iterations"]]
         # Ranks that wait for each other use the processor too.
         cost = f"{1e3 * found['seconds'] / found['cells']:.2f}" if ranks == 1 else ""
         row += [found["newton"], cost, f"{found['memory']:.0f}", f"{found['divergence']:.0e}"]
-        rows.append([*row, verdict(found["divergence"] <= DIVERGENCE)])
-    header = ["Problem", "Cells", "Ranks", "Iterations", "At most", "Newton steps", "ms a cell"]
-    return table([*header, "Peak MB a rank", "‖div u‖ / ‖∇u‖", ""], rows)
+        rows.append(row)
+        bench.expect(found["divergence"] <= DIVERGENCE, f"no divergence: {row[:3]}")
+    header = ["Problem", "Cells", "Ranks", "Iterations", "Newton steps", "ms a cell"]
+    return table([*header, "Peak MB a rank", "‖div u‖ / ‖∇u‖"], rows)
 
 
 def units(bench):
@@ -146,8 +153,9 @@ def units(bench):
             gap /= max(map(abs, first))
             met = gap <= 1e-8 and run["iterations"] <= min(counts) + 3
             row = [recipe, *(f"{scale:g}" for scale in scales), run["iterations"], f"{gap:.0e}"]
-            rows.append([*row, verdict(met)])
-    header = ["Recipe", "Length", "Viscosity", "Speed", "Iterations", "Change in scaled u, p", ""]
+            rows.append(row)
+            bench.expect(met, f"the same answer, within 3 iterations: {row[:4]}")
+    header = ["Recipe", "Length", "Viscosity", "Speed", "Iterations", "Change in scaled u, p"]
     return table(header, rows)
 
 
@@ -168,13 +176,14 @@ def meshes(bench):
             found = bench.problem("standard", "--mesh", path, ranks=bench.args.ranks)
             solved.setdefault(found["recipe"], []).append(found)
         except RunFailed as error:
-            progress(str(error))
-            rows.append([f"failed: {path.name}", 1, "", "", FAIL])
+            bench.expect(False, error)
+            rows.append([f"failed: {path.name}", 1, "", ""])
     for recipe, runs in solved.items():
         counts, worst = [run["iterations"] for run in runs], max(run["divergence"] for run in runs)
-        row = [recipe, len(runs), f"{min(counts)} to {max(counts)}", f"{worst:.0e}"]
-        rows.append([*row, verdict(worst <= DIVERGENCE)])
-    return table(["Recipe chosen", "Meshes", "Iterations", "Largest ‖div u‖ / ‖∇u‖", ""], rows)
+        span = " to ".join(map(str, sorted({min(counts), max(counts)})))
+        rows.append([recipe, len(runs), span, f"{worst:.0e}"])
+        bench.expect(worst <= DIVERGENCE, f"no divergence with the recipe {recipe}")
+    return table(["Recipe chosen", "Meshes", "Iterations", "Largest ‖div u‖ / ‖∇u‖"], rows)
 
 
 def thin(bench):
@@ -190,15 +199,18 @@ def thin(bench):
         try:
             return bench.problem("standard", "--mesh", path, *options, ranks=ranks)["iterations"]
         except RunFailed as error:
-            return "no convergence" if "ConvergenceError" in str(error) else FAIL
+            bench.expect("ConvergenceError" in str(error), error)
+            return "no convergence" if "ConvergenceError" in str(error) else "failed"
 
     chosen = [path for path in mesh_files(bench) if path.name.startswith(THIN_MESHES)]
     rows = []
     for path in chosen:
         spread = count(path, ways["multigrid"], ranks=8)
-        met = verdict(isinstance(spread, int) and spread <= 60)
-        rows.append([path.stem, *(count(path, way) for way in ways.values()), spread, met])
-    return table(["Mesh", *ways, "multigrid, 8 ranks", ""], rows)
+        bench.expect(
+            isinstance(spread, int) and spread <= 60, f"at most 60 iterations: {path.stem}"
+        )
+        rows.append([path.stem, *(count(path, way) for way in ways.values()), spread])
+    return table(["Mesh", *ways, "multigrid, 8 ranks"], rows)
 
 
 def rounds(bench):
@@ -206,11 +218,12 @@ def rounds(bench):
     count = max(5, bench.cells(2500))
     samples = bench.run(ROOT / "benchmarks/rounds.py", "--rounds", count, ranks=2)
     _, first_memory, first_count = samples[0]
-    rows = [
-        [done, f"{used:.1f}", live, verdict(used < first_memory + 5 and live < first_count + 50)]
-        for done, used, live in samples
-    ]
-    return table(["Rounds", "Resident MB", "Communicators", ""], rows)
+    for done, used, live in samples:
+        bench.expect(
+            used < first_memory + 5 and live < first_count + 50, f"no leak by round {done}"
+        )
+    rows = [[done, f"{used:.1f}", live] for done, used, live in (samples[0], samples[-1])]
+    return table(["Rounds", "Resident MB", "Communicators"], rows)
 
 
 TARGETS = {
@@ -237,18 +250,17 @@ def main():
     if {"meshes", "thin"} & set(args.names) and not (args.meshes and args.meshes.is_dir()):
         parser.error("`meshes` and `thin` need --meshes FOLDER")
 
-    bench, missed = Bench(args), False
+    bench = Bench(args)
     for name in args.names:
         try:
             text = f"`{command(name, args)}` on {machine()}:\n\n{TARGETS[name](bench)}"
         except RunFailed as error:
-            text = f"{name}: {FAIL}\n{error}"
-        else:
-            if args.write:
-                publish(name, text)
+            bench.expect(False, error)
+            continue
+        if args.write:
+            publish(name, text)
         print(f"{text}\n", flush=True)
-        missed |= FAIL in text
-    sys.exit(missed)
+    sys.exit("\n".join(f"Missed: {target}" for target in bench.missed) or 0)
 
 
 def command(name, args):
