@@ -8,6 +8,7 @@ import functools
 import importlib
 import inspect
 import re
+from unittest import mock
 
 import launch
 import numpy as np
@@ -16,12 +17,12 @@ import ufl
 from launch import ROOT
 from mpi4py import MPI
 
-from vem_petsc import fem, flow, io, mesh
+from vem_petsc import demo, fem, flow, io, mesh
 
 pytestmark = pytest.mark.serial
 
 MODULES = ["", ".mesh", ".fem", ".fem.petsc", ".io", ".flow", ".dolfinx", ".log"]
-MODULES += [".common", ".geometry", ".io.gmsh", ".plot"]
+MODULES += [".common", ".geometry", ".io.gmsh", ".plot", ".demo"]
 PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
 # Functions make these, and their constructors are private.
 TYPES = {"DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
@@ -58,7 +59,10 @@ def samples(tmp_path_factory):
     stokes = flow.Stokes(msh, boundary=walls)
     stepper = flow.TimeStepper(stokes, 0.1)
     np.save(folder / "channel.npy", [[0, 0], [1, 1]])
+    with mock.patch("sys.argv", ["demo", "--cells", "4"]):
+        run = demo.StokesRun("")
     made = [
+        run,
         mesh.Image(folder / "channel.npy"),
         *(msh, msh.facet_tags, V, w, fem.Constant(msh, 1), fem.Field(msh, lambda x: x[0])),
         *(mesh.Disk((0, 0), 1), mesh.Rectangle((0, 0), (1, 1))),

@@ -1,4 +1,10 @@
-"""Divergence-free virtual elements for incompressible flow on polygons."""
+"""Divergence-free virtual elements for incompressible flow on polygons.
+
+Attributes:
+    __version__: The version, as a string.
+    default_real_type: `numpy.float64`.
+    default_scalar_type: `numpy.float64`.
+"""
 
 import importlib
 from types import ModuleType
@@ -20,10 +26,11 @@ __all__ = [
 ]
 
 default_real_type = default_scalar_type = _np.float64
+_MODULES = ("mesh", "fem", "io", "flow", "dolfinx", "log", "common", "geometry", "plot", "demo")
 
 
 def __getattr__(name: str) -> ModuleType:
     """Import a public subpackage when it is first used, as in `vem_petsc.mesh`."""
-    if name in ("mesh", "fem", "io", "flow", "dolfinx", "log", "common", "geometry", "plot"):
+    if name in _MODULES:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -55,6 +55,7 @@ class Picture:
 
     Attributes:
         edges: Chords (n, 2, 2), of which a curved edge has several.
+        bold_edges: Whether they stand out against a field, or only show through it.
         lines: An image of a velocity for streamlines, or of a scalar for contours.
     """
 
@@ -62,6 +63,7 @@ class Picture:
     panels: list[Panel]
     edges: Array
     edge_count: int
+    bold_edges: bool
     outline: Array
     lines: Array | None
     levels: int | Sequence[float] | None
@@ -119,7 +121,8 @@ class Picture:
             self.tags.paint(axes, window)
         crowding = self.edge_count / panel.values.size
         thickness = float(np.clip(0.05 / math.sqrt(crowding or 1), 0.15, 0.7))
-        colour, alpha = ("#1d3557", 0.9) if panel.is_mesh else ("black", 0.14)
+        over_a_field = "black", 0.55 if self.bold_edges else 0.14
+        colour, alpha = ("#1d3557", 0.9) if panel.is_mesh else over_a_field
         edges = LineCollection(self.edges, linewidths=thickness, color=colour, alpha=alpha)
         axes.add_collection(edges)
         if with_lines and self.lines is not None:

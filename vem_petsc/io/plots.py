@@ -50,7 +50,8 @@ def plot(
         levels: The values of those contours, or about how many to draw.
         title: Stands above the panels.
         mesh: The mesh, for expressions that do not name one.
-        edges: Whether to draw the cells' edges. By default they are if they can be told apart.
+        edges: Whether to draw the cells' edges. By default they are drawn faintly, if they can be
+            told apart.
         cmap: A Matplotlib colour map. By default a field that changes sign gets a diverging one.
         limits: The window (xmin, xmax, ymin, ymax) to show, instead of the whole mesh. The
             pixels, the streamlines and the colours are then those of the window alone.
@@ -95,7 +96,7 @@ def plot(
     with collective(msh.comm):
         if msh.comm.rank == 0:
             picture = Picture(
-                raster, panels, inner, count, outline, lines, levels, title, cmap, tags
+                raster, panels, inner, count, bool(edges), outline, lines, levels, title, cmap, tags
             )
             picture.save(file)
 

@@ -5,6 +5,7 @@ import math
 import os
 import resource
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -96,3 +97,9 @@ def _lines(path: Path) -> list[str]:
     with suppress(OSError):
         return path.read_text(errors="replace").splitlines()
     return []
+
+
+def peak_memory_mb(comm: MPI.Comm) -> float:
+    """The most that any one rank has held. Collective."""
+    units = 2**20 if sys.platform == "darwin" else 2**10
+    return comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units, op=MPI.MAX)
