@@ -1,7 +1,7 @@
 # DATA names a folder with the public meshes and examples; what needs it is skipped without it.
 DATA ?=
 
-.PHONY: demo test benchmark setup
+.PHONY: demo test docs benchmark setup
 
 demo: setup
 	$$(command -v .venv/bin/mpirun || command -v .venv/bin/mpiexec || echo srun) -n 8 \
@@ -10,6 +10,10 @@ demo: setup
 # `make test DOLFINX=no` leaves out the second leg, which installs DOLFINx in .venv-dolfinx.
 test: setup
 	bash ci/check.sh $(if $(DATA),--data="$(abspath $(DATA))")
+
+# Builds the manual in site/. A broken link or an undescribed public name is an error.
+docs: setup
+	.venv/bin/mkdocs build
 
 # Installs the peers in .venv-ngsolve and .venv-dolfinx, and rewrites the table of whole jobs.
 benchmark: setup

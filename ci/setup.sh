@@ -92,7 +92,7 @@ base=$("$python" -c 'import sys; print(sys.executable)')
 rm -rf .venv
 "$base" -m venv .venv
 PYTHONPATH=$search_path "$base" ci/link_petsc.py .venv
-.venv/bin/python -m pip install --quiet --constraint .venv/constraints.txt --editable '.[test]'
+.venv/bin/python -m pip install --quiet --constraint .venv/constraints.txt --editable '.[test,docs]'
 .venv/bin/python $probe
 echo "$wanted" >.venv/.ready
 echo "Ready. Activate it with: source .venv/bin/activate"

@@ -8,9 +8,11 @@ import launch
 import pytest
 from launch import ROOT
 
+import vem_petsc
+
 pytestmark = pytest.mark.serial
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 
 
@@ -55,6 +57,17 @@ def test_toml_blocks_parse_and_whole_cases_are_solved(text, tmp_path):
     if {"mesh", "boundary"} <= tomllib.loads(text).keys():
         (tmp_path / "case.toml").write_text(text)
         launch.run(1, "-m", "vem_petsc", "solve", "case.toml", cwd=tmp_path)
+
+
+def test_the_gallery_shows_every_demo():
+    gallery = (ROOT / "docs/gallery.md").read_text()
+    shown = set(re.findall(r"demos/(\w+\.py)`\n\n!\[", gallery))
+    assert shown == {path.name for path in (ROOT / "demos").glob("*.py")}
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    assert f"\nversion: {vem_petsc.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\n## {vem_petsc.__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
 
 
 def anchors(page):

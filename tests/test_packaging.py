@@ -14,7 +14,9 @@ from launch import ROOT
 
 pytestmark = pytest.mark.serial
 
-NOT_SOURCES = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "results")
+NOT_SOURCES = shutil.ignore_patterns(
+    ".*", "__pycache__", "*.egg-info", "build", "dist", "results", "site"
+)
 
 
 def call(*command, cwd):

@@ -26,6 +26,7 @@ class Geometry:
     """The coordinates that go with a topology. Making one is collective.
 
     Attributes:
+        dim: 2.
         points: Those (n, 2) of the vertices.
         input_global_indices: A label for each, the same on every rank that holds it.
         curves: The shapes of the curved sides, by their corners.

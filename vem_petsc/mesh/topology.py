@@ -81,6 +81,7 @@ class Topology:
     """Vertices (dimension 0), facets (1) and cells (2). In each, the owned ones come first.
 
     Attributes:
+        dim: 2.
         index_maps: The global numbers of each dimension.
         corners: The cells' vertices and facets.
         facet_vertices: The two ends of each facet, in a direction that all ranks agree on.
