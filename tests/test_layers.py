@@ -8,8 +8,8 @@ from launch import ROOT
 
 pytestmark = pytest.mark.serial
 ORDER = """
-    _version errors fixed memo arrays graphs log parallel common geometry element mesh forms
-    assembly solvers fem io plot flow dolfinx demo cli
+    _version errors lacking fixed memo arrays graphs log parallel common geometry element mesh
+    forms assembly solvers fem io plot flow dolfinx demo cli
 """
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

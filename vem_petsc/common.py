@@ -9,6 +9,7 @@ from datetime import timedelta
 from typing import Any, Self
 
 from vem_petsc.errors import InputError
+from vem_petsc.lacking import explain_lacking
 from vem_petsc.parallel import MPI
 
 __all__ = ["Reduction", "Timer", "list_timings", "timed", "timing"]
@@ -134,3 +135,6 @@ def list_timings(comm: MPI.Comm, reduction: Reduction = Reduction.max) -> None:
     for task in tasks:
         runs, seconds = zip(*(logged[task] for logged in ranks if task in logged), strict=True)
         print(f"{task:<{width}}  {join(runs):>8g}  {join(seconds):>12.6f}")
+
+
+explain_lacking(__name__)

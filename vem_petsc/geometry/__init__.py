@@ -7,6 +7,9 @@ when first asked for, which no module of the library does.
 import importlib
 from typing import Any
 
+from vem_petsc.geometry.box_tree import BoundingBoxTree
+from vem_petsc.lacking import explain_lacking
+
 __all__ = [
     "BoundingBoxTree",
     "PointOwnershipData",
@@ -27,3 +30,6 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = "point_ownership" if "ownership" in name.lower() else "collisions"
     return getattr(importlib.import_module(f"vem_petsc.mesh.{home}"), name)
+
+
+explain_lacking(__name__, BoundingBoxTree)

@@ -9,6 +9,7 @@ from vem_petsc.io.plots import plot
 from vem_petsc.io.vtk_file import VTKFile
 from vem_petsc.io.vtx_writer import VTXMeshPolicy, VTXWriter
 from vem_petsc.io.xdmf.file import XDMFFile
+from vem_petsc.lacking import explain_lacking
 
 __all__ = [
     "VTKFile",
@@ -23,3 +24,5 @@ __all__ = [
     "write_json",
     "write_mesh",
 ]
+
+explain_lacking(__name__, VTKFile, XDMFFile)

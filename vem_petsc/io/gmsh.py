@@ -13,6 +13,7 @@ from vem_petsc.io.atomic import refusing
 from vem_petsc.io.formats import gmsh
 from vem_petsc.io.formats.elements import joined
 from vem_petsc.io.paths import StrPath, user_path
+from vem_petsc.lacking import explain_lacking
 from vem_petsc.mesh import Mesh, MeshTags, meshtags
 from vem_petsc.mesh.generation.from_elements import as_given
 from vem_petsc.mesh.kinds import check_plane
@@ -163,3 +164,6 @@ def _content(model: Any) -> gmsh.Model:
     return gmsh.Model(
         np.asarray(numbers, dtype=np.int64)[order], points, listed, entities, names, []
     )
+
+
+explain_lacking(__name__)

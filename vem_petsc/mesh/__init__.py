@@ -1,6 +1,7 @@
 """Meshes of polygons: generators, domains, tags, and selection by position."""
 
 from vem_petsc.geometry.domains import Disk, Domain, Polygon, Rectangle, Spline
+from vem_petsc.lacking import explain_lacking
 from vem_petsc.mesh.entities import (
     compute_incident_entities,
     compute_midpoints,
@@ -13,6 +14,7 @@ from vem_petsc.mesh.generation.from_arrays import from_polygons
 from vem_petsc.mesh.generation.from_elements import create_cell_partitioner, create_mesh
 from vem_petsc.mesh.generation.structured import create_rectangle, create_unit_square
 from vem_petsc.mesh.generation.voronoi import create_voronoi
+from vem_petsc.mesh.geometry import Geometry
 from vem_petsc.mesh.ghosts import ghost_layer
 from vem_petsc.mesh.image import Image
 from vem_petsc.mesh.kinds import CellType, DiagonalType, GhostMode, RefinementOption
@@ -28,6 +30,7 @@ from vem_petsc.mesh.refinement.parents import transfer_meshtag
 from vem_petsc.mesh.refinement.refine import refine, uniform_refine
 from vem_petsc.mesh.submesh import EntityMap, create_submesh, transfer_meshtags_to_submesh
 from vem_petsc.mesh.tags import MeshTags
+from vem_petsc.mesh.topology import Topology
 
 __all__ = [
     "CellType",
@@ -67,3 +70,6 @@ __all__ = [
     "transfer_meshtags_to_submesh",
     "uniform_refine",
 ]
+
+
+explain_lacking(__name__, Geometry, Topology)

@@ -1,0 +1,64 @@
+"""Each name in the table of what the library lacks raises its advice, which the manual repeats."""
+
+import functools
+import importlib
+import pickle
+import re
+
+import pytest
+from dolfinx_samples import samples
+from launch import ROOT
+
+import vem_petsc
+from vem_petsc.lacking.table import LACKING
+
+pytestmark = pytest.mark.serial
+
+ROWS = [(owner, *row) for owner, rows in LACKING.items() for row in rows.items()]
+
+
+@pytest.fixture(scope="module")
+def instances(tmp_path_factory):
+    return samples(vem_petsc, tmp_path_factory.mktemp("lacking"))
+
+
+def test_every_way_to_ask_for_a_name_gives_the_advice(instances):
+    for owner, names, advice in ROWS:
+        module, said = f"vem_petsc.{owner}".rstrip("."), re.escape(advice.replace("`", ""))
+        thing = instances[owner] if owner in instances else importlib.import_module(module)
+        for name in names.split():
+            with pytest.raises(AttributeError, match=f"{name}. {said}"):
+                getattr(thing, name)
+            if owner not in instances:
+                with pytest.raises(ImportError, match=said):
+                    exec(f"from {module} import {name}")
+
+
+def test_a_lacking_module_gives_it_too():
+    with pytest.raises(ModuleNotFoundError, match=r"Use fem\.petsc\.NonlinearProblem"):
+        from vem_petsc.nls.petsc import NewtonSolver  # noqa: F401
+    with pytest.raises(ModuleNotFoundError, match=r"Use io\.VTKFile"):
+        import vem_petsc.io.vtkhdf  # noqa: F401
+
+
+def test_other_names_fail_as_python_has_it(instances):
+    with pytest.raises(AttributeError, match=r"module 'vem_petsc\.mesh' has no attribute 'create'"):
+        _ = vem_petsc.mesh.create
+    with pytest.raises(AttributeError, match="'Geometry' object has no attribute 'y'"):
+        _ = instances["mesh.Geometry"].y
+    assert pickle.loads(pickle.dumps(instances["geometry.BoundingBoxTree"])).dim == 2
+
+
+def test_the_advice_names_what_exists():
+    modules = "fem|mesh|io|la|geometry"
+    for path in re.findall(rf"`((?:{modules})(?:\.\w+)+)", " ".join(row[2] for row in ROWS)):
+        functools.reduce(getattr, path.split("."), vem_petsc)
+
+
+def test_the_manual_has_the_same_rows():
+    section = (ROOT / "docs/fenicsx.md").read_text().split("\n## What is lacking\n")[1]
+    rows = re.findall(r"(?m)^\| `(\S+)` \| (.*) \| (.*) \|$", section.split("\n## ")[0])
+    assert rows == [
+        (owner or "dolfinx", ", ".join(f"`{name}`" for name in names.split()), advice)
+        for owner, names, advice in ROWS
+    ]
