@@ -57,6 +57,18 @@ def test_an_airfoil_has_its_area_and_its_trailing_edge(tmp_path, layout, last, c
         assert (read(tmp_path, "again.DAT", resave(layout(y))).knots == wing.knots).all(), change
 
 
+@pytest.mark.parametrize("head", ["", "0012 section\n", "Ours\nNACA 0012\n", "A\n-2 3 -2.5 3.5\n"])
+def test_what_stands_before_an_airfoil_is_skipped(tmp_path, head):
+    points = selig(naca0012(-0.1015)[0]).partition("\n")[2]
+    assert len(read(tmp_path, "wing.dat", head + points).knots) == 81
+
+
+def test_an_airfoil_that_starts_at_its_nose_has_its_corners_at_the_tail(tmp_path):
+    y = naca0012(-0.1015)[0]
+    wing = read(tmp_path, "wing.dat", lines(X, y) + lines(X[::-1], -y[::-1]))
+    assert wing.knots[wing.corners].real.tolist() == [1, 1]
+
+
 @pytest.mark.parametrize("layout", [selig, lednicer])
 def test_a_truncated_airfoil_is_refused(tmp_path, layout):
     whole = layout(naca0012(-0.1036)[0]).splitlines()
@@ -73,6 +85,8 @@ def test_a_truncated_airfoil_is_refused(tmp_path, layout):
         "# x, y, d\n1,-2,1\n4.5,6,2.5\n",
         "x,y,r,Remarks\n1,-2,0.5,small\n4.5,6,1.25,\n",
         "1 -2 0,5\n4,5 6 1,25",
+        "x;y;r\n[mm];[mm];[mm]\n1,000;-2,000;0,500\n4,500;6,000;1,250\n",
+        "1.000,-2.000,0.500\n4.500,6.000,1.250\n",
         "Grains, 2026\n\nname;R (mm);X (mm);Y (mm);\na;0,5;1;-2;\n;;;;\nb;1,25;4,5;6;\n",
         '# by hand\n"x"\t"y"\t"diameter"\n1\t−2\t1\n4.5\t6\t2.5D0\n',
         ',x,y,radius\n0,1,-2,"0,5"\n1,4.5,6,1.25\n',
@@ -83,7 +97,10 @@ def test_discs_as_people_save_them(tmp_path, content):
     assert [(disc.centre, disc.radius) for disc in discs] == [(1 - 2j, 0.5), (4.5 + 6j, 1.25)]
 
 
-@pytest.mark.parametrize("content", ["x,y\n0,0\n2,0\n0,3\n", "0,0,0\n2,0,0\n0,3,0\n0,0,0\n"])
+@pytest.mark.parametrize(
+    "content",
+    ["x,y,Remarks\n0,0,apex\n2,0\n0,3,\n", "0,0\n2.000,0\n0,3.000", "0,0,0\n2,0,0\n0,3,0\n0,0,0\n"],
+)
 def test_an_outline(tmp_path, content):
     assert find_outlines(read(tmp_path, "outline.csv", content))[0].area == approx(3)
 
@@ -99,6 +116,12 @@ def test_an_outline(tmp_path, content):
         ("a.csv", "x,y,r\n0,0,-1\n", "radius must be a positive number"),
         ("a.csv", "x,y,r\n#VALUE!,0,1\n3,0,1\n", "line 2: expected a number, found '#VALUE!'"),
         ("a.csv", "O.5,0,1\n3,0,1\n", "line 1: expected a number, found 'O.5'"),
+        ("a.csv", 'x,y\n0,0\n"2,500",0\n0,3\n', "line 3: '2,500' may be 2500 or a thousandth"),
+        ("a.csv", "x;y\n0;0\n2.500;0\n0;3\n", "line 3: '2.500' may be 2500"),
+        ("a.csv", "0,5\t1.500\t1\n", "line 1: '1.500' may be 1500"),
+        ("a.csv", "```\n0,0,1\n```\n", "line 3: expected 3 numbers, found 1"),
+        ("a.dat", "wing\n1 ......\n0.5 0.1\n0 0\n0.5 -0.1\n1 0\n", "line 2: expected a number"),
+        ("a.dat", "1 0\n0 0.1\n0 0\n1 0\n999.0 999.0\n2 0\n1.1 0\n2 0\n", "several airfoils"),
         ("a.csv", "x,y,r\n", "no numbers follow"),
         ("a.csv", "\n", "empty"),
         ("a.step", "ISO", "unsupported"),

@@ -19,11 +19,16 @@ from vem_petsc.parallel import MPI, warn
 _CLOSED = 2e-5
 # A nose that turns by more at one point is a wedge.
 _WEDGE = np.radians(150)
+# Points that turn by less between their last step and their first start at no trailing edge.
+_ROUND = np.radians(90)
 # What a column may be called, by the first word of its heading.
 _COLUMNS = {"x": "x", "y": "y", "r": "r", "radius": "r", "d": "d", "diameter": "d"}
 # A spreadsheet's #N/A or #VALUE! is no comment, nor are the headings of numpy.savetxt.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
 _COMMENTED_HEADINGS = re.compile(r"(?im)^ *#(?= *x\b[^,;\s]*(?: *[(\[].*?[)\]])?[,;\s]+y\b)")
+_UNIT = re.compile(r"[(\[]?(-|[nuµμmck]?m|in|px|)[)\]]?")
+# Its mark may part the decimals or the thousands.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _IGNORED = ("", "i", "id", "index", "label", "n", "name", "no", "z")
 _OTHER_FORMATS = {
     **{".dwg": "DWG", ".dwf": "DWF", ".dgn": "DGN", ".svg": "SVG", ".pdf": "PDF", ".stl": "STL"},
@@ -71,7 +76,7 @@ def read_domain(path: StrPath, name: str | None = None, *, region: str | None = 
             raise InputError("the file is empty")
         rows = _cells(lines)
         if suffix == ".dat":
-            return Spline(*_airfoil(_numbers(rows, [0, 1])), name, region=region)
+            return Spline(*_airfoil(_pairs(rows)), name, region=region)
         table = _named_columns(rows)
         if table.shape[1] == 2:
             return Polygon(table, name, region=region)
@@ -83,8 +88,8 @@ def read_domain(path: StrPath, name: str | None = None, *, region: str | None = 
 
 
 def _cells(lines: dict[int, str]) -> dict[int, list[str]]:
-    """Those of each line. The last line tells what parts them; a comma that does not is decimal."""
-    last = next(reversed(lines.values())).strip()
+    """Those of each line. The last numbers tell what parts them; any other comma is decimal."""
+    last = max(reversed(lines.values()), key=lambda line: any(map(str.isdigit, line))).strip()
     mark = next((mark for mark in ";\t," if mark in last), None)
     if mark == "," and re.search(r"\d +[-+]?\d", last):
         mark = None
@@ -97,12 +102,38 @@ def _cells(lines: dict[int, str]) -> dict[int, list[str]]:
         ]
     except csv.Error as error:
         raise InputError(f"this is no table ({error})") from None
-    tidy = ([cell.strip().replace(",", ".").replace("−", "-") for cell in row] for row in rows)
-    return dict(zip(lines, tidy, strict=True))
+    tidy = ([cell.strip().replace("−", "-") for cell in row] for row in rows)
+    cells = dict(zip(lines, tidy, strict=True))
+    _refuse_thousands(cells, "," if mark == ";" else ".")
+    return cells
+
+
+def _refuse_thousands(rows: dict[int, list[str]], usual: str) -> None:
+    """In 1,500 the mark is decimal if other numbers show it, or none do and it is the usual one."""
+    numbers = [(n, cell) for n, row in rows.items() for cell in row if _is_number(cell)]
+    plain = "".join(cell for _, cell in numbers if not _GROUPED.fullmatch(cell))
+    decimal = {mark for mark in ".," if mark in plain} or {usual}
+    for n, cell in numbers:
+        if _GROUPED.fullmatch(cell) and cell[-4] not in decimal:
+            raise InputError(
+                f"line {n}: {cell!r} may be {cell[:-4]}{cell[-3:]} or a thousandth of that: "
+                f"write no mark between thousands, and {min(decimal)!r} before decimals"
+            )
 
 
 def _is_number(cell: str) -> bool:
-    return re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([de][-+]?\d+)?", cell, re.IGNORECASE) is not None
+    return re.fullmatch(r"(?ai)[-+]?(\d+[.,]?\d*|[.,]\d+)([de][-+]?\d+)?", cell) is not None
+
+
+def _pairs(rows: dict[int, list[str]]) -> Array:
+    """Those of a .dat file, after its titles."""
+    filled = [(n, [cell for cell in row if cell]) for n, row in rows.items()]
+    for index, (_, row) in enumerate(filled):
+        numbers = [_is_number(cell) for cell in row]
+        # A title may start with a number, and XFOIL's files may give the bounds of a grid.
+        if len(row) in (2, 3) and numbers[0] and (index or all(numbers)):
+            return _numbers(dict(filled[index:]), [0, 1])
+    raise InputError("no line holds a pair of numbers")
 
 
 def _numbers(rows: dict[int, list[str]], columns: list[int] | None = None) -> Array:
@@ -112,7 +143,7 @@ def _numbers(rows: dict[int, list[str]], columns: list[int] | None = None) -> Ar
     if (first := next(plain, None)) is None:
         raise InputError("no line holds two or more numbers")
     # A row with one faulty number is no title.
-    width = 0 if columns else len(filled[first])
+    width = len(filled[first])
     rowlike = (n for n, row in filled.items() if len(row) == width <= sum(map(_is_number, row)) + 1)
     first = min(first, next(rowlike, first))
     body = {n: row for n, row in filled.items() if n >= first}
@@ -132,7 +163,7 @@ def _table(rows: dict[int, list[str]], columns: list[int]) -> Array:
     if not rows:
         raise InputError("no numbers follow the headings")
     words = " ".join(row[i] for row in rows.values() for i in columns)
-    return text.numbers(words).reshape(-1, len(columns))
+    return text.numbers(words.replace(",", ".")).reshape(-1, len(columns))
 
 
 def _named_columns(rows: dict[int, list[str]]) -> Array:
@@ -141,16 +172,17 @@ def _named_columns(rows: dict[int, list[str]]) -> Array:
         words = [re.split(r"[^a-z]", cell.lower())[0] for cell in row]
         if "x" not in words or "y" not in words:
             continue
-        for cell, word in zip(row, words, strict=True):
-            # Without radii, an unknown column might be them.
-            if word not in (*_COLUMNS, *_IGNORED) and not {"r", "d"} & set(
-                map(_COLUMNS.get, words)
-            ):
-                raise InputError(f"line {n}: the column {cell[:40]!r} is none of x, y, r and d")
         named = [(_COLUMNS[word], i) for i, word in enumerate(words) if word in _COLUMNS]
         if len(places := dict(named)) < len(named) or len(places) > 3:
             raise InputError(f"line {n}: two columns give the same quantity")
         body = {m: row for m, row in rows.items() if m > n}
+        if body and all(map(_UNIT.fullmatch, body[min(body)])):
+            del body[min(body)]
+        # Without radii, an unknown column of numbers might be them.
+        for i, word in enumerate(words if len(places) == 2 else ()):
+            numeric = any(_is_number("".join(cells[i : i + 1])) for cells in body.values())
+            if numeric and word not in (*_COLUMNS, *_IGNORED):
+                raise InputError(f"line {n}: the column {row[i][:40]!r} is none of x, y, r and d")
         for m in (m for m, cells in body.items() if any(cells[len(row) :])):
             raise InputError(f"line {m} has more values than there are headings")
         keys = [key for key in "xyrd" if key in places]
@@ -162,8 +194,10 @@ def _named_columns(rows: dict[int, list[str]]) -> Array:
     return table if table[:, 2:].any() else table[:, :2]
 
 
-def _airfoil(rows: Array) -> tuple[Array, list[int]]:
+def _airfoil(rows: Array) -> tuple[Array, list[int] | None]:
     """Its points from the trailing edge round to it again, and the corners among them."""
+    if (rows == 999).all(axis=1).any():
+        raise InputError("999 999 parts several airfoils here: give each its own file")
     counts = rows[0]
     if (counts % 1 == 0).all() and counts.min() >= 2:
         # Lednicer's layout counts the two surfaces, and runs along both from the nose.
@@ -184,6 +218,8 @@ def _airfoil(rows: Array) -> tuple[Array, list[int]]:
             "it is truncated, or does not run from the trailing edge round to it again"
         )
     steps = np.diff(points)
+    if abs(np.angle(steps[0] / steps[-1])) < _ROUND:
+        return rows, None
     wedge = [nose] * bool(abs(np.angle(steps[nose] / steps[nose - 1])) > _WEDGE)
     if gap > _CLOSED * chord:
         return rows, [0, *wedge, len(rows) - 1]
