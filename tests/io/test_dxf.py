@@ -91,6 +91,11 @@ def ellipse(space):
     return 2 * PI, 8 * ellipe(0.75)
 
 
+def ellipse_with_rounded_ends(space):
+    space.add_ellipse((1, 1), (1.2, 1.6), 0.5, 1.570796, 7.853982, **on("rim"))
+    return 2 * PI, 8 * ellipe(0.75)
+
+
 def mirrored_quarter_of_an_ellipse(space):
     space.add_ellipse((0, 0), (2, 0), 0.5, 0, PI / 2, **on("rim", **MIRRORED))
     lines(space, [(2, 0), (0, 0), (0, -1)])
@@ -134,6 +139,7 @@ def polyline_with_a_frame(space):
     "draw",
     [
         ellipse,
+        ellipse_with_rounded_ends,
         mirrored_quarter_of_an_ellipse,
         rational_circle,
         parabola,
@@ -217,6 +223,8 @@ def test_files_as_other_programs_save_them(folder):
     for change in ("utf-8-sig", "utf-16", "CRLF", "CR", "empty first line", "Ctrl-Z"):
         path.write_bytes(RESAVED[change](content))
         assert [len(getattr(s, "sides", "")) for _, s in read(path)[0].terms] == [8, 0], change
+    path.write_text(content.replace("\n", " \t\n"))
+    assert measures(read(path)[0]) == approx(BEND)
     path.write_text("0\nSECTION\n2\nENTITIES\n0\nCIRCLE\n10\n1\n20\n2\n40\n3\n0\nENDSEC\n0\nEOF\n")
     disc, notes = read(path)
     assert (disc.radius, disc.name) == (approx(3), "boundary")

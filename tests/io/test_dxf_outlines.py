@@ -81,6 +81,37 @@ MENDED = {
         {"area": 20 - PI / 4, "walls": 24, "post": PI},
         "",
     ),
+    "a post that touches the wall but for its digits": (
+        [(ring, CHANNEL), (circle, (5, 0.49995), 0.5)],
+        {"area": 20 - PI / 4, "walls": 24 + PI - 4 * np.sqrt(5e-5)},
+        "",
+    ),
+    "two posts, one of which touches the other": (
+        [(ring, box(-20, 48, 30, 88)), (circle, (5, 63), 7.5), (circle, (5, 78), 7.5)],
+        {"area": 2000 - 112.5 * PI, "walls": 180 + 30 * PI},
+        "",
+    ),
+    "a copy that slipped": (
+        [(ring, CHANNEL), (circle, (5, 1), 0.5), (circle, (5, 1), 0.4999)],
+        {"area": 20 - PI * (0.25 - 0.4999**2), "walls": 24 + 1.9998 * PI},
+        "two outlines nearly coincide",
+    ),
+    "a frame": (
+        [(ring, box(-1, -1, 11, 3), "sheet"), (ring, CHANNEL)]
+        + [(lines, [(x, 0), (x, 2)], name) for x, name in ((0, "in"), (10, "out"))],
+        {"area": 28, "sheet": 32, "walls": 20, "in": 2, "out": 2},
+        "outline on 'sheet' and those within it: if that is a frame",
+    ),
+    "a hole that is cut open, as in a mask": (
+        [(ring, [*CHANNEL, (0, 0.5), (4, 0.5), (4, 1.5), (5, 1.5), (5, 0.5), (0, 0.5)])],
+        {"area": 19, "walls": 28},
+        "left out what crosses the domain",
+    ),
+    "an arc of no length": (
+        [(ring, CHANNEL), (arc, (5, 1), 0.5, 9, 9)],
+        PLAIN,
+        "1 ARC of no length",
+    ),
     "grains that overlap each other and the wall": (
         [(ring, CHANNEL)] + [(circle, at, 0.5, "grains") for at in ((2, 1), (2.5, 1), (7, 0))],
         {"area": 20 - 11 * PI / 24 - np.sqrt(3) / 8, "walls": 23, "grains": 11 * PI / 6},

@@ -1,1 +1,1 @@
-"""From the loose lines of a drawing to a domain: `network`, `gaps`, `faces`, `loose`, `steps`."""
+"""From the loose lines of a drawing to a domain. Start at `steps`."""

@@ -12,6 +12,8 @@ from vem_petsc.geometry.complex_plane import as_complex
 from vem_petsc.geometry.drawing.network import OPEN, Stroke, lines_of, place
 
 OUTSIDE = -1
+# Of an outline's area. No one draws a shape to add less than this to another.
+_SLIVER = 1e-4
 # A stroke's index, and 1 if it is followed backwards.
 Ring = list[tuple[int, int]]
 
@@ -79,8 +81,8 @@ class Faces:
     def _check_crossings(self) -> None:
         if shapely.multilinestrings(self.lines).is_simple:
             return
-        before = shapely.get_coordinates(self.lines)
-        after = shapely.get_coordinates(shapely.node(shapely.multilinestrings(self.lines)))
+        noded = shapely.get_parts(shapely.node(shapely.multilinestrings(self.lines)))
+        before, after = (shapely.get_coordinates(shapely.boundary(x)) for x in (self.lines, noded))
         new = np.setdiff1d(as_complex(after), as_complex(before))
         where = f" near {place(new[0])}" if len(new) else ""
         raise InputError(f"a curve crosses itself or grazes another{where}")
@@ -109,12 +111,16 @@ class Faces:
                 largest[outline.names] = max(largest[outline.names], outline.area)
             for face in outline.faces:
                 over[face].append(outline)
-        depths = np.full(len(self.polygons) + 1, OUTSIDE)
+        depths, areas = np.full(len(self.polygons) + 1, OUTSIDE), shapely.area(self.polygons)
         for outline in outlines:
             faces = np.array(sorted(outline.faces))
             depth, shared = depths[faces].min() + 1, faces[depths[faces] != OUTSIDE]
             like_holes = outline.area <= 2 * largest[outline.names]
-            if depth == 0 and like_holes and not outline.names & outlines[0].names:
+            beyond = outline.area - areas[shared].sum()
+            if depth == 0 and beyond < _SLIVER * outline.area < _SLIVER * outlines[0].area / 2:
+                # It touches the wall from within, but for its rounded digits.
+                depth = 1
+            elif depth == 0 and like_holes and not outline.names & outlines[0].names:
                 depth = 1
                 self.cut_out.append(self._point(faces[0]))
             elif depth == 0 and len(shared):

@@ -168,11 +168,12 @@ class Network:
 
 def crossing(one: Side, other: Side, near: complex) -> tuple[float, float]:
     """The t of each where they cross, by Newton's method from a point that is near."""
-    s, t = one.nearest(near), other.nearest(near)
+    s, t = start = one.nearest(near), other.nearest(near)
     for _ in range(1 if one.straight and other.straight else 8):
         gap, a, b = other.at(t) - one.at(s), one.tangent(s), other.tangent(t)
         if (a / b).imag == 0:
             break
         s, t = s + (gap / b).imag / (a / b).imag, t - (gap / a).imag / (b / a).imag
         s, t = min(max(s, 0.0), 1.0), min(max(t, 0.0), 1.0)
-    return s, t
+    # Where they only touch, the method may go astray.
+    return min((s, t), start, key=lambda pair: abs(one.at(pair[0]) - other.at(pair[1])))

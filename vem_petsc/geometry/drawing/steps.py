@@ -8,6 +8,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.complex_plane import as_pairs
 from vem_petsc.geometry.domains import UNNAMED, Contour, Disk, Domain
+from vem_petsc.geometry.drawing.doubts import doubts
 from vem_petsc.geometry.drawing.faces import Faces
 from vem_petsc.geometry.drawing.gaps import close_gaps
 from vem_petsc.geometry.drawing.loose import LooseLines, counted
@@ -52,8 +53,9 @@ def drawn_domain(
     kept = {stroke.side.name for stroke, own in zip(strokes, faces.bounding, strict=True) if own}
     if lost := ", ".join(map(repr, sorted({side.name for side in sides} - kept - {UNNAMED}))):
         notes.append(f"no boundary is named {lost}: those lines bound nothing, or lie under others")
-    terms = []
-    for rings in faces.pieces():
+    terms, pieces = [], faces.pieces()
+    notes += doubts([[[strokes[i].side for i, _ in ring] for ring in rings] for rings in pieces])
+    for rings in pieces:
         if region and len(rings) > 1:
             raise InputError("a drawing with holes cannot be a region: draw the holes apart")
         for ring in rings:

@@ -108,6 +108,9 @@ class Contents:
             name = UNNAMED if layer in ("0", "") else layer
             if sides := View(matrix, set() if guide else self.heights).sides(entity, name):
                 (self.guides if guide else self.figures).append(sides)
+            elif kind in ("ARC", "ELLIPSE"):
+                # Some programs draw it as a whole circle.
+                self.unknown[f"{kind} of no length"] += 1
             if "POLYLINE" in kind and entity.has_width:
                 self.wide.add(layer)
         elif kind in ("HATCH", "MPOLYGON"):

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from ezdxf.math import Matrix44, Vec3, arc_angle_span_deg, ellipse_param_span
+from ezdxf.math import Matrix44, Vec3
 from scipy.interpolate import BSpline, CubicSpline
 
 from vem_petsc.arrays import Array
@@ -19,6 +19,8 @@ from vem_petsc.geometry.sides import Side, arcs, traced
 _FRAME_VERTEX = 16
 # A spline whose direction jumps by more at a knot has a corner there.
 _KINK = 0.05
+# Angles that lie a full turn apart but for this were rounded, as in 6.2832.
+_ROUNDED_TURN = 1e-4
 
 
 class View:
@@ -40,16 +42,12 @@ class View:
         if kind == "SPLINE":
             return self._spline(entity, name)
         if kind == "ELLIPSE":
-            unit = _unit_arc(
-                dxf.start_param, ellipse_param_span(dxf.start_param, dxf.end_param), name
-            )
+            unit = _unit_arc(dxf.start_param, dxf.end_param, name)
             return self._placed(unit, dxf.center, dxf.major_axis, entity.minor_axis)
         ocs = entity.ocs()
         if kind in ("CIRCLE", "ARC"):
             first, last = (dxf.start_angle, dxf.end_angle) if kind == "ARC" else (0, 360)
-            unit = _unit_arc(
-                math.radians(first), math.radians(arc_angle_span_deg(first, last)), name
-            )
+            unit = _unit_arc(math.radians(first), math.radians(last), name)
             axes = ocs.ux * abs(dxf.radius), ocs.uy * abs(dxf.radius)
             return self._placed(unit * bool(dxf.radius), ocs.to_wcs(dxf.center), *axes)
         if kind == "LWPOLYLINE":
@@ -135,11 +133,14 @@ def _finite(values: Array) -> Array:
     return values
 
 
-def _unit_arc(first: float, sweep: float, name: str) -> list[Side]:
-    _finite(np.array([first, sweep]))
+def _unit_arc(first: float, last: float, name: str) -> list[Side]:
+    """Anticlockwise between two angles."""
+    _finite(np.array([first, last]))
+    whole = abs(abs(last - first) - math.tau) < _ROUNDED_TURN
+    sweep = math.tau if whole else (last - first) % math.tau
     start = cmath.exp(1j * first)
     end = start if sweep == math.tau else cmath.exp(1j * (first + sweep))
-    return arcs(0, start, end, sweep, name) if sweep else []
+    return arcs(0, start, end, sweep, name) if sweep and not math.isclose(first, last) else []
 
 
 def _polyline(points: Array, bulges: list[float], closed: bool, name: str) -> list[Side]:

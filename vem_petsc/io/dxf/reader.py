@@ -31,6 +31,7 @@ _UNITS = {
 }
 # What ezdxf raises besides its own errors, if a file's tags are not those that it expects.
 _FAULTS = ValueError, LookupError, TypeError, AttributeError, ArithmeticError, AssertionError
+_DAMAGE = ezdxf.DXFError, struct.error, StopIteration, RecursionError, *_FAULTS
 
 
 def read_drawing(path: Path, name: str | None, region: str | None) -> tuple[Domain, list[str]]:
@@ -42,7 +43,7 @@ def read_drawing(path: Path, name: str | None, region: str | None) -> tuple[Doma
         contents = Contents(document)
     except InputError:
         raise
-    except (ezdxf.DXFError, struct.error, StopIteration, RecursionError, *_FAULTS) as error:
+    except _DAMAGE as error:
         reason = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise InputError(f"the DXF file is truncated or damaged ({reason})") from None
     notes = _left_out(contents)
@@ -69,6 +70,14 @@ def read_drawing(path: Path, name: str | None, region: str | None) -> tuple[Doma
     raise InputError(errors[0])
 
 
+def stated_unit(path: Path) -> float | None:
+    """In metres; none if the drawing states none, or cannot be read."""
+    try:
+        return _load(path, text.contents(path))[1]
+    except (OSError, InputError, *_DAMAGE):
+        return None
+
+
 def _load(path: Path, raw: bytes) -> tuple[Any, float | None]:
     """The document, and its unit in metres."""
     if raw.startswith(b"AC10"):
@@ -85,6 +94,8 @@ def _load(path: Path, raw: bytes) -> tuple[Any, float | None]:
             content = (
                 content if page == "utf-8" else text.decode(raw.decode(page, "replace").encode())
             )
+        # ezdxf would take "LINE " for an unknown entity.
+        content = "\n".join(line.strip() for line in content.split("\n"))
         document, stated = ezdxf.read(io.StringIO(content)), "$INSUNITS" in content
     # For a file without a header, ezdxf makes one up that says metres.
     return document, _UNITS.get(document.units) if stated else None
