@@ -24,7 +24,7 @@ class Augmented(Recipe):
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
         blocks = system.blocks
-        self._factor = factorisation(system.comm.size, system.symmetric)
+        self._factor = factorisation(system.comm.size, system.symmetric, bool(system.layout.reals))
         if "mat_mumps_icntl_14" in self._factor:
             # The penalty makes every pivot look small; putting them off would only cause fill.
             self._factor["mat_mumps_cntl_1"] = 0 if system.symmetric else 1e-14
@@ -91,7 +91,7 @@ class Single(Recipe):
 
     def __init__(self, system: System, options: Options) -> None:
         super().__init__(system, options)
-        self._factor = factorisation(system.comm.size, system.symmetric)
+        self._factor = factorisation(system.comm.size, system.symmetric, bool(system.layout.reals))
         portable = bool(options.any_of("pc_", "snes_type"))
         self.matrix = for_factorisation(system, self._factor, portable)
         self.exact = options.given.get("pc_type", "lu") in FACTORISATIONS

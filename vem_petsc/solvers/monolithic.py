@@ -22,7 +22,7 @@ class Monolithic(Recipe):
         """An LU factorisation that copes with the zero block, unless the user chose."""
         if not self.exact:
             return inexact_krylov(self.system)
-        factor = saddle_factorisation(self.system.comm.size)
+        factor = saddle_factorisation(self.system.comm.size, bool(self.system.layout.reals))
         package = self.options.given.get("pc_factor_mat_solver_type")
         if package == "petsc" or "pc_factor_mat_ordering_type" in factor:
             # PETSc's own LU does not pivot; in this order no zero pivot arises.
@@ -34,12 +34,12 @@ class Monolithic(Recipe):
         copy_values(pinned_matrix(system), self.matrix)
 
 
-def saddle_factorisation(ranks: int) -> dict[str, object]:
+def saddle_factorisation(ranks: int, dense_rows: bool = False) -> dict[str, object]:
     """The options of an LU factorisation for a matrix with a zero block."""
     # Pivoting around the zero block needs far more workspace than MUMPS foresees.
     # SuperLU_DIST does not pivot; the corrections make up for the pivots that it replaces.
     room = {"mat_mumps_icntl_14": 400, "mat_superlu_dist_replacetinypivot": True}
-    return factorisation(ranks, False) | room
+    return factorisation(ranks, False, dense_rows) | room
 
 
 def pinned_matrix(system: System) -> PETSc.Mat:

@@ -13,22 +13,26 @@ TWO_LEVELS: dict[str, object] = {
     "mg_levels_ksp_max_it": 1,
     "mg_coarse_ksp_type": "preonly",
 }
-_MINIMUM_FILL = 2
+_MINIMUM_FILL, _QUASI_DENSE = 2, 6
 # On a few rows its estimate of the eigenvalues can break down.
 _TOO_SMALL_FOR_GAMG = 100
 
 
-def factorisation(ranks: int, definite: bool) -> dict[str, object]:
-    """For a matrix that is symmetric and definite, or is any."""
-    kind = "cholesky" if definite else "lu"
+def factorisation(ranks: int, definite: bool, dense_rows: bool = False) -> dict[str, object]:
+    """For a matrix that is symmetric and definite, or is any. Real unknowns give `dense_rows`."""
+    # Of the symmetric factorisations, only that of MUMPS can pivot on a multiplier's zero.
+    kind = "cholesky" if definite and (has("mumps") or not dense_rows) else "lu"
     if has("mumps"):
         mumps = {"pc_type": kind, "pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 100}
+        if dense_rows:
+            # Minimum fill would take quadratic time over them.
+            return mumps | {"mat_mumps_icntl_7": _QUASI_DENSE}
         # In the plane, minimum fill costs less than dissection saves, but leaves few branches.
         return mumps | {"mat_mumps_icntl_7": _MINIMUM_FILL} if ranks <= 2 else mumps
     if ranks > 1 and has("superlu_dist"):
         return {"pc_type": "lu", "pc_factor_mat_solver_type": "superlu_dist"}
     serial: dict[str, object] = {"pc_type": kind}
-    if has("suitesparse") and not definite:
+    if has("suitesparse") and kind == "lu":
         serial["pc_factor_mat_solver_type"] = "umfpack"
     else:
         serial["pc_factor_mat_ordering_type"] = "nd"
