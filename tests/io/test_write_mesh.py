@@ -6,6 +6,7 @@ from shapes import chevrons
 
 from vem_petsc import io, mesh
 from vem_petsc.errors import InputError
+from vem_petsc.io.formats.choice import WRITERS
 from vem_petsc.parallel import on_root
 
 
@@ -56,11 +57,36 @@ def test_a_slit_comes_back(comm, folder):
         assert comm.allreduce(len(mesh.exterior_facet_indices(msh.topology))) == edges
 
 
+def names(msh):
+    return {*msh.facet_tags.names.values(), *msh.cell_tags.names.values()} - {None}
+
+
 @pytest.mark.serial
-def test_losing_tags_warns(folder, tagged):
-    with pytest.warns(UserWarning, match="walls.* not written"):
-        io.write_mesh(folder / "mesh.off", tagged)
-    assert np.isclose(io.read_mesh(tagged.comm, folder / "mesh.off").geometry.areas.sum(), 3)
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_every_name_comes_back_or_is_in_a_warning(folder, tagged, suffix, recwarn):
+    tagged.facet_tags.names[9] = 'an "empty" Öffnung '
+    io.write_mesh(folder / f"mesh{suffix}", tagged)
+    again = io.read_mesh(tagged.comm, folder / f"mesh{suffix}")
+    assert np.isclose(again.geometry.areas.sum(), 3)
+    warned = " ".join(str(warning.message) for warning in recwarn)
+    assert {name for name in names(tagged) if name not in warned} == names(again)
+
+
+def test_gmsh_refuses_a_name_that_would_break_its_file(folder, tagged):
+    tagged.facet_tags.names[9] = "two\nlines"
+    with pytest.raises(InputError, match="cannot hold the name"):
+        io.write_mesh(folder / "mesh.msh", tagged)
+
+
+@pytest.mark.serial
+def test_an_xdmf_file_keeps_names_or_warns(folder, tagged):
+    lacking = pytest.warns(UserWarning, match="walls.* call write_meshtags")
+    with lacking, io.XDMFFile(tagged.comm, folder / "mesh.xdmf", "w") as file:
+        file.write_mesh(tagged)
+    with io.XDMFFile(tagged.comm, folder / "mesh.xdmf", "w") as file:
+        for tags in (tagged.facet_tags, tagged.cell_tags):
+            file.write_meshtags(tags, tagged.geometry)
+    assert contents(io.read_mesh(tagged.comm, folder / "mesh.xdmf")) == contents(tagged)
 
 
 def test_failures_reach_every_rank(comm, folder):

@@ -40,6 +40,7 @@ def read_with_vtk(path, time):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.filterwarnings("ignore:the tags")
 def test_meshes_and_tags_come_back(comm, folder, kind):
     msh, written = sample(comm, kind), []
     with io.XDMFFile(comm, folder / "a.xdmf", "w") as file:

@@ -162,6 +162,9 @@ def write(path: Path, polygons: Polygons) -> None:
     groups = {1: polygons.facet_groups, 2: polygons.cell_groups}
     if any(group.number < 1 for of in groups.values() for group in of):
         raise InputError("Gmsh's group numbers start at 1; write a .vtu file to keep these")
+    for name in (group.name for of in groups.values() for group in of if group.name):
+        if re.search(r"[\x00-\x1f]|\$End", name):
+            raise InputError(f"a Gmsh file cannot hold the name {name!r}; a .vtu file can")
     names = [f'{d} {g.number} "{g.name}"\n' for d, of in groups.items() for g in of if g.name]
     blocks = [(g.members, np.full(len(g.members), g.number)) for g in polygons.cell_groups]
     free = np.flatnonzero(one_tag_each(polygons) == 0)

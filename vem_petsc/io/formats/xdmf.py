@@ -1,5 +1,6 @@
 """XDMF 2 and 3, with the numbers inline or in HDF5, and with the tags that DOLFINx writes."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from vem_petsc.io.formats import text, vtk_cells
 from vem_petsc.io.formats.elements import groups_by_tag, one_tag_each, solid_cell_error
 from vem_petsc.io.formats.library import reading_as
 from vem_petsc.io.formats.xml_text import child, parse_xml
-from vem_petsc.mesh.polygons import Group, Polygons
+from vem_petsc.mesh.polygons import Polygons
 
 # Name -> code in a mixed topology, VTK's type, and nodes (0 where the file says how many).
 _TOPOLOGIES = {
@@ -31,6 +32,7 @@ _TOPOLOGIES = {
 }
 _SOLID_NAMES = ("tet", "hex", "wedge", "pyramid", "polyhedron", "3d")
 _SOLID_CODES = {6, 7, 8, 9, 16, *range(38, 73)}
+TAG_NAME = "name of tag "
 
 
 def read(path: Path) -> Polygons:
@@ -109,6 +111,15 @@ def _data_item(values: Array) -> str:
         f'<DataItem DataType="{kind}" Precision="8" Dimensions="{shape}" Format="XML">\n'
         f"{text.format_rows(values.reshape(len(values), -1))}</DataItem>\n"
     )
+
+
+def tag_names(grid: Element) -> dict[int, str | None]:
+    """What `XDMFFile` noted of a grid's tags; nothing if another program wrote it."""
+    return {
+        int(match[1]): item.get("Value") or None
+        for item in grid.findall("Information")
+        if (match := re.fullmatch(TAG_NAME + r"(-?\d{1,18})", item.get("Name", "")))
+    }
 
 
 def _grids_with_cells(path: Path) -> list[Element]:
@@ -235,13 +246,15 @@ def _with_tags(
     elements = vtk_cells.vtk_elements(types, sizes, nodes)
     tags = vtk_cells.cell_tags(arrays, len(elements.starts))
     edges, areas = [], []
-    for dimension, group in groups_by_tag(elements.dimensions, tags, {}):
+    present = np.unique(elements.dimensions).tolist()
+    names = {(d, n): name for d in present for n, name in tag_names(grid).items() if name}
+    for dimension, group in groups_by_tag(elements.dimensions, tags, names):
         if dimension == 1:
             edges.append(replace(group, members=elements.edges(group.members)))
         else:
             known = vertex_set_keys(polygons.offsets, polygons.vertices)
             counts, vertices = elements.outlines(group.members)
             found = find_rows(known, vertex_set_keys(offsets_of(counts), vertices))
-            areas.append(Group(group.number, None, found))
+            areas.append(replace(group, members=found))
     facet_groups, cell_groups = polygons.facet_groups or edges, polygons.cell_groups or areas
     return replace(polygons, facet_groups=tuple(facet_groups), cell_groups=tuple(cell_groups))

@@ -21,7 +21,6 @@ from vem_petsc.io.xdmf.drawing import Cells
 
 _XINCLUDE = "http://www.w3.org/2001/XInclude"
 _ATTRIBUTE_TYPES = {1: "Scalar", 3: "Vector", 9: "Tensor"}
-_TAG_NAME = "name of tag "
 
 
 class Document:
@@ -83,7 +82,7 @@ class Document:
         self._add_topology(grid, cells, f"MeshTags/{_plain(name)}")
         self._add_attribute(grid, name, "Cell", values, f"MeshTags/{_plain(name)}/Values")
         for number, label in names.items():
-            SubElement(grid, "Information", Name=f"{_TAG_NAME}{number}", Value=label or "")
+            SubElement(grid, "Information", Name=f"{xdmf.TAG_NAME}{number}", Value=label or "")
         self._domain.append(grid)
         self._save()
 
@@ -161,15 +160,6 @@ class Document:
         ElementTree.indent(self._root)
         with atomic_path(self.path) as temporary:
             ElementTree.ElementTree(self._root).write(temporary, "utf-8", xml_declaration=True)
-
-
-def tag_names(grid: Element) -> dict[int, str | None]:
-    """What `add_tags` noted of a grid's tags; nothing if another program wrote it."""
-    return {
-        int(match[1]): item.get("Value") or None
-        for item in grid.findall("Information")
-        if (match := re.fullmatch(_TAG_NAME + r"(-?\d{1,18})", item.get("Name", "")))
-    }
 
 
 @contextmanager

@@ -20,9 +20,11 @@ from vem_petsc.mesh.generation.from_elements import as_given
 from vem_petsc.mesh.geometry import Geometry
 from vem_petsc.mesh.kinds import check_plane, chosen
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel import MPI, on_root
+from vem_petsc.parallel import MPI, on_root, warn
 
 T = TypeVar("T")
+# Programs written for DOLFINx do not expect a rectangle's sides to have names.
+_RECTANGLE = {"left", "right", "bottom", "top"}
 
 
 class XDMFFile:
@@ -74,6 +76,8 @@ class XDMFFile:
         # The XPath of each mesh's grid.
         self._grids: WeakKeyDictionary[Mesh, str] = WeakKeyDictionary()
         self._closed = False
+        # The names that the meshes have and the file lacks; None once it has a field.
+        self._unwritten: set[tuple[int, str]] | None = set()
 
         def start() -> None:
             keep = file_mode == "r" or (file_mode == "a" and self._path.exists())
@@ -88,8 +92,11 @@ class XDMFFile:
         self.close()
 
     def close(self) -> None:
-        """Refuse further calls."""
-        self._closed = True
+        """Refuse further calls. A file without fields warns of the tags' names that it lacks."""
+        lost, self._closed, self._unwritten = self._unwritten, True, None
+        if names := sorted({name for _, name in lost or ()} - _RECTANGLE):
+            listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
+            warn(self.comm, f"the tags ({listed}) are not in {self._path}; call write_meshtags")
 
     def flush(self) -> None:
         """Does nothing, since each call has completed the files."""
@@ -110,6 +117,8 @@ class XDMFFile:
             notes = vtk_cells.group_arrays(drawn.whole) if cells.kind == "Mixed" else {}
             return self._document.add_mesh(str(mesh.name), cells, drawn.points, notes)
 
+        if self._unwritten is not None and mesh not in self._grids:
+            self._unwritten |= _names_of(mesh.facet_tags) | _names_of(mesh.cell_tags)
         self._grids[mesh] = on_root(self.comm, add)
 
     def write_meshtags(
@@ -137,6 +146,8 @@ class XDMFFile:
             self._document.add_tags(str(tags.name), *found, tags.names, grid)
 
         on_root(self.comm, add)
+        if self._unwritten:
+            self._unwritten -= _names_of(tags)
 
     def write_function(self, u: Expr, t: float = 0.0, mesh_xpath: str | None = None) -> None:
         """Add a field to the time series of its name, and its mesh if the file lacks it.
@@ -152,6 +163,7 @@ class XDMFFile:
             raise InputError("write_function takes a Function, and then a finite time")
         grid, (centre, values) = self._grid_of(msh), drawing(msh).values(u)
         on_root(self.comm, lambda: self._document.add_step(name, time, centre, values, grid))
+        self._unwritten = None
 
     def write_information(self, name: str, value: str, xpath: str = "/Xdmf/Domain") -> None:
         """Write a text.
@@ -256,3 +268,7 @@ class XDMFFile:
         except InputError as error:
             known = str(self._path) in str(error)
             raise InputError(str(error) if known else f"{self._path}: {error}") from error.__cause__
+
+
+def _names_of(tags: MeshTags) -> set[tuple[int, str]]:
+    return {(tags.dim, name) for name in tags.names.values() if name}

@@ -12,7 +12,6 @@ from vem_petsc.arrays import Array, offsets_of, unique_rows, vertex_set_keys
 from vem_petsc.errors import InputError
 from vem_petsc.io.formats import text, vtk_cells, xdmf
 from vem_petsc.io.formats.xml_text import child
-from vem_petsc.io.xdmf.document import tag_names
 from vem_petsc.mesh import Mesh, MeshTags, meshtags
 from vem_petsc.mesh.topology import ENTITY_NAMES
 from vem_petsc.parallel import Exchange, collective
@@ -45,7 +44,7 @@ def listing_of(grid: Element, path: Path, attribute_name: str | None) -> Listing
         raise InputError("the grid must hold entities of one dimension, with one tag on each")
     kind = child(grid, "Topology").get("TopologyType", "").lower()
     dim = int(elements.dimensions[0]) if len(values) else _LOW_DIMENSIONS.get(kind, 2)
-    return Listing(dim, *elements.outlines(np.arange(len(values))), values, tag_names(grid))
+    return Listing(dim, *elements.outlines(np.arange(len(values))), values, xdmf.tag_names(grid))
 
 
 def distributed(msh: Mesh, read: Callable[[], Listing]) -> MeshTags:
