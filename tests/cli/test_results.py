@@ -1,7 +1,9 @@
 """Profiles, torques, mean pressures and sections in case files."""
 
+import re
 from pathlib import Path
 
+import meshio
 import numpy as np
 import pytest
 from pytest import approx
@@ -59,6 +61,26 @@ def test_a_history_has_them(solve):
     assert history["torque:top"] == approx(1) and history["pressure:bottom"] == approx(3)
     assert history["section:half"] == approx([0.5, 1])
     assert columns("across.csv")["u"] == approx(2) and "uncontrolled" not in result.summary
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("more", [[], ["--set", "time={step=1, end=1, initial='steady'}"]])
+def test_subdivided_files(solve, more):
+    solve(CHANNEL, "--set", "output={file='a.pvd', subdivisions=3}", *more)
+    grid = meshio.read(max(Path().glob("a_*_p0.vtu")))
+    x, y, _ = grid.points.T
+    assert len(x) == 4 * 16 and grid.point_data["pressure"] == approx(6 - 6 * x, abs=1e-9)
+    assert grid.point_data["velocity"][:, 0] == approx(3 * y * (1 - y), abs=1e-9)
+
+
+def test_a_plot_shows_its_window(solve):
+    window = "output={plot='a.svg', plot_field='pressure', plot_limits=[0.5, 0.6, 0.2, 0.3]}"
+    solve(CHANNEL, "--set", window)
+    labels = re.findall(r"<!-- ([\d.]+) -->", Path("a.svg").read_text())
+    # The ticks of the axes, and of a pressure from 2.4 to 3.
+    ranges = [(0.5, 0.6), (0.2, 0.3), (2.4, 3)]
+    found = [sum(low <= float(label) <= high for label in labels) for low, high in ranges]
+    assert min(found) >= 3 and sum(found) == len(labels)
 
 
 @pytest.mark.parametrize(

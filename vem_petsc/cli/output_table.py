@@ -7,9 +7,10 @@ from vem_petsc.cli.entry import Entry
 from vem_petsc.cli.profiles import Profile, read_profile
 from vem_petsc.cli.run_tables import MAX_STEPS
 from vem_petsc.io.plots import FORMATS
+from vem_petsc.io.subdivided import MAX_SUBDIVISIONS
 
 KEYS = (
-    *("file", "plot", "plot_field", "plot_limits", "profiles"),
+    *("file", "subdivisions", "plot", "plot_field", "plot_limits", "profiles"),
     *("history", "history_plot", "every"),
 )
 
@@ -19,6 +20,7 @@ class OutputTable:
     """The files to write. A series gets `every` so many steps."""
 
     file: Path | None
+    subdivisions: int
     plot: Path | None
     plot_field: str
     plot_limits: tuple[float, ...] | None
@@ -42,9 +44,12 @@ def read_output_table(table: Entry, unsteady: bool) -> OutputTable:
             entry.refuse("this needs a [time] table")
     if table["plot_limits"] and not table["plot"]:
         table["plot_limits"].refuse("this needs a plot")
+    if table["subdivisions"] and not table["file"]:
+        table["subdivisions"].refuse("this needs a file")
     suffixes = [".pvd"] if unsteady else [".pvd", ".pvtu", ".vtu"]
     return OutputTable(
         table["file"].path(suffixes) if table["file"] else None,
+        table["subdivisions"].otherwise(0).integer(0, MAX_SUBDIVISIONS),
         table["plot"].path(FORMATS) if table["plot"] else None,
         table["plot_field"].otherwise("speed").choice(("speed", "pressure", "vorticity")),
         _limits(table["plot_limits"]) if table["plot_limits"] else None,

@@ -94,7 +94,9 @@ def summary_rows(summary: Mapping[str, Any], in_metres: bool) -> Rows:
     labels = {"torque": "torque on", "pressure": "mean pressure on", "sections": "flux through"}
     for key, label in labels.items():
         for name, value in summary.get(key, {}).items():
-            yield f"{label} {name}", f"{value:.9g}" + _error(estimates.get(key, {}).get(name))
+            # An ambient pressure takes up the first digits.
+            text = f"{value:.{12 if key == 'pressure' else 9}g}"
+            yield f"{label} {name}", text + _error(estimates.get(key, {}).get(name))
     for point in summary.get("points", ()):
         values = f"velocity {_pair(point['velocity'])}, pressure {point['pressure']:.9g}"
         yield f"at {_pair(point['x'])}", values

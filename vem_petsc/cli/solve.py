@@ -111,7 +111,7 @@ def _set_unless_given(options: Mapping[str, str]) -> None:
 def _write_outputs(solution: Solution, case: Case) -> None:
     output = case.output
     if output.file and not case.time:
-        solution.write(output.file)
+        solution.write(output.file, subdivisions=output.subdivisions)
     for profile in output.profiles:
         profile.write(solution)
     if output.plot:

@@ -74,7 +74,12 @@ def run_steps(
         **report.named(),
     )
     run = partial(
-        stepper.run, case.time.end, output=output.file, every=output.every, history=output.history
+        stepper.run,
+        case.time.end,
+        output=output.file,
+        every=output.every,
+        subdivisions=output.subdivisions,
+        history=output.history,
     )
     if saving is None or lock is None:
         run()

@@ -28,13 +28,13 @@ class Record:
         self._restored_at: float | None = None
         self._opened: set[Path] = set()
 
-    def open_series(self, path: Path, step: int) -> RunSeries:
+    def open_series(self, path: Path, step: int, subdivisions: int) -> RunSeries:
         """Continue it if this run has written it, and else replace it."""
         writer = on_root(self._comm, lambda: found.run if (found := read_listing(path)) else None)
         # A restart is refused, by the mode "a", if what may be its own series cannot be read.
         own = self._restored_at is not None if writer is None else writer == self.run
         continued = step > 0 and own
-        series = RunSeries(self._comm, path, "a" if continued else "w")
+        series = RunSeries(self._comm, path, "a" if continued else "w", subdivisions=subdivisions)
         self.announce(path, continued)
         # What lies beyond the checkpoint is from another attempt, perhaps with other data.
         stale = self._restored_at if continued and path.resolve() not in self._opened else None

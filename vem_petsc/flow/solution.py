@@ -370,16 +370,19 @@ class Solution:
             fields = self.velocity, self.pressure
             return norms.errors(self._probes.system, *fields, velocity, pressure)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
+    def write(self, path: str | os.PathLike[str], *, subdivisions: int = 0) -> None:
         """Write velocity, pressure and vorticity for ParaView. Collective.
 
         Args:
             path: A .pvd, .pvtu or .vtu file, which is replaced.
+            subdivisions: Cut each edge into so many parts, as in `io.VTKFile`. About the degree is
+                enough to show the flow within the cells.
 
         Raises:
-            InputError: If the path has another extension, or cannot be written.
+            InputError: If the path has another extension or cannot be written, or `subdivisions`
+                is not from 0 to 32.
         """
-        with io.VTKFile(self.mesh.comm, path, "w") as file:
+        with io.VTKFile(self.mesh.comm, path, "w", subdivisions=subdivisions) as file:
             file.write_function(output_fields(self), self.time)
 
     def plot(self, path: str | os.PathLike[str], field: str = "speed", **options: Any) -> None:

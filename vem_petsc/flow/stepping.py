@@ -170,6 +170,7 @@ class TimeStepper:
         *,
         output: FilePath | None = None,
         every: int = 1,
+        subdivisions: int = 0,
         history: FilePath | None = None,
         after_step: Callable[["TimeStepper"], bool | None] | None = None,
     ) -> Solution:
@@ -180,6 +181,7 @@ class TimeStepper:
             output: A .pvd file for a ParaView series. It is continued if this run, or the one
                 whose checkpoint it goes on from, wrote it; another run's is replaced.
             every: The series gets every so many steps, the first state and the last.
+            subdivisions: Those of the series' cells, as in `io.VTKFile`.
             history: A CSV file for `history`, which is kept up to date during the run.
             after_step: Called with this stepper after each step. If it returns True, the run ends.
 
@@ -204,7 +206,7 @@ class TimeStepper:
             series = table = None
             if output is not None:
                 series = stack.enter_context(
-                    self.run_record.open_series(user_path(output), self.step)
+                    self.run_record.open_series(user_path(output), self.step, subdivisions)
                 )
                 if self.step == 0 or self.time == end:
                     series.write_function(output_fields(self.solution), self.time)

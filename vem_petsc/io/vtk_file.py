@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -17,13 +18,15 @@ from vem_petsc.io.formats import vtu_writer
 from vem_petsc.io.formats.elements import in_space
 from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.io.series import Series, piece_path, same_time
+from vem_petsc.io.subdivided import checked_subdivisions, lattice_of, lattice_values, on_first_rank
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.mesh import local_polygons
+from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.subdivision import FOR_VIEWING, Subdivision, straightened
 from vem_petsc.parallel import MPI, collective, on_root
 
-_RANK = "rank"
+_RANK, _CELL = "rank", "cell"
 
 
 class VTKFile:
@@ -39,13 +42,15 @@ class VTKFile:
             a later time replaces these.
         file_mode: "w" starts anew. "a" continues a .pvd file, if there is one: writing a time
             drops the steps that it had from that time on.
+        subdivisions: If not 0, each cell is written as triangles that cut each edge into at least
+            so many parts, and every field as point data, which jump where it does.
 
     Attributes:
         comm: Those ranks.
 
     Raises:
-        InputError: If the extension or the mode is none of these, or the .pvd file to be
-            continued cannot be read.
+        InputError: If the extension or the mode is none of these, `subdivisions` is not from 0 to
+            32, or the .pvd file to be continued cannot be read.
 
     Example:
         >>> msh = mesh.create_unit_square(MPI.COMM_WORLD, 3, 2)
@@ -58,8 +63,10 @@ class VTKFile:
         6
     """
 
-    def __init__(self, comm: MPI.Comm, filename: StrPath, file_mode: str = "w") -> None:
-        self.comm = comm
+    def __init__(
+        self, comm: MPI.Comm, filename: StrPath, file_mode: str = "w", *, subdivisions: int = 0
+    ) -> None:
+        self.comm, self._parts = comm, checked_subdivisions(subdivisions)
         self._path = user_path(filename)
         self._suffix = self._path.suffix.lower()
         if self._suffix not in (".pvd", ".pvtu", ".vtu"):
@@ -71,7 +78,7 @@ class VTKFile:
             self._series = Series(self._path, append=file_mode == "a") if keeps_series else None
         self._closed = False
         self._time, self._domain = math.nan, None
-        # The current step: name -> the field, and its values at the corners or on the cells.
+        # The current step: name -> the field, and its values at the corners, cells or small points.
         self._step: dict[str, tuple[Expr, Array]] = {}
 
     def __enter__(self) -> Self:
@@ -124,8 +131,13 @@ class VTKFile:
         with collective(self.comm):
             for index, field in enumerate(fields):
                 name = str(list(u)[index]) if isinstance(u, Mapping) else self._free_name(field)
-                self._step[name] = field, in_space(drawn_values(field, msh, _drawn(msh)))
+                self._step[name] = field, in_space(self._values(field, msh))
         self._write(msh, time)
+
+    def _values(self, field: Expr, msh: Mesh) -> Array:
+        if self._parts:
+            return lattice_values(field, msh, self._parts)
+        return drawn_values(field, msh, _drawn(msh))
 
     def _begin(self, msh: Mesh, t: float) -> float:
         time = float(t)
@@ -147,21 +159,18 @@ class VTKFile:
         return next(name for name in names if name not in taken)
 
     def _write(self, msh: Mesh, time: float) -> None:
-        part = _drawn(msh).polygons
-        corners = {name: v for name, (field, v) in self._step.items() if is_continuous(field)}
-        cells = {name: v for name, (_, v) in self._step.items() if name not in corners}
-        cells.setdefault(_RANK, np.full(part.num_cells, self.comm.rank, dtype=np.int32))
-        if self._suffix == ".vtu":
-            self._write_whole(msh, corners, cells, time)
+        whole = self._suffix == ".vtu"
+        part, points, cells = (self._triangles if self._parts else self._polygons)(msh, whole)
+        data = vtu_writer.Data(points, cells, time)
+        if whole:
+            on_root(self.comm, lambda: _write_piece(self._path, part, data))
             return
         step = on_root(self.comm, lambda: self._series.begin(time) if self._series else self._path)
-        data = vtu_writer.Data(at_points(part, corners), cells, time)
         sizes = self.comm.allgather(part.num_cells)
         with collective(self.comm):
             # Not every reader takes an empty piece.
             if part.num_cells:
-                with atomic_path(piece_path(step, self.comm.rank)) as temporary:
-                    vtu_writer.write(temporary, part, data)
+                _write_piece(piece_path(step, self.comm.rank), part, data)
 
         def list_pieces() -> None:
             sources = [piece_path(step, rank).name for rank, size in enumerate(sizes) if size]
@@ -172,16 +181,33 @@ class VTKFile:
 
         on_root(self.comm, list_pieces)
 
-    def _write_whole(self, msh: Mesh, corners: Arrays, cells: Arrays, time: float) -> None:
-        whole, labels = msh.gather(), msh.topology.original_cell_index
-        corners = gathered(self.comm, corners, np.repeat(labels, _drawn(msh).polygons.counts))
+    def _polygons(self, msh: Mesh, whole: bool) -> tuple[Polygons, Arrays, Arrays]:
+        """This rank's cells, or all on rank 0; and the arrays of their points, and their own."""
+        part = _drawn(msh).polygons
+        corners = {name: v for name, (field, v) in self._step.items() if is_continuous(field)}
+        cells = {name: v for name, (_, v) in self._step.items() if name not in corners}
+        cells.setdefault(_RANK, np.full(part.num_cells, self.comm.rank, dtype=np.int32))
+        if not whole:
+            return part, at_points(part, corners), cells
+        everything, labels = msh.gather(), msh.topology.original_cell_index
+        corners = gathered(self.comm, corners, np.repeat(labels, part.counts))
         cells = gathered(self.comm, cells, labels)
         with collective(self.comm):
-            if whole is not None:
-                whole = straightened(whole, FOR_VIEWING).polygons
-                data = vtu_writer.Data(at_points(whole, corners), cells, time)
-                with atomic_path(self._path) as temporary:
-                    vtu_writer.write(temporary, whole, data)
+            if everything is not None:
+                part = straightened(everything, FOR_VIEWING).polygons
+                corners = at_points(part, corners)
+        return part, corners, cells
+
+    def _triangles(self, msh: Mesh, whole: bool) -> tuple[Polygons, Arrays, Arrays]:
+        """The same for a subdivided file."""
+        with collective(self.comm):
+            part, parents = lattice_of(msh, self._parts)[:2]
+        points = {name: values for name, (_, values) in self._step.items()}
+        cells = {
+            _RANK: np.full(len(parents), self.comm.rank, dtype=np.int32),
+            _CELL: msh.topology.original_cell_index[parents].astype(np.int64),
+        }
+        return on_first_rank(self.comm, part, points, cells) if whole else (part, points, cells)
 
 
 class RunSeries(VTKFile):
@@ -198,3 +224,8 @@ class RunSeries(VTKFile):
 @memoised
 def _drawn(msh: Mesh) -> Subdivision:
     return straightened(local_polygons(msh), FOR_VIEWING)
+
+
+def _write_piece(path: Path, polygons: Polygons, data: vtu_writer.Data) -> None:
+    with atomic_path(path) as temporary:
+        vtu_writer.write(temporary, polygons, data)
