@@ -74,6 +74,21 @@ def test_couette_flow_in_micrometres_to_a_tolerance(comm):
     assert abs(found["pressure"]["outer"]) < 1e-9 and abs(found["sections"]["none"]) < 1e-20
 
 
+def test_the_torque_on_a_wall_that_slips(comm):
+    """In u = a r + c / r the outer wall, of radius 2, has u = 2 b c / r², so a = 0 and c = 1."""
+    ring = mesh.Disk((0, 0), 2, "outer") - mesh.Disk((0, 0), 1, "inner")
+    msh, turning = (
+        mesh.create_voronoi(comm, 12, domain=ring),
+        flow.Velocity(lambda x: (-x[1], x[0])),
+    )
+    solution = flow.Stokes(msh, boundary={"inner": turning, "outer": flow.Slip(length=1)}).solve()
+    error = abs(solution.torque("outer") - 4 * np.pi)
+    assert error < solution.estimates(torque="outer")["torque"]["outer"] < 20 * error
+    free = {"inner": flow.NoSlip(), "outer": flow.Slip()}
+    stirred = flow.Stokes(msh, boundary=free, force=lambda x: (100 + x[1], 0)).solve()
+    assert stirred.torque("outer") == approx(0, abs=1e-9)
+
+
 def test_the_infinite_pressure_of_a_plug_inlet_meets_no_tolerance(comm):
     sides = {**WALLS, "left": flow.Velocity((1, 0)), "right": flow.Outflow()}
     problem = flow.Stokes(mesh.create_unit_square(comm, 2, 2), 2, boundary=sides)

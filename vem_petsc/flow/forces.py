@@ -68,10 +68,8 @@ class WallForces:
         self._normals = self._nodes.normals(self.corners)
         self._lengths = (self._normals * self._nodes.flux_weights(self.corners)).sum(axis=(1, 2))
         gaps = self._edges.points(self._t) - self._tests.T @ self._x
-        self._missed_arms = self._edges.curved * (
-            cross(gaps, self._edges.scaled_normals(self._t)) @ weights
-        )
-        self._viscosity = Sampler(equations.viscosity, msh)
+        self._missed_arms = cross(gaps, self._edges.scaled_normals(self._t)) * weights
+        self._viscosity, self._pressure = Sampler(equations.viscosity, msh), Sampler(system.p, msh)
         self._batches = SomeBatches(
             msh, self._cells_at_walls(), equations.V.ufl_element().usual_degree
         )
@@ -104,9 +102,11 @@ class WallForces:
         u = self._system.u.x.array[self._dofmap.of_nodes(self._sides)]
         added = np.einsum("snck,snc->sk", self._along_sides(), u)
         pressure = added[:, 3] - (self._normals * (own - open_ends)).sum(axis=(1, 2))
-        force = -own.sum(axis=1)
+        force, moment = -own.sum(axis=1), -cross(self._x, own).sum(axis=1)
         # The nodes of a curved side miss its arms a little, and an ambient pressure is large.
-        moment = pressure / self._lengths * self._missed_arms - cross(self._x, own).sum(axis=1)
+        curved = np.flatnonzero(self._edges.curved)
+        on_curves = self._pressure.on_sides(self.corners[curved], self._t)[..., 0]
+        moment[curved] += (on_curves * self._missed_arms[curved]).sum(axis=1)
         return np.column_stack(
             [force, force + added[:, :2], moment + added[:, 2], pressure, self._lengths]
         )

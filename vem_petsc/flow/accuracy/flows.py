@@ -78,6 +78,7 @@ def adjoint_flows(system: System, goals: list[Goal]) -> list[Flow]:
     if not goals:
         return []
     equations, u = system.equations, system.u
+    goals = [_with_friction(system, goal) for goal in goals]
     data = [(_load(system, goal), goal.values) for goal in goals]
     flows, rtol = [], _RTOL[min(equations.degree, 4) - 2]
     rtol *= min(1, 1e4 / equations.mesh.num_cells)
@@ -90,6 +91,17 @@ def adjoint_flows(system: System, goals: list[Goal]) -> list[Flow]:
             tractions.append((equations.edges(Open), -dot(u, equations.normal) * z))
         flows.append(Flow(z, r, _sum(terms), tractions + equations.wall_friction(z, u)))
     return flows
+
+
+def _with_friction(system: System, goal: Goal) -> Goal:
+    """Along a wall with a slip length the residuals are its friction, which follows the flow."""
+    equations = system.equations
+    if not equations.slip_lengths:
+        return goal
+    values = fem.Function(equations.V)
+    values.x.array[equations.V.dofmap.of_nodes(np.arange(len(goal.values)))] = goal.values
+    friction = ((edges, -drag) for edges, drag in equations.wall_friction(values, system.u))
+    return goal._replace(tractions=(*goal.tractions, *friction))
 
 
 def _load(system: System, goal: Goal) -> Array:
