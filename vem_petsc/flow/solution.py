@@ -2,8 +2,6 @@
 
 import math
 import os
-import resource
-import sys
 from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
@@ -27,6 +25,7 @@ from vem_petsc.flow.wanted import Results, Scalar, Sections, Torques, named_resu
 from vem_petsc.forms.probing import as_points
 from vem_petsc.memo import memoised
 from vem_petsc.parallel import MPI
+from vem_petsc.parallel.memory import peak_memory_mb
 
 
 class Solution:
@@ -461,7 +460,7 @@ class Solution:
         ]
         seconds = (self.report or self._probes.system.solver.report).seconds
         result["seconds"] = {k: comm.allreduce(s, op=MPI.MAX) for k, s in seconds.items()}
-        result["peak_memory_mb"] = comm.allreduce(_peak_memory_mb(), op=MPI.MAX)
+        result["peak_memory_mb"] = peak_memory_mb(comm)
         return result
 
 
@@ -473,8 +472,3 @@ def output_fields(solution: Solution) -> dict[str, Expr]:
 
 def _curl(u: fem.Function) -> Expr:
     return u[1].dx(0) - u[0].dx(1)
-
-
-def _peak_memory_mb() -> float:
-    units = 2**20 if sys.platform == "darwin" else 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units
