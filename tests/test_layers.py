@@ -8,7 +8,7 @@ from launch import ROOT
 
 pytestmark = pytest.mark.serial
 ORDER = """
-    _version errors lacking fixed memo arrays graphs log parallel common geometry element mesh
+    _version errors lacking fixed memo arrays graphs log parallel la common geometry element mesh
     forms assembly solvers fem io plot flow dolfinx demo cli
 """
 SOURCES = {

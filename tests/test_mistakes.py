@@ -54,7 +54,6 @@ MISTAKES = [
     (lambda s: petsc.LinearProblem(s.a[0][0] + s.a[0][1], None), "different spaces"),
     (lambda s: petsc.LinearProblem(s.a, [None] * 2, petsc_options=["-ksp_view"]), "be a dict"),
     (lambda s: petsc.NonlinearProblem(s.p * s.q * dx, s.p.copy()), "does not hold the Function"),
-    (lambda s: petsc.assemble_vector(s.p.x.petsc_vec, s.q * dx), "makes its own vector"),
     (lambda s: io.read_mesh("a.msh", s.msh.comm), "communicator comes first"),
     (lambda s: io.write_mesh(s.msh, "a.vtu"), "mesh comes second"),
     (lambda s: io.plot(s.p, "a.png"), "name comes first"),

@@ -34,7 +34,19 @@ __all__ = [
 
 default_real_type = default_scalar_type = _np.float64
 has_adios2, has_petsc, has_petsc4py = False, True, True
-_MODULES = ("mesh", "fem", "io", "flow", "dolfinx", "log", "common", "geometry", "plot", "demo")
+_MODULES = (
+    "mesh",
+    "fem",
+    "la",
+    "io",
+    "flow",
+    "dolfinx",
+    "log",
+    "common",
+    "geometry",
+    "plot",
+    "demo",
+)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -10,7 +10,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.assembly.constraints import Constraints
 from vem_petsc.assembly.inner_edges import InnerEdgeTerms, neighbour_pattern
 from vem_petsc.assembly.layout import Layout
-from vem_petsc.assembly.local_system import Blocks, LocalSystem, condense_batch, lift
+from vem_petsc.assembly.local_system import Blocks, LocalSystem, condense_batch
 from vem_petsc.assembly.matrices import insert, nest
 from vem_petsc.assembly.sparsity import create_block
 from vem_petsc.assembly.vectors import evaluations
@@ -78,12 +78,6 @@ class Assembler:
                 evaluation,
                 *condense_batch(evaluation.batch, tensors, self.layout, self.constraints),
             )
-
-    def lift(self, prescribed: Array) -> Array:
-        """The unconstrained matrix times a mixed vector of prescribed values. Collective."""
-        with collective(self.layout.mesh.comm):
-            lifted = lift((local for _, local, _ in self.local_systems()), prescribed)
-        return self.layout.combine(InnerEdgeTerms(self.forms, self.layout).lift(prescribed, lifted))
 
     def assemble(
         self,

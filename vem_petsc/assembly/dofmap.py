@@ -1,5 +1,6 @@
 """Numbers the DoFs of a space: owned nodes, then the cells' interiors, then ghost nodes."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,42 @@ from vem_petsc.mesh.grades import Grade, cell_grades
 from vem_petsc.parallel import IndexMap
 
 
-class DofMap:
+class CellDofs(ABC):
+    """What programs ask of any space's `dofmap`, by the names of DOLFINx.
+
+    Attributes:
+        size: The length of `Function.x.array`.
+        unrolled: Who owns each of its entries. The library itself reads only this map.
+        index_map: The same for runs of `index_map_bs` entries.
+        bs: The number of entries that an index of `cell_dofs` stands for.
+    """
+
+    size: int
+    unrolled: IndexMap
+    index_map: IndexMap
+    bs = index_map_bs = 1
+
+    @property
+    @abstractmethod
+    def of_cells(self) -> tuple[Array, Array]:
+        """Offsets, and the DoFs of all cells joined."""
+
+    def cell_dofs(self, cell_index: int) -> Array:
+        """Those of a cell: counter-clockwise around it, and then those within it."""
+        offsets, dofs = self.of_cells
+        own = dofs[offsets[cell_index] : offsets[cell_index + 1] : self.bs]
+        return (own // self.bs).astype(np.int32)
+
+    @cached_property
+    def list(self) -> Array:
+        """A row of `cell_dofs` for each cell. A cell with fewer than others repeats its last."""
+        offsets, dofs = self.of_cells
+        steps = np.arange(0, np.diff(offsets).max(initial=0), self.bs)
+        places = np.minimum(offsets[:-1, None] + steps, offsets[1:, None] - 1)
+        return (dofs[places] // self.bs).astype(np.int32)
+
+
+class DofMap(CellDofs):
     """Where a space's DoFs stand in `Function.x.array`. The components of a node are together.
 
     Attributes:
@@ -24,11 +60,10 @@ class DofMap:
         first_interiors: The first of each cell's, which for a discontinuous space is the mean.
     """
 
-    index_map_bs = 1
-
     def __init__(self, msh: Mesh, element: Element) -> None:
         self.mesh = msh
         self.components = element.components
+        self.bs = self.components if element.family.componentwise else 1
         self.interior_sizes = np.array(list(map(element.interior_size, Grade)), np.int32)[
             cell_grades(msh)
         ]
@@ -39,7 +74,10 @@ class DofMap:
         self.first_interiors = self._first_interior + offsets_of(self.interior_sizes)[:-1]
         self.interiors = slice(self._first_interior, self._first_interior + self._interiors)
         self.size = self._node_map.size_with_ghosts * self.components + self._interiors
-        self.index_map = _unrolled(self._node_map, self.components, self._interiors)
+        self.index_map = self.unrolled = _joined(self._node_map, self.components, self._interiors)
+        if element.blocked and self.bs > 1:
+            self.index_map = _joined(self._node_map, 1, self._interiors // self.bs)
+            self.index_map_bs = self.bs
 
     def of_nodes(self, nodes: Array) -> Array:
         """The DoFs of nodes, with the components on a new last axis."""
@@ -51,7 +89,7 @@ class DofMap:
         """The node and the component of each DoF; node −1 for an interior one."""
         beyond = dofs >= self._first_interior
         nodes, components = np.divmod(dofs - beyond * self._interiors, self.components)
-        return np.where(beyond & (dofs < self.index_map.size_local), -1, nodes), components
+        return np.where(beyond & (dofs < self.unrolled.size_local), -1, nodes), components
 
     def of_interiors(self, cells: Array) -> Array:
         """The DoFs (cells, DoF) that some cells of one grade share with no other."""
@@ -91,7 +129,8 @@ class GlobalDofMap(DofMap):
         self.size = self._interiors = size = self.components
         self.first_interiors, self.interiors = np.zeros_like(self.first_interiors), slice(0, size)
         owned = 0 if msh.comm.rank else size
-        self.index_map = IndexMap(msh.comm, owned, np.arange(owned, size, dtype=np.int64))
+        ghosts = np.arange(owned, size, dtype=np.int64)
+        self.index_map = self.unrolled = IndexMap(msh.comm, owned, ghosts)
 
     @cached_property
     def of_cells(self) -> tuple[Array, Array]:
@@ -105,11 +144,15 @@ class Space(ufl.FunctionSpace):
     def __init__(self, msh: Mesh, element: Element) -> None:
         super().__init__(msh.ufl_domain(), element)
         self.mesh = msh
-        self.dofmap = _shared_dofmap(msh, element)
+        self.dofmap = _shared_dofmap(msh, element, element.blocked)
+        if element.reference_value_shape and element.family.componentwise:
+            # One rank alone may then take a component.
+            _shared_dofmap(msh, element.sub_elements[0], element.blocked)
 
 
 @memoised
-def _shared_dofmap(msh: Mesh, element: Element) -> DofMap:
+def _shared_dofmap(msh: Mesh, element: Element, blocked: bool) -> DofMap:
+    """Elements that differ only in being `blocked` are equal, so that is a key of its own."""
     return (GlobalDofMap if element.family.is_global else DofMap)(msh, element)
 
 
@@ -122,7 +165,7 @@ def _of_batch(batch: Batch, dofmap: DofMap) -> Array:
     return np.concatenate([around.reshape(len(dofs), -1), dofs], axis=1)
 
 
-def _unrolled(nodes: IndexMap, components: int, interiors: int) -> IndexMap:
+def _joined(nodes: IndexMap, components: int, interiors: int) -> IndexMap:
     """The map of a rank's owned nodes × components, followed by `interiors` more."""
     comm, size = nodes.comm, nodes.size_local * components + interiors
     starts = offsets_of(np.array(comm.allgather(size)))

@@ -54,7 +54,7 @@ class FieldNorms:
     def of_fields(self, change: Array, state: Array) -> Change:
         """Of two mixed vectors. Collective."""
         layout = self.layout
-        sizes = [space.dofmap.index_map.size_local for space in layout.spaces]
+        sizes = [space.dofmap.unrolled.size_local for space in layout.spaces]
         places = ranges(layout.starts[:-1], np.array(sizes))
         return self._measure(places, *((a / self.factors)[places] for a in (change, state)))
 

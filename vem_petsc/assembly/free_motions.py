@@ -22,15 +22,16 @@ from vem_petsc.parallel import MPI, PETSc, global_sum
 _ROUND_OFF = 2e-13
 
 
-def rigid_expressions(msh: Mesh, components: int) -> list[Expr]:
-    """A scalar's constant; or a vector's two translations and its rotation, in UFL."""
+def rigid_expressions(msh: Mesh, shape: tuple[int, ...]) -> list[Expr]:
+    """A constant in each component, and then the rotation of a plane vector, in UFL."""
     lower, upper = msh.geometry.box
     x = (ufl.SpatialCoordinate(msh) - ufl.as_vector((lower + upper) / 2)) / msh.geometry.diameter
     # Conditionals keep the mesh in the expression, which UFL drops from 0 × x.
     one = ufl.conditional(x[0] < 2, 1.0, 0.0)
-    if components == 1:
+    if not shape:
         return [one]
-    return [ufl.as_vector([one, 0]), ufl.as_vector([0, one]), ufl.perp(x)]
+    units = np.eye(np.prod(shape)).reshape(-1, *shape)
+    return [one * ufl.as_tensor(unit.tolist()) for unit in units] + [ufl.perp(x)] * (shape == (2,))
 
 
 class _Pieces(Components):
@@ -102,10 +103,10 @@ class MotionFinder:
         self._loose = {
             field: loose
             for field, own in constraints.items()
-            if (loose := _count_anchors(components, own) < own.components).any()
+            if (loose := _count_anchors(components, own) < _points_to_hold(own.components)).any()
         }
-        for field, space in enumerate(layout.spaces):
-            if layout.is_joined_by_edges(field) and space.value_shape in ((), (2,)):
+        for field in range(len(layout.spaces)):
+            if layout.is_joined_by_edges(field):
                 self._loose[field] = np.ones(components.count, dtype=bool)
         self._rigid = {field: self._interpolate(field) for field in self._loose}
 
@@ -120,12 +121,13 @@ class MotionFinder:
 
     def _interpolate(self, field: int) -> Array:
         layout, own = self._layout, self._layout.spaces[field].dofmap
-        mixed = np.zeros((1 if own.components == 1 else 3, layout.size))
+        mixed = np.zeros((own.components + (own.components == 2), layout.size))
         if layout.reduce and own.nodes:
             places = layout.of_nodes(field, np.arange(own.nodes.count))
             mixed[:, places] = own.nodes.rigid_motions(own.components)
             return mixed
-        for row, motion in zip(mixed, rigid_expressions(layout.mesh, own.components), strict=True):
+        motions = rigid_expressions(layout.mesh, layout.spaces[field].value_shape)
+        for row, motion in zip(mixed, motions, strict=False):
             layout.parts(row)[field][:] = interpolate(motion, layout.spaces[field])
         return mixed
 
@@ -197,8 +199,9 @@ class MotionFinder:
             places, points = layout.starts[field] + own.of_means(), layout.mesh.geometry.centroids()
         height = points @ [1.0, 0.618]
         body = bodies.of_place[places[:, 0]]
-        springs = np.full((bodies.count, own.components, own.components), -1)
-        for end, key in enumerate([height, -height][: own.components]):
+        ends = _points_to_hold(own.components)
+        springs = np.full((bodies.count, ends, own.components), -1)
+        for end, key in enumerate([height, -height][:ends]):
             chosen = needed[body]
             for values in (key, layout.numbers[places[:, 0]].astype(float)):
                 least = np.full(bodies.count, np.inf)
@@ -207,6 +210,11 @@ class MotionFinder:
                 chosen = chosen & (values == least[body])
             springs[body[chosen], end] = places[chosen]
         return springs.reshape(bodies.count, -1)
+
+
+def _points_to_hold(components: int) -> int:
+    """Only a plane vector can turn about the first."""
+    return 2 if components == 2 else 1
 
 
 def _count_anchors(components: Components, constraints: Constraints) -> Array:

@@ -17,14 +17,14 @@ from vem_petsc.parallel import collective, global_sum
 
 
 def interpolate(expression: Expr, space: Space) -> Array:
-    """The DoFs of a UFL expression. A vector of degree 2 or more keeps each edge's flux."""
+    """The DoFs of a UFL expression. A vector keeps each edge's flux, unless it is `blocked`."""
     msh, dofmap, element = space.mesh, space.dofmap, space.ufl_element()
     sampler = Sampler(expression, msh)
     if element.family.is_global:
         return _mean(expression, msh)
     dofs = np.zeros(dofmap.size)
     if nodes := dofmap.nodes:
-        with_flux = element.components == 2 and nodes.trace.has_bubbles
+        with_flux = element.components == 2 and nodes.trace.has_bubbles and not element.blocked
         everywhere = np.ones(nodes.count, dtype=bool)
         samples = nodal_values.sample_nodes(sampler, nodes, everywhere, with_flux)
         corners = np.arange(len(nodes.of_corner))

@@ -49,8 +49,8 @@ class CellLayout(NamedTuple):
 class Layout:
     """The spaces' `x.array`s, one after another, form the *mixed vector*, which has *places*.
 
-    Continuous and real fields go to the block u and discontinuous ones to p; `by_position`, the
-    first goes to u. To `reduce` is to keep the nodal values, the reals and the discontinuous
+    Continuous and real fields go to the block u and discontinuous ones to p; `by_position`, so
+    many go to u. To `reduce` is to keep the nodal values, the reals and the discontinuous
     fields' cell means, and to condense the rest. Where `dS` has `coupled` the cells, no interior
     belongs to one cell alone: nothing is condensed, and all fields are in u.
 
@@ -66,14 +66,18 @@ class Layout:
         self,
         spaces: Sequence[Space],
         reduce: bool,
-        by_position: bool = False,
+        by_position: int = 0,
         coupled: bool = False,
     ) -> None:
         self.spaces, self.reduce, self.coupled = list(spaces), reduce and not coupled, coupled
         self.mesh = next((s.mesh for s in spaces if s.dofmap.nodes), spaces[0].mesh)
         self.starts = offsets_of(np.array([space.dofmap.size for space in spaces]))
         self.size = int(self.starts[-1])
-        u = [i for i, space in enumerate(spaces) if (i == 0 if by_position else space.dofmap.nodes)]
+        u = [
+            i
+            for i, space in enumerate(spaces)
+            if (i < by_position if by_position else space.dofmap.nodes)
+        ]
         self.reals = [i for i, space in enumerate(spaces) if space.ufl_element().family.is_global]
         if u and not by_position:
             u = list(range(len(spaces))) if coupled else u + self.reals
@@ -110,13 +114,13 @@ class Layout:
     def forward(self, mixed: Array) -> Array:
         """Give the ghosts their owners' values, in place. Collective."""
         for space, part in zip(self.spaces, self.parts(mixed), strict=True):
-            space.dofmap.index_map.forward(part)
+            space.dofmap.unrolled.forward(part)
         return mixed
 
     def combine(self, mixed: Array, operation: np.ufunc = np.add) -> Array:
         """Give every copy of a DoF the combination of all copies, in place. Collective."""
         for space, part in zip(self.spaces, self.parts(mixed), strict=True):
-            space.dofmap.index_map.combine(part, operation)
+            space.dofmap.unrolled.combine(part, operation)
         return mixed
 
     def of_nodes(self, field: int, nodes: Array) -> Array:
@@ -175,18 +179,18 @@ class Layout:
     def _owned(self, field: int) -> Array:
         dofmap = self.spaces[field].dofmap
         if field in self.reals:
-            return np.arange(dofmap.index_map.size_local)
+            return np.arange(dofmap.unrolled.size_local)
         nodal = np.arange(dofmap.interiors.start)
         return np.concatenate([nodal, self.kept_in_cells(field)[1]])
 
 
 def mixed_values(functions: Sequence[DiscreteFunction]) -> Array:
-    """Their arrays, one after another."""
-    return np.concatenate([function.x.array for function in functions])
+    """Their DoFs, one after another."""
+    return np.concatenate([function.dofs for function in functions])
 
 
 def store_values(functions: Sequence[DiscreteFunction], mixed: Array) -> None:
     """Copy a mixed vector into the Functions."""
-    ends = np.cumsum([len(function.x.array) for function in functions])
+    ends = np.cumsum([len(function.dofs) for function in functions])
     for function, values in zip(functions, np.split(mixed, ends[:-1]), strict=True):
-        function.x.array[:] = values
+        function.dofs = values

@@ -21,8 +21,9 @@ def create_block(layout: Layout, name: str, detached: Array, more: Sequence[Entr
     width = layout.width if name == "uu" else 1
     within, outside = neighbour_counts(layout, name, detached if name == "uu" else None)
     if name == "uu":
-        # A node has up to two components, which are one block or two rows.
-        within += detached[layout.unknowns["u"][::width]] * (2 // width)
+        # A node's components are one block, or a row each.
+        most = max(space.dofmap.components for space in layout.spaces)
+        within += detached[layout.unknowns["u"][::width]] * (1 if layout.nodal else most)
     more = [entries for entries in more if entries.block == name]
     for entries in more:
         counts = _entry_counts(layout, entries)

@@ -73,5 +73,5 @@ class Loads:
         vectors = []
         for linear, dofmap, sums in self._parts:
             inner = (part.vector() for part in (linear.inner_integrals if linear else ()))
-            vectors.append(dofmap.index_map.combine(sum(inner, sums.total())))
+            vectors.append(dofmap.unrolled.combine(sum(inner, sums.total())))
         return vectors

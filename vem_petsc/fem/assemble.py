@@ -1,30 +1,40 @@
-"""Prepares forms, and gives the values of functionals and linear forms."""
+"""Prepares forms, and gives the values of functionals."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import ufl
+from numpy.typing import DTypeLike
 
-from vem_petsc.arrays import Array, as_list
-from vem_petsc.assembly.dofmap import Space
-from vem_petsc.assembly.vectors import assemble_scalars, assemble_vectors, finite
+from vem_petsc.arrays import as_list
+from vem_petsc.assembly.vectors import assemble_scalars
 from vem_petsc.errors import InputError
+from vem_petsc.fem.mixed_forms import MixedForm, Prepared, prepare
 from vem_petsc.forms import Form
+from vem_petsc.la.vectors import check_dtype
 from vem_petsc.parallel import collective, global_sum
 
 # None stands for zero.
-FormLike: TypeAlias = ufl.BaseForm | Form | None
+FormLike: TypeAlias = ufl.BaseForm | Prepared | None
 Forms: TypeAlias = FormLike | Sequence["Forms"]
 
 _RANKS = ("a functional", "a linear form", "a bilinear form")
 
 
-def form(ufl_form: Forms) -> Any:
+def form(
+    ufl_form: Forms,
+    dtype: DTypeLike | None = None,
+    form_compiler_options: object = None,
+    jit_options: object = None,
+) -> Any:
     """Prepare a UFL form. This is optional: all else takes UFL forms too.
 
     Args:
         ufl_form: A form, None for zero, or nested lists of them.
+        dtype: Only float64.
+        form_compiler_options: Not used: nothing is compiled.
+        jit_options: Not used.
 
     Returns:
         The prepared form, in the same nesting; None for an empty one.
@@ -32,12 +42,13 @@ def form(ufl_form: Forms) -> Any:
     Raises:
         InputError: If it is no form, or holds something that polygons do not support.
     """
-    if ufl_form is None or isinstance(ufl_form, Form):
+    check_dtype(dtype)
+    if ufl_form is None or isinstance(ufl_form, Form | MixedForm):
         return ufl_form
     if isinstance(ufl_form, list | tuple):
         return [form(block) for block in ufl_form]
     if isinstance(ufl_form, ufl.ZeroBaseForm):
-        return Form(ufl_form) if ufl_form.arguments() else None
+        return prepare(ufl_form) if ufl_form.arguments() else None
     if not isinstance(ufl_form, ufl.Form):
         if isinstance(ufl_form, ufl.core.expr.Expr):
             raise InputError("expected a UFL form, not an expression: multiply it by dx or ds")
@@ -48,11 +59,11 @@ def form(ufl_form: Forms) -> Any:
     kept = ufl_form._cache  # noqa: SLF001
     prepared = kept.get(__name__)
     if prepared is None or prepared.has_old_tags:
-        prepared = kept[__name__] = Form(ufl_form)
+        prepared = kept[__name__] = prepare(ufl_form)
     return prepared
 
 
-def form_of_rank(ufl_form: Forms, rank: int) -> Form | None:
+def form_of_rank(ufl_form: Forms, rank: int) -> Any:
     """A prepared form with so many arguments, or None for zero; else an `InputError`."""
     prepared = form(ufl_form)
     if isinstance(prepared, list):
@@ -103,29 +114,3 @@ def integrate(M: Forms) -> Any:
             shares = assemble_scalars(list(here.values()))
         values[list(here)] = global_sum(msh.comm, shares)
     return values.tolist() if isinstance(M, list | tuple) else float(values[0])
-
-
-def assemble_vector(L: FormLike) -> Array:
-    """The values of a linear form on the shape functions. Collective.
-
-    Args:
-        L: A form with a test function.
-
-    Returns:
-        An array laid out like `Function.x.array`, already summed over the ranks.
-
-    Raises:
-        InputError: If the form is empty, not linear, or not finite.
-    """
-    return load_vectors([L], "the form is empty, so its space is unknown")[0][1]
-
-
-def load_vectors(L: Sequence[Forms], if_empty: str) -> list[tuple[Space, Array]]:
-    """The space and the finite values of each of the user's linear forms, in one pass."""
-    forms = [form for block in L if (form := form_of_rank(block, 1))]
-    if len(forms) < len(L):
-        raise InputError(if_empty)
-    spaces = [form.function_spaces[0] for form in forms]
-    arrays = assemble_vectors(forms, spaces, max(form.degree for form in forms))
-    with collective(spaces[0].mesh.comm):
-        return [(space, finite(a, "load")) for space, a in zip(spaces, arrays, strict=True)]

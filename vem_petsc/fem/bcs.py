@@ -1,7 +1,8 @@
 """Essential boundary conditions."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,17 +10,33 @@ from numpy.typing import ArrayLike
 from vem_petsc.arrays import Array
 from vem_petsc.assembly.constraints import Constraints, Prescribed, Wall
 from vem_petsc.assembly.dofmap import Space
-from vem_petsc.assembly.nodes import Nodes
 from vem_petsc.assembly.slip import bends
 from vem_petsc.errors import InputError
-from vem_petsc.fem.coefficients import Data, as_expression
+from vem_petsc.fem.coefficients import Data, as_expression, parts_of
+from vem_petsc.fem.coordinates import is_nodal
 from vem_petsc.fem.function import Function
-from vem_petsc.fem.space import Component, FunctionSpace
+from vem_petsc.fem.locate import NO_BOUNDARY_DOFS, as_indices, block_size
+from vem_petsc.fem.space import FunctionSpace, Subspace, field_places
 from vem_petsc.fixed import fixed
 from vem_petsc.forms import Sampler
-from vem_petsc.mesh.locate import Marker, mark_points
-from vem_petsc.mesh.topology import check_dimension
 from vem_petsc.parallel import collective
+
+_NOT_NODES = "the DoFs are not nodes of this space: use fem.locate_dofs_*"
+
+
+@dataclass
+class Effect:
+    """What the library needs of a condition.
+
+    Attributes:
+        root: The whole space, in which its DoFs are numbered.
+        parts: What it does to each field that has nodes.
+        company: Those that it was last lifted with. Their corners change its values on an edge.
+    """
+
+    root: FunctionSpace
+    parts: list[tuple[FunctionSpace, Prescribed | Wall]]
+    company: Sequence["Condition"] = ()
 
 
 @fixed("g", "function_space", advice="give a Constant or a Function as the value, and change that")
@@ -30,39 +47,74 @@ class DirichletBC:
         g: The value, as a UFL expression.
     """
 
-    def __init__(self, value: Data, dofs: ArrayLike, V: FunctionSpace | Component) -> None:
-        self.function_space, nodes, components = _unpack(V)
-        space = self.function_space
-        shape = () if isinstance(V, Component) else space.ufl_element().reference_value_shape
-        self.g = as_expression(value, space.mesh, shape)
-        sampler = Sampler(self.g, space.mesh)
-        chosen = np.zeros((nodes.count, space.dofmap.components), dtype=bool)
-        with collective(space.mesh.comm):
-            node, component = space.dofmap.nodes_of(_indices(dofs, space.dofmap.size, "DoFs"))
-            if (node < 0).any() or not np.isin(component, components).all():
-                raise InputError("the DoFs are not nodes of this space: use fem.locate_dofs_*")
-            chosen[node, component] = True
-        self.constraint = Prescribed(sampler, nodes.index_map.combine(chosen, np.logical_or))
+    def __init__(self, value: Data, dofs: Any, V: FunctionSpace) -> None:
+        self.constraint = Effect(root := _root(V), [])
+        self.function_space = V.fields[0] if len(V.fields) == 1 else V
+        self.g = as_expression(value, V.mesh, V.element.reference_value_shape)
+        values = parts_of(self.g, V.fields) if len(V.fields) > 1 else [self.g]
+        size = block_size(V)
+        if np.iterable(dofs) and len(dofs) == 2 and np.ndim(dofs[0]) == 1:
+            # Of a pair, the second array only says where the value's own DoFs are.
+            dofs, size = dofs[0], 1
+        axis = V.axis if isinstance(V, Subspace) else None
+        with collective(V.mesh.comm):
+            given = np.zeros(root.dofmap.size, dtype=bool)
+            given.reshape(-1, size)[as_indices(dofs, len(given) // size, "DoFs")] = True
+            shares = [given[places] for places in field_places(V)]
+            if sum(share.sum() for share in shares) < given.sum():
+                raise InputError(_NOT_NODES)
+            chosen = [_nodes(*pair, axis) for pair in zip(V.fields, shares, strict=True)]
+        self._chosen = np.zeros(len(given), dtype=bool)
+        for field, places, part, own in zip(V.fields, field_places(V), values, chosen, strict=True):
+            if nodes := field.dofmap.nodes:
+                nodes.index_map.combine(own, np.logical_or)
+                self.constraint.parts.append((field, Prescribed(Sampler(part, V.mesh), own)))
+                self._chosen[places[field.dofmap.of_nodes(np.arange(nodes.count))]] = own
+        if V.mesh.comm.allreduce(given.any()) and not V.mesh.comm.allreduce(self._chosen.any()):
+            raise InputError("all of the DoFs lie within cells: choose a vertex or an edge")
+
+    def dof_indices(self) -> tuple[Array, int]:
+        """This rank's DoFs that it prescribes, sorted, and how many of them the rank owns."""
+        dofs = np.flatnonzero(self._chosen).astype(np.int32)
+        return dofs, int(np.searchsorted(dofs, self.constraint.root.dofmap.unrolled.size_local))
+
+    def set(self, x: Array, x0: Array | None = None, alpha: float = 1) -> None:
+        """Put alpha (g − x0) into an array, at its DoFs. Collective.
+
+        Args:
+            x: Laid out like `Function.x.array`, with or without the ghosts.
+            x0: Likewise; by default zero.
+            alpha: A factor.
+        """
+        values, fields = np.zeros(len(self._chosen)), self.constraint.root.fields
+        places = field_places(self.constraint.root)
+        for i, own in constraints_on(self.constraint.company or [self], fields).items():
+            dofs = fields[i].dofmap.of_nodes(own.constrained)
+            values[places[i][dofs]] = own.values()[own.constrained]
+        dofs = np.flatnonzero(self._chosen[: len(x)])
+        x[dofs] = alpha * (values[dofs] - (0.0 if x0 is None else x0[dofs]))
 
 
 class SlipBC:
     """No flow through some edges. Make one with `fem.slipbc`."""
 
     def __init__(self, facets: ArrayLike, V: FunctionSpace) -> None:
-        self.function_space = _unpack(V)[0]
-        if isinstance(V, Component) or V.ufl_element().components != 2:
+        root, self.function_space = _root(V), V.fields[0]
+        if len(V.fields) > 1 or V.element.components != 2:
             raise InputError("a slip condition needs a vector space")
         topology = V.mesh.topology
         with collective(V.mesh.comm):
-            facets = _indices(facets, len(topology.facet_vertices), "facets")
+            facets = as_indices(facets, len(topology.facet_vertices), "facets")
             corners = topology.boundary_corners
-            self.constraint = Wall(corners[np.isin(topology.corners.facets[corners], facets)])
-            if len(self.constraint.corners) < len(np.unique(facets)):
+            self._wall = Wall(corners[np.isin(topology.corners.facets[corners], facets)])
+            if len(self._wall.corners) < len(np.unique(facets)):
                 raise InputError("a slip condition can hold only on the boundary")
+        self.constraint = Effect(root, [(self.function_space, self._wall)])
 
     def bends(self) -> tuple[Array, Array]:
         """This rank's edges, and about the angle between each and the wall's curve. Collective."""
-        nodes, corners = _unpack(self.function_space)[1], self.constraint.corners
+        nodes, corners = self.function_space.dofmap.nodes, self._wall.corners
+        assert nodes is not None
         return nodes.mesh.topology.corners.facets[corners], bends(nodes, corners)
 
 
@@ -73,7 +125,9 @@ Conditions: TypeAlias = Condition | Sequence[Condition | list[Condition]] | None
 def as_conditions(bcs: Conditions) -> list[Condition]:
     """One condition, a list, or a list of lists, as a list."""
     entries = [bcs] if isinstance(bcs, Condition) else bcs or []
-    flat = [bc for entry in entries for bc in (entry if isinstance(entry, list) else [entry])]
+    flat = [
+        bc for entry in entries for bc in (entry if isinstance(entry, list | tuple) else [entry])
+    ]
     for bc in flat:
         if not isinstance(bc, Condition):
             raise InputError(f"bcs must come from fem.dirichletbc or fem.slipbc, not be {bc!r}")
@@ -85,13 +139,21 @@ def constraints_of(bcs: Sequence[Condition], spaces: Sequence[Space]) -> dict[in
     found = {}
     for i, space in enumerate(spaces):
         if nodes := space.dofmap.nodes:
-            own = [bc.constraint for bc in bcs if bc.function_space is space]
+            own = [part for bc in bcs for field, part in bc.constraint.parts if field is space]
             found[i] = Constraints(nodes, space.dofmap.components, own)
     return found
 
 
+def constraints_on(bcs: Conditions, spaces: Sequence[Space]) -> dict[int, Constraints]:
+    """The same, for only those of the spaces that have conditions."""
+    conditions = as_conditions(bcs)
+    used = {id(field) for bc in conditions for field, _ in bc.constraint.parts}
+    chosen = (i for i, space in enumerate(spaces) if id(space) in used)
+    return {i: constraints_of(conditions, [spaces[i]])[0] for i in chosen}
+
+
 def dirichletbc(
-    value: Data, dofs: ArrayLike, V: FunctionSpace | Component | None = None
+    value: Data, dofs: ArrayLike | Sequence[Array], V: FunctionSpace | None = None
 ) -> DirichletBC:
     """Prescribe values at DoFs. Collective.
 
@@ -101,7 +163,7 @@ def dirichletbc(
     Args:
         value: Numbers, a callable of `x`, a Constant, a Function or a UFL expression.
         dofs: From `locate_dofs_topological` or `locate_dofs_geometrical`.
-        V: The space, or `V.sub(i)` for one component; by default that of a Function.
+        V: The space, or a subspace such as `V.sub(i)`; by default that of a Function.
 
     Returns:
         The condition, for a problem's `bcs`.
@@ -140,75 +202,40 @@ def slipbc(facets: ArrayLike, V: FunctionSpace) -> SlipBC:
     return SlipBC(facets, V)
 
 
-def locate_dofs_topological(
-    V: FunctionSpace | Component, entity_dim: int, entities: ArrayLike
-) -> Array:
-    """Find the DoFs on some entities. Collective.
+def bcs_by_block(spaces: Iterable[FunctionSpace | None], bcs: Conditions) -> list[list[Condition]]:
+    """Sort conditions by their spaces.
 
     Args:
-        V: The space, or `V.sub(i)` for one component.
-        entity_dim: 0 for vertices, 1 for edges with their ends, 2 for the outlines of cells.
-        entities: This rank's indices of them.
+        spaces: As from `extract_function_spaces`.
+        bcs: The conditions.
 
     Returns:
-        This rank's DoFs, ghosts included.
-
-    Raises:
-        InputError: If the space is discontinuous, or an index is out of range.
+        For each space, those on it or on its subspaces.
     """
-    space, nodes, components = _unpack(V)
-    topology, corners = space.mesh.topology, space.mesh.topology.corners
-    check_dimension(entity_dim)
-    wanted = np.zeros(topology.index_map(entity_dim).size_with_ghosts, dtype=bool)
-    with collective(space.mesh.comm):
-        wanted[_indices(entities, len(wanted), "entities")] = True
-    if entity_dim == 0:
-        found = nodes.at_vertices[wanted[corners.vertices]]
-    else:
-        entity = corners.facets if entity_dim == 1 else corners.cells()
-        found = nodes.of_sides(np.flatnonzero(wanted[entity]))
-    return space.dofmap.of_nodes(np.flatnonzero(nodes.mask(found)))[:, components].ravel()
+    conditions = as_conditions(bcs)
+    return [[bc for bc in conditions if V and V.contains(bc.function_space)] for V in spaces]
 
 
-def locate_dofs_geometrical(V: FunctionSpace | Component, marker: Marker) -> Array:
-    """Find the DoFs at some places on vertices and edges. Collective.
-
-    Args:
-        V: The space, or `V.sub(i)` for one component.
-        marker: Takes coordinates `x[0]`, `x[1]` of nodes, and says which are wanted.
-
-    Returns:
-        This rank's DoFs, ghosts included.
-
-    Raises:
-        InputError: If the space is discontinuous, or the marker gives no truth values.
-    """
-    space, nodes, components = _unpack(V)
-    marked = mark_points(space.mesh, nodes.corner_points().reshape(-1, 2), marker)
-    chosen = nodes.mask(nodes.of_corner.ravel()[marked])
-    return space.dofmap.of_nodes(np.flatnonzero(chosen))[:, components].ravel()
+def _root(V: FunctionSpace) -> FunctionSpace:
+    """The whole space of one that can take a condition; else an `InputError`."""
+    if not isinstance(V, FunctionSpace):
+        raise InputError("expected a space from fem.functionspace, or a subspace V.sub(i)")
+    if not any(field.dofmap.nodes for field in V.fields):
+        raise InputError(NO_BOUNDARY_DOFS)
+    return V.root if isinstance(V, Subspace) else V
 
 
-def _unpack(V: FunctionSpace | Component) -> tuple[FunctionSpace, Nodes, list[int]]:
-    space = V.space if isinstance(V, Component) else V
-    if not isinstance(space, FunctionSpace):
-        raise InputError("expected a space from fem.functionspace, or a component V.sub(i)")
-    if space.dofmap.nodes is None:
-        raise InputError(
-            "a DG space has no DoFs on the boundary. A pressure needs no pinning: where it is "
-            "known only up to a constant, the solver gives it zero mean"
-        )
-    every = list(range(space.dofmap.components))
-    return space, space.dofmap.nodes, [V.index] if isinstance(V, Component) else every
-
-
-def _indices(given: ArrayLike, size: int, what: str) -> Array:
-    indices = np.asarray(given)
-    if indices.ndim == 0:
-        way = "fem.locate_dofs_topological" if what == "DoFs" else "msh.facet_tags.find(tag)"
-        raise InputError(f"the {what} must be an array of indices, such as {way} gives")
-    if indices.size and (
-        indices.dtype.kind not in "iu" or indices.min() < 0 or indices.max() >= size
+def _nodes(field: FunctionSpace, given: Array, axis: int | None) -> Array:
+    """Which (node, component) are among a field's DoFs. A cell's interior follows its outline."""
+    dofmap = field.dofmap
+    chosen = np.zeros((dofmap.nodes.count if dofmap.nodes else 0, dofmap.components), dtype=bool)
+    node, component = dofmap.nodes_of(np.flatnonzero(given))
+    inside = node < 0
+    if inside.any() and not dofmap.nodes:
+        raise InputError(NO_BOUNDARY_DOFS)
+    if (inside.any() and not is_nodal(field.element)) or (
+        axis is not None and any(component != axis)
     ):
-        raise InputError(f"the {what} must be this rank's indices, from 0 to {size - 1}")
-    return indices.astype(np.int64).ravel()
+        raise InputError(_NOT_NODES)
+    chosen[node[~inside], component[~inside]] = True
+    return chosen

@@ -1,42 +1,53 @@
 """Reads the forms of a system, given as lists or on a mixed space, into checked blocks."""
 
 from collections.abc import Sequence
-from itertools import permutations
+from typing import Any, TypeAlias
 
+import numpy as np
 import ufl
 
 from vem_petsc.arrays import as_list
 from vem_petsc.assembly.assembler import Table
-from vem_petsc.element import DG, DivFree
 from vem_petsc.errors import InputError
-from vem_petsc.fem.assemble import Forms, form_of_rank
+from vem_petsc.fem.assemble import Forms, form, form_of_rank
+from vem_petsc.fem.mixed_forms import Prepared, blocks_of
 from vem_petsc.fem.space import FunctionSpace
-from vem_petsc.forms import VALUE, Element, Form
+from vem_petsc.forms import Form
 from vem_petsc.forms.form import arguments_of, common_mesh
-from vem_petsc.parallel import warn
+
+Given: TypeAlias = list[list[Prepared | None]]
 
 
-def check_kind(kind: str | None) -> None:
-    """Raise an `InputError` unless DOLFINx's `kind` asks for a nest or for one plain matrix."""
-    if kind not in (None, "nest", "mpi", "aij"):
+def is_nest(kind: object) -> bool:
+    """Whether DOLFINx's `kind` asks for a nest, rather than for one AIJ matrix."""
+    if isinstance(kind, list | tuple):
+        return True
+    if kind not in (None, "nest", "mpi", "aij", "seqaij", "mpiaij"):
         raise InputError(f"kind must be 'nest' or None, not {kind!r}")
+    return kind == "nest"
 
 
-def is_mixed(form: object) -> bool:
+def is_mixed(given: object) -> bool:
     """Whether a form was written on a `ufl.MixedFunctionSpace`."""
-    return isinstance(form, ufl.Form) and any(a.part() is not None for a in arguments_of(form))
+    return isinstance(given, ufl.Form) and any(a.part() is not None for a in arguments_of(given))
 
 
-def as_table(a: Forms) -> Table:
-    """The square table of a system's bilinear forms."""
+def is_system(given: object) -> bool:
+    """Whether it is that, or a list of forms."""
+    return isinstance(given, list | tuple) or is_mixed(given)
+
+
+def as_table(a: Forms, square: bool = True) -> Given:
+    """The table of a system's bilinear forms."""
     a = ufl.extract_blocks(a) if is_mixed(a) else a
     rows = a if isinstance(a, list | tuple) else [[a]]
-    if not rows or not all(isinstance(r, list | tuple) and len(r) == len(rows) for r in rows):
-        raise InputError("a system of bilinear forms must be a square list of lists")
+    widths = {len(row) if isinstance(row, list | tuple) else 0 for row in rows}
+    if len(widths) != 1 or 0 in widths or (square and widths != {len(rows)}):
+        raise InputError(f"a system of bilinear forms must be a {'square ' * square}list of lists")
     return [[form_of_rank(block, 2) for block in row] for row in rows]
 
 
-def spaces_of_table(table: Table) -> list[FunctionSpace]:
+def spaces_of_table(table: Given) -> list[FunctionSpace]:
     """The space of each row, which must be that of its column too."""
     spaces = []
     for i, row in enumerate(table):
@@ -47,18 +58,50 @@ def spaces_of_table(table: Table) -> list[FunctionSpace]:
         if any(space != found[0] for space in found):
             raise InputError(f"row {i} must test, and column {i} must try, functions of one space")
         spaces.append(found[0])
-    common_mesh(spaces, [])
+    common_mesh(fields_of(spaces), [])
     return spaces
 
 
-def as_column(L: Forms, spaces: Sequence[FunctionSpace]) -> list[Form | None]:
+def extract_function_spaces(forms: Forms, index: int = 0) -> Any:
+    """The spaces of the test or the trial functions of some forms.
+
+    Args:
+        forms: One form, a list of linear forms, or a list of lists of bilinear ones.
+        index: 0 for the test functions, 1 for the trial functions.
+
+    Returns:
+        The space of one form; else a list with that of each row or column, or None if it is empty.
+
+    Raises:
+        InputError: If a form lacks that function, or those of a row or column differ in space.
+    """
+    prepared = form(ufl.extract_blocks(forms) if is_mixed(forms) else forms)
+    if not isinstance(prepared, list):
+        return _common_space([prepared], index)
+    rows = list(map(as_list, prepared))
+    return [_common_space(line, index) for line in (zip(*rows, strict=True) if index else rows)]
+
+
+def _common_space(forms: Sequence[Prepared | None], index: int) -> FunctionSpace | None:
+    if any(not 0 <= index < own.rank for own in forms if own):
+        raise InputError(f"a form has no test or trial function of number {index}")
+    found = [own.function_spaces[index] for own in forms if own]
+    if any(space != found[0] for space in found):
+        raise InputError("the forms of a row must test, and those of a column try, one space")
+    return found[0] if found else None
+
+
+def as_loads(L: Forms) -> list[Prepared | None]:
+    """One linear form, or those of a system, as a list."""
+    return [form_of_rank(own, 1) for own in as_list(ufl.extract_blocks(L) if is_mixed(L) else L)]
+
+
+def as_column(L: Forms, spaces: Sequence[FunctionSpace]) -> list[Prepared | None]:
     """A linear form, or None, for each of the spaces."""
-    if is_mixed(L):
-        L = ufl.extract_blocks(L)
-    if isinstance(L, list | tuple) and any(map(is_mixed, L)):
+    forms = as_loads(L)
+    if any(map(is_mixed, as_list(L))):
         # `ufl.extract_blocks` ends its list at the last row that has a term.
-        L = [*L, *[None] * (len(spaces) - len(L))]
-    forms = [form_of_rank(block, 1) for block in as_list(L)]
+        forms += [None] * (len(spaces) - len(forms))
     if len(forms) != len(spaces):
         raise InputError(f"the system has {len(spaces)} rows, but {len(forms)} linear forms")
     for i, (block, space) in enumerate(zip(forms, spaces, strict=True)):
@@ -67,37 +110,24 @@ def as_column(L: Forms, spaces: Sequence[FunctionSpace]) -> list[Form | None]:
     return forms
 
 
-def check_jumps(table: Table, spaces: Sequence[FunctionSpace]) -> None:
-    """The gradient of a DG unknown, or of its test function, misses the jumps between cells."""
-    advice = "For a pressure, integrate by parts: write -p * div(v), not dot(grad(p), v)"
-    advice += ". Else add the jumps with dS"
-    for i in (i for i, space in enumerate(spaces) if not space.dofmap.nodes):
-        if any(form.inner_integrals for form in (*table[i], *(row[i] for row in table)) if form):
-            continue
-        for side, forms in enumerate((table[i], [row[i] for row in table])):
-            found = [
-                (channel.direction != VALUE, other is not spaces[i])
-                for form, other in zip(forms, spaces, strict=True)
-                for key in (form.keys if form else ())
-                if (channel := key[side])
-            ]
-            if found and all(gradient for gradient, _ in found):
-                raise InputError(
-                    "a DG function enters only by its gradient, which misses its jumps and leaves "
-                    f"its mean on each cell free. {advice}"
-                )
-            if (True, True) in found:
-                comm = spaces[i].mesh.comm
-                warn(comm, f"the gradient of a DG function misses its jumps. {advice}")
+def fields_of(spaces: Sequence[FunctionSpace]) -> list[FunctionSpace]:
+    """The spaces of one element each that these are made of."""
+    return [field for space in spaces for field in space.fields]
 
 
-def check_pressure_degree(table: Table, spaces: Sequence[FunctionSpace]) -> None:
-    """Warn of a pressure that cannot hold the divergence of a velocity with an inner degree."""
-    for (i, V), (j, Q) in permutations(enumerate(spaces), 2):
-        velocity, pressure = V.ufl_element(), Q.ufl_element()
-        paired = table[i][j] and table[j][i] and pressure.family is DG and pressure.components == 1
-        wanted = max(velocity.inner_degrees) - 1
-        too_low = velocity.is_enriched and max(pressure.inner_degrees) < wanted
-        if paired and velocity.family is DivFree and too_low and type(velocity) is Element:
-            pair = f"the pressure is ('DG', {wanted})"
-            warn(V.mesh.comm, f"with this inner_degree the divergence is zero only if {pair}")
+def table_by_fields(
+    table: Given, rows: Sequence[FunctionSpace], columns: Sequence[FunctionSpace]
+) -> Table:
+    """The same forms, with a row and a column for each field of these spaces."""
+    parts = [
+        [blocks_of(own, V, W) for own, W in zip(row, columns, strict=True)]
+        for row, V in zip(table, rows, strict=True)
+    ]
+    return np.block(parts).tolist()
+
+
+def column_by_fields(
+    forms: Sequence[Prepared | None], spaces: Sequence[FunctionSpace]
+) -> list[Form | None]:
+    """The same for linear forms."""
+    return [block for pair in zip(forms, spaces, strict=True) for block in blocks_of(*pair)]

@@ -1,6 +1,6 @@
 """Coefficients that have no DoFs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -31,6 +31,8 @@ class Constant(ufl.Constant):
     Raises:
         InputError: If a value is not made of finite real numbers, or has another shape.
     """
+
+    dtype = np.dtype(np.float64)
 
     def __init__(self, msh: Mesh, value: ArrayLike) -> None:
         self._value = _numbers(value)
@@ -106,6 +108,16 @@ def as_expression(value: Data, msh: Mesh, shape: tuple[int, ...]) -> Expr:
     if value.ufl_shape != shape:
         raise InputError(f"the value has shape {value.ufl_shape}, but the space needs {shape}")
     return value
+
+
+def parts_of(mixed: Expr, spaces: Sequence[ufl.FunctionSpace]) -> Iterator[Expr]:
+    """A vector whose components belong to some spaces in turn, as a value for each."""
+    entries = iter(mixed)
+    for space in spaces:
+        own = np.empty(space.value_shape, dtype=object)
+        for index in np.ndindex(own.shape):
+            own[index] = next(entries)
+        yield ufl.as_tensor(own.tolist()) if own.ndim else own[()]
 
 
 def _numbers(value: ArrayLike) -> Array:

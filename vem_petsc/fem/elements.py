@@ -1,17 +1,18 @@
 """The elements that users name, with the arguments of `basix.ufl`."""
 
 import numbers
+from collections.abc import Sequence
 from typing import TypeAlias
 
-import numpy as np
 from numpy.typing import DTypeLike
 
 from vem_petsc.element import FAMILIES, MAX_DEGREE, MAX_INNER_DEGREE
 from vem_petsc.errors import InputError
-from vem_petsc.forms import Element
+from vem_petsc.forms.elements import Element, MixedElement
+from vem_petsc.la.vectors import check_dtype
 from vem_petsc.mesh.grades import Grade
 
-ElementLike: TypeAlias = Element | tuple[str, int] | tuple[str, int, tuple[int, ...]]
+ElementLike: TypeAlias = Element | MixedElement | tuple[str, int] | tuple[str, int, tuple[int, ...]]
 
 _ALIASES = dict.fromkeys(["Lagrange", "P", "CG", "Q", "serendipity", "S"], "H1")
 _ALIASES |= dict.fromkeys(["Discontinuous Lagrange", "DP", "DQ", "DPC"], "DG")
@@ -53,7 +54,9 @@ def element(
     name = _family_name(family)
     if discontinuous and name not in ("H1", "DG"):
         raise InputError(f"{name} has no discontinuous version")
-    return element_of(("DG" if discontinuous else name, degree, shape), None)
+    if discontinuous:
+        family = "DP" if family in _ALIASES else "DG"
+    return element_of((family, degree, shape), None)
 
 
 def real_element(
@@ -84,18 +87,32 @@ def real_element(
     return element("Real", cell, 0, shape=value_shape, dtype=dtype)
 
 
-def check_dtype(dtype: DTypeLike | None) -> None:
-    """Raise an `InputError` unless it is the one type of number that there is here."""
-    if dtype is not None and np.dtype(dtype) != np.float64:
-        raise InputError(f"all numbers are float64, so the dtype cannot be {np.dtype(dtype)}")
+def mixed_element(elements: Sequence[ElementLike]) -> MixedElement:
+    """Several elements as one, for `functionspace`, as from `basix.ufl.mixed_element`.
+
+    Args:
+        elements: From `element` or `mixed_element`, or tuples such as `("DivFree", 2)`.
+
+    Returns:
+        The element. `ufl.split`, `ufl.TestFunctions` and `sub` give the parts.
+
+    Raises:
+        InputError: If it is no list of elements.
+    """
+    if not isinstance(elements, list | tuple) or not elements:
+        raise InputError("a mixed element needs a list of elements")
+    return MixedElement(
+        [e if isinstance(e, MixedElement) else element_of(e, None) for e in elements]
+    )
 
 
 def element_of(given: object, inner_degree: int | None) -> Element:
     """The one that the arguments of `functionspace` describe; else an `InputError`."""
+    blocked = False
     if isinstance(given, Element):
         if inner_degree is None:
             return given
-        given = given.family_name, given.degree, given.reference_value_shape
+        blocked, given = given.blocked, (given.family_name, given.degree, given.value_shape)
     # DOLFINx's fourth entry is the symmetry.
     if not isinstance(given, tuple | list) or len(given) not in (2, 3, 4):
         raise InputError(
@@ -113,7 +130,9 @@ def element_of(given: object, inner_degree: int | None) -> Element:
     inner = degree if inner_degree is None else inner_degree
     _check_degree("inner_degree", inner, degree, MAX_INNER_DEGREE)
     shape = _shape(name, given[2] if len(given) > 2 else None)
-    return Element(name, int(degree), shape, (int(inner),) * len(Grade))
+    # A program that names an element as Basix does also counts its DoFs in that way.
+    blocked |= given[0] in _ALIASES and not family.is_global
+    return Element(name, int(degree), shape, (int(inner),) * len(Grade), blocked)
 
 
 def _family_name(given: object) -> str:

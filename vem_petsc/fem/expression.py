@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from ufl.core.expr import Expr
 
 from vem_petsc.errors import InputError
-from vem_petsc.fem.elements import check_dtype
+from vem_petsc.la.vectors import check_dtype
 
 
 class Expression:

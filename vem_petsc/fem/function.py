@@ -1,51 +1,22 @@
 """Members of a function space."""
 
-from functools import cached_property
-
 import numpy as np
 import ufl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, ranges
 from vem_petsc.assembly.interpolation import interpolate
 from vem_petsc.errors import InputError
-from vem_petsc.fem.coefficients import Data, as_expression
-from vem_petsc.fem.space import FunctionSpace
+from vem_petsc.fem.coefficients import Data, as_expression, parts_of
+from vem_petsc.fem.entries import vector_for
+from vem_petsc.fem.locate import as_indices
+from vem_petsc.fem.space import FunctionSpace, MixedSpace, Subspace, collapsed
 from vem_petsc.fem.transfer import transfer
-from vem_petsc.forms.probing import probe
-from vem_petsc.parallel import IndexMap, PETSc
-
-
-class Vector:
-    """A rank's DoFs in `array`: those it owns, then its ghosts."""
-
-    def __init__(self, index_map: IndexMap) -> None:
-        self.index_map = index_map
-        self._array = np.zeros(index_map.size_with_ghosts)
-
-    @property
-    def array(self) -> Array:
-        """The values. Assigning copies into the same memory."""
-        return self._array
-
-    @array.setter
-    def array(self, values: ArrayLike) -> None:
-        self._array[:] = values
-
-    def scatter_forward(self) -> None:
-        """Give the ghosts their owners' values."""
-        self.index_map.forward(self._array)
-
-    @cached_property
-    def petsc_vec(self) -> PETSc.Vec:
-        """A ghosted PETSc vector that shares the array."""
-        index_map = self.index_map
-        return PETSc.Vec().createGhostWithArray(
-            index_map.ghosts.astype(PETSc.IntType),
-            self._array,
-            size=(index_map.size_local, index_map.size_global),
-            comm=index_map.comm,
-        )
+from vem_petsc.forms.elements import MixedElement
+from vem_petsc.forms.probing import probe, values_in_cells
+from vem_petsc.la.vectors import Vector, check_dtype
+from vem_petsc.memo import memoised
+from vem_petsc.parallel import collective
 
 
 class Function(ufl.Coefficient):
@@ -54,6 +25,8 @@ class Function(ufl.Coefficient):
     Args:
         V: From `fem.functionspace`.
         name: What output files call it.
+        dtype: Only float64.
+        x: A vector whose memory it is to share.
 
     Attributes:
         x: Its DoFs: `x.array` on this rank, `x.scatter_forward()`, and `x.petsc_vec`.
@@ -69,31 +42,131 @@ class Function(ufl.Coefficient):
         [0.2]
     """
 
-    def __init__(self, V: FunctionSpace, name: str | None = None) -> None:
+    dtype = np.dtype(np.float64)
+
+    def __init__(
+        self,
+        V: FunctionSpace,
+        name: str | Vector | None = None,
+        dtype: DTypeLike | None = None,
+        *,
+        x: Vector | None = None,
+    ) -> None:
         if not isinstance(V, FunctionSpace):
             raise InputError("a Function needs a space from fem.functionspace")
+        check_dtype(dtype)
+        # In DOLFINx the second argument is the vector.
+        x, name = (name, None) if isinstance(name, Vector) else (x, name)
+        if x is None and isinstance(V, Subspace):
+            raise InputError("a Function on a subspace needs the collapsed space: V.collapse()[0]")
+        if x is not None and not (isinstance(x, Vector) and len(x.array) == V.dofmap.size):
+            raise InputError("x must be a la.Vector with an entry for each DoF of the space")
         super().__init__(V)
         self.function_space = V
         self.name = name or "f"
-        self.x = Vector(V.dofmap.index_map)
+        self.x = vector_for(V) if x is None else x
 
-    def interpolate(self, source: Data) -> None:
+    @property
+    def dofs(self) -> Array:
+        """Its own, which for part of a Function are a copy of some of `x.array`. May be set."""
+        return np.asarray(self.x.array)[self._places]
+
+    @dofs.setter
+    def dofs(self, values: Array) -> None:
+        self.x.array[self._places] = values
+
+    @property
+    def _places(self) -> Array | slice:
+        space = self.function_space
+        return space.places if isinstance(space, Subspace) else slice(None)
+
+    @property
+    def fields(self) -> list["Function"]:
+        """Its parts in spaces of one element each."""
+        if not isinstance(self.ufl_element(), MixedElement):
+            return [self]
+        return [field for part in self.split() for field in part.fields]
+
+    def interpolate(self, source: Data, cells0: ArrayLike | None = None) -> None:
         """Set the DoFs to those of some data. Collective.
 
         Args:
             source: A callable of `x`, a UFL expression, a Function or numbers. A Function may
                 be on another mesh of the same domain; a divergence-free one then stays so.
+            cells0: If given, only the DoFs of these cells of this rank are set.
 
         Raises:
             InputError: If the data have another shape, are not finite, or miss part of the mesh.
         """
-        space = self.function_space
-        if isinstance(source, Function) and source.function_space.dofmap is space.dofmap:
-            self.x.array[:] = source.x.array
-        elif isinstance(source, Function) and not _share_cells(source.function_space, space):
-            self.x.array[:] = transfer(source, space)
+        space, fields = collapsed(self.function_space), self.fields
+        if isinstance(source, Function) and _shapes(source.fields) == _shapes(fields):
+            sources: list[Data] = list(source.fields)
+        elif isinstance(space, MixedSpace):
+            sources = list(
+                parts_of(as_expression(source, space.mesh, self.ufl_shape), space.fields)
+            )
         else:
-            self.x.array[:] = interpolate(as_expression(source, space.mesh, self.ufl_shape), space)
+            sources = [source]
+        # The data may hold this very Function.
+        values = [_dofs(*pair) for pair in zip(sources, space.fields, strict=True)]
+        for field, own, new in zip(fields, space.fields, values, strict=True):
+            field.dofs = new if cells0 is None else np.where(_on(own, cells0), new, field.dofs)
+
+    def interpolate_nonmatching(
+        self, u0: "Function", cells: ArrayLike, interpolation_data: object
+    ) -> None:
+        """Interpolate a Function on another mesh, as `interpolate` does too. Collective.
+
+        Args:
+            u0: Its mesh must cover this one.
+            cells: Only the DoFs of these cells of this rank are set.
+            interpolation_data: Not used.
+        """
+        self.interpolate(u0, cells)
+
+    def eval(self, x: ArrayLike, cells: ArrayLike, u: Array | None = None) -> Array:
+        """Evaluate it at points whose cells are known, on this rank alone.
+
+        Args:
+            x: A point, or a list of them.
+            cells: The cell of each, as from `geometry.compute_colliding_cells`. A point with a
+                negative one is passed over.
+            u: An array to hold the result.
+
+        Returns:
+            A row of components for each point; for a single point, that row.
+
+        Raises:
+            InputError: If there is not one cell of this rank for each point.
+        """
+        values = values_in_cells(self, self.function_space.mesh, x, cells)
+        if u is not None:
+            u[...] = values.reshape(u.shape)
+        return values[0] if len(values) == 1 else values
+
+    def sub(self, i: int) -> "Function":
+        """A part of a mixed Function, or a component. It shares `x` with the whole.
+
+        Args:
+            i: Its number.
+
+        Returns:
+            A Function on `function_space.sub(i)`.
+
+        Raises:
+            InputError: If there is no such part, or it is a component of a "DivFree" Function.
+        """
+        return _part(self, i)
+
+    def split(self) -> tuple["Function", ...]:
+        """All of its parts, for output. In a form that is to be derived, use `ufl.split`."""
+        return tuple(map(self.sub, range(max(self.function_space.num_sub_spaces, 1))))
+
+    def collapse(self) -> "Function":
+        """A copy of a part of a Function, in a space of its own. Collective."""
+        twin = Function(collapsed(self.function_space), self.name)
+        twin.dofs = self.dofs
+        return twin
 
     def at(self, points: ArrayLike) -> Array:
         """Evaluate it at points. Collective; every rank gets the same answer.
@@ -113,12 +186,39 @@ class Function(ufl.Coefficient):
 
     def copy(self) -> "Function":
         """A new Function with the same space, name and values."""
-        twin = Function(self.function_space, self.name)
-        twin.x.array[:] = self.x.array
-        return twin
+        return self.collapse()
 
     def __str__(self) -> str:
         return self.name
+
+
+@memoised
+def _part(whole: Function, i: int) -> Function:
+    """Always the same object, by which forms know the unknowns of a mixed problem."""
+    return Function(whole.function_space.sub(i), f"{whole.name}_{i}", x=whole.x)
+
+
+def _shapes(fields: list[Function]) -> list[tuple[int, ...]]:
+    return [field.ufl_shape for field in fields]
+
+
+def _dofs(source: Data, space: FunctionSpace) -> Array:
+    if isinstance(source, Function) and not isinstance(source.ufl_element(), MixedElement):
+        if collapsed(source.function_space).dofmap is space.dofmap:
+            return source.dofs.copy()
+        if not _share_cells(source.function_space, space):
+            return transfer(source, space)
+    shape = space.element.reference_value_shape
+    return interpolate(as_expression(source, space.mesh, shape), space)
+
+
+def _on(space: FunctionSpace, cells: ArrayLike) -> Array:
+    """For each DoF, whether it belongs to one of these cells on any rank."""
+    (offsets, dofs), chosen = space.dofmap.of_cells, np.zeros(space.dofmap.size, dtype=bool)
+    with collective(space.mesh.comm):
+        cells = as_indices(cells, len(offsets) - 1, "cells")
+    chosen[dofs[ranges(offsets[cells], np.diff(offsets)[cells])]] = True
+    return space.dofmap.unrolled.combine(chosen, np.logical_or)
 
 
 def _share_cells(source: FunctionSpace, target: FunctionSpace) -> bool:

@@ -28,10 +28,13 @@ class LinearProblem(Problem):
         L: A linear form, or a list of them with None for zero.
         bcs: From `fem.dirichletbc` and `fem.slipbc`. The later one wins a shared vertex.
         u: The Function, or Functions, to hold the solution. By default new ones.
-        P: Accepted as in DOLFINx, and not used: the recipes make their own preconditioners.
-        kind: Accepted as in DOLFINx; a system with a pressure is always a nest.
+        P: Forms like those of the matrix, for the preconditioner. The whole system is then solved
+            as the options say. With "DivFree" they are not used: the recipes make their own.
+        kind: "nest" keeps the blocks of a whole system apart.
         petsc_options: Without dashes or prefix. The command line overrides them.
         petsc_options_prefix: Sets this problem's options apart from others'.
+        form_compiler_options: Not used: nothing is compiled.
+        jit_options: Not used.
 
     Attributes:
         solver: The KSP.
@@ -59,11 +62,13 @@ class LinearProblem(Problem):
         bcs: Conditions = None,
         u: Unknowns | None = None,
         P: Forms = None,
-        kind: str | None = None,
+        kind: object = None,
         petsc_options: Mapping[str, object] | None = None,
         petsc_options_prefix: str = "",
+        form_compiler_options: object = None,
+        jit_options: object = None,
     ) -> None:
-        super().__init__(a, L, u, bcs, petsc_options, petsc_options_prefix, kind, linear=True)
+        super().__init__(a, L, P, u, bcs, petsc_options, petsc_options_prefix, kind, linear=True)
         self.solver = PETSc.KSP().create(self._comm)
         self.solver.setOptionsPrefix(petsc_options_prefix or None)
         self._krylov = Krylov(self.solver, self._options, self._choice, {})
@@ -71,10 +76,24 @@ class LinearProblem(Problem):
         self._bordering: Bordering | None = None
         self._solves = 0
         self._b: PETSc.Vec | None = None
+        if self._whole:
+            self._whole.configure(self.solver)
+
+    @property
+    def a(self) -> Any:
+        """The prepared bilinear form, or the table of them."""
+        return self._prepared()[0]
+
+    @property
+    def L(self) -> Any:
+        """The prepared linear form, or the list of them."""
+        return self._prepared()[1]
 
     @property
     def b(self) -> PETSc.Vec:
         """The right-hand side that goes with `A`."""
+        if self._whole:
+            return self._whole.b
         if self._b is None or self._b.getSize() != self.A.getSize()[0]:
             self._b = self._source.assembler.layout.create_vector()
         return self._b
@@ -89,7 +108,15 @@ class LinearProblem(Problem):
             ConvergenceError: The solve did not meet its tolerance.
             InputError: The data are not finite, or no solution can balance them.
         """
-        self._solve_without_locking(self._solve)
+        if (null_spaces := self._take_null_spaces()) and self._takes_advice:
+            whole = self._keep_whole("a null space was given")
+            for setter, null_space in null_spaces.items():
+                getattr(whole.A, setter)(null_space)
+            whole.configure(self.solver)
+        if self._whole:
+            self._solve_whole(self._whole, self.solver)
+        else:
+            self._solve_without_locking(self._solve)
         return self.u
 
     def _solve(self) -> System:

@@ -14,9 +14,9 @@ from vem_petsc.fem.assemble import Forms
 from vem_petsc.fem.bcs import Conditions
 from vem_petsc.fem.blocks import as_column, is_mixed
 from vem_petsc.fem.function import Function
+from vem_petsc.fem.mixed_forms import Prepared
 from vem_petsc.fem.problem import ADVICE, Problem, Unknowns
 from vem_petsc.fixed import fixed
-from vem_petsc.forms import Form
 from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.bounds import BoundedSNES
 from vem_petsc.solvers.iterate import Iterate
@@ -34,9 +34,13 @@ class NonlinearProblem(Problem):
         u: The unknown Function, or a list of them.
         bcs: From `fem.dirichletbc` and `fem.slipbc`; u need not meet them at first.
         J: The Jacobian's blocks. By default from `ufl.derivative`.
-        kind: Accepted as in DOLFINx; a system with a pressure is always a nest.
+        P: Forms like those of the matrix, for the preconditioner. The whole system is then solved
+            as the options say. With "DivFree" they are not used: the recipes make their own.
+        kind: "nest" keeps the blocks of a whole system apart.
         petsc_options: Without dashes or prefix. The command line overrides them.
         petsc_options_prefix: Sets this problem's options apart from others'.
+        form_compiler_options: Not used: nothing is compiled.
+        jit_options: Not used.
 
     Attributes:
         solver: The SNES.
@@ -60,17 +64,26 @@ class NonlinearProblem(Problem):
         *,
         bcs: Conditions = None,
         J: Forms = None,
-        kind: str | None = None,
+        P: Forms = None,
+        kind: object = None,
         petsc_options: Mapping[str, object] | None = None,
         petsc_options_prefix: str = "",
+        form_compiler_options: object = None,
+        jit_options: object = None,
     ) -> None:
         # A Jacobian that the user wrote, such as Picard's, is taken as it is.
         self._amend = J is None
         J = _jacobian(F, u) if J is None else J
-        super().__init__(J, F, u, bcs, petsc_options, petsc_options_prefix, kind, linear=False)
+        super().__init__(J, F, P, u, bcs, petsc_options, petsc_options_prefix, kind, linear=False)
         self._reuse = self._options.flag_or("vem_reuse_jacobian", "late")
-        self.solver = BoundedSNES().create(self._comm)
+        self.solver = (PETSc.SNES if self._whole else BoundedSNES)().create(self._comm)
         self.solver.setOptionsPrefix(petsc_options_prefix or None)
+        if self._whole:
+            self._whole.configure(self.solver)
+        else:
+            self._configure()
+
+    def _configure(self) -> None:
         defaults = {
             "snes_rtol": 1e-10,
             "snes_stol": 1e-11,
@@ -90,8 +103,18 @@ class NonlinearProblem(Problem):
         self._source.assembler.keep_tables()
 
     @property
+    def F(self) -> Any:
+        """The prepared residual, or the list of them."""
+        return self._prepared()[1]
+
+    @property
+    def J(self) -> Any:
+        """The prepared Jacobian, or the table of its blocks."""
+        return self._prepared()[0]
+
+    @property
     def b(self) -> PETSc.Vec:
-        """The reduced and scaled residual."""
+        """The residual that goes with `A`."""
         return self.solver.getFunction()[0]
 
     def solve(self) -> Any:
@@ -104,19 +127,29 @@ class NonlinearProblem(Problem):
             ConvergenceError: The solve did not meet its tolerance.
             InputError: The boundary values are not finite, or no solution can balance the data.
         """
-        start, seconds = mixed_values(self._functions), self.report.seconds
-        assembling = seconds["assemble"]
+        start = mixed_values(self._functions)
         try:
-            with stage("VEM Newton", seconds, "solve"):
-                self._solve_without_locking(self._solve_or_retry)
+            if self._whole:
+                self._solve_whole(self._whole, self.solver)
+            else:
+                self._solve_reduced()
         except BaseException:
             store_values(self._functions, start)
             self._stale = True
             raise
+        return self.u
+
+    def _solve_reduced(self) -> None:
+        # The constants and rigid motions in these are found anyway.
+        self._take_null_spaces()
+        seconds = self.report.seconds
+        assembling = seconds["assemble"]
+        try:
+            with stage("VEM Newton", seconds, "solve"):
+                self._solve_without_locking(self._solve_or_retry)
         finally:
             seconds["solve"] -= seconds["assemble"] - assembling
             self._write_report(self._krylov)
-        return self.u
 
     def _solve_or_retry(self) -> System:
         start, reuse = mixed_values(self._functions), self._reuse
@@ -150,7 +183,7 @@ def _jacobian(F: Forms, u: Unknowns) -> Forms:
     spaces = [function.function_space for function in functions]
     mixed = is_mixed(F)
 
-    def block(residual: Form | None, j: int) -> ufl.Form | None:
+    def block(residual: Prepared | None, j: int) -> ufl.Form | None:
         if residual is None or functions[j] not in residual.ufl_form.coefficients():
             return None
         trial = ufl.Argument(spaces[j], 1, j if mixed else None)

@@ -23,8 +23,8 @@ def discrete_norm(f: Function) -> float:
     Raises:
         InputError: If `f` is no Function.
     """
-    if not isinstance(f, Function):
-        raise InputError(f"a discrete norm needs a Function, not {type(f).__name__}")
+    if not isinstance(f, Function) or len(f.fields) > 1:
+        raise InputError(f"a discrete norm needs a Function of one element, not {type(f).__name__}")
     space, element, total = f.function_space, f.ufl_element(), 0.0
     for batch in batches(space.mesh, element.usual_degree):
         dofs = f.x.array[space.dofmap.of_batch(batch)]
@@ -57,10 +57,10 @@ def interpolation_error(f: Function, exact: Data, *, relative: bool = True) -> f
     """
     if not isinstance(f, Function):
         raise InputError(f"an interpolation error needs a Function, not {type(f).__name__}")
-    difference = Function(f.function_space)
+    difference = f.copy()
     difference.interpolate(exact)
     size = discrete_norm(difference) if relative else 1.0
     if size == 0:
         raise InputError("the interpolant's norm is zero, so use relative=False")
-    difference.x.array -= f.x.array
+    difference.x.array -= f.dofs
     return discrete_norm(difference) / size

@@ -1,14 +1,22 @@
 """Problems and assembly that use PETSc, with the names of DOLFINx."""
 
+from vem_petsc.fem.callbacks import assemble_jacobian, assemble_residual
+from vem_petsc.fem.lifting import apply_lifting, set_bc
 from vem_petsc.fem.linear import LinearProblem
-from vem_petsc.fem.matrices import apply_lifting, assemble_matrix, assemble_vector, set_bc
+from vem_petsc.fem.matrices import assemble_matrix, create_matrix
 from vem_petsc.fem.nonlinear import NonlinearProblem
+from vem_petsc.fem.vectors import assemble_vector, assign, create_vector
 
 __all__ = [
     "LinearProblem",
     "NonlinearProblem",
     "apply_lifting",
+    "assemble_jacobian",
     "assemble_matrix",
+    "assemble_residual",
     "assemble_vector",
+    "assign",
+    "create_matrix",
+    "create_vector",
     "set_bc",
 ]

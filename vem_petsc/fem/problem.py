@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
+import ufl
 
 from vem_petsc.arrays import as_list
 from vem_petsc.assembly.closed import ClosedRegions
@@ -14,10 +15,14 @@ from vem_petsc.assembly.system import System
 from vem_petsc.assembly.system_assembler import SystemAssembler
 from vem_petsc.errors import ConvergenceError, InputError
 from vem_petsc.fem import blocks
-from vem_petsc.fem.assemble import Forms
-from vem_petsc.fem.bcs import Conditions, as_conditions, constraints_of
+from vem_petsc.fem.assemble import Forms, form
+from vem_petsc.fem.bcs import Condition, Conditions, as_conditions, constraints_of
 from vem_petsc.fem.function import Function
+from vem_petsc.fem.pairs import check_pairs, stable_residuals, stable_table
+from vem_petsc.fem.pitfalls import check_jumps, check_pressure_degree
 from vem_petsc.fem.space import FunctionSpace
+from vem_petsc.fem.vectors import assign, create_vector
+from vem_petsc.fem.whole import WholeSystem
 from vem_petsc.parallel import PETSc, warn
 from vem_petsc.solvers.krylov import Krylov
 from vem_petsc.solvers.locking import energies, relieved
@@ -39,7 +44,8 @@ class Report:
         iterations: Outer Krylov iterations of the last linear solve.
         residual: Its true relative residual.
         corrections: The further solves that its solution needed.
-        recipe: "direct" or "multigrid"; "monolithic" if neither converged.
+        recipe: "direct" or "multigrid"; "monolithic" if neither converged; "whole" if the
+            user's own preconditioner or null space was used.
         reason: Why that recipe was used.
         closed: Whether some pressure is known only up to a constant, and was given zero mean.
         seconds: Spent on "assemble" and on "solve", by all solves so far.
@@ -73,57 +79,135 @@ class Problem(ABC):
         self,
         a: Forms,
         L: Forms,
+        P: Forms,
         u: Unknowns | None,
         bcs: Conditions,
         petsc_options: Mapping[str, object] | None,
         prefix: str | None,
-        kind: str | None,
+        kind: object,
         linear: bool,
     ) -> None:
-        blocks.check_kind(kind)
         self.report = Report()
         self._options = Options(options_dict(petsc_options), prefix)
-        self._several = isinstance(a, list | tuple) or blocks.is_mixed(a)
-        table = blocks.as_table(a)
-        spaces = blocks.spaces_of_table(table)
-        blocks.check_jumps(table, spaces)
-        blocks.check_pressure_degree(table, spaces)
-        loads, conditions = blocks.as_column(L, spaces), as_conditions(bcs)
-        self._functions = _unknowns(u, spaces)
-        if not all(any(bc.function_space is space for space in spaces) for bc in conditions):
+        self._several, nest = blocks.is_system(a), blocks.is_nest(kind)
+        self._table = blocks.as_table(a)
+        given = blocks.spaces_of_table(self._table)
+        self._loads, self._conditions = blocks.as_column(L, given), as_conditions(bcs)
+        self._unknowns, self._P = _unknowns(u, given), P
+        self._functions = [field for function in self._unknowns for field in function.fields]
+        spaces, conditions = blocks.fields_of(given), self._conditions
+        table = blocks.table_by_fields(self._table, given, given)
+        for check in (check_jumps, check_pressure_degree, check_pairs):
+            check(table, spaces)
+        table, loads = stable_table(table, spaces), blocks.column_by_fields(self._loads, given)
+        if not linear:
+            loads = stable_residuals(loads, spaces, self._functions)
+        if {id(V) for bc in conditions for V, _ in bc.constraint.parts} - set(map(id, spaces)):
             raise InputError("a boundary condition is on a space that is not among the unknowns'")
         self._comm = spaces[0].mesh.comm
         # PETSc destroys parallel objects that Python has dropped only when all ranks ask.
         PETSc.garbage_cleanup(self._comm)
         with stage("VEM assemble", self.report.seconds, "assemble"):
-            coupled = any(form.inner_integrals for row in table for form in row if form)
+            coupled = any(own.inner_integrals for row in table for own in row if own)
             layout = Layout(spaces, self._options.flag("vem_reduce", True), coupled=coupled)
             constraints = constraints_of(conditions, spaces)
             self._source = SystemAssembler(table, loads, layout, constraints, linear)
         self._choice = choose_recipe(table, layout, self._options, nonlinear=not linear)
         self.report.recipe, self.report.reason = self._choice[:2]
         self._source.wants_coarse_level = self._choice.on_vertices
+        self._for_whole = nest and self._several, petsc_options, prefix
+        # No program for DOLFINx has these elements, and the recipes are made for them.
+        self._takes_advice = all(space.element.family.componentwise for space in spaces)
+        splits = self._options.given.get("pc_type") == "fieldsplit" and "p" not in layout.fields
+        self._whole: WholeSystem | None = None
+        if self._takes_advice and (P is not None or splits):
+            self._keep_whole("the preconditioner was given")
+
+    @property
+    def bcs(self) -> tuple[Condition, ...]:
+        """Its conditions."""
+        return tuple(self._conditions)
+
+    @property
+    def preconditioner(self) -> Any:
+        """The prepared forms of `P`."""
+        return form(self._P)
+
+    @property
+    def P_mat(self) -> PETSc.Mat | None:
+        """Their matrix, if it is used."""
+        return self._whole.P_mat if self._whole else None
+
+    @property
+    def x(self) -> PETSc.Vec:
+        """The solution, as a vector of the whole system. Collective."""
+        if self._whole:
+            return self._whole.x
+        x = create_vector(
+            [own.function_space for own in self._unknowns], "nest" if self._for_whole[0] else None
+        )
+        assign(self._unknowns, x)
+        return x
 
     @property
     def u(self) -> Any:
         """The solution: a Function, or a list of them for a system."""
-        return list(self._functions) if self._several else self._functions[0]
+        return list(self._unknowns) if self._several else self._unknowns[0]
 
     @property
     def A(self) -> PETSc.Mat:
-        """The reduced and scaled matrix; a nest of the blocks u and p, if there are both."""
-        return self._source.matrix
+        """The matrix that is solved with: the whole one, or else the reduced and scaled one."""
+        return self._whole.A if self._whole else self._source.matrix
 
     def closed_regions(self) -> ClosedRegions | None:
         """Where the pressure has a free constant, and is given zero mean. Collective."""
         return (self._source.last or self._source.assemble()[0]).closed
+
+    def _prepared(self) -> tuple[Any, Any]:
+        """The bilinear and the linear forms, nested as they were given, with spaces for zeros."""
+        pairs = zip(self._loads, self._unknowns, strict=True)
+        loads = [
+            L or form(ufl.ZeroBaseForm((ufl.TestFunction(u.function_space),))) for L, u in pairs
+        ]
+        return (self._table, loads) if self._several else (self._table[0][0], loads[0])
+
+    def _keep_whole(self, reason: str) -> WholeSystem:
+        """From now on, solve as DOLFINx does."""
+        nest, given, prefix = self._for_whole
+        options, loads = Options(given, prefix, our_splits=False), as_list(self._prepared()[1])
+        parts = self._table, loads, self._P, self._unknowns, self._conditions
+        self._whole = WholeSystem(*parts, nest, options)
+        self.report.recipe, self.report.reason = "whole", reason
+        return self._whole
+
+    def _solve_whole(self, whole: WholeSystem, solver: PETSc.KSP | PETSc.SNES) -> None:
+        report = self.report
+        try:
+            with stage("VEM solve", report.seconds, "solve"):
+                whole.solve(solver)
+        finally:
+            ksp = solver.getKSP() if isinstance(solver, PETSc.SNES) else solver
+            report.unknowns, report.iterations = whole.A.getSize()[0], ksp.getIterationNumber()
+            report.residual = whole.residual
+
+    def _take_null_spaces(self) -> dict[str, PETSc.NullSpace]:
+        """Those that the user has attached to `A`, by their setters. They are for the whole."""
+        matrix, found = self._source.matrix, {}
+        for kind in (
+            ("NullSpace", "TransposeNullSpace", "NearNullSpace") if not self._source.last else ()
+        ):
+            if attached := getattr(matrix, "get" + kind)():
+                found["set" + kind] = attached
+        for setter in found:
+            getattr(matrix, setter)(PETSc.NullSpace())
+        return found
 
     def _solve_without_locking(self, solve: Callable[[], System]) -> None:
         """Solve, and once more with a weaker stabilisation if the solution calls for one."""
         system = solve()
         diagonal = [row[i] for i, row in enumerate(system.forms)]
         suspects = {i: f for i, f in enumerate(diagonal) if f and system.sizes.anisotropic(i)}
-        before = {i: energies(form, self._functions[i]) for i, form in suspects.items()}
+        before = {i: energies(own, self._functions[i]) for i, own in suspects.items()}
         factors = {i: own.relief for i, own in before.items() if own.relief < 1}
         if factors:
             first = mixed_values(self._functions)

@@ -43,6 +43,19 @@ def transfer(source: ufl.Coefficient, space: Space) -> Array:
     return dofs
 
 
+def create_interpolation_data(
+    V_to: Space, V_from: Space, cells: object, padding: float = 0.0
+) -> None:
+    """Accepted as in DOLFINx, for `Function.interpolate_nonmatching`, which needs no preparation.
+
+    Args:
+        V_to: Not used.
+        V_from: Not used.
+        cells: Not used.
+        padding: Not used: the meshes may differ by the chords of a curved boundary.
+    """
+
+
 def _is_solenoidal(u: ufl.Coefficient) -> bool:
     """Whether a Function is a velocity whose divergence is a solver's residual. Collective."""
     if not u.ufl_element().family.exact_divergence:

@@ -1,11 +1,15 @@
 """An element as forms see it: a family, a value shape, and its degrees on edges and in cells."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from ufl.sobolevspace import H1, L2
 
 from vem_petsc.arrays import Array
 from vem_petsc.element import FAMILIES, LocalSpace
 from vem_petsc.element.cells import Cells
+from vem_petsc.element.traces import Trace
 from vem_petsc.element.trefftz import Trefftz
 from vem_petsc.element.virtual import shared_trace
 from vem_petsc.mesh.grades import Grade
@@ -19,12 +23,20 @@ class Element(UflElement):
         family: The class that computes it on a batch, and says what it can do.
         trace: Its nodes on an edge, which keep `degree`; None if it is discontinuous.
         inner_degrees: For each `Grade` of cell, the degree of its polynomials and moments.
+        blocked: Whether it is a block of scalar elements, as in Basix: a space's index map then
+            counts nodes, and each component is interpolated alone.
     """
 
     def __init__(
-        self, name: str, degree: int, shape: tuple[int, ...], inner_degrees: tuple[int, ...] = ()
+        self,
+        name: str,
+        degree: int,
+        shape: tuple[int, ...],
+        inner_degrees: tuple[int, ...] = (),
+        blocked: bool = False,
     ) -> None:
         super().__init__(name, degree, shape)
+        self.blocked = blocked
         self.family = family = FAMILIES[name]
         self.trace = shared_trace(family.trace_type, degree) if family.trace_type else None
         self.inner_degrees = inner_degrees or (degree,) * len(Grade)
@@ -35,6 +47,19 @@ class Element(UflElement):
     def interpolation_points(self) -> Array:
         """For `fem.Expression`. There are none, since a polygon has no reference cell."""
         return np.zeros((0, 2))
+
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        """That of its functions' values."""
+        return self.reference_value_shape
+
+    @property
+    def sub_elements(self) -> list[Any]:
+        """The scalar element of each component; for a family that has none, the nearest."""
+        if not self.reference_value_shape:
+            return []
+        name = self.family_name if self.family.componentwise else "H1"
+        return [Element(name, self.degree, (), self.inner_degrees, self.blocked)] * self.components
 
     @property
     def is_enriched(self) -> bool:
@@ -56,6 +81,35 @@ class Element(UflElement):
 
     def __repr__(self) -> str:
         return super().__repr__()[:-1] + (f", {self.inner_degrees})" if self.is_enriched else ")")
+
+
+class MixedElement(UflElement):
+    """Several elements, whose components stand one after another in a vector.
+
+    Attributes:
+        trace: That of the first part which has one.
+    """
+
+    interpolation_points = Element.interpolation_points
+    value_shape = Element.value_shape
+
+    def __init__(self, parts: Sequence["Element | MixedElement"]) -> None:
+        size = sum(part.components for part in parts)
+        super().__init__("Mixed", max(part.degree for part in parts), (size,))
+        self._parts = list(parts)
+        self.trace: Trace | None = next((part.trace for part in parts if part.trace), None)
+        self.sobolev_space = H1 if all(part.sobolev_space == H1 for part in parts) else L2
+
+    @property
+    def sub_elements(self) -> list[UflElement]:
+        """Its parts."""
+        return list(self._parts)
+
+    def __repr__(self) -> str:
+        return f"MixedElement({self._parts})"
+
+    def __str__(self) -> str:
+        return f"Mixed({', '.join(map(str, self._parts))})"
 
 
 class TrefftzElement(Element):

@@ -1,5 +1,6 @@
 """A UFL form, made ready for assembly."""
 
+import copy
 import hashlib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -33,32 +34,23 @@ _Measured = tuple[ufl.Integral, Options, Terms]
 class Form:
     """A functional, a linear form or a bilinear form on a mesh. Make one with `fem.form`.
 
+    Args:
+        form: From UFL.
+        block: To take only a block of it: that block's spaces, and its terms of each integral.
+
     Attributes:
         function_spaces: Those of the test and the trial function, as far as it has them.
         mesh: Where it is integrated.
     """
 
-    def __init__(self, form: ufl.BaseForm) -> None:
+    dtype = np.dtype(np.float64)
+
+    def __init__(
+        self, form: ufl.BaseForm, block: tuple[list[ufl.FunctionSpace], list[Terms]] | None = None
+    ) -> None:
         self.ufl_form = form
-        arguments = arguments_of(form)
-        if [argument.number() for argument in arguments] != list(range(len(arguments))):
-            raise InputError(
-                "a form needs one test function and at most one trial function; write a system "
-                "as a list of blocks, or split it with ufl.extract_blocks"
-            )
-        self.function_spaces = [argument.ufl_function_space() for argument in arguments]
+        self.function_spaces, lowered = block or lower_form(form)
         integrals = form.integrals() if isinstance(form, ufl.Form) else ()
-        for integral in integrals:
-            if integral.integral_type() not in ("cell", "exterior_facet", _INNER):
-                raise InputError(
-                    f"{integral.integral_type()} integrals are not supported: use dx, ds and dS"
-                )
-        lowered = [lower(own.integrand(), own.integral_type() == _INNER)[0] for own in integrals]
-        if any(sum(map(bool, key)) != self.rank for terms in lowered for key in terms):
-            raise InputError(
-                "the terms of a form must all have the same test and trial functions; "
-                "separate them with ufl.lhs and ufl.rhs"
-            )
         self._nodes = [node for terms in lowered for node in nodes_in(terms)]
         self._sources = sources(self._nodes)
         spaces = self.function_spaces + spaces_of(self._sources)
@@ -83,6 +75,14 @@ class Form:
             return InnerIntegral(terms, spaces, options, region, degrees, self.mesh)
         kind = CellIntegral if given.integral_type() == "cell" else FacetIntegral
         return kind(terms, [space.ufl_element() for space in spaces], options, region, degrees)
+
+    def plus(self, integrals: Sequence[Integral]) -> "Form":
+        """A new form with some more integrals."""
+        more: Form = copy.copy(self)
+        more._integrals = [*self._integrals, *integrals]
+        more._nodes = self._nodes + [node for own in integrals for node in nodes_in(own.terms)]
+        more._sources = sources(more._nodes)
+        return more
 
     @property
     def rank(self) -> int:
@@ -151,6 +151,29 @@ class Form:
         for values in field_values(self.mesh, self.degree, self._integrals):
             digest.update(values.data)
         return digest.digest()
+
+
+def lower_form(form: ufl.BaseForm) -> tuple[list[ufl.FunctionSpace], list[Terms]]:
+    """The spaces of its test and trial functions, and the terms of each of its integrals."""
+    arguments = arguments_of(form)
+    if [argument.number() for argument in arguments] != list(range(len(arguments))):
+        raise InputError(
+            "a form needs one test function and at most one trial function; write a system "
+            "as a list of blocks, or split it with ufl.extract_blocks"
+        )
+    integrals = form.integrals() if isinstance(form, ufl.Form) else ()
+    for integral in integrals:
+        if integral.integral_type() not in ("cell", "exterior_facet", _INNER):
+            raise InputError(
+                f"{integral.integral_type()} integrals are not supported: use dx, ds and dS"
+            )
+    lowered = [lower(own.integrand(), own.integral_type() == _INNER)[0] for own in integrals]
+    if any(sum(map(bool, key)) != len(arguments) for terms in lowered for key in terms):
+        raise InputError(
+            "the terms of a form must all have the same test and trial functions; "
+            "separate them with ufl.lhs and ufl.rhs"
+        )
+    return [argument.ufl_function_space() for argument in arguments], lowered
 
 
 def _by_measure(integrals: Sequence[ufl.Integral], lowered: list[Terms]) -> list[_Measured]:

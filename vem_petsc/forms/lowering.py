@@ -229,4 +229,8 @@ def _form_argument(expr: Expr, component: tuple[int, ...], direction: int, *furt
         return plain(leaf("field", flat, NOT_POLYNOMIAL, expr))
     if not hasattr(expr, "x"):
         raise InputError("a ufl.Coefficient has no values: use fem.Function(V)")
-    return plain(function_leaf(expr, channel))
+    for field in expr.fields:
+        if flat < field.ufl_element().components:
+            break
+        flat -= field.ufl_element().components
+    return plain(function_leaf(field, channel._replace(component=flat)))

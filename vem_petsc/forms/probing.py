@@ -8,7 +8,12 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.sampling import Sampler
 from vem_petsc.mesh import Mesh
-from vem_petsc.mesh.point_location import PointLocator, point_locator
+from vem_petsc.mesh.point_location import (
+    PointLocator,
+    edge_tolerance,
+    place_in_cells,
+    point_locator,
+)
 from vem_petsc.parallel import collective, global_sum
 
 
@@ -23,6 +28,21 @@ def probe(expression: Expr, msh: Mesh, points: ArrayLike) -> Array:
     with collective(msh.comm):
         sums = local_sums(sampler, points, locator)
     return averages(global_sum(msh.comm, sums), points).reshape(-1, *sampler.shape)
+
+
+def values_in_cells(expression: Expr, msh: Mesh, points: ArrayLike, cells: ArrayLike) -> Array:
+    """The values (n, component), each in a given cell; zero where that is negative."""
+    sampler, points, cells = Sampler(expression, msh), as_points(points), np.ravel(cells)
+    if len(cells) != len(points):
+        raise InputError(f"there are {len(points)} points, but {len(cells)} cells")
+    values, rows = np.zeros((len(points), len(sampler.nodes))), np.flatnonzero(cells >= 0)
+    if len(rows):
+        cells, points = msh.topology.checked(2, cells[rows]), points[rows]
+        _, corners, t, gaps = place_in_cells(msh, cells, points)
+        within = gaps > edge_tolerance(msh, cells, msh.h(2, cells) / 2, points)
+        values[rows[within]] = sampler.in_cells(cells[within], points[within])
+        values[rows[~within]] = sampler.on_sides(corners[~within], t[~within, None])[:, 0]
+    return values
 
 
 def local_sums(sampler: Sampler, points: Array, locator: PointLocator) -> Array:

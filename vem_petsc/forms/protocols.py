@@ -19,6 +19,7 @@ class DiscreteFunction(Protocol):
 
     function_space: ufl.FunctionSpace
     x: Values
+    dofs: Array
 
     def ufl_element(self) -> Element:
         """That of its space."""

@@ -1,7 +1,9 @@
 """Derives the weights of the stabilisation from the terms of a form."""
 
 from collections.abc import Callable
+from functools import reduce
 from itertools import product
+from operator import mul
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -107,11 +109,23 @@ class Size:
         return _mean(self._diagonal())
 
     @property
+    def compliance(self) -> Node:
+        """A shape function's mass over the form's value on it, with the sign of ν or else of c."""
+        viscosity = _mean([self._diffusion(c) for c in self._components])
+        drift = [_mean([self._drift(c, d) for c in self._components]) for d in range(2)]
+        reaction = _mean([self._reaction()[c, c] for c in self._components])
+        # The sizes are added, since the c of convection's derivative could cancel ν.
+        size = apply("abs", _with_convection(viscosity, drift)) + apply("abs", reaction)
+        sign = apply("sign", apply("where", apply("eq", viscosity, ZERO), reaction, viscosity))
+        return apply("where", apply("eq", size, ZERO), ZERO, self._mass * sign / size)
+
+    @property
     def drag(self) -> Node:
         """Positive where c acts on every direction, however weakly; else zero."""
         c = self._reaction()
-        if len(c) == 1:
-            return apply("abs", c[0, 0])
+        if len(self._components) != 2:
+            acting = (apply("sign", apply("abs", c[i, i])) for i in self._components)
+            return reduce(mul, acting)
         diagonal, across = c[0, 0] * c[1, 1], c[0, 1] * c[1, 0]
         regular = apply("gt", apply("abs", diagonal - across), apply("abs", diagonal) * 1e-12)
         return apply("where", regular, ONE, ZERO)
@@ -201,9 +215,9 @@ class Size:
 
     def _diffusion(self, c: int) -> Node:
         """The ν of one component's equation."""
+        if len(self._components) != 2:
+            return _mean([self._slopes(c, d, c, d) for d in range(2)])
         along, across = self._slopes(c, c, c, c), self._slopes(c, 1 - c, c, 1 - c)
-        if len(self._components) == 1:
-            return _mean([along, across])
         # The part that acts on the divergence needs no stabilising, and would lock if it had any.
         volumetric = self._slopes(c, c, 1 - c, 1 - c)
         if volumetric is ZERO and along is across:

@@ -90,8 +90,8 @@ class Bordering:
     def _momentum_weights(self, layout: Layout, motions: Motions) -> Array:
         """For each motion z, the mixed vector of ∫ z·v, on this rank's own places."""
         space = layout.spaces[motions.field]
-        rigid = rigid_expressions(space.mesh, space.dofmap.components)
-        mixed, owned = np.zeros((len(rigid), layout.size)), space.dofmap.index_map.size_local
+        rigid = rigid_expressions(space.mesh, space.value_shape)
+        mixed, owned = np.zeros((len(rigid), layout.size)), space.dofmap.unrolled.size_local
         for row, motion in zip(mixed, rigid, strict=True):
             form = Form(ufl.inner(motion, ufl.TestFunction(space)) * ufl.dx)
             (load,) = assemble_vectors([form], [space], form.degree)

@@ -26,7 +26,7 @@ class BoundedSNES(PETSc.SNES):
     def apply_bounds(self, system: System) -> None:
         """Hand them to PETSc, in the system's scaled unknowns."""
         layout, vectors = system.layout, []
-        owned = [space.dofmap.index_map.size_local for space in layout.spaces]
+        owned = [space.dofmap.unrolled.size_local for space in layout.spaces]
         with collective(system.comm):
             if "p" in layout.fields:
                 raise InputError("bounds cannot be set on a system that has a pressure")

@@ -70,7 +70,8 @@ def refusal(
     where = ""
     if bodies.count > 1:
         where = f" in the piece near {position_of(system.mesh, bodies.of_cell == body)}"
-    return UnbalancedError(_describe(owners[slot].weights[body], where))
+    rigid = system.layout.spaces[owners[slot].field].value_shape == (2,)
+    return UnbalancedError(_describe(owners[slot].weights[body], rigid, where))
 
 
 def _finer(loads: Sequence[Form | None], more: int, assemble: Callable[[], Array]) -> Array:
@@ -80,9 +81,9 @@ def _finer(loads: Sequence[Form | None], more: int, assemble: Callable[[], Array
         return assemble()
 
 
-def _describe(weights: Array, where: str) -> str:
+def _describe(weights: Array, rigid: bool, where: str) -> str:
     """From the shares of the rigid motions in one body's free ones."""
-    if len(weights) == 1:
+    if not rigid:
         return (
             f"the problem is singular: the boundary conditions leave a constant free{where}, and "
             "the sources do not add up to zero. Balance them, or give the value somewhere"

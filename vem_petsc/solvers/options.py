@@ -23,12 +23,19 @@ _SPLITS = {"fieldsplit_0_": "fieldsplit_u_", "fieldsplit_1_": "fieldsplit_p_"}
 class Options:
     """What the user has set for one problem.
 
+    Args:
+        own: The problem's own options.
+        prefix: That of its options on the command line.
+        our_splits: Whether the splits 0 and 1 are the recipes' u and p.
+
     Attributes:
         given: By key, without the prefix.
     """
 
-    def __init__(self, own: Mapping[str, object] | None, prefix: str | None) -> None:
-        self.prefix = prefix or ""
+    def __init__(
+        self, own: Mapping[str, object] | None, prefix: str | None, our_splits: bool = True
+    ) -> None:
+        self.prefix, named = prefix or "", _named if our_splits else str
         # PETSc would take "false" for the name of a viewer.
         own = {
             str(key).lstrip("-").lower(): _text(value)
@@ -36,11 +43,11 @@ class Options:
             if value is not False or not re.search(r"monitor|view|converged_reason", str(key))
         }
         outer = self._database()
-        self._own = {_named(key): value for key, value in own.items()}
-        self._own |= {_named(key): value for key, value in outer.items() if _named(key) != key}
-        self.given = self._own | {_named(key): value for key, value in outer.items()}
+        self._own = {named(key): value for key, value in own.items()}
+        self._own |= {named(key): value for key, value in outer.items() if named(key) != key}
+        self.given = self._own | {named(key): value for key, value in outer.items()}
         # Of the options that are lent, those that nothing has read yet, as the user wrote them.
-        self._unread = {_named(key): key for key in (*own, *outer) if _named(key) in self._own}
+        self._unread = {named(key): key for key in (*own, *outer) if named(key) in self._own}
         if "help" in PETSc.Options().getAll():
             _print_help(self.prefix)
         for key in self.given:
