@@ -14,7 +14,7 @@ from vem_petsc.forms.inner_points import InnerRule, InnerValues
 from vem_petsc.forms.inner_sides import InnerSides, inner_sides
 from vem_petsc.forms.integral import Evaluation, Integral
 from vem_petsc.forms.options import Options
-from vem_petsc.forms.terms import PLAIN, Channel, Terms, nodes_in
+from vem_petsc.forms.terms import PLAIN, Terms, nodes_in
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.grades import Grade
@@ -128,20 +128,13 @@ class InnerIntegral(Integral):
     def _shape_functions(self, argument: int, rule: InnerRule, values: InnerValues) -> csr_matrix:
         space, channels = self._spaces[argument], self._channels[argument]
         if not any(channel.average for channel in channels):
-            return _kept_shape_functions(rule, space, channels)
+            return rule.table(space, channels)
         # The factor of an edge's average may come from both sides, and may have changed.
         means = [
             c.average if c.average and c.average.kind == "facet_avg" else None for c in channels
         ]
         bare = [c._replace(average=None) if m else c for c, m in zip(channels, means, strict=True)]
         return rule.shape_functions(space, bare, [m and values.value(m.factor) for m in means])
-
-
-@memoised
-def _kept_shape_functions(
-    rule: InnerRule, space: ufl.FunctionSpace, channels: tuple[Channel, ...]
-) -> csr_matrix:
-    return rule.shape_functions(space, channels, [None] * len(channels))
 
 
 def _diagonals(weighted: Array) -> csr_matrix:

@@ -14,6 +14,7 @@ from vem_petsc.forms.graph import Node
 from vem_petsc.forms.inner_sides import InnerSides
 from vem_petsc.forms.points import Places, Value
 from vem_petsc.forms.terms import Channel
+from vem_petsc.memo import memoised
 from vem_petsc.mesh import MeshTags
 from vem_petsc.parallel import collective
 
@@ -48,13 +49,23 @@ class InnerRule:
         self._row = np.full(len(msh.topology.corners), -1)
         self._row[sides.corners] = np.arange(len(sides.corners))
 
-    def values(self, nodes: Sequence[Node]) -> Array:
-        """Those (side, point, node) that each side's own cell gives. Collective."""
-        values = np.empty((*self.weights.shape, len(nodes)))
+    def value(self, node: Node) -> Array:
+        """Those (side, point) of an expression that each side's own cell gives. Collective."""
+        values = np.empty(self.weights.shape)
         with collective(self.sides.mesh.comm):
-            for rows, points, by_side in self._points() if nodes else ():
-                values[rows] = by_side(np.stack(list(map(points.full, nodes)), axis=2))
+            for rows, points, by_side in self._points():
+                values[rows] = by_side(points.full(node))[..., 0]
         return values
+
+    @memoised
+    def fixed_value(self, node: Node) -> Array:
+        """The same, kept for one that depends on the mesh alone."""
+        return self.value(node)
+
+    @memoised
+    def table(self, space: ufl.FunctionSpace, channels: tuple[Channel, ...]) -> csr_matrix:
+        """The `shape_functions` of channels without an average, kept."""
+        return self.shape_functions(space, channels, [None] * len(channels))
 
     def shape_functions(
         self, space: ufl.FunctionSpace, channels: Sequence[Channel], factors: Sequence[Value | None]
@@ -110,13 +121,32 @@ class InnerRule:
         return values
 
 
+class _OwnValues(Places):
+    """Those (side, point) in each side's own cell, mostly from tables that are kept."""
+
+    def __init__(self, rule: InnerRule) -> None:
+        super().__init__()
+        self._rule = rule
+
+    def _leaf(self, node: Node) -> Value:
+        if node.kind in ("number", "constant"):
+            return super()._leaf(node)
+        if node.kind == "function":
+            table = self._rule.table(node.source.function_space, (node.detail,))
+            return (table @ node.source.x.array).reshape(self._rule.weights.shape)
+        changes = node.operands or node.kind == "field"
+        return self._rule.value(node) if changes else self._rule.fixed_value(node)
+
+
 class InnerValues(Places):
     """The values (side, point) that some expressions have now. Making them is collective."""
 
     def __init__(self, rule: InnerRule, nodes: Sequence[Node]) -> None:
         super().__init__()
         self._rule, self._position = rule, {node: i for i, node in enumerate(_one_sided(nodes))}
-        own = rule.values(list(self._position))
+        one_sided, own = _OwnValues(rule), np.empty((*rule.weights.shape, len(self._position)))
+        for node, i in self._position.items():
+            own[:, :, i] = one_sided.value(node)
         other, plus = rule.sides.across(own), rule.plus[:, None, None]
         self._sides = {"+": np.where(plus, own, other), "-": np.where(plus, other, own)}
 
