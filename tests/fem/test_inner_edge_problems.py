@@ -108,6 +108,23 @@ def test_a_clamped_plate_with_the_whole_hessian_converges_at_fourth_order():
     assert errors[1] < errors[0] / 12 and errors[1] < 2e-4
 
 
+def test_forms_that_leave_a_continuous_function_uncontrolled_are_refused(msh):
+    V = fem.functionspace(msh, ("H1", 2))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    with pytest.raises(InputError, match="fourth order"):
+        LinearProblem(div(grad(u)) * div(grad(v)) * dx, v * dx, bcs=on_walls(0.0, V))
+
+    def transport(msh):
+        V, (x, y) = fem.functionspace(msh, ("H1", 2)), ufl.SpatialCoordinate(msh)
+        u, v, inlet = ufl.TrialFunction(V), ufl.TestFunction(V), ds(msh.facet_tags["left"])
+        a = u.dx(0) * v * dx + u * v * inlet + inner(jump(grad(u)), jump(grad(v))) / 1e3 * dS
+        return distance(LinearProblem(a, y * v * dx).solve(), x * y)
+
+    assert transport(mesh.create_unit_square(COMM, 3, 3, mesh.CellType.triangle)) < 1e-11
+    with pytest.raises(InputError, match="streamline diffusion"):
+        transport(msh)
+
+
 @pytest.mark.parametrize("velocity", [("DivFree", 2), ("H1", 2, (2,)), ("DG", 2, (2,))])
 def test_closed_stokes_flow_with_penalised_jumps(msh, velocity):
     V, Q = fem.functionspace(msh, velocity), fem.functionspace(msh, ("DG", 1))

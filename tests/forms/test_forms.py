@@ -159,7 +159,7 @@ def test_derivatives_match_differences(kind):
 @pytest.mark.parametrize(
     ("make", "named"),
     [
-        (lambda u, v, m: u * v * ufl.dP, "vertex integrals"),
+        (lambda u, v, m: u * v * ufl.dC, "cutcell integrals"),
         (lambda u, v, m: u.dx(0) * v("+") * ufl.dS, "Grad differs between the two cells"),
         (lambda u, v, m: ufl.FacetNormal(m)[0] * u * v * ufl.dS, "FacetNormal differs"),
         (lambda u, v, m: ufl.JacobianDeterminant(m) * u * v * dx, "JacobianDeterminant"),

@@ -8,7 +8,7 @@ from vem_petsc.element import DG, DivFree
 from vem_petsc.errors import InputError
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.forms import VALUE, Element
-from vem_petsc.parallel import warn
+from vem_petsc.parallel import global_max, warn
 
 
 def check_jumps(table: Table, spaces: Sequence[FunctionSpace]) -> None:
@@ -33,6 +33,32 @@ def check_jumps(table: Table, spaces: Sequence[FunctionSpace]) -> None:
             if (True, True) in found:
                 comm = spaces[i].mesh.comm
                 warn(comm, f"the gradient of a DG function misses its jumps. {advice}")
+
+
+def check_stabilised(table: Table, spaces: Sequence[FunctionSpace]) -> None:
+    """A lone continuous unknown needs terms that control all of it. Collective."""
+    form, space = table[0][0], spaces[0]
+    if len(spaces) > 1 or form is None or not space.dofmap.nodes:
+        return
+    orders = {
+        tuple((own.direction != VALUE) + len(own.further) for own in key if own)
+        for integral in form.cell_integrals
+        for key in integral.terms
+    }
+    if (2, 2) in orders and (1, 1) not in orders:
+        if not form.inner_integrals or space.ufl_element().degree < 2:
+            raise InputError(
+                "a form of fourth order needs degree 2 or more, and terms in dS for the jumps of "
+                "the gradient: the elements are continuous, but their slopes are not"
+            )
+    elif form.has_convection and not (orders & {(0, 0), (1, 1)} or form.is_lumped):
+        msh = space.mesh
+        if global_max(msh.comm, msh.topology.corners.counts) > 4:
+            raise InputError(
+                "convection alone leaves a part of a continuous function free on polygons, even "
+                "with terms in dS: add streamline diffusion, h * dot(b, grad(u)) * "
+                "dot(b, grad(v)) * dx, or use DG with upwinding"
+            )
 
 
 def check_pressure_degree(table: Table, spaces: Sequence[FunctionSpace]) -> None:

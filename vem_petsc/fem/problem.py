@@ -19,7 +19,7 @@ from vem_petsc.fem.assemble import Forms, form
 from vem_petsc.fem.bcs import Condition, Conditions, as_conditions, constraints_of
 from vem_petsc.fem.function import Function
 from vem_petsc.fem.pairs import check_pairs, stable_residuals, stable_table
-from vem_petsc.fem.pitfalls import check_jumps, check_pressure_degree
+from vem_petsc.fem.pitfalls import check_jumps, check_pressure_degree, check_stabilised
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.fem.vectors import assign, create_vector
 from vem_petsc.fem.whole import WholeSystem
@@ -97,7 +97,7 @@ class Problem(ABC):
         self._functions = [field for function in self._unknowns for field in function.fields]
         spaces, conditions = blocks.fields_of(given), self._conditions
         table = blocks.table_by_fields(self._table, given, given)
-        for check in (check_jumps, check_pressure_degree, check_pairs):
+        for check in (check_jumps, check_stabilised, check_pressure_degree, check_pairs):
             check(table, spaces)
         table, loads = stable_table(table, spaces), blocks.column_by_fields(self._loads, given)
         if not linear:

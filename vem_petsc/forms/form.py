@@ -14,16 +14,17 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.cell_integral import CellIntegral
 from vem_petsc.forms.energies import degree_in
-from vem_petsc.forms.facet_integral import FacetIntegral
 from vem_petsc.forms.field_values import field_values
 from vem_petsc.forms.graph import Node
 from vem_petsc.forms.inner_integral import InnerIntegral
 from vem_petsc.forms.integral import Evaluation, Integral, add_up, for_each_cell
 from vem_petsc.forms.lowering import lower
+from vem_petsc.forms.measures import integrals_of
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.protocols import Callback, DiscreteFunction
-from vem_petsc.forms.regions import region_of
-from vem_petsc.forms.terms import Key, Terms, add_terms, nodes_in
+from vem_petsc.forms.regions import DIMENSIONS
+from vem_petsc.forms.terms import VALUE, Key, Terms, add_terms, nodes_in
+from vem_petsc.forms.vertex_integral import LumpedCellIntegral
 from vem_petsc.mesh import Mesh, MeshTags
 from vem_petsc.mesh.grades import Grade
 
@@ -62,19 +63,13 @@ class Form:
         degrees = highest_degrees(spaces)
         self.degree = degrees[Grade.ORDINARY]
         self._integrals = [
-            self._integral(*measured, degrees)
-            for measured in _by_measure(integrals, lowered)
-            if measured[2]
+            integral
+            for given, options, terms in _by_measure(integrals, lowered)
+            if terms
+            for integral in integrals_of(
+                self.mesh, given, options, terms, self.function_spaces, degrees
+            )
         ]
-
-    def _integral(
-        self, given: ufl.Integral, options: Options, terms: Terms, degrees: tuple[int, ...]
-    ) -> Integral:
-        region, spaces = region_of(self.mesh, given), self.function_spaces
-        if given.integral_type() == _INNER:
-            return InnerIntegral(terms, spaces, options, region, degrees, self.mesh)
-        kind = CellIntegral if given.integral_type() == "cell" else FacetIntegral
-        return kind(terms, [space.ufl_element() for space in spaces], options, region, degrees)
 
     def plus(self, integrals: Sequence[Integral]) -> "Form":
         """A new form with some more integrals."""
@@ -108,6 +103,21 @@ class Form:
     def keys(self) -> set[Key]:
         """The pairs of a test and a trial channel that it has terms for."""
         return {key for integral in self._integrals for key in integral.terms}
+
+    @property
+    def has_convection(self) -> bool:
+        """Whether a term of `dx` pairs a value with a derivative, and has no transposed partner."""
+        keys = {key for integral in self.cell_integrals for key in integral.terms}
+        return any(
+            (test.direction == VALUE) != (trial.direction == VALUE) and (trial, test) not in keys
+            for test, trial in keys
+            if test and trial
+        )
+
+    @property
+    def is_lumped(self) -> bool:
+        """Whether it integrates over cells by the vertex rule."""
+        return any(isinstance(integral, LumpedCellIntegral) for integral in self._integrals)
 
     @property
     def is_uniform(self) -> bool:
@@ -163,9 +173,9 @@ def lower_form(form: ufl.BaseForm) -> tuple[list[ufl.FunctionSpace], list[Terms]
         )
     integrals = form.integrals() if isinstance(form, ufl.Form) else ()
     for integral in integrals:
-        if integral.integral_type() not in ("cell", "exterior_facet", _INNER):
+        if integral.integral_type() not in DIMENSIONS:
             raise InputError(
-                f"{integral.integral_type()} integrals are not supported: use dx, ds and dS"
+                f"{integral.integral_type()} integrals are not supported: use dx, ds, dS and dP"
             )
     lowered = [lower(own.integrand(), own.integral_type() == _INNER)[0] for own in integrals]
     if any(sum(map(bool, key)) != len(arguments) for terms in lowered for key in terms):

@@ -7,7 +7,6 @@ import numpy as np
 from vem_petsc.assembly.assembler import Table
 from vem_petsc.assembly.layout import Layout
 from vem_petsc.assembly.scaling import velocity_and_pressure
-from vem_petsc.forms import VALUE, Form
 from vem_petsc.mesh.quality import many_thin_cells
 from vem_petsc.solvers.options import Options, has
 from vem_petsc.solvers.recipe import SYMMETRIC_METHODS
@@ -96,14 +95,5 @@ def _needs_schwarz(forms: Table, layout: Layout, options: Options) -> bool:
         return False
     # On one rank the fieldsplit's patch of thin cells is in one piece, and serves.
     cut_patch = layout.mesh.comm.size > 1 and many_thin_cells(layout.mesh)
-    return cut_patch or _has_convection(forms[pair[0]][pair[0]])
-
-
-def _has_convection(form: Form | None) -> bool:
-    """Whether a term pairs a value with a derivative, and has no transposed partner."""
-    terms = {key for integral in form.cell_integrals for key in integral.terms} if form else set()
-    return any(
-        (test.direction == VALUE) != (trial.direction == VALUE) and (trial, test) not in terms
-        for test, trial in terms
-        if test and trial
-    )
+    form = forms[pair[0]][pair[0]]
+    return cut_patch or bool(form and form.has_convection)
