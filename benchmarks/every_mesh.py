@@ -2,7 +2,7 @@
 
     mpirun -n 3 python benchmarks/every_mesh.py MESHES CASE.toml
 
-The case must have an [exact] table that the method reproduces, and `voronoi = N` as its mesh.
+The case must have an [exact] table with a quadratic velocity, and `voronoi = N` as its mesh.
 """
 
 import argparse
@@ -39,12 +39,16 @@ def relative_error(path, expected, case, scratch):
     # The figures for curved cells leave out the nodes on their edges.
     slack = 0.02 if expected.get("curved") else 1e-8
     for key, tolerance in (("cells", 0), ("area", slack), ("boundary_length", slack)):
-        if not math.isclose(facts[key], expected[key], rel_tol=tolerance):
+        # A parabola gains a third more than the two chords through its middle node.
+        gain = 4 / 3 * (expected.get(f"{key}_with_edge_nodes", expected[key]) - expected[key])
+        if not math.isclose(facts[key], expected[key] + gain, rel_tol=tolerance):
             return math.inf
     if comm.rank == 0:
         source = f"file = {json.dumps(str(path))}"
         (scratch / "case.toml").write_text(re.sub(r"voronoi = \d+", lambda _: source, case))
-    summary = command(scratch, "solve", scratch / "case.toml")
+    # Along a parabola, a quadratic velocity is of degree 4.
+    settings = ["--set", "flow.degree=4"] if expected.get("curved") else []
+    summary = command(scratch, "solve", scratch / "case.toml", *settings)
     if isinstance(summary, int):
         return math.inf
     # The summary has no norm of the pressure, which scales like the viscous stress.
