@@ -1,5 +1,6 @@
 """`vem-petsc mesh plot`."""
 
+import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,7 +22,7 @@ def plot_mesh(
     limits: Sequence[float] | None,
     keep_slits: bool,
 ) -> None:
-    """Draw the mesh of a mesh file or of a case, with its tags. Collective."""
+    """Draw the mesh of a mesh file, a drawing or a case, with its tags. Collective."""
     comm, name = MPI.COMM_WORLD, Path(source.absolute().name)
     # NAME.png might be the case's own plot, or the picture that it reads.
     picture = picture_path(target or f"{name.stem}_mesh.png")
@@ -33,7 +34,11 @@ def plot_mesh(
         raise InputError(f"--set changes a case, and {source} is no .toml file")
     else:
         on_root(comm, lambda: check_outputs({"OUT": picture}, [source]))
-        msh = io.read_mesh(comm, source, keep_slits=keep_slits)
+        if source.suffix.lower() == ".dxf":
+            drawing = f"mesh.domain.file = {json.dumps(source.name, ensure_ascii=False)}"
+            msh = make_mesh(comm, *parse_mesh(drawing, source.parent))
+        else:
+            msh = io.read_mesh(comm, source, keep_slits=keep_slits)
     for repair in msh.repairs:
         note(f"mesh repaired: {repair}")
     io.plot(picture, {f"{name}: {msh.num_cells:,} cells": msh}, limits=limits)

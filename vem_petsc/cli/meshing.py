@@ -7,8 +7,10 @@ import numpy as np
 
 from vem_petsc import io, mesh
 from vem_petsc.arrays import Array
+from vem_petsc.cli.drawings import drawing_units
 from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.mesh_table import MAX_CELLS, MeshTable, Shape
+from vem_petsc.cli.results import note
 from vem_petsc.errors import InputError
 from vem_petsc.memo import memoised
 from vem_petsc.mesh.boundary_parts import Condition, exact_part
@@ -70,6 +72,9 @@ def _untagged(comm: MPI.Comm, table: MeshTable, max_cells: int | None) -> mesh.M
         corners = table.domain.points if table.domain else ((0, 0), (1, 1))
         return mesh.create_rectangle(comm, corners, table.grid, mesh.CellType[table.cell_type])
     domain = _domain(table.domain) if table.domain else mesh.Rectangle((0, 0), (1, 1))
+    for file, unit in drawing_units(table.domain).items() if comm.rank == 0 else ():
+        if unit != 1:
+            note(f"{file} states its unit as {unit:g} m, and is converted to metres")
     if (cells := table.voronoi) is None:
         domain, cells = _with_first_cells(domain, max_cells or MAX_CELLS)
     options = {"seed": table.seed, "smoothing": table.smoothing}

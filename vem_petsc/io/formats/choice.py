@@ -69,6 +69,9 @@ _UNSUPPORTED = {
     **dict.fromkeys([".ccm", ".sim"], "STAR-CCM+'s format; export the mesh as CGNS"),
     **dict.fromkeys([".step", ".stp", ".iges", ".igs", ".brep"], "a format of CAD; mesh it first"),
     **dict.fromkeys([".p3d", ".p2d", ".xyz"], "Plot3D"),
+    **dict.fromkeys(
+        [".dxf", ".csv"], "a shape, not a mesh; give it to io.read_domain, or as [mesh.domain] file"
+    ),
     ".cdb": "Ansys Mechanical's format",
     ".neu": "Gambit's neutral format",
     ".2dm": "SMS's format",
