@@ -18,6 +18,8 @@ from vem_petsc.geometry.edges import Edges
 
 # Monomials can put the polynomials of a degree in order while this share of each is new.
 _ORDERED = 1e-6
+# On a wavy wall the usual rule's error would pass for a loss of orthogonality.
+_DENSITY = 2
 
 
 class _Step(NamedTuple):
@@ -37,7 +39,7 @@ class Recurrence:
     """
 
     def __init__(self, edges: Edges) -> None:
-        self._edges, self._rule = edges, cell_rule(edges)
+        self._edges, self._rule = edges, cell_rule(edges, _DENSITY)
         self._steps: list[_Step] = []
 
     def values(self, degree: int, points: Array) -> Array:

@@ -23,10 +23,13 @@ _SAMPLES = np.linspace(0, 1, 9)
 Rule = Callable[[int], tuple[Array, Array]]
 
 
-def cell_rule(edges: Edges) -> Rule:
-    """For the cells with these sides (cells, n), straight or curved."""
+def cell_rule(edges: Edges, density: int = 1) -> Rule:
+    """For the cells with these sides (cells, n), straight or curved.
+
+    At a `density` of 1 the points along a curve make the rule exact on arcs; a wavy one takes more.
+    """
     if edges.bulges:
-        return _Triangulation(edges).rule
+        return partial(_Triangulation(edges).rule, density)
     return partial(quadrature.polygon_rule, quadrature.triangulate(edges.starts))
 
 
@@ -58,12 +61,12 @@ class _Triangulation:
         self._cells, self._triangles = map(np.concatenate, zip(*straight, strict=True))
         self._sectors = _Sectors(*map(np.concatenate, zip(*curved, strict=True)))
 
-    def rule(self, degree: int) -> tuple[Array, Array]:
+    def rule(self, density: int, degree: int) -> tuple[Array, Array]:
         """Points (2, cells, q), and weights (cells, q) that sum to one; some rows end in zeros."""
         barycentric, weights = quadrature.triangle_rule(degree)
         areas = quadrature.triangle_areas(self._triangles)
         parts = [(self._cells, barycentric @ self._triangles, areas[:, None] * weights)]
-        t, t_weights = quadrature.gauss(3 * degree // 4 + 6)
+        t, t_weights = quadrature.gauss(density * (3 * degree // 4 + 6))
         s, s_weights = quadrature.radial_rule(degree // 2 + 1)
         rays, jacobians = self._map(self._sectors, t)
         points = self._sectors.apexes[:, None, None] + s[:, None] * rays[:, :, None]

@@ -14,7 +14,8 @@ _STRETCHED = 3.0
 # It keeps round-off out of the choices on symmetric cells.
 _TIE = 1e-6
 _PAIRS_AT_ONCE = 500_000
-_TRIES = 12
+# So many cuts are tried in each turn. In a cell that curls round a wall, most lead through that.
+_TRIES = 1, 3, 8, 32, 128, 512, 2048
 _DRAWN_AT = np.linspace(0, 1, 24, endpoint=False)
 
 
@@ -60,13 +61,15 @@ def best_cuts(polygons: Polygons, cells: Array, matrices: Array) -> Array:
         edges = edges.moved(starts, np.roll(starts, -1, axis=1), matrices[rows, None])
         pairs = np.column_stack(np.triu_indices(starts.shape[1], 1))
         costs, todo = _costs(edges, *pairs.T), np.arange(len(rows))
-        for _ in range(_TRIES):
-            todo = todo[np.isfinite(costs[todo].min(axis=1))]
-            best = costs[todo].argmin(axis=1)
-            clear = _is_clear(edges[todo], pairs[best])
-            cuts[rows[todo[clear]]] = pairs[best[clear]]
-            costs[todo, best] = np.inf
-            if len(todo := todo[~clear]) == 0:
+        for count in _TRIES:
+            own = costs[todo]
+            order = own.argmin(axis=1)[:, None] if count == 1 else own.argsort(kind="stable")
+            row, place = np.nonzero(np.isfinite(np.take_along_axis(own, order[:, :count], 1)))
+            tried, best = todo[row], order[row, place]
+            clear = np.flatnonzero(_is_clear(edges[tried], pairs[best]))
+            done, first = np.unique(tried[clear], return_index=True)
+            cuts[rows[done]], costs[tried, best] = pairs[best[clear[first]]], np.inf
+            if len(todo := np.setdiff1d(tried, done)) == 0:
                 break
     return cuts
 

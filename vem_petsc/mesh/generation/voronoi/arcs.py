@@ -8,6 +8,7 @@ import numpy as np
 from vem_petsc.arrays import Array, offsets_of
 from vem_petsc.geometry import curves, tolerances
 from vem_petsc.mesh.generation.loops import Loops
+from vem_petsc.mesh.generation.voronoi.collapse import Vertices
 from vem_petsc.mesh.generation.voronoi.diagram import Labels
 from vem_petsc.mesh.generation.voronoi.simple import are_simple
 from vem_petsc.mesh.generation.voronoi.stretches import Stretches
@@ -28,10 +29,7 @@ def with_arcs(comm: MPI.Comm, loops: Loops, labels: Labels, names: dict[int, str
     tags = stretches.tags
     if not stretches.curved.any():
         return replace(loops, tags=tags[loops.tags]).to_polygons(names)
-    off, points = np.flatnonzero(labels.on_chord(loops.labels)), loops.points.copy()
-    numbers = labels.boundary.tags[labels.segments(loops.labels[off])]
-    points[off] = stretches.points(numbers, stretches.parameters(numbers, points[off]))
-    loops = replace(loops, points=points)
+    loops = _moved_onto_curves(comm, loops, labels)
     affordable = labels.boundary.turning / tolerances.SPARE_ARCS
     angle = float(np.clip(affordable, tolerances.LONGEST_ARC / 2, tolerances.LONGEST_ARC))
     # Where a long arc would cross another side of its cell, shorter ones follow the chords.
@@ -62,6 +60,27 @@ def with_arcs(comm: MPI.Comm, loops: Loops, labels: Labels, names: dict[int, str
     note = f"{straight} cells follow a curve with short straight edges, since it would cross them"
     polygons = Loops.join(done).to_polygons(names)
     return replace(polygons, curves=joined, repairs=(note,) if straight else ())
+
+
+def _moved_onto_curves(comm: MPI.Comm, loops: Loops, labels: Labels) -> Loops:
+    """A vertex on a wall's chord stays there if a side would otherwise cut through the wall."""
+    stretches, off = labels.boundary.stretches, np.flatnonzero(labels.on_chord(loops.labels))
+    numbers, before = labels.boundary.tags[labels.segments(loops.labels[off])], loops.points[off]
+    after = stretches.points(numbers, stretches.parameters(numbers, before))
+    vertices, cells = Vertices(comm, loops.labels[off]), loops.corner_loops()[off]
+    # On an interface it must meet the other region's edges.
+    free, going = stretches.tags[numbers] > 0, np.ones(len(off), dtype=bool)
+    while True:
+        points = loops.points.copy()
+        points[off[going]] = after[going]
+        moved = replace(loops, points=points)
+        spoilt = np.bincount(cells[going & free], minlength=len(loops.counts)) > 0
+        if spoilt.any():
+            spoilt[spoilt] = ~are_simple(moved.select(spoilt))
+        back = going & free & vertices.anywhere(spoilt[cells])
+        if not comm.allreduce(int(back.sum())):
+            return moved
+        going &= ~back
 
 
 class _Chords:
