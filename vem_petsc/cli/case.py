@@ -59,7 +59,8 @@ class Case:
     @property
     def in_metres(self) -> bool:
         """Whether it shows signs of SI units: a density, or lengths that are converted."""
-        return self.flow.density != 1 or self.mesh.scale != 1
+        shapes = self.mesh.domain.parts() if self.mesh.domain else []
+        return any(x != 1 for x in (self.flow.density, self.mesh.scale, *(s.pixel for s in shapes)))
 
     def formulas(self) -> Iterator[Formula]:
         """Those of the data, which may depend on t; the mesh's cannot."""

@@ -38,10 +38,13 @@ class Shape:
     pixel: float = 1.0
     fluid: str = "white"
 
+    def parts(self) -> list["Shape"]:
+        """Itself, and all that is added or removed at any depth."""
+        return [self, *(part for shape in (*self.add, *self.remove) for part in shape.parts())]
+
     def files(self) -> list[Path]:
         """Its own, and those of its parts."""
-        own = [self.folder / self.file] if self.file else []
-        return own + [file for part in (*self.add, *self.remove) for file in part.files()]
+        return [part.folder / part.file for part in self.parts() if part.file]
 
 
 @dataclass(frozen=True)

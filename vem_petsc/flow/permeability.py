@@ -8,12 +8,13 @@ from vem_petsc import fem
 from vem_petsc.arrays import Array, cross
 from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
-from vem_petsc.flow.boundaries import tag_list
+from vem_petsc.flow.boundaries import Segment, tag_list
 from vem_petsc.flow.conditions import FlowRate, Open, Periodic, Velocity
 from vem_petsc.flow.ends import straight_end
 from vem_petsc.flow.equations import Equations
 from vem_petsc.forms import Sampler, cell_means
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.components import Components
 from vem_petsc.mesh.periodic import PeriodicMesh
 from vem_petsc.parallel import collective, global_max, global_sum
 
@@ -85,12 +86,25 @@ def _between_ends(equations: Equations) -> tuple[Array, Array]:
             "a permeability is that of a Periodic cell, or of a sample between walls and two "
             "straight, opposite ends with a Pressure"
         )
+    _check_path(msh, opened)
     first, second = (
         -_mean_on(msh, s.edges, ufl.dot(loads[s.key], equations.normal)) if s.key in loads else 0.0
         for s in opened
     )
     inward = ends[0].inward
     return inward[None] * ((ends[1].first - ends[0].first) @ inward), np.array([first - second])
+
+
+def _check_path(msh: Mesh, ends: list[Segment]) -> None:
+    """Without one the solver returns round-off, which could pass for a tight rock's value."""
+    pores, corners = Components(msh), msh.topology.corners
+    cells = (corners.cells(np.flatnonzero(np.isin(corners.facets, end.edges))) for end in ends)
+    first, second = (pores.sum(np.ones(len(own)), pores.of_cell[own]) for own in cells)
+    if not (first * second).any():
+        raise InputError(
+            f"no path through the fluid leads from {ends[0].key!r} to {ends[1].key!r}, so the "
+            "permeability between them is zero"
+        )
 
 
 def _periods(shifts: Array) -> Array:
@@ -103,10 +117,10 @@ def _periods(shifts: Array) -> Array:
 
 
 def _cell_area(msh: Mesh, periods: Array) -> float:
-    """With one period, the cell is the narrowest strip that holds the mesh."""
+    """With one period, the cell is the narrowest strip that holds the mesh, and its picture."""
     if len(periods) == 2:
         return abs(cross(*periods))
-    across = cross(periods[0], msh.geometry.points)
+    across = cross(periods[0], msh.geometry.points if msh.bulk is None else msh.bulk)
     return global_max(msh.comm, across, -np.inf) + global_max(msh.comm, -across, -np.inf)
 
 
