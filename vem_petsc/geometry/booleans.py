@@ -9,7 +9,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.chords import CHORDS, FEW_CHORDS, on_circle
-from vem_petsc.geometry.complex_plane import as_pairs
+from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 from vem_petsc.geometry.domains import Contour, Disk, Domain, Shape
 from vem_petsc.geometry.rings import enclosed, first_near, mend_ring
 
@@ -80,8 +80,8 @@ def snapped_polygons(shapes: list[Shape], chords: dict[int, int]) -> tuple[Drawi
     snapped = everything[first_near(everything, tolerance)]
     for mark, new in zip(marks, np.split(snapped, np.cumsum(list(map(len, marks)))), strict=False):
         mark[:] = new
-    corners = shapely.points(np.unique(snapped, axis=0))
-    corner_tree = shapely.STRtree(corners)
+    distinct = np.unique(snapped, axis=0)
+    corner_tree = shapely.STRtree(shapely.points(distinct))
     polygons = {}
     circles: dict[bytes, Array] = {}
     for shape, path, mark in zip(shapes, paths, marks, strict=True):
@@ -90,8 +90,12 @@ def snapped_polygons(shapes: list[Shape], chords: dict[int, int]) -> tuple[Drawi
             path = circles.setdefault(mark.tobytes(), path)
         elif len(shapes) > 1:
             ring = shapely.LinearRing(path)
-            near = shapely.multipoints(corners[corner_tree.query(ring, "dwithin", tolerance)])
-            path = shapely.get_coordinates(shapely.snap(ring, near, tolerance))
+            near = distinct[corner_tree.query(ring, "dwithin", tolerance)]
+            # Each point costs a search of the whole ring, so the ring's own are left out.
+            near = near[~np.isin(as_complex(near), as_complex(path))]
+            if len(near):
+                snapped_ring = shapely.snap(ring, shapely.multipoints(near), tolerance)
+                path = shapely.get_coordinates(snapped_ring)
             path = mend_ring(path, tolerance)[0]
         polygon = enclosed(path)
         if polygon is None:

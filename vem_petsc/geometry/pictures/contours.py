@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from skimage.measure import find_contours
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, ranges
 from vem_petsc.errors import InputError
 from vem_petsc.geometry.complex_plane import wedge
 from vem_petsc.geometry.pictures.chains import Chains
@@ -32,6 +32,13 @@ class Contours(NamedTuple):
     spacing: Array
     areas: Array
     turns: Array
+
+    def select(self, lines: Array) -> "Contours":
+        """The lines with these indices."""
+        counts = self.chains.counts[lines]
+        rows, closed = ranges(self.chains.offsets[lines], counts), self.chains.closed[lines]
+        own = self.points[rows], self.spacing[rows], self.areas[lines], self.turns[lines]
+        return Contours(Chains(counts, closed), *own)
 
 
 def trace_walls(level: Array, fluid: Array) -> Contours:

@@ -19,6 +19,8 @@ _GAIN = 0.9
 SPECK, _SURE = 4, 0.7
 # So many pixels tell the levels.
 _SAMPLES = 1_000_000
+# The width of the Gaussian through which slopes are measured.
+_SLOPE_FILTER = 1.5
 # A normal distribution's upper quartile.
 _QUARTILE = 0.6745
 # A picture with up to so many values holds labels.
@@ -42,11 +44,15 @@ class Phases(NamedTuple):
 
 
 class _Levels(NamedTuple):
-    """The medians of both phases, and the larger of their spreads as a share of the contrast."""
+    """The medians of both phases, and the larger of their spreads as a share of the contrast.
+
+    `plateaus` holds for each phase the samples that these come from.
+    """
 
     dark: float
     bright: float
     noise: float
+    plateaus: tuple[Array, ...] = ()
 
 
 def find_phases(brightness: Array, white_is_fluid: bool) -> Phases:
@@ -58,15 +64,15 @@ def find_phases(brightness: Array, white_is_fluid: bool) -> Phases:
         return Phases((brightness == (most if white_is_fluid else least)).astype("f4"), 0, 0, [])
     grey = ((brightness - np.float64(least)) / (float(most) - float(least))).astype(np.float32)
     grey = grey if white_is_fluid else 1 - grey
-    width, filtered, levels = _least_filter(grey)
+    by_slope = np.argsort(_sample(_slopes(grey)), kind="stable")
+    width, filtered, levels = _least_filter(grey, by_slope)
     if levels.noise > _HOPELESS:
         raise InputError("its greys do not fall into a dark and a bright phase: segment it first")
     # A camera clips noise at black or at white. Clipping it alike in both phases moves no wall.
-    fluid = _sample(filtered) > (levels.dark + levels.bright) / 2
-    dark, bright = (float(np.median(_sample(grey)[own])) for own in (~fluid, fluid))
+    dark, bright = (float(np.median(_sample(grey)[own])) for own in levels.plateaus)
     if width and dark < bright:
         filtered = ndimage.gaussian_filter(grey.clip(dark, bright), width, mode="nearest")
-        levels = _levels(filtered)
+        levels = _levels(filtered, by_slope)
     level = (filtered - levels.dark) / np.float32(levels.bright - levels.dark)
     for sign in (1, -1):
         _remove_specks(level, sign)
@@ -84,12 +90,16 @@ def _sample(pixels: Array) -> Array:
     return pixels.ravel()[np.random.default_rng(0).integers(pixels.size, size=_SAMPLES)]
 
 
-def _least_filter(grey: Array) -> tuple[float, Array, _Levels]:
+def _slopes(grey: Array) -> Array:
+    return ndimage.gaussian_gradient_magnitude(grey, _SLOPE_FILTER, mode="nearest")
+
+
+def _least_filter(grey: Array, by_slope: Array) -> tuple[float, Array, _Levels]:
     """The narrowest that quiets the noise, or else the last that helps; and what it leaves."""
     best = None
     for width in _FILTERS:
         filtered = ndimage.gaussian_filter(grey, width, mode="nearest")
-        levels = _levels(filtered)
+        levels = _levels(filtered, by_slope)
         if best is None or levels.noise < _GAIN * best[2].noise:
             best = width, filtered, levels
         if best[2].noise <= _QUIET:
@@ -98,20 +108,22 @@ def _least_filter(grey: Array) -> tuple[float, Array, _Levels]:
     return best
 
 
-def _levels(grey: Array) -> _Levels:
-    values = np.sort(_sample(grey))
-    if values[0] == values[-1]:
+def _levels(grey: Array, by_slope: Array) -> _Levels:
+    """From the flatter half of each phase's samples, so that blur does not count as noise."""
+    values = _sample(grey)[by_slope]
+    if values.min() == values.max():
         return _Levels(0, 1, np.inf)
     cut = threshold_otsu(values)
     # Otsu's threshold leans towards the rarer phase. Half way between the medians does not.
     for _ in range(3):
-        count = int(np.clip(np.searchsorted(values, cut, "right"), 1, len(values) - 1))
-        low, high = values[:count], values[count:][::-1]
-        dark, bright = float(low[len(low) // 2]), float(high[len(high) // 2])
+        phases = np.flatnonzero(values <= cut), np.flatnonzero(values > cut)
+        low, high = (own[: (len(own) + 1) // 2] for own in phases)
+        dark, above = np.quantile(values[low], [0.5, 0.75]).tolist()
+        bright, below = np.quantile(values[high], [0.5, 0.25]).tolist()
         cut = (dark + bright) / 2
     # Only the spread towards the other phase can mislead, and only that is never clipped.
-    spread = max(low[3 * len(low) // 4] - dark, bright - high[3 * len(high) // 4]) / _QUARTILE
-    return _Levels(dark, bright, float(spread) / (bright - dark) if bright > dark else np.inf)
+    spread = max(above - dark, bright - below) / _QUARTILE
+    return _Levels(dark, bright, spread / (bright - dark), (by_slope[low], by_slope[high]))
 
 
 def _remove_specks(level: Array, sign: int) -> None:

@@ -11,6 +11,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.geometry.complex_plane import as_pairs, dot, wedge
 from vem_petsc.geometry.pictures.chains import Chains
 from vem_petsc.geometry.pictures.contours import Contours
+from vem_petsc.graphs import linked_classes
 
 # The scale starts at the first. It falls below the second only to keep walls apart.
 _WIDEST, _ROUGH, _LEAST = 24.0, 1.2, 0.05
@@ -25,6 +26,7 @@ _NEAR, _GAP_KEPT = 2.5, 0.6
 _CHAMFERS = 0.5
 # The longest step between two knots, and that between two in a narrow place; and the largest turn.
 _KNOTS, _NARROW_KNOTS, _KNOT_ANGLE = 5.0, 1.0, 0.3
+_BATCH = 20_000
 
 
 def smooth_walls(
@@ -39,7 +41,26 @@ def smooth_walls(
         blur: The width of the Gaussian that has blurred the walls.
         noise: The standard deviation of the levels between 0 and 1.
     """
-    walls = _Walls(contours, size, repeats, blur, noise)
+    knots: dict[int, Array] = {}
+    for batch in _batches(contours):
+        own = contours.select(batch)
+        knots.update(zip(batch, _knots(own, _Walls(own, size, repeats, blur, noise)), strict=True))
+    return [knots[line] for line in sorted(knots)]
+
+
+def _batches(contours: Contours) -> list[Array]:
+    """Groups of lines that fit the cache. Lines that come near, or reach the frame, share one."""
+    chains, coarse = contours.chains, contours.chains.place % 2 == 0
+    reach = _NEAR + 2 * contours.spacing.max()
+    near = cKDTree(as_pairs(contours.points[coarse])).query_pairs(reach, output_type="ndarray")
+    pairs, opened = chains.chain[coarse][near], np.flatnonzero(~chains.closed)
+    pairs = np.vstack([pairs[pairs[:, 0] != pairs[:, 1]], np.c_[opened[1:], opened[:-1]]])
+    group = linked_classes(pairs, len(chains.counts))[1]
+    batch = (np.cumsum(np.bincount(group, chains.counts)) // _BATCH)[group]
+    return [np.flatnonzero(batch == number) for number in np.unique(batch)]
+
+
+def _knots(contours: Contours, walls: "_Walls") -> list[Array]:
     chains, spacing = contours.chains, contours.spacing
     # A ring is not to be smoothed over more than half its radius.
     widest = np.where(chains.closed, chains.counts / (4 * np.pi), chains.counts / 2)
