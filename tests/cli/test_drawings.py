@@ -23,6 +23,7 @@ def test_a_drawing_in_micrometres_gives_poiseuille_flow_in_si_units(solve, folde
     saved(folder, channel, MICROMETRES)
     result = solve(SLIT)
     assert result.summary["flux"]["outlet"] == approx(120 * 20e-6**3 / (12e-3 * 400e-6), rel=1e-8)
+    assert "33.775 darcy" in result.out
     assert result.err.count("drawing.dxf: closed a gap of 0.05 at (0, 0)") == 1
     assert result.err.count("drawing.dxf states its unit as 1e-06 m") == 1
 
@@ -33,6 +34,7 @@ def test_a_drawing_without_a_unit_keeps_its_numbers(solve, folder):
     assert result.summary["permeability"] == approx(20**2 / 12)
     assert "states no unit" in result.err
     assert "darcy" not in result.out
+    assert "33.775 darcy" in solve(SLIT, "--set", "mesh.domain.scale=1e-6").out
 
 
 def test_mesh_plot_shows_a_drawing_and_mesh_check_points_to_the_domain(cli, folder):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from vem_petsc._version import __version__
 from vem_petsc.cli import flow_tables, mesh_table, output_table, report_table, run_tables
+from vem_petsc.cli.drawings import drawing_units
 from vem_petsc.cli.entry import Entry, Toml
 from vem_petsc.cli.formula import Formula
 from vem_petsc.cli.operations import FUNCTIONS
@@ -60,7 +61,9 @@ class Case:
     def in_metres(self) -> bool:
         """Whether it shows signs of SI units: a density, or lengths that are converted."""
         shapes = self.mesh.domain.parts() if self.mesh.domain else []
-        return any(x != 1 for x in (self.flow.density, self.mesh.scale, *(s.pixel for s in shapes)))
+        factors = self.mesh.scale, *(x for s in shapes if s.file for x in (s.pixel, s.scale))
+        converted = any(x != 1 for x in factors) or bool(drawing_units(self.mesh.domain))
+        return converted or self.flow.density != 1
 
     def formulas(self) -> Iterator[Formula]:
         """Those of the data, which may depend on t; the mesh's cannot."""
