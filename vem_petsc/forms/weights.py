@@ -14,6 +14,7 @@ from vem_petsc.element.polynomials import dimension
 from vem_petsc.errors import InputError
 from vem_petsc.forms.batch import Batch
 from vem_petsc.forms.elements import Element
+from vem_petsc.forms.energies import degree_in, functions_in
 from vem_petsc.forms.graph import ONE, ZERO, Node, apply, as_node, leaf, total
 from vem_petsc.forms.lowering import function_leaf
 from vem_petsc.forms.options import Options
@@ -176,6 +177,8 @@ class Size:
         """ν, grown with convection, plus c × mass, and the share of second derivatives."""
         sizes = self._reaction()
         viscous = [self._relieved(c, relief) for c in self._components]
+        if len(sizes) == 1 and viscous[0] is not ZERO and self._is_potential(sizes[0, 0]):
+            sizes[0, 0] = _within_diffusion(sizes[0, 0], viscous[0])
         drifts = [[self._drift(c, d) for d in range(2)] for c in self._components]
         if self._componentwise:
             viscous = list(map(_with_convection, viscous, drifts))
@@ -198,6 +201,11 @@ class Size:
             a, b, d = (sizes.get(pair, ZERO) for pair in ((0, 0), (0, 1), (1, 1)))
             weights.append(Weight(_harmonic_mean(a, b, d), interior=True))
         return weights
+
+    def _is_potential(self, reaction: Node) -> bool:
+        """Whether c is a nonlinear function of a solution, as a double well's curvature is."""
+        own = (n for n, f in functions_in(reaction).items() if f.ufl_element() == self._element)
+        return not _holds_gradient(reaction) and any(degree_in(reaction, {n}) > 1 for n in own)
 
     def _diagonal(self) -> list[Node]:
         reaction = self._reaction()
@@ -278,6 +286,12 @@ def _holds_gradient(node: Node) -> bool:
 
 def _larger(a: Node, b: Node) -> Node:
     return apply("where", apply("gt", a, b), a, b)
+
+
+def _within_diffusion(reaction: Node, viscosity: Node) -> Node:
+    """Against ν, c may take half of it at most: the remainder would grow, unseen by c itself."""
+    opposed = apply("lt", reaction * viscosity, ZERO)
+    return apply("where", opposed, reaction * viscosity / (viscosity - reaction * 2), reaction)
 
 
 def _for_long_cells() -> Node:
