@@ -22,10 +22,11 @@ from vem_petsc import demo, fem, flow, io, mesh
 pytestmark = pytest.mark.serial
 
 MODULES = ["", ".mesh", ".fem", ".fem.petsc", ".io", ".flow", ".dolfinx", ".log"]
-MODULES += [".common", ".geometry", ".io.gmsh", ".plot", ".demo"]
+MODULES += [".common", ".geometry", ".io.gmsh", ".la", ".la.petsc", ".plot", ".demo"]
 PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
 # Functions make these, and their constructors are private.
 TYPES = {"DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
+TYPES |= {"MatrixCSR", "Vector"}
 TYPES |= {"BoundingBoxTree", "EntityMap", "MeshData", "PhysicalGroup", "PointOwnershipData"}
 # What the library's other modules use of public classes. It is not documented, and may change.
 # The shapes' motions are pinned as `Domain`'s.
@@ -67,7 +68,7 @@ def samples(tmp_path_factory):
         *(msh, msh.facet_tags, V, w, fem.Constant(msh, 1), fem.Field(msh, lambda x: x[0])),
         *(mesh.Disk((0, 0), 1), mesh.Rectangle((0, 0), (1, 1))),
         mesh.Polygon([(0, 0), (1, 0), (0, 1)]),
-        fem.dirichletbc(0, [], V),
+        *(fem.dirichletbc(0, [], V), w.x, fem.assemble_matrix(u * v * ufl.dx)),
         fem.petsc.LinearProblem(u * v * ufl.dx, v * ufl.dx),
         fem.petsc.NonlinearProblem(w * v * ufl.dx, w),
         io.VTKFile(msh.comm, folder / "flow.pvd"),

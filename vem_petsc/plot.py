@@ -49,8 +49,11 @@ def vtk_mesh(
         rows = _chosen(msh, dim, msh.topology.connectivity(dim, 0), entities)
         types = (vtk_cells.POINT, vtk_cells.LINE, _types(np.diff(rows.offsets)))[dim]
         return _listed(rows), np.full(rows.num_nodes, types), np.array(msh.geometry.x)
-    if not isinstance(msh, FunctionSpace):
-        raise InputError(f"vtk_mesh takes a mesh or a space that is not mixed, not {msh!r:.80}")
+    if type(msh) is not FunctionSpace:
+        raise InputError(
+            "vtk_mesh takes a mesh or a space that is not mixed, as W.sub(0).collapse() gives, "
+            f"not {msh!r:.80}"
+        )
     return _of_space(msh, dim if entities is None else entities)
 
 

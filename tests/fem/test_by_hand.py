@@ -132,6 +132,7 @@ def test_an_assembled_vector_is_an_array_and_a_vector(msh):
     assert np.allclose(b.array, 2 * summed)
 
 
+@pytest.mark.filterwarnings("ignore:on these cells")
 def test_a_rectangular_matrix_as_arrays(msh):
     s = stokes(msh)
     V, Q = s.spaces
@@ -163,13 +164,22 @@ def test_the_users_preconditioner_and_null_space_are_used(comm):
         problem.solve()
 
 
+def test_a_schur_complement_is_the_users_to_choose(comm):
+    s = stokes(mesh.create_voronoi(comm, 20))
+    options = {"pc_type": "fieldsplit", "pc_fieldsplit_type": "schur", "ksp_type": "fgmres"}
+    options |= {"pc_fieldsplit_schur_precondition": "selfp", "fieldsplit_1_pc_type": "jacobi"}
+    problem = petsc.LinearProblem(s.a, s.L, kind="nest", bcs=s.bcs, petsc_options=options)
+    assert sum(map(distance, problem.solve(), s.exact)) < 1e-7
+    assert problem.solver.getPC().getFieldSplitSubKSP()[1].getPC().getType() == "jacobi"
+
+
+@pytest.mark.parametrize("options", [{"ksp_type": "cg", "pc_type": "jacobi"}, {}])
 @pytest.mark.parametrize("k", [1, 3])
-def test_a_null_space_on_a_problems_matrix(comm, k):
-    msh = mesh.create_voronoi(comm, 20)
+def test_a_null_space_on_a_problems_matrix(comm, k, options):
+    msh = mesh.create_unit_square(comm, 4, 4)
     V, x = fem.functionspace(msh, ("Lagrange", k)), ufl.SpatialCoordinate(msh)
     u, v, exact = ufl.TrialFunction(V), ufl.TestFunction(V), x[0] ** k
     L = inner(grad(exact), ufl.FacetNormal(msh)) * v * ufl.ds - div(grad(exact)) * v * dx
-    options = {"ksp_type": "cg", "pc_type": "jacobi"}
     problem = petsc.LinearProblem(inner(grad(u), grad(v)) * dx, L, petsc_options=options)
     null_space = PETSc.NullSpace().create(constant=True, comm=comm)
     problem.A.setNullSpace(null_space)

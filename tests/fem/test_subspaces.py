@@ -6,7 +6,7 @@ import ufl
 from launch import ROOT
 from ufl import div, dx, grad, inner
 
-from vem_petsc import InputError, fem, la, mesh
+from vem_petsc import InputError, fem, io, la, mesh, plot
 from vem_petsc.fem.petsc import LinearProblem, NonlinearProblem
 
 
@@ -139,6 +139,23 @@ def test_a_mixed_nonlinear_problem_is_that_of_its_blocks(msh):
         assert np.allclose(part.collapse().x.array, alone.x.array, rtol=0, atol=1e-10)
 
 
+def test_phases_that_a_coarse_mesh_cannot_resolve_stay_bounded(comm):
+    msh = mesh.create_voronoi(comm, 60, domain=mesh.Rectangle((0, 0), (0.35, 0.35)))
+    W = mixed(msh, ("Lagrange", 1), ("Lagrange", 1))
+    w, old = fem.Function(W), fem.Function(W)
+    w.sub(0).interpolate(lambda x: 0.6 + 0.1 * np.cos(70 * x[0]) * np.cos(50 * x[1]))
+    (c, mu), (q, v) = ufl.split(w), ufl.TestFunctions(W)
+    F = (c - ufl.split(old)[0]) * q + 5e-6 * inner(grad(mu), grad(q))
+    F += (mu - 200 * c * (1 - c) * (1 - 2 * c)) * v - 1e-2 * inner(grad(c), grad(v))
+    problem, mass = NonlinearProblem(F * dx, w), fem.integrate(c * dx)
+    for _ in range(12):
+        old.interpolate(w)
+        problem.solve()
+    values = np.concatenate(comm.allgather(w.sub(0).dofs))
+    assert -0.35 < values.min() < 0.1 and 0.9 < values.max() < 1.35
+    assert fem.integrate(c * dx) == pytest.approx(mass, rel=1e-9)
+
+
 def test_a_real_multiplier_and_inner_edges_in_one_mixed_space(msh):
     W, x = mixed(msh, ("DG", 2), ("Real", 0)), ufl.SpatialCoordinate(msh)
     (u, c), (v, d), n = ufl.TrialFunctions(W), ufl.TestFunctions(W), ufl.FacetNormal(msh)
@@ -185,6 +202,8 @@ def test_moments_that_are_taken_for_values_give_a_warning(msh):
         (lambda W: boundary((W.sub(0), W.sub(1).collapse()[0]), W.mesh), "a pair must be"),
         (lambda W: boundary(W.sub(1), W.mesh), "no pinning"),
         (lambda W: fem.dirichletbc(0, boundary(W.sub(0), W.mesh), W.sub(0).sub(0)), "not nodes"),
+        (lambda W: io.plot("w.png", fem.Function(W)), "give its parts"),
+        (lambda W: plot.vtk_mesh(W.sub(0)), "collapse"),
         (lambda W: fem.mixed_element([]), "list of elements"),
     ],
 )

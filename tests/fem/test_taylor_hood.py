@@ -96,6 +96,24 @@ def test_newtons_method_by_hand_and_the_problem_agree(comm):
     assert np.allclose(w.x.array, expected, rtol=0, atol=1e-8)
 
 
+def test_a_lid_that_is_interpolated_lets_nothing_leak(comm):
+    msh = mesh.create_voronoi(comm, 30)
+    lid = fem.Function(fem.functionspace(msh, ("Lagrange", 2, (2,))))
+    lid.interpolate(lambda x: (np.isclose(x[1], 1), 0 * x[0]))
+    _, a, bc = study.stokes(msh, 2, lid)
+    u = petsc.LinearProblem(a, None, bcs=[bc]).solve().sub(0)
+    assert u.at([(0.5, 0.5)])[0, 0] == pytest.approx(-0.205, abs=0.02)
+
+
+@pytest.mark.parametrize("cells", ["triangles", "squares"])
+def test_a_divergence_that_is_assembled_alone_gives_a_warning(comm, cells, recwarn):
+    V, Q = (
+        own.collapse()[0] for own in map(study.stokes(MESHES[cells](comm, 2), 2)[0].sub, (0, 1))
+    )
+    petsc.assemble_matrix(ufl.TestFunction(Q) * div(ufl.TrialFunction(V)) * dx)
+    assert len(recwarn) == (cells == "squares" and comm.rank == 0)
+
+
 def test_equal_degrees_are_refused_unless_the_forms_stabilise_them(comm):
     msh = mesh.create_voronoi(comm, 10)
     W = fem.functionspace(msh, fem.mixed_element([("Lagrange", 1, (2,)), ("Lagrange", 1)]))

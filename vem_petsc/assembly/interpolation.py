@@ -9,11 +9,15 @@ from ufl.core.expr import Expr
 from vem_petsc.arrays import Array
 from vem_petsc.assembly import nodal_values
 from vem_petsc.assembly.dofmap import Space
+from vem_petsc.assembly.nodes import Nodes
 from vem_petsc.errors import InputError
 from vem_petsc.forms import Batch, Sampler, batches, cell_means
 from vem_petsc.forms.points import CellPoints
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel import collective, global_sum
+from vem_petsc.parallel import collective, global_max, global_sum
+
+# Smooth data need a far smaller share of their size to keep an edge's flux.
+_JUMP = 0.01
 
 
 def interpolate(expression: Expr, space: Space) -> Array:
@@ -24,11 +28,14 @@ def interpolate(expression: Expr, space: Space) -> Array:
         return _mean(expression, msh)
     dofs = np.zeros(dofmap.size)
     if nodes := dofmap.nodes:
-        with_flux = element.components == 2 and nodes.trace.has_bubbles and not element.blocked
+        has_flux = element.components == 2 and nodes.trace.has_bubbles
+        with_flux = has_flux and not element.blocked
         everywhere = np.ones(nodes.count, dtype=bool)
         samples = nodal_values.sample_nodes(sampler, nodes, everywhere, with_flux)
         corners = np.arange(len(nodes.of_corner))
         values = nodal_values.keep_flux(nodes, samples, corners) if with_flux else samples[:, 0]
+        if has_flux and element.blocked:
+            values = _with_flux_at_jumps(sampler, nodes, values)
         dofs[dofmap.of_nodes(np.arange(nodes.count))] = values
     divergence = _divergence(expression, space) if element.family.exact_divergence else None
     with collective(msh.comm):
@@ -40,6 +47,19 @@ def interpolate(expression: Expr, space: Space) -> Array:
         if not np.isfinite(dofs).all():
             raise InputError("the data are not finite in some cells of the mesh")
     return dofs
+
+
+def _with_flux_at_jumps(sampler: Sampler, nodes: Nodes, values: Array) -> Array:
+    """Where data jump on the boundary, nodal values would let a closed box leak, as at a lid."""
+    corners = nodes.mesh.topology.exterior_corners
+    outer = nodes.mask(nodes.of_sides(corners))
+    kept = nodal_values.keep_flux(
+        nodes, nodal_values.sample_nodes(sampler, nodes, outer, True), corners
+    )
+    change = np.abs(kept[outer] - values[outer]).max(axis=1)
+    jumps = np.flatnonzero(outer)[change > _JUMP * global_max(nodes.mesh.comm, np.abs(values))]
+    values[jumps] = kept[jumps]
+    return values
 
 
 def _mean(expression: Expr, msh: Mesh) -> Array:

@@ -1,5 +1,6 @@
 """Assembles functionals and linear forms."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,6 +9,8 @@ from vem_petsc.arrays import Array, Sums
 from vem_petsc.assembly.dofmap import Space
 from vem_petsc.errors import InputError
 from vem_petsc.forms import Evaluation, Form, batches
+from vem_petsc.forms.batch import keep_batches
+from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import Progress, collective
 
@@ -53,6 +56,20 @@ def assemble_vectors(
             for evaluation in evaluations(next(filter(None, forms)).mesh, degree, "assembling"):
                 loads.add(evaluation)
     return loads.vectors()
+
+
+def keep_tables_if_repeated(
+    forms: Sequence[Form | None], spaces: Sequence[Space], degree: int
+) -> None:
+    """From the second assembly of some forms on, keep the elements' tables if they are small."""
+    if (first := next(filter(None, forms), None)) and next(_assemblies(first)) == 2:
+        sizes = np.max([space.dofmap.cell_sizes() for space in spaces], axis=0)
+        keep_batches(first.mesh, degree, sizes)
+
+
+@memoised
+def _assemblies(form: Form) -> Iterator[int]:
+    return itertools.count(1)
 
 
 class Loads:

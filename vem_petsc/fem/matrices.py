@@ -6,12 +6,13 @@ import numpy as np
 
 from vem_petsc.assembly.assembler import Assembler, Table
 from vem_petsc.assembly.layout import Layout
+from vem_petsc.assembly.vectors import keep_tables_if_repeated
 from vem_petsc.errors import InputError
 from vem_petsc.fem import blocks
 from vem_petsc.fem.assemble import Forms
 from vem_petsc.fem.bcs import Conditions, constraints_on
 from vem_petsc.fem.overloads import or_into
-from vem_petsc.fem.pairs import stable_table
+from vem_petsc.fem.pairs import stable_table, warn_of_lone_block
 from vem_petsc.fem.space import FunctionSpace
 from vem_petsc.la.stacking import Stack
 from vem_petsc.parallel import PETSc
@@ -42,6 +43,8 @@ class FieldTable:
         self.forms = blocks.table_by_fields(table, rows, columns)
         if self.square:
             self.forms = stable_table(self.forms, blocks.fields_of(rows))
+        else:
+            warn_of_lone_block(self.forms, blocks.fields_of(rows), blocks.fields_of(columns))
 
     def without_cells(self) -> "FieldTable":
         """Drop the forms that do not widen the pattern, in place."""
@@ -115,6 +118,7 @@ def block_matrix(
     PETSc.garbage_cleanup(fields[0].mesh.comm)
     layout = Layout(fields, reduce=False, by_position=len(test))
     degree = max((form.degree for row in forms for form in row if form), default=1)
+    keep_tables_if_repeated([form for row in forms for form in row], fields, degree)
     names = ("up",) if trial else ("uu",)
     assembler = Assembler(forms, layout, constraints_on(bcs, fields), degree, names)
     assembler.assemble(lambda: np.full(layout.size, diag))

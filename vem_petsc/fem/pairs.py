@@ -6,13 +6,15 @@ from itertools import permutations, product
 import ufl
 
 from vem_petsc.assembly.assembler import Table
+from vem_petsc.element.polynomials import dimension
 from vem_petsc.errors import InputError
 from vem_petsc.fem.space import FunctionSpace
-from vem_petsc.forms import DiscreteFunction, Form
+from vem_petsc.forms import Channel, DiscreteFunction, Form
 from vem_petsc.forms.energies import functions_in
 from vem_petsc.forms.graph import total
 from vem_petsc.forms.taylor_hood import Block, Pair
 from vem_petsc.memo import memoised
+from vem_petsc.parallel import warn
 
 
 def stable_table(table: Table, fields: Sequence[FunctionSpace]) -> Table:
@@ -50,6 +52,24 @@ def check_pairs(table: Table, fields: Sequence[FunctionSpace]) -> None:
                 f"a velocity in {velocity} is unstable with a pressure in {pressure}. Use "
                 "('Lagrange', k, (2,)) with ('Lagrange', k - 1), or ('DivFree', k) with "
                 "('DG', k - 1), for k of 2 or more; or add a term in the pressure's gradient"
+            )
+
+
+def warn_of_lone_block(
+    table: Table, test: Sequence[FunctionSpace], trial: Sequence[FunctionSpace]
+) -> None:
+    """A divergence that is assembled by itself cannot bring its pressure's terms. Collective."""
+    if (len(test), len(trial)) != (1, 1) or not (form := table[0][0]):
+        return
+    V, Q = trial[0], test[0]
+    divergence = {(Channel(0), Channel(d, d)) for d in range(2)}
+    if list(_candidates([V, Q])) == [(0, 1)] and _is_taylor_hood(V, Q) and divergence <= form.keys:
+        polynomial = bool((Q.dofmap.cell_sizes() == dimension(Q.element.degree)).all())
+        if Q.mesh.comm.allreduce(not polynomial):
+            warn(
+                Q.mesh.comm,
+                "on these cells a continuous pressure needs a block of its own to be stable. To "
+                "get it, assemble the whole system at once: a list of lists, or a mixed form",
             )
 
 

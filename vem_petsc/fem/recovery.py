@@ -58,7 +58,7 @@ def recover_pressure(
     with collective(V.mesh.comm):
         for evaluation in evaluations(V.mesh, k, "recovering the pressure"):
             velocity = u.x.array[u.function_space.dofmap.of_batch(evaluation.batch)][:, :, None]
-            mean = p.x.array[evaluation.batch.cells, None, None]
+            mean = p.dofs[evaluation.batch.cells, None, None]
             kept = velocity.shape[1]
             coupling = gradient.tensor(evaluation)
             if coupling is None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from vem_petsc import la
 from vem_petsc.arrays import as_list
-from vem_petsc.assembly.vectors import assemble_vectors, finite
+from vem_petsc.assembly.vectors import assemble_vectors, finite, keep_tables_if_repeated
 from vem_petsc.errors import InputError
 from vem_petsc.fem import blocks
 from vem_petsc.fem.assemble import Forms
@@ -57,7 +57,9 @@ def add_vector(b: Target, L: Forms, unknowns: Sequence[Function] | None = None) 
     fields = blocks.fields_of([spaces[i] for i in present])
     forms = blocks.column_by_fields([loads[i] for i in present], [spaces[i] for i in present])
     forms = stable_residuals(forms, fields, unknowns if all(spaces) else None)
-    values = assemble_vectors(forms, fields, max((f.degree for f in forms if f), default=0))
+    degree = max((form.degree for form in forms if form), default=0)
+    keep_tables_if_repeated(forms, fields, degree)
+    values = assemble_vectors(forms, fields, degree)
     with by_space(b, spaces) as arrays:
         for i in present:
             own = spaces[i].fields

@@ -72,6 +72,7 @@ class WholeSystem:
         ksp.setOperators(self.A, self.P_mat)
         pc, factor = ksp.getPC(), saddle_factorisation(self.A.comm.size)
         defaults: dict[str, object] = {"ksp_rtol": _RTOL} if ksp.rtol == _PETSC_RTOL else {}
+        self._late_defaults = {key: factor[key] for key in factor if key.startswith("mat_")}
         if not pc.getType():
             defaults |= {"pc_type": "fieldsplit"} if self._nest else factor
         with self._options.applied(defaults), petsc_errors():
@@ -82,7 +83,9 @@ class WholeSystem:
     def solve(self, solver: PETSc.KSP | PETSc.SNES) -> None:
         """Leave the solution in the Functions, or raise a `ConvergenceError`."""
         assign(self._functions, self.x)
-        with self._options.applied(self._late_defaults), petsc_errors():
+        # MUMPS reads its options when it factorises.
+        defaults = self._late_defaults | {"mat_mumps_icntl_24": int(bool(self.A.getNullSpace()))}
+        with self._options.applied(defaults), petsc_errors():
             if isinstance(solver, PETSc.SNES):
                 solver.solve(None, self.x)
                 self._check(solver, "nonlinear")

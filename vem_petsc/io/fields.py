@@ -19,6 +19,8 @@ def mesh_of(fields: Iterable[Expr | Mesh], given: Mesh | None = None) -> Mesh:
     for field in fields:
         if isinstance(field, Mesh):
             meshes.append(field)
+        elif len(getattr(field, "fields", ())) > 1:
+            raise InputError("a mixed Function has no one picture: give its parts, as from split()")
         elif isinstance(field, Expr) and not extract_arguments(field):
             spaces += spaces_of(extract_coefficients(field))
             domains += extract_domains(field)
