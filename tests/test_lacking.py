@@ -5,11 +5,15 @@ import importlib
 import pickle
 import re
 
+import numpy as np
 import pytest
+import ufl
 from dolfinx_samples import samples
 from launch import ROOT
+from mpi4py import MPI
 
 import vem_petsc
+from vem_petsc import fem, mesh
 from vem_petsc.lacking.table import LACKING
 
 pytestmark = pytest.mark.serial
@@ -47,6 +51,17 @@ def test_other_names_fail_as_python_has_it(instances):
     with pytest.raises(AttributeError, match="'Geometry' object has no attribute 'y'"):
         _ = instances["mesh.Geometry"].y
     assert pickle.loads(pickle.dumps(instances["geometry.BoundingBoxTree"])).dim == 2
+
+
+def test_the_keywords_of_dolfinx_are_taken():
+    msh = mesh.create_unit_square(MPI.COMM_SELF, 2, 2)
+    u = fem.Function(fem.functionspace(mesh=msh, element=("DG", 0)))
+    u.interpolate(u0=lambda x: 3 + 0 * x[0], cells0=np.array([0]))
+    assert fem.assemble_scalar(
+        fem.form(form=fem.Constant(domain=msh, c=4.0) * u * ufl.dx)
+    ) == pytest.approx(3)
+    with pytest.raises(TypeError, match="multiple values"):
+        fem.Constant(msh, c=1.0, value=2.0)
 
 
 def test_the_advice_names_what_exists():

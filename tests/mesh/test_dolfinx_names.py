@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+import ufl
 
-from vem_petsc import InputError, mesh
+from vem_petsc import InputError, fem, mesh
 
 FAR = np.array([3e-3, -1e-3])
 
@@ -152,3 +153,15 @@ def test_tags_follow_to_a_submesh(comm, dim):
     assert np.array_equal(found, mesh.locate_entities(sub, dim, low))
     with pytest.raises(InputError, match="last argument"):
         mesh.transfer_meshtags_to_submesh(tags, sub, cells, vertices)
+
+
+def test_a_function_is_interpolated_on_some_cells_of_a_submesh(comm):
+    msh = mesh.create_unit_square(comm, 4, 4)
+    sub, cell_map, *_ = mesh.create_submesh(
+        msh, 2, mesh.locate_entities(msh, 2, lambda x: x[0] > 0.4)
+    )
+    u, part = (fem.Function(fem.functionspace(own, ("DG", 1))) for own in (msh, sub))
+    u.interpolate(lambda x: x[0])
+    low = mesh.locate_entities(sub, 2, lambda x: x[1] < 0.3)
+    part.interpolate(u, cells0=cell_map.sub_topology_to_topology(low, False), cells1=low)
+    assert fem.integrate(part * ufl.dx) == pytest.approx(0.75 * 0.5 * 0.25)

@@ -1,5 +1,6 @@
 """Spaces, functions, boundary conditions and assembly, with the names of DOLFINx."""
 
+from vem_petsc.assembly.dofmap import DofMap  # noqa: F401  (for programs' annotations)
 from vem_petsc.fem import petsc
 from vem_petsc.fem.assemble import assemble_scalar, form, integrate
 from vem_petsc.fem.bcs import DirichletBC, bcs_by_block, dirichletbc, slipbc
@@ -15,6 +16,9 @@ from vem_petsc.fem.norms import discrete_norm, interpolation_error
 from vem_petsc.fem.recovery import recover_pressure
 from vem_petsc.fem.space import FunctionSpace, functionspace
 from vem_petsc.fem.transfer import create_interpolation_data
+from vem_petsc.forms import Element as FiniteElement  # noqa: F401  (likewise)
+from vem_petsc.forms import Form  # noqa: F401  (likewise)
+from vem_petsc.lacking import explain_lacking
 
 __all__ = [
     "Constant",
@@ -48,3 +52,5 @@ __all__ = [
     "set_bc",
     "slipbc",
 ]
+
+explain_lacking(__name__)

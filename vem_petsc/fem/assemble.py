@@ -13,6 +13,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.fem.mixed_forms import MixedForm, Prepared, prepare
 from vem_petsc.forms import Form
 from vem_petsc.la.vectors import check_dtype
+from vem_petsc.lacking.keywords import dolfinx_keywords
 from vem_petsc.parallel import collective, global_sum
 
 # None stands for zero.
@@ -22,6 +23,7 @@ Forms: TypeAlias = FormLike | Sequence["Forms"]
 _RANKS = ("a functional", "a linear form", "a bilinear form")
 
 
+@dolfinx_keywords(form="ufl_form")
 def form(
     ufl_form: Forms,
     dtype: DTypeLike | None = None,

@@ -11,6 +11,7 @@ from ufl.core.expr import Expr
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.fem.expression import Expression
+from vem_petsc.lacking.keywords import dolfinx_keywords
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.locate import padded
 from vem_petsc.mesh.ufl_types import UflElement
@@ -34,6 +35,7 @@ class Constant(ufl.Constant):
 
     dtype = np.dtype(np.float64)
 
+    @dolfinx_keywords(domain="msh", c="value")
     def __init__(self, msh: Mesh, value: ArrayLike) -> None:
         self._value = _numbers(value)
         super().__init__(msh.ufl_domain(), self._value.shape)

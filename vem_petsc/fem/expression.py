@@ -1,7 +1,5 @@
 """A UFL expression that is to be interpolated."""
 
-from typing import NoReturn
-
 import ufl
 from numpy.typing import ArrayLike, DTypeLike
 from ufl.core.expr import Expr
@@ -41,7 +39,3 @@ class Expression:
         if not isinstance(e, Expr | int | float):
             raise InputError(f"an Expression needs a UFL expression, not {type(e).__name__}")
         self.ufl_expression: Expr = ufl.as_ufl(e)
-
-    def __getattr__(self, name: str) -> NoReturn:
-        advice = ": polygons have no reference points. Interpolate it, and use Function.eval"
-        raise AttributeError(f"an Expression has no {name!r}{advice * (name in ('eval', 'X'))}")

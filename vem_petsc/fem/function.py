@@ -15,6 +15,7 @@ from vem_petsc.fem.transfer import transfer
 from vem_petsc.forms.elements import MixedElement
 from vem_petsc.forms.probing import probe, values_in_cells
 from vem_petsc.la.vectors import Vector, check_dtype
+from vem_petsc.lacking.keywords import dolfinx_keywords
 from vem_petsc.memo import memoised
 from vem_petsc.parallel import collective
 
@@ -87,13 +88,17 @@ class Function(ufl.Coefficient):
             return [self]
         return [field for part in self.split() for field in part.fields]
 
-    def interpolate(self, source: Data, cells0: ArrayLike | None = None) -> None:
+    @dolfinx_keywords(u0="source")
+    def interpolate(
+        self, source: Data, cells0: ArrayLike | None = None, cells1: ArrayLike | None = None
+    ) -> None:
         """Set the DoFs to those of some data. Collective.
 
         Args:
             source: A callable of `x`, a UFL expression, a Function or numbers. A Function may
                 be on another mesh of the same domain; a divergence-free one then stays so.
             cells0: If given, only the DoFs of these cells of this rank are set.
+            cells1: The same. If both are given, `cells0` are the source's, and are not needed.
 
         Raises:
             InputError: If the data have another shape, are not finite, or miss part of the mesh.
@@ -109,8 +114,9 @@ class Function(ufl.Coefficient):
             sources = [source]
         # The data may hold this very Function.
         values = [_dofs(*pair) for pair in zip(sources, space.fields, strict=True)]
+        cells = cells0 if cells1 is None else cells1
         for field, own, new in zip(fields, space.fields, values, strict=True):
-            field.dofs = new if cells0 is None else np.where(_on(own, cells0), new, field.dofs)
+            field.dofs = new if cells is None else np.where(_on(own, cells), new, field.dofs)
 
     def interpolate_nonmatching(
         self, u0: "Function", cells: ArrayLike, interpolation_data: object

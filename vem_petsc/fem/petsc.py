@@ -6,6 +6,7 @@ from vem_petsc.fem.linear import LinearProblem
 from vem_petsc.fem.matrices import assemble_matrix, create_matrix
 from vem_petsc.fem.nonlinear import NonlinearProblem
 from vem_petsc.fem.vectors import assemble_vector, assign, create_vector
+from vem_petsc.lacking import explain_lacking
 
 __all__ = [
     "LinearProblem",
@@ -20,3 +21,5 @@ __all__ = [
     "create_vector",
     "set_bc",
 ]
+
+explain_lacking(__name__)

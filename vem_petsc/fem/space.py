@@ -14,6 +14,7 @@ from vem_petsc.fem.coordinates import dof_coordinates
 from vem_petsc.fem.elements import ElementLike, element_of
 from vem_petsc.fem.numbering import MixedDofMap, SubDofMap
 from vem_petsc.forms.elements import Element, MixedElement
+from vem_petsc.lacking.keywords import dolfinx_keywords
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh
 
@@ -193,6 +194,7 @@ def field_places(V: FunctionSpace) -> list[Array]:
     return [root.dofmap.stack.places(i, i + 1) for i in chosen]
 
 
+@dolfinx_keywords(mesh="msh")
 def functionspace(
     msh: Mesh, element: ElementLike, inner_degree: int | None = None
 ) -> FunctionSpace:

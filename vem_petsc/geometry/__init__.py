@@ -32,4 +32,4 @@ def __getattr__(name: str) -> Any:
     return getattr(importlib.import_module(f"vem_petsc.mesh.{home}"), name)
 
 
-explain_lacking(__name__, BoundingBoxTree)
+explain_lacking(__name__)

@@ -25,4 +25,4 @@ __all__ = [
     "write_mesh",
 ]
 
-explain_lacking(__name__, VTKFile, XDMFFile)
+explain_lacking(__name__)

@@ -4,6 +4,7 @@ from vem_petsc.la import petsc
 from vem_petsc.la.matrix import MatrixCSR
 from vem_petsc.la.norms import Norm, is_orthonormal, norm, orthonormalize
 from vem_petsc.la.vectors import InsertMode, Vector, vector
+from vem_petsc.lacking import explain_lacking
 
 __all__ = [
     "InsertMode",
@@ -16,3 +17,5 @@ __all__ = [
     "petsc",
     "vector",
 ]
+
+explain_lacking(__name__)

@@ -16,8 +16,8 @@ _ADVICE = {
 }
 
 
-def explain_lacking(module_name: str, *classes: type) -> None:
-    """Give a module, and classes that DOLFINx has in its module of that name, those errors."""
+def explain_lacking(module_name: str) -> None:
+    """Give a module those errors, and its classes too. Call it at the module's end."""
     module = sys.modules[module_name]
     own_look_up = vars(module).get("__getattr__")
 
@@ -31,8 +31,10 @@ def explain_lacking(module_name: str, *classes: type) -> None:
         return own_look_up(name)
 
     vars(module)["__getattr__"] = look_up
-    for cls in classes:
-        _explain_members(cls, f"{module_name}.{cls.__name__}")
+    for name, value in vars(module).items():
+        owner = f"{module_name}.{name}"
+        if isinstance(value, type) and owner.removeprefix(f"{_PACKAGE}.") in LACKING:
+            _explain_members(value, owner)
 
 
 def _explain_members(cls: Any, owner: str) -> None:

@@ -4,12 +4,17 @@ The keys are modules and classes, and then names. docs/fenicsx.md shows the same
 """
 
 _BUILD = "They describe a build of DOLFINx. `vem-petsc info` describes this installation."
+_NEWTON = "DOLFINx has deprecated its `NewtonSolver`. Use `fem.petsc.NonlinearProblem`."
+_OPERATORS = (
+    "There are no H(curl) spaces, and no matrices between spaces. `fem.Function.interpolate` "
+    "takes a Function or its gradient."
+)
 
 LACKING = {
     "": {
         "cpp get_include": "There is no C++ layer. Use the names of `fem`, `mesh` and `la`.",
         "jit": "Nothing is compiled. Leave the call out.",
-        "nls": "DOLFINx has deprecated its `NewtonSolver`. Use `fem.petsc.NonlinearProblem`.",
+        "nls": _NEWTON,
         "graph": (
             "PETSc partitions the cells, as `-mat_partitioning_type` says. In place of an "
             "`adjacencylist`, give `mesh.meshtags_from_entities` a 2D array."
@@ -23,6 +28,71 @@ LACKING = {
         "has_adios2 has_petsc has_petsc4py": "Each has one place. Import it from `vem_petsc`.",
         "git_commit_hash hardware_concurrency has_complex_ufcx_kernels has_debug has_kahip "
         "has_parmetis has_ptscotch has_slepc has_superlu_dist ufcx_signature": _BUILD,
+    },
+    "fem": {
+        "CoordinateElement coordinate_element interpolate_geometry": (
+            "No cell is mapped from a reference cell. For curved edges, mesh a `mesh.Disk` or a "
+            "`mesh.Spline`, or read cells of higher order."
+        ),
+        "ElementMetaData finiteelement create_dofmaps transpose_dofmap": (
+            "A space makes its element and its numbering. Give `fem.functionspace` a tuple, and "
+            "use `V.element` and `V.dofmap`."
+        ),
+        "compile_form create_form form_cpp_class mixed_topology_form": (
+            "Nothing is compiled, and one form serves cells of all shapes. Use `fem.form`."
+        ),
+        "pack_coefficients pack_constants": (
+            "Assembly reads the values where they are. Leave these out, and the arguments "
+            "`constants` and `coeffs`."
+        ),
+        "IntegralType compute_integration_domains": (
+            "A measure takes tags, not lists of sides. Give it `mesh.meshtags` as `subdomain_data`."
+        ),
+        "build_sparsity_pattern create_sparsity_pattern": (
+            "A matrix gets its pattern from its form. Use `fem.create_matrix`."
+        ),
+        "discrete_curl discrete_gradient interpolation_matrix": _OPERATORS,
+        "dofmap forms problems utils": (
+            "Files are arranged differently. Import their names from `fem`, and `LinearProblem` "
+            "from `fem.petsc`."
+        ),
+        "blocked_element custom_element enriched_element quadrature_element wrap_element": (
+            "These of `basix.ufl` need a reference cell. Use `fem.element`: with a `shape` for "
+            'blocks, and "DG" for data within the cells.'
+        ),
+    },
+    "fem.DofMap": {"dof_layout": "Cells differ in their DoFs. Use `cell_dofs`."},
+    "fem.Expression": {
+        "X eval": "Polygons have no reference points. Interpolate it, and use `fem.Function.eval`.",
+        "argument_space code dtype ufcx_expression value_shape value_size": (
+            "Nothing is compiled. Ask its `ufl_expression`."
+        ),
+    },
+    "fem.FiniteElement": {
+        "T_apply Tt_apply Tt_inv_apply basix_element dtype interpolation_ident "
+        "needs_dof_transformations signature": (
+            "A virtual element has no basis on a reference cell. Use `degree` and `value_shape`, "
+            "and compare elements with `==`."
+        ),
+        "space_dimension": "It differs from cell to cell. Use `len(V.dofmap.cell_dofs(cell))`.",
+    },
+    "fem.Form": {
+        "code integral_types module num_integrals ufcx_form": (
+            "Nothing is compiled. Ask the UFL form for its `integrals()`."
+        ),
+    },
+    "fem.FunctionSpace": {
+        "component dofmaps ufl_function_space": (
+            "A space is UFL's own, with one `dofmap`. `contains` tells where a subspace belongs."
+        ),
+    },
+    "fem.petsc": {
+        "NewtonSolverNonlinearProblem": _NEWTON,
+        "cffi_utils ctypes_utils numba_utils get_petsc_lib": (
+            "They serve kernels of your own on a reference cell. Write the form in UFL, or insert "
+            "with the matrix's `setValues`."
+        ),
+        "discrete_curl discrete_gradient interpolation_matrix": _OPERATORS,
     },
     "geometry": {
         "compute_distance_gjk compute_distances_gjk": (
@@ -51,6 +121,17 @@ LACKING = {
     "io.gmsh": {
         "TopologyDict cell_perm_array extract_geometry extract_topology_and_markers ufl_mesh": (
             "They are DOLFINx's steps towards a mesh. Use `io.gmsh.model_to_mesh`."
+        ),
+    },
+    "la": {
+        "BlockMode matrix_csr": (
+            "A matrix gets its pattern from its form, without blocks. Use `fem.create_matrix`."
+        ),
+        "superlu_dist": "PETSc drives the direct solvers. Use `fem.petsc.LinearProblem`.",
+    },
+    "la.MatrixCSR": {
+        "add block_size matmul set transpose": (
+            "It only holds an assembled matrix. Work on `to_scipy()` or `to_petsc()`."
         ),
     },
     "mesh": {

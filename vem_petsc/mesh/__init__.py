@@ -14,7 +14,7 @@ from vem_petsc.mesh.generation.from_arrays import from_polygons
 from vem_petsc.mesh.generation.from_elements import create_cell_partitioner, create_mesh
 from vem_petsc.mesh.generation.structured import create_rectangle, create_unit_square
 from vem_petsc.mesh.generation.voronoi import create_voronoi
-from vem_petsc.mesh.geometry import Geometry
+from vem_petsc.mesh.geometry import Geometry  # noqa: F401  (for programs' annotations)
 from vem_petsc.mesh.ghosts import ghost_layer
 from vem_petsc.mesh.image import Image
 from vem_petsc.mesh.kinds import CellType, DiagonalType, GhostMode, RefinementOption
@@ -30,7 +30,7 @@ from vem_petsc.mesh.refinement.parents import transfer_meshtag
 from vem_petsc.mesh.refinement.refine import refine, uniform_refine
 from vem_petsc.mesh.submesh import EntityMap, create_submesh, transfer_meshtags_to_submesh
 from vem_petsc.mesh.tags import MeshTags
-from vem_petsc.mesh.topology import Topology
+from vem_petsc.mesh.topology import Topology  # noqa: F401  (likewise)
 
 __all__ = [
     "CellType",
@@ -72,4 +72,4 @@ __all__ = [
 ]
 
 
-explain_lacking(__name__, Geometry, Topology)
+explain_lacking(__name__)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.errors import InputError
+from vem_petsc.lacking.keywords import dolfinx_keywords
 from vem_petsc.memo import memoised
 from vem_petsc.mesh.kinds import CellType
 from vem_petsc.mesh.partition.neighbours import twins
@@ -132,6 +133,7 @@ class Topology:
         check_dimension(dim)
         return self.index_maps[dim]
 
+    @dolfinx_keywords(d0="from_dim", d1="to_dim")
     def create_connectivity(self, from_dim: int, to_dim: int) -> None:
         """Does nothing, for scripts written for DOLFINx: `connectivity` needs no preparation.
 
