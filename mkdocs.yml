@@ -53,6 +53,7 @@ extra_css: [style.css]
 hooks:
   - docs/hooks/api_pages.py
   - docs/hooks/formulas.py
+  - docs/hooks/source_links.py
 
 markdown_extensions:
   - pymdownx.highlight:

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Lint, types, and the tests on one rank and on three, in two environments: .venv, and
+# Lint, types, the manual, and the tests on one rank and on three, in two environments: .venv, and
 # .venv-dolfinx unless DOLFINX=no. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -12,6 +12,9 @@ fi
 scratch=$(mktemp -d)
 trap 'jobs -p | xargs -r kill 2>/dev/null; rm -rf "$scratch"' EXIT
 
+# The tests start hundreds of processes, and each would compile the package again.
+unset PYTHONDONTWRITEBYTECODE
+
 heading() { printf '\n=== %s (after %d s)\n' "$1" "$SECONDS"; }
 
 first() { PATH="$PWD/.venv/bin:$PATH" "$@"; }
@@ -22,34 +25,36 @@ second() {
         MPIR_CVAR_ENABLE_HEAVY_YIELD=1 "$@"
 }
 
-second_on_one_rank() {
-    local status=0
-    bash ci/setup_dolfinx.sh || status=$?
-    [ $status != 3 ] || { touch "$scratch/skipped" && return; }
-    # Left out: what does not depend on the stack, and takes long.
-    [ $status = 0 ] && second python -m pytest -q --ignore tests/test_packaging.py \
-        -k "not pack_example and not pack_improves and not order_is_optimal and not a_geometry" "$@"
+# The tests that also run on three ranks. Of the others, the second stack takes those that meet
+# its versions of NumPy, h5py and MPI, or need DOLFINx.
+shared_tests() {
+    local status=3
+    [ "${DOLFINX:-yes}" = no ] || { bash ci/setup_dolfinx.sh && status=0 || status=$?; }
+    if [ $status = 3 ]; then
+        touch "$scratch/skipped"
+        first python -m pytest -q -m "not serial" "$@"
+    else
+        [ $status = 0 ] && second python -m pytest -q -m "not serial" "$@" &&
+            second python -m pytest -q -m serial "$@" \
+                tests/{bridge,element,geometry,io,mesh,parallel,solvers} \
+                'tests/test_docs.py::test_python_blocks_run[docs/fenicsx.md]'
+    fi
 }
 
-heading "Lint and types"
+heading "Lint, types and the manual"
 first ruff check .
 first ruff format --check .
-first mypy
 
-# Each one-rank pass fills one core, so the two run side by side.
-if [ "${DOLFINX:-yes}" = no ]; then
-    touch "$scratch/skipped"
-    echo "DOLFINX=no" >"$scratch/log" &
-else
-    second_on_one_rank "$@" >"$scratch/log" 2>&1 &
-fi
+# Each of these fills one core, so the two run side by side.
+shared_tests "$@" >"$scratch/log" 2>&1 &
 background=$!
-
+first mypy
+first mkdocs build --site-dir "$scratch/site"
 status=0
-heading ".venv, 1 rank"
-first python -m pytest -q --durations=10 "$@" || status=1
+heading ".venv, the serial tests"
+first python -m pytest -q --durations=10 -m serial "$@" || status=1
 wait $background || status=1
-heading ".venv-dolfinx, 1 rank"
+heading "The other tests, 1 rank"
 cat "$scratch/log"
 [ $status = 0 ] || exit $status
 
@@ -58,7 +63,6 @@ first timeout 900 mpirun -n 3 python -m pytest -q -x "$@"
 
 if [ -e "$scratch/skipped" ]; then
     heading "PASSED WITHOUT THE SECOND LEG: nothing ran on DOLFINx's stack, nor did the bridge's tests"
-    cat "$scratch/log"
 else
     heading ".venv-dolfinx, 3 ranks: what depends on DOLFINx, MPI or PETSc's packages"
     second timeout 600 mpirun -n 3 python -m pytest -q -x "$@" tests/{bridge,parallel,solvers}

@@ -44,6 +44,7 @@ class DirichletBC:
     """Values at some DoFs. Make one with `fem.dirichletbc`.
 
     Attributes:
+        function_space: The space in which it holds.
         g: The value, as a UFL expression.
     """
 

@@ -29,6 +29,9 @@ class Constant(ufl.Constant):
         msh: The mesh of the forms that it stands in.
         value: Its first value, which fixes its shape.
 
+    Attributes:
+        dtype: float64.
+
     Raises:
         InputError: If a value is not made of finite real numbers, or has another shape.
     """

@@ -30,6 +30,7 @@ class Function(ufl.Coefficient):
         x: A vector whose memory it is to share.
 
     Attributes:
+        function_space: `V`.
         x: Its DoFs: `x.array` on this rank, `x.scatter_forward()`, and `x.petsc_vec`.
 
     Raises:

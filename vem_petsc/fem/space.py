@@ -20,7 +20,12 @@ from vem_petsc.mesh import Mesh
 
 
 class FunctionSpace(Space):
-    """An element on every cell of a mesh. Make one with `fem.functionspace`."""
+    """An element on every cell of a mesh. Make one with `fem.functionspace`.
+
+    Attributes:
+        mesh: Its mesh.
+        dofmap: Where its DoFs stand in `Function.x.array`.
+    """
 
     def __init__(self, msh: Mesh, element: Element) -> None:
         if not isinstance(element, Element):
