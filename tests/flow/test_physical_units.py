@@ -136,7 +136,7 @@ def test_that_permeability_meets_a_tolerance(comm):
 
 
 def test_what_has_no_meaning_is_refused(post):
-    for inlet in ("post", ("left", "top"), ("left", "right")):
+    for inlet in (("post", "left"), ("left", "top"), ("left", "right")):
         with pytest.raises(InputError, match="one straight stretch"):
             flow.Stokes(post, boundary={inlet: flow.FlowRate(1), "default": flow.Outflow()})
     for fluid in ({"density": 0}, {"density": lambda x: 1}, {"depth": -1}):

@@ -133,6 +133,19 @@ def test_steps_that_follow_a_tolerance_are_implicit(channel):
         flow.TimeStepper(problem, 0.1, scheme="semi-implicit")
 
 
+def test_a_law_may_hold_beside_a_porous_plug(comm):
+    msh = mesh.create_rectangle(comm, [[0, 0], [LENGTH, HALF]], [2, 1])
+    cells = mesh.locate_entities(msh, 2, lambda x: x[0] > 0.49 * LENGTH)
+    msh.cell_tags = mesh.meshtags(msh, 2, cells, 1, {1: "clot"})
+    data = {"boundary": ends(50, flow.Slip()), "permeability": {"clot": 1e-9, "default": np.inf}}
+    solution = flow.Brinkman(msh, viscosity={"clot": 0.004, "default": BLOOD}, **data).solve()
+    assert solution.flux("right") == approx(1e-9 / 0.004 * 2 * 50 * HALF, rel=1e-6, abs=0)
+    with pytest.raises(
+        InputError, match=r"cannot go with a permeability, as it does near \(0.000[5-9]"
+    ):
+        flow.Brinkman(msh, viscosity=BLOOD, **data).solve()
+
+
 def test_what_a_law_cannot_describe_is_refused(channel):
     rate = flow.shear_rate(channel)
     for data, message in [

@@ -15,7 +15,7 @@ from vem_petsc.flow.data import is_number
 from vem_petsc.memo import memoised
 from vem_petsc.mesh import Mesh, MeshTags, exterior_facet_indices, make_periodic
 from vem_petsc.mesh.periodic import PeriodicMesh
-from vem_petsc.parallel import gather_everywhere
+from vem_petsc.parallel import gather_everywhere, global_max, warn
 
 Tag = int | str
 Tags: TypeAlias = Tag | Iterable["Tags"]
@@ -76,7 +76,20 @@ def assign(msh: Mesh, boundary: Boundary) -> tuple[Mesh, list[Segment]]:
         Segment(key, condition, np.flatnonzero(entry == i))
         for i, (key, condition) in enumerate(boundary.items())
     ]
-    return msh, [segment for segment in segments if anywhere(msh, segment.edges)]
+    kept = [segment for segment in segments if anywhere(msh, segment.edges)]
+    for key in boundary:
+        if key not in ["default", *(segment.key for segment in kept)]:
+            _warn_of_lost(msh, key, boundary, entry)
+    return msh, kept
+
+
+def _warn_of_lost(msh: Mesh, key: Tag | tuple[Tag, ...], boundary: Boundary, entry: Array) -> None:
+    winner = list(boundary)[int(global_max(msh.comm, entry[msh.facet_tags.find(*tag_list(key))]))]
+    warn(
+        msh.comm,
+        f"the condition on {key!r} holds nowhere: later entries, such as {winner!r}, take all its "
+        "edges. Put it after them",
+    )
 
 
 def _check_entries(boundary: object) -> None:

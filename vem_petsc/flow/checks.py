@@ -8,6 +8,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from vem_petsc import fem
+from vem_petsc.arrays import Array
 from vem_petsc.element import quadrature
 from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import Segment, over, sides_on
@@ -21,10 +22,12 @@ from vem_petsc.parallel import collective, global_max, warn
 
 # A relative difference that is only round-off.
 _UNIFORM = 1e-9
+# A viscosity that is the same at these shear rates is Newtonian.
+_RATES = 1e-6, 1e-3, 1.0, 1e3, 1e6
 
 
 def check_coefficients(equations: Equations, wanted: Callable[[Expr], bool]) -> None:
-    """Check those of the viscosity, permeability and slip lengths that are `wanted`."""
+    """Check those of the viscosity, permeability, slip lengths and flow rates that are `wanted`."""
     if wanted(equations.viscosity):
         _check_sign(equations.mesh, "viscosity", equations.viscosity, sys.float_info.min)
     if equations.resistivity is not None and wanted(equations.resistivity):
@@ -32,15 +35,51 @@ def check_coefficients(equations: Equations, wanted: Callable[[Expr], bool]) -> 
         if equations.resistivity.ufl_shape:
             mean = ufl.conditional(product < 0, product, mean)
         _check_sign(equations.mesh, "permeability", mean, 0.0)
+    if equations.has_shear_law and equations.resistivity is not None:
+        _check_pores(equations, equations.resistivity, wanted)
+    for segment, rate in equations.flow_rates:
+        if not isinstance(rate, fem.Constant) and wanted(rate):
+            _check_flow_rate(equations.mesh, segment, rate)
     for segment, length in equations.slip_lengths:
         if wanted(length):
             _check_slip_length(equations.mesh, segment, length)
 
 
-def _check_slip_length(msh: Mesh, segment: Segment, length: Expr) -> None:
+def _check_pores(equations: Equations, resistivity: Expr, wanted: Callable[[Expr], bool]) -> None:
+    """A shear law may hold in clear fluid alone."""
+    msh, (drag, _) = equations.mesh, eigenvalue_means(resistivity)
+    slow, *others = (equations.viscosity_at(rate) for rate in _RATES)
+    follows = sum(ufl.conditional(ufl.ne(slow, other), 1.0, 0.0) for other in others)
+    if not wanted(both := ufl.conditional(ufl.gt(drag, 0), follows, 0.0)):
+        return
+    with collective(msh.comm), np.errstate(all="ignore"):
+        bad = cell_means(both, msh) != 0
+    if msh.comm.allreduce(int(bad.sum())):
+        raise InputError(
+            "a viscosity that depends on the shear rate cannot go with a permeability, as it does "
+            f"near {position_of(msh, bad)}, since the shear in the pores is not computed. Give the "
+            "porous region one number, in a table of viscosities by cell tag"
+        )
+
+
+def _along(msh: Mesh, segment: Segment, value: Expr) -> Array:
     corners = np.flatnonzero(sides_on(msh, segment.edges))
     with collective(msh.comm):
-        values = Sampler(length, msh).on_sides(corners, quadrature.gauss(5)[0])
+        return Sampler(value, msh).on_sides(corners, quadrature.gauss(5)[0])
+
+
+def _check_flow_rate(msh: Mesh, segment: Segment, rate: Expr) -> None:
+    values = _along(msh, segment, rate)
+    most, least = (sign * global_max(msh.comm, sign * values, -np.inf) for sign in (1, -1))
+    if most - least > _UNIFORM * max(most, -least):
+        raise InputError(
+            f"the flow rate of {segment.key!r} is that of the whole inlet, and cannot vary along "
+            f"it from {least:g} to {most:g}; give a Velocity for a profile of your own"
+        )
+
+
+def _check_slip_length(msh: Mesh, segment: Segment, length: Expr) -> None:
+    values = _along(msh, segment, length)
     if not (least := -global_max(msh.comm, -values, -np.inf)) > 0:
         raise InputError(
             f"the slip length of {segment.key!r} must be positive, not {least:g}; where the fluid "

@@ -3,6 +3,7 @@
 All of it is per unit mass. The pressures and forces that users get are multiplied by the density.
 """
 
+import math
 from copy import copy
 from types import UnionType
 
@@ -27,7 +28,8 @@ from vem_petsc.flow.conditions import (
     Traction,
 )
 from vem_petsc.flow.data import Data, Datum, Shape, holds_shear_rate, is_number, shear_rate
-from vem_petsc.flow.inlets import Inlet
+from vem_petsc.flow.ends import straight_end
+from vem_petsc.flow.inlets import Inlet, port_velocity
 from vem_petsc.flow.resistivity import resistivity_of
 from vem_petsc.flow.shear import Shear
 from vem_petsc.flow.spaces import flow_spaces
@@ -50,6 +52,7 @@ class Equations:
         viscosity: With such a law, that at a rate of 1, unless these equations are `sheared`.
         resistivity: κ⁻¹ + 12/depth², which may be a matrix; None without either.
         slip_lengths: The segments that have one, each with that length.
+        flow_rates: Likewise.
         force: The body force, or None.
         velocities: The segments whose data give a velocity, each with that velocity.
         loads: The segments whose data give a traction, each with that traction.
@@ -87,17 +90,19 @@ class Equations:
             plates = self.data.convert(self._plates, "depth")
             plates *= ufl.Identity(2) if getattr(self.resistivity, "ufl_shape", ()) else 1
             self.resistivity = plates if self.resistivity is None else self.resistivity + plates
-        if self.has_shear_law and self.resistivity is not None:
+        if self.has_shear_law and self._plates:
             raise InputError(
-                "a viscosity that depends on the shear rate cannot go with a depth or a "
-                "permeability: the shear between the plates or in the pores is not computed"
+                "a viscosity that depends on the shear rate cannot go with a depth, since the "
+                "shear between the plates is not computed. Give one number instead, the viscosity "
+                "at the rate 4.5 U / depth for the mean speed U"
             )
         self.slip_lengths = [
             (s, self.data.convert(length, f"the slip length of {s.key!r}"))
             for s in self.segments
             if (length := getattr(s.condition, "length", None)) is not None
         ]
-        self._sheared_inlets: list[Inlet] = []
+        self._inlets: list[Inlet] = []
+        self.flow_rates: list[tuple[Segment, Expr]] = []
         self.force = None if force is None else self._per_mass(force, "force", (2,))
         self.loads = [(s, load) for s in self.segments if (load := self._load(s)) is not None]
         self.velocities = [
@@ -128,8 +133,8 @@ class Equations:
         return ufl.replace(self._law, {shear_rate(self.mesh): rate})
 
     def update_inlets(self) -> None:
-        """With a shear law, the profile of a flow rate depends on the present data. Collective."""
-        for inlet in self._sheared_inlets:
+        """Have the profile of each flow rate follow the present data. Collective."""
+        for inlet in self._inlets:
             inlet.update()
 
     def edges(self, kind: type | UnionType | tuple[()]) -> Array:
@@ -224,15 +229,22 @@ class Equations:
         if not isinstance(segment.condition, FlowRate):
             return self.data.convert(given, f"the velocity on {segment.key!r}", (2,))
         rate = self.data.convert(given, f"the flow rate of {segment.key!r}")
+        self.flow_rates.append((segment, rate))
+        end = straight_end(self.mesh, segment.edges)
+        if end is None or not end.whole:
+            return rate * port_velocity(self.mesh, segment)
         walls = [(np.setdiff1d(self.edges(Dirichlet), segment.edges), ufl.as_ufl(0.0))]
-        inlet = Inlet(self.mesh, segment, walls + [(s.edges, b) for s, b in self.slip_lengths])
+        walls += [(s.edges, length) for s, length in self.slip_lengths]
+        inlet, stated = Inlet(self.mesh, end, segment.edges, walls), self.statement
+        self._inlets.append(inlet)
         if self.has_shear_law:
-            self._sheared_inlets.append(inlet)
             return rate * inlet.sheared(self._law, rate)
-        permeability = self.statement.permeability
-        return rate * inlet.newtonian(
-            self._plates + (1 / permeability if is_number(permeability) else 0)
-        )
+        permeability = math.inf if stated.permeability is None else stated.permeability
+        lengths = [vars(s.condition)["length"] for s, _ in self.slip_lengths]
+        # A formula costs less in each time step than a Python function.
+        if is_number(permeability) and all(map(is_number, [stated.viscosity, *lengths])):
+            return rate * inlet.uniform(self._plates + 1 / permeability)
+        return rate * inlet.layered(self.viscosity, self.resistivity)
 
 
 def _positive(value: object, name: str) -> float:

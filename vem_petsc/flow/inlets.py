@@ -1,4 +1,4 @@
-"""The developed flow with which a given volume enters through a straight end."""
+"""The developed flow with which a given volume enters through a straight end, or a port."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,7 +12,8 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import Segment
 from vem_petsc.flow.data import shear_rate
-from vem_petsc.flow.ends import STRAIGHT, straight_end
+from vem_petsc.flow.ends import STRAIGHT, End, port_centre
+from vem_petsc.flow.layered_profile import layered_profile
 from vem_petsc.flow.sheared_profile import RATES, sheared_profile
 from vem_petsc.forms import Sampler
 from vem_petsc.mesh import Mesh
@@ -20,30 +21,43 @@ from vem_petsc.parallel import collective, gather_everywhere
 
 # In a channel narrower than so many screening lengths, the profile is a parabola.
 _UNSCREENED = 1e-2
+# Data that vary along an inlet are taken as uniform on so many parts of each edge.
+_LAYERS = 16
+
+
+def port_velocity(msh: Mesh, segment: Segment) -> Expr:
+    """That of unit inflow from a point source in the middle of a closed curve. Collective."""
+    if (port := port_centre(msh, segment.edges)) is None:
+        raise InputError(
+            "a flow rate needs one straight stretch of the boundary, or one round port, and "
+            f"{segment.key!r} is neither. Give each its own flow rate; or give a pressure, and the "
+            "flow finds its own shares"
+        )
+    arm = ufl.SpatialCoordinate(msh) - ufl.as_vector(port[0].tolist())
+    return port[1] / (2 * math.pi) * arm / arm**2
 
 
 class Inlet:
-    """An endless channel as wide as a segment, with the walls that touch its ends. Collective.
+    """An endless channel as wide as an end, with the walls that touch its ends. Collective.
 
     Args:
         msh: The mesh.
-        segment: The inlet.
+        end: The inlet.
+        edges: Those of it.
         walls: Edges, each with their slip length. At any other end the profile is level.
     """
 
-    def __init__(self, msh: Mesh, segment: Segment, walls: Sequence[tuple[Array, Expr]]) -> None:
-        if (end := straight_end(msh, segment.edges)) is None or not end.whole:
-            raise InputError(
-                f"a flow rate needs one straight stretch of the boundary, and {segment.key!r} is "
-                "none; give each stretch its own, or give a velocity"
-            )
-        self._mesh, self._end, self._edges, self._walls = msh, end, segment.edges, walls
+    def __init__(
+        self, msh: Mesh, end: End, edges: Array, walls: Sequence[tuple[Array, Expr]]
+    ) -> None:
+        self._mesh, self._end, self._edges, self._walls = msh, end, edges, walls
         self._centre = (end.first + end.last) / 2
         self._across = 2 * (end.last - end.first) / end.width**2
         self._mean = ufl.as_vector((end.inward / end.width).tolist())
-        self._update: Callable[[], None] = lambda: None
+        self._shape: Callable[[Array], Array] = np.ones_like
+        self._find_shape = lambda: self._shape
 
-    def newtonian(self, resistivity: float) -> Expr:
+    def uniform(self, resistivity: float) -> Expr:
         """The velocity of unit inflow, where −u″ + resistivity u is uniform."""
         position = ufl.SpatialCoordinate(self._mesh) - ufl.as_vector(self._centre.tolist())
         s = ufl.dot(position, ufl.as_vector(self._across.tolist()))
@@ -62,24 +76,53 @@ class Inlet:
         layers = depths[0] * ufl.exp(-a * (1 + s)) + depths[1] * ufl.exp(-a * (1 - s))
         return (1 - layers) / (1 + depths.sum() * math.expm1(-2 * a) / (2 * a)) * self._mean
 
+    def layered(self, viscosity: Expr, resistivity: Expr | None) -> Expr:
+        """That of data which may vary along the inlet, or change. Its shape is set by `update`."""
+        msh, half = self._mesh, self._end.width / 2
+        drag = ufl.as_ufl(0.0) if resistivity is None else resistivity
+        if drag.ufl_shape:
+            inward = ufl.as_vector(self._end.inward.tolist())
+            drag = ufl.dot(inward, drag * inward)
+        sampler = Sampler(ufl.as_vector([viscosity, drag * half**2]), msh)
+        corners = np.flatnonzero(np.isin(msh.topology.corners.facets, self._edges))
+        t = np.arange(_LAYERS) / _LAYERS
+        starts = self._place(msh.geometry.sides(corners).points(t))
+        starts = gather_everywhere(msh.comm, starts).ravel()
+        order = starts.argsort()
+        places = np.concatenate([[-1], starts[order[1:]], [1]])
+
+        def shape() -> Callable[[Array], Array]:
+            with collective(msh.comm):
+                values = sampler.on_sides(corners, t + 0.5 / _LAYERS)
+            viscosities, drags = gather_everywhere(msh.comm, values).reshape(-1, 2)[order].T
+            return layered_profile(places, viscosities, drags, self._slip_lengths())
+
+        return self._following(shape)
+
     def sheared(self, viscosity: Expr, inflow: Expr) -> Expr:
         """That of a viscosity which holds `shear_rate`. Its shape is set by `update`."""
-        msh, shape = self._mesh, np.ones_like
+        msh = self._mesh
         rates = fem.Field(msh, lambda x: RATES)
         law = ufl.as_vector([ufl.replace(viscosity, {shear_rate(msh): rates}), inflow])
 
-        def update() -> None:
-            nonlocal shape
+        def shape() -> Callable[[Array], Array]:
             viscosities, inflows = self._at(self._edges, self._centre, law, len(RATES)).T
             rate = 2 * abs(inflows[0]) / self._end.width**2
-            shape = sheared_profile(viscosities, rate, self._slip_lengths())
+            return sheared_profile(viscosities, rate, self._slip_lengths())
 
-        self._update = update
-        return fem.Field(msh, lambda x: shape((x[:2].T - self._centre) @ self._across)) * self._mean
+        return self._following(shape)
 
     def update(self) -> None:
         """Follow the present data. Collective."""
-        self._update()
+        self._shape = self._find_shape()
+
+    def _following(self, find_shape: Callable[[], Callable[[Array], Array]]) -> Expr:
+        self._find_shape = find_shape
+        return fem.Field(self._mesh, lambda x: self._shape(self._place(x[:2].T))) * self._mean
+
+    def _place(self, points: Array) -> Array:
+        """From −1 at the first point of the end to 1 at its last."""
+        return (points - self._centre) @ self._across
 
     def _slip_lengths(self) -> list[float]:
         """Those at both ends, in half widths."""

@@ -105,7 +105,10 @@ class TimeStepper:
         self.tolerance = None if tolerance is None else float(tolerance)
         self.scheme = scheme or default_scheme(dt, problem.weak_form.has_shear_law)
         if problem.weak_form.has_shear_law and self.scheme != "implicit":
-            raise InputError("a viscosity that depends on the shear rate needs the implicit scheme")
+            raise InputError(
+                "a viscosity that depends on the shear rate needs the implicit scheme, since it "
+                "changes the matrix in every step. Leave out the scheme; a tolerance still works"
+            )
         self.start = float(start)
         self.step = 0
         results = named_results(force, flux, torque, pressure, sections)

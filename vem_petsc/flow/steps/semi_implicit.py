@@ -62,6 +62,7 @@ class SemiImplicit:
         stale = self._drift.changed()
         if self._coefficients.changed():
             self.system.check_data()
+            self._equations.update_inlets()
             if self._solver.is_stale():
                 stale = True
                 if self._convection:
