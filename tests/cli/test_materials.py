@@ -91,3 +91,21 @@ def test_a_tensor_as_a_datum_and_as_a_result(solve):
     assert "(3.03975, 1.01325), (1.01325, 2.0265) darcy" in result.out
     found = result.summary["permeability_tensor"]
     assert 1e12 * np.array(found) == approx(np.array([[3, 1], [1, 2]]))
+
+
+def test_a_tensor_has_an_estimate_of_its_own(solve):
+    layers = "flow.permeability=where(y < 0.5, 1e-12, 3e-12)", "boundary.left.pressure_drop=0"
+    result = solve(CELL + 'permeability = "tensor"', *(f"--set={own}" for own in layers))
+    error = np.abs(np.diag(result.summary["permeability_tensor"]) - [2e-12, 1.5e-12]).max()
+    assert 0 < error < result.summary["estimates"]["permeability_tensor"] < 20 * error
+
+
+def test_a_tolerance_on_a_tensor_does_not_refine_for_the_velocity(solve):
+    grain = "{ voronoi = 20, domain = { rectangle = [[0, 0], [1, 1]], remove = [SQUARE] } }"
+    grain = grain.replace("SQUARE", "{ rectangle = [[0.25, 0.25], [0.75, 0.75]] }")
+    settings = f"mesh={grain}", "flow={ viscosity = 1 }", "boundary.default={ velocity = [0, 0] }"
+    accuracy = 'permeability = "tensor"\n[accuracy]\ntolerance = 1e-2\nmax_cells = 150'
+    result = solve(CELL + accuracy, *(f"--set={own}" for own in settings))
+    (along, _), (_, across) = result.summary["permeability_tensor"]
+    assert along == approx(across, rel=1e-2)
+    assert result.summary["estimates"]["velocity_h1"] > 1e-2

@@ -101,10 +101,16 @@ def parse_case(text: str, folder: Path) -> Case:
         run_tables.read_petsc_table(root["petsc"]),
         run_tables.read_accuracy_table(accuracy, bool(time)) if accuracy else None,
     )
-    kinds = {condition.kind for condition in case.boundary}
-    between = kinds & {"pressure", "outflow"} and not kinds & {"velocity", "flow_rate"}
-    if case.report.permeability and not (between or "periodic" in kinds):
-        root["report"]["permeability"].refuse("this needs a periodic boundary, or two pressures")
+    kinds = {"no-slip" if own.is_at_rest else own.kind for own in case.boundary}
+    driven = kinds & {"velocity", "flow_rate"}
+    if case.report.permeability and (
+        driven or not kinds & {"periodic", "pressure", "outflow", "traction"}
+    ):
+        root["report"]["permeability"].refuse(
+            "this needs a periodic boundary, or two pressures"
+            + ", and no velocity or flow rate; in creeping flow any pressure drop gives the same"
+            * bool(driven)
+        )
     if case.report.permeability_tensor and not {"periodic"} <= kinds <= _OF_A_CELL:
         root["report"]["permeability"].refuse("a tensor needs periodic boundaries and walls alone")
     if case.report.permeability and flow.has_shear_law:

@@ -67,6 +67,14 @@ class Condition:
     partner: str | None = None
     backflow: bool = False
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether it gives a velocity or a flow rate of plain zeros."""
+        parts = self.value if isinstance(self.value, tuple) else [self.value]
+        return self.kind in ("velocity", "flow_rate") and all(
+            part is not None and part.is_constant and part.number() == 0 for part in parts
+        )
+
 
 def read_flow_table(table: Entry) -> FlowTable:
     """Check [flow], and fill in its defaults."""

@@ -105,7 +105,8 @@ def summary_rows(summary: Mapping[str, Any], in_metres: bool) -> Rows:
         yield "permeability", f"{found:.9g}" + _error(estimates.get("permeability"))
         yield from [_in_darcy(f"{found / _DARCY:.6g}")] * in_metres
     if tensor := summary.get("permeability_tensor"):
-        yield "permeability tensor", ", ".join(map(_pair, tensor))
+        error = _error(estimates.get("permeability_tensor"))
+        yield "permeability tensor", ", ".join(map(_pair, tensor)) + error
         rows = (_pair((entry / _DARCY for entry in row), 6) for row in tensor)
         yield from [_in_darcy(", ".join(rows))] * in_metres
     for kind, extremum in summary.get("stream_function", {}).items():

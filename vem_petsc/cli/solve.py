@@ -12,7 +12,7 @@ from vem_petsc.cli.meshing import check_size, make_mesh, near_tolerance
 from vem_petsc.cli.overrides import overridden
 from vem_petsc.cli.physics import make_problem
 from vem_petsc.cli.results import blaming, check_outputs, note, show, summary_rows
-from vem_petsc.cli.summary import case_summary, periodic_results, tensor_results
+from vem_petsc.cli.summary import add_tensor, case_summary, periodic_results
 from vem_petsc.cli.unsteady import run_steps, to_resume
 from vem_petsc.errors import InputError
 from vem_petsc.flow import Solution
@@ -78,7 +78,9 @@ def solve(
         else:
             periodic, (solution, missed) = {}, solve_steady(problem, case)
         _write_outputs(solution, case)
-        summary = case_summary(solution, case, tolerance) | tensor_results(problem, case) | periodic
+        summary = case_summary(solution, case, tolerance) | periodic
+        if report.permeability_tensor:
+            add_tensor(summary, problem, case)
 
     total = time.perf_counter() - started
     summary["seconds"] = {"mesh": mesh_seconds, **summary["seconds"], "total": total}

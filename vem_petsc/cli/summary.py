@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from vem_petsc.cli.accuracy import estimates, uncontrolled
+from vem_petsc.cli.accuracy import estimates, tensor_estimate, uncontrolled
 from vem_petsc.cli.case import Case
 from vem_petsc.cli.physics import as_data
 from vem_petsc.cli.report_table import ReportTable
 from vem_petsc.errors import ConvergenceError
 from vem_petsc.flow import Solution, TimeStepper
 from vem_petsc.flow.problems import Problem
-from vem_petsc.flow.tensor import tensor_of
+from vem_petsc.flow.tensor import cell_flows, tensor_of
 
 
 def case_summary(solution: Solution, case: Case, tolerance: float) -> dict[str, Any]:
@@ -38,12 +38,13 @@ def case_summary(solution: Solution, case: Case, tolerance: float) -> dict[str, 
     return summary
 
 
-def tensor_results(problem: Problem, case: Case) -> dict[str, Any]:
-    """The permeability tensor, if it is asked for. It takes solves of its own. Collective."""
-    if not case.report.permeability_tensor:
-        return {}
+def add_tensor(summary: dict[str, Any], problem: Problem, case: Case) -> None:
+    """The permeability tensor takes solves of its own. Collective."""
     accuracy = vars(case.accuracy) if case.accuracy else {}
-    return {"permeability_tensor": tensor_of(problem.weak_form.statement, **accuracy).tolist()}
+    flows = cell_flows(problem.weak_form.statement, **accuracy)
+    summary["permeability_tensor"] = tensor_of(flows).tolist()
+    if case.report.estimates:
+        summary["estimates"]["permeability_tensor"] = tensor_estimate(flows)
 
 
 def periodic_results(

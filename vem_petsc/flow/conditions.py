@@ -113,7 +113,9 @@ class Periodic(Condition):
 
 @dataclass(frozen=True)
 class FlowRate(Condition):
-    """A given volume enters through one straight stretch of the boundary, as a developed flow.
+    """A given volume enters through a straight stretch of the boundary, as a developed flow.
+
+    Through a round port it enters as from a point source.
 
     Args:
         value: The volume in unit time and per unit depth: scalar data that are the same along the
@@ -127,3 +129,12 @@ class FlowRate(Condition):
 Dirichlet = Velocity | FlowRate | NoSlip
 # Where the flux is not prescribed.
 Open = Outflow | Pressure | Traction
+
+
+def moves_fluid(condition: Condition) -> bool:
+    """Whether it gives a velocity or a flow rate other than plain zeros."""
+    if not isinstance(condition, Velocity | FlowRate):
+        return False
+    value = condition.value.tolist() if isinstance(condition.value, np.ndarray) else condition.value
+    parts = value if isinstance(value, tuple | list) else [value]
+    return not all(is_number(part) and part == 0 for part in parts)

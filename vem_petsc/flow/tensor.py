@@ -8,10 +8,11 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import Boundary, anywhere
-from vem_petsc.flow.conditions import NoSlip, Periodic, Slip
+from vem_petsc.flow.conditions import NoSlip, Open, Periodic, moves_fluid
 from vem_petsc.flow.data import Datum
 from vem_petsc.flow.permeability import mean_velocity, periodic_directions
 from vem_petsc.flow.problems import Problem
+from vem_petsc.flow.solution import Solution
 from vem_petsc.flow.statement import DEFAULT_DEGREE, Statement
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.periodic import PeriodicMesh
@@ -62,23 +63,25 @@ def permeability_tensor(
     if boundary is None and isinstance(msh, Mesh):
         boundary = {**dict.fromkeys(_opposite_sides(msh), Periodic()), "default": NoSlip()}
     given = msh, degree, boundary or {}, 1.0, None, "gradient", None, None, permeability
-    return tensor_of(Statement(*given, depth=depth), tolerance, max_cells, petsc_options)
+    return tensor_of(
+        cell_flows(Statement(*given, depth=depth), tolerance, max_cells, petsc_options)
+    )
 
 
-def tensor_of(
+def cell_flows(
     stated: Statement,
     tolerance: float | None = None,
     max_cells: int | None = None,
     petsc_options: Mapping[str, object] | None = None,
-) -> Array:
-    """That of a problem's cell, whatever its fluid and its drive. Collective."""
+) -> list[Solution]:
+    """Those of a unit force along each periodic direction, whatever the fluid. Collective."""
     boundary = stated.boundary
     if isinstance(boundary, Mapping):
         boundary = {k: Periodic() if isinstance(c, Periodic) else c for k, c in boundary.items()}
     stated = replace(stated, boundary=boundary, viscosity=1.0, density=1.0, has_convection=False)
     problem = Problem(replace(stated, force=(1.0, 0.0)), petsc_options)
     for segment in problem.weak_form.segments:
-        if not isinstance(segment.condition, Periodic | NoSlip | Slip):
+        if isinstance(segment.condition, Open) or moves_fluid(segment.condition):
             raise InputError(
                 f"a permeability tensor needs periodic sides and walls at rest, and "
                 f"{segment.key!r} has {type(segment.condition).__name__}"
@@ -88,16 +91,21 @@ def tensor_of(
             "a permeability tensor needs a periodic cell: name its sides left, right, bottom and "
             "top, or give their pairs in `boundary`"
         )
-    directions, columns = periodic_directions(problem.mesh), []
-    stated = problem.weak_form.statement
-    for direction in directions:
+    stated, flows = problem.weak_form.statement, []
+    for direction in periodic_directions(problem.mesh):
         problem = Problem(replace(stated, force=tuple(direction)), petsc_options)
         adapted = tolerance is not None
         solution = problem.solve(tolerance=tolerance, permeability=adapted, max_cells=max_cells)
-        columns.append(directions @ mean_velocity(solution.velocity))
+        flows.append(solution)
         # The second flow's mesh then suits both, as the entry that couples them needs.
         stated = stated.on(solution.mesh, stated.degree)
-    upper = np.triu(np.transpose(columns))
+    return flows
+
+
+def tensor_of(flows: list[Solution]) -> Array:
+    """That of `cell_flows`. Collective."""
+    directions = periodic_directions(flows[0].mesh)
+    upper = np.triu(directions @ np.transpose([mean_velocity(own.velocity) for own in flows]))
     return directions.T @ (upper + np.triu(upper, 1).T) @ directions
 
 
