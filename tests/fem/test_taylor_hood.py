@@ -96,6 +96,14 @@ def test_newtons_method_by_hand_and_the_problem_agree(comm):
     assert np.allclose(w.x.array, expected, rtol=0, atol=1e-8)
 
 
+def test_a_closed_box_of_one_cell(comm):
+    msh = MESHES["squares"](comm, 1)
+    x = ufl.SpatialCoordinate(msh)
+    _, a, bc = study.stokes(msh, 2, ufl.as_vector([x[1] ** 2, 0]))
+    p = petsc.LinearProblem(a, None, bcs=[bc]).solve().sub(1)
+    assert p.at([(0, 0), (1, 0), (1, 1)]) == pytest.approx([-1, 1, 1])
+
+
 def test_a_lid_that_is_interpolated_lets_nothing_leak(comm):
     msh = mesh.create_voronoi(comm, 30)
     lid = fem.Function(fem.functionspace(msh, ("Lagrange", 2, (2,))))

@@ -145,9 +145,10 @@ class MotionFinder:
         images = multiply(matrix, vectors)
         own = self._constraints.get(field)
         bend, misfit = (own.bend, self._rotation_misfit(field, factors)) if own else (0.0, 0.0)
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(layout.owned))
+        # Mere signs could all agree on a small body.
+        shares = np.random.default_rng(0).standard_normal(len(layout.owned))
         free = np.zeros((bodies.count, len(vectors)), dtype=bool)
-        for j, rough in enumerate(multiply(matrix, vectors * signs)):
+        for j, rough in enumerate(multiply(matrix, vectors * shares)):
             usual = np.sqrt(bodies.total(rough**2))
             force, work = (
                 np.sqrt(bodies.total(images[j] ** 2)),
