@@ -65,6 +65,12 @@ def smallest_at(indices: Array, values: Array, size: int) -> Array:
     return smallest
 
 
+def least_in_groups(groups: Array, *keys: Array) -> Array:
+    """The entry of each group, in their order, that has the least key. Later keys break ties."""
+    order = np.lexsort((*keys[::-1], groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
 def cross(a: Array, b: Array) -> Array:
     """The scalar cross product of plane vectors, whose components are on the last axis."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

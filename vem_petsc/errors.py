@@ -1,5 +1,7 @@
 """The errors that the library raises on purpose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 __all__ = ["ConvergenceError", "InputError"]
@@ -28,3 +30,12 @@ class ConvergenceError(RuntimeError):
 
 class UnbalancedError(InputError, ConvergenceError):
     """A load drives a motion that nothing resists: bad input, and a solve that cannot converge."""
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Start the message of the block's `InputError` with a file's name, or a key."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error.__cause__

@@ -2,7 +2,14 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vem_petsc.parallel import Exchange, gather_everywhere, global_max, global_sum
+from vem_petsc.parallel import (
+    Exchange,
+    count_before,
+    gather_everywhere,
+    global_max,
+    global_min,
+    global_sum,
+)
 
 
 @given(
@@ -29,4 +36,6 @@ def test_reductions_with_an_empty_rank(comm):
     mine = np.full(comm.rank, float(comm.rank))
     assert gather_everywhere(comm, mine).tolist() == [r for r in range(comm.size) for _ in range(r)]
     assert global_max(comm, mine, empty=-1) == (comm.size - 1 or -1)
+    assert global_min(comm, mine) == (1 if comm.size > 1 else np.inf)
+    assert count_before(comm, len(mine)) == sum(range(comm.rank))
     assert global_sum(comm, [1, comm.rank]).tolist() == [comm.size, sum(range(comm.size))]

@@ -8,7 +8,7 @@ from vem_petsc.assembly.matrices import create_matrix, insert
 from vem_petsc.assembly.system import System
 from vem_petsc.graphs import clusters
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel import PETSc
+from vem_petsc.parallel import PETSc, count_before
 
 # An aggregate's unknowns: 1, x and y for each component of the velocity, and last a pressure.
 COARSE_UNKNOWNS = 7
@@ -50,7 +50,7 @@ def coarse_space(system: System, groups: Array) -> PETSc.Mat:
     """
     layout, constraints = system.layout, system.constraints[system.velocity]
     count, nodes, numbers = groups.max(initial=-1) + 1, constraints.nodes, _whole_numbers(system)
-    first = system.comm.exscan(count) or 0
+    first = count_before(system.comm, count)
     columns = COARSE_UNKNOWNS * (first + np.arange(count)[:, None]) + np.arange(COARSE_UNKNOWNS)
     columns = columns.astype(PETSc.IntType)
 

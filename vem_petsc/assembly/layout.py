@@ -8,7 +8,7 @@ import numpy as np
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.assembly.dofmap import Space
 from vem_petsc.forms import Batch, DiscreteFunction
-from vem_petsc.parallel import PETSc
+from vem_petsc.parallel import PETSc, count_before
 
 
 class FieldSlice(NamedTuple):
@@ -94,7 +94,7 @@ class Layout:
         self.unknowns = dict(zip(owned, np.split(self.owned, [len(owned["u"])]), strict=False))
         self.numbers = np.zeros(self.size, dtype=PETSc.IntType)
         for places in self.unknowns.values():
-            first = self.mesh.comm.exscan(len(places)) or 0
+            first = count_before(self.mesh.comm, len(places))
             self.numbers[places] = first + np.arange(len(places))
         self.forward(self.numbers)
 

@@ -10,7 +10,7 @@ from vem_petsc.assembly.field_norms import Change, FieldNorms
 from vem_petsc.assembly.matrices import multiply
 from vem_petsc.assembly.system_matrix import SystemMatrix
 from vem_petsc.mesh import quality
-from vem_petsc.parallel import PETSc, global_max
+from vem_petsc.parallel import PETSc, count_before, global_max
 
 # A little more than half a square has. Beyond it, point smoothers begin to fail.
 _ELONGATED = 1.5
@@ -125,7 +125,7 @@ class System(SystemMatrix):
         """One owned pressure unknown for each closed region."""
         if not self.closed:
             return np.zeros(0, dtype=int)
-        first = self.comm.exscan(len(self.layout.unknowns["p"])) or 0
+        first = count_before(self.comm, len(self.layout.unknowns["p"]))
         return self.layout.numbers[self.pressure_means[self.closed.first_cells()]] - first
 
     def rigid_motions(self) -> list[Array]:

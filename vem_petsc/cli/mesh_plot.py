@@ -8,8 +8,8 @@ from vem_petsc import io
 from vem_petsc.cli.case import parse_mesh, read_text
 from vem_petsc.cli.meshing import check_size, make_mesh
 from vem_petsc.cli.overrides import overridden
-from vem_petsc.cli.results import blaming, check_outputs, note, show
-from vem_petsc.errors import InputError
+from vem_petsc.cli.results import check_outputs, note, show
+from vem_petsc.errors import InputError, blaming
 from vem_petsc.io.plots import picture_path
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import MPI, on_root

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vem_petsc.cli.entry import Entry
-from vem_petsc.errors import InputError
+from vem_petsc.errors import blaming
 from vem_petsc.flow import Solution
 from vem_petsc.flow.problems import Problem
 from vem_petsc.flow.profiles import MAX_POINTS, POINTS, line_points
@@ -24,12 +24,10 @@ class Profile:
 
     def check(self, problem: Problem) -> None:
         """Raise now what `write` would after the solve. Collective."""
-        try:
+        with blaming(self.key):
             problem.check_report(force=self.wall)
             if self.line:
                 line_points(problem.mesh, self.line[0], self.line[1], self.points)
-        except InputError as error:
-            raise InputError(f"{self.key}: {error}") from error
 
     def write(self, solution: Solution) -> None:
         """Collective."""

@@ -3,8 +3,7 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,15 +28,6 @@ def show(rows: Rows) -> None:
     width = max(len(label) for label, _ in rows) + 2
     if MPI.COMM_WORLD.rank == 0:
         print("\n".join(f"{label:<{width}}{text}".rstrip() for label, text in rows), flush=True)
-
-
-@contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Start the message of the block's `InputError` with a case file's name."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:

@@ -11,10 +11,10 @@ from vem_petsc.cli.case import Case, parse_case, read_text
 from vem_petsc.cli.meshing import check_size, make_mesh, near_tolerance
 from vem_petsc.cli.overrides import overridden
 from vem_petsc.cli.physics import make_problem
-from vem_petsc.cli.results import blaming, check_outputs, note, show, summary_rows
+from vem_petsc.cli.results import check_outputs, note, show, summary_rows
 from vem_petsc.cli.summary import add_tensor, case_summary, periodic_results
 from vem_petsc.cli.unsteady import run_steps, to_resume
-from vem_petsc.errors import InputError
+from vem_petsc.errors import InputError, blaming
 from vem_petsc.flow import Solution
 from vem_petsc.io import write_json
 from vem_petsc.io.lock import Lock

@@ -31,7 +31,7 @@ def transfer(source: ufl.Coefficient, space: Space) -> Array:
     _set_interiors(sampler, space, solenoidal, dofs)
     if nodes := space.dofmap.nodes:
         t, functionals = nodes.trace.functionals(sampler.degree)
-        corners = np.unique(space.mesh.topology.corners.facets, return_index=True)[1]
+        corners = space.mesh.topology.corners.of_facets()
         points = space.mesh.geometry.sides(corners).points(t)
         values = np.zeros((nodes.count, element.components))
         found = _probe(sampler, points).reshape(len(corners), len(t), element.components)

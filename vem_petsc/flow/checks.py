@@ -18,7 +18,7 @@ from vem_petsc.flow.resistivity import eigenvalue_means
 from vem_petsc.forms import Sampler, cell_means
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.components import position_of
-from vem_petsc.parallel import collective, global_max, warn
+from vem_petsc.parallel import collective, global_max, global_min, warn
 
 # A relative difference that is only round-off.
 _UNIFORM = 1e-9
@@ -70,7 +70,7 @@ def _along(msh: Mesh, segment: Segment, value: Expr) -> Array:
 
 def _check_flow_rate(msh: Mesh, segment: Segment, rate: Expr) -> None:
     values = _along(msh, segment, rate)
-    most, least = (sign * global_max(msh.comm, sign * values, -np.inf) for sign in (1, -1))
+    most, least = global_max(msh.comm, values, -np.inf), global_min(msh.comm, values)
     if most - least > _UNIFORM * max(most, -least):
         raise InputError(
             f"the flow rate of {segment.key!r} is that of the whole inlet, and cannot vary along "
@@ -80,7 +80,7 @@ def _check_flow_rate(msh: Mesh, segment: Segment, rate: Expr) -> None:
 
 def _check_slip_length(msh: Mesh, segment: Segment, length: Expr) -> None:
     values = _along(msh, segment, length)
-    if not (least := -global_max(msh.comm, -values, -np.inf)) > 0:
+    if not (least := global_min(msh.comm, values)) > 0:
         raise InputError(
             f"the slip length of {segment.key!r} must be positive, not {least:g}; where the fluid "
             "sticks, give the wall a name of its own"
@@ -111,7 +111,7 @@ def warn_of_varying_viscosity(equations: Equations) -> bool:
         means = cell_means(ufl.as_vector([viscosity, viscosity**2]), msh)
     # The mean square shows a viscosity that varies within the cells alone.
     most = global_max(msh.comm, np.sqrt(means[:, 1]))
-    least = -global_max(msh.comm, -means[:, 0], -np.inf)
+    least = global_min(msh.comm, means[:, 0])
     if varies := most > (1 + _UNIFORM) * least:
         warn(
             msh.comm,

@@ -65,7 +65,7 @@ class _Sides:
 
     def __init__(self, equations: Equations, edges: Array) -> None:
         msh, (t, weights) = equations.mesh, quadrature.gauss(3)
-        corners = np.flatnonzero(np.isin(msh.topology.corners.facets, edges))
+        corners = msh.topology.corners.on_facets(edges)
         self._comm, self.edges = msh.comm, msh.topology.corners.facets[corners]
         sides = msh.geometry.sides(corners)
         self.normals, self._pressures = sides.normals(0.5), np.zeros((len(corners), len(t)))
@@ -113,7 +113,7 @@ def _refuse_other_drives(equations: Equations) -> None:
     keys = [segment.key for segment in equations.segments if moves_fluid(segment.condition)]
     for segment, load in equations.loads:
         if isinstance(segment.condition, Traction):
-            corners = np.flatnonzero(np.isin(msh.topology.corners.facets, segment.edges))
+            corners = msh.topology.corners.on_facets(segment.edges)
             parts = ufl.as_vector([ufl.dot(load, n), load[0] * n[1] - load[1] * n[0]])
             with collective(msh.comm):
                 values = Sampler(parts, msh).on_sides(corners, quadrature.gauss(3)[0])
@@ -155,7 +155,7 @@ def _opposite_ends(msh: Mesh, opened: _Sides) -> tuple[Array, Array] | None:
 def _check_path(equations: Equations, *ends: Array) -> None:
     """Without one the solver returns round-off, which could pass for a tight rock's value."""
     pores, corners = Components(equations.mesh), equations.mesh.topology.corners
-    cells = (corners.cells(np.flatnonzero(np.isin(corners.facets, edges))) for edges in ends)
+    cells = (corners.cells(corners.on_facets(edges)) for edges in ends)
     first, second = (pores.sum(np.ones(len(own)), pores.of_cell[own]) for own in cells)
     if not (first * second).any():
         keys = [repr(s.key) for s in equations.segments if isinstance(s.condition, Open)]

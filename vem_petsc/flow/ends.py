@@ -41,7 +41,7 @@ class End(NamedTuple):
 
 def straight_end(msh: Mesh, edges: Array) -> End | None:
     """That of these edges, if they form one. Collective."""
-    sides = msh.geometry.sides(np.flatnonzero(np.isin(msh.topology.corners.facets, edges)))
+    sides = msh.geometry.sides(msh.topology.corners.on_facets(edges))
     points = gather_everywhere(msh.comm, sides.points(np.linspace(0, 1, 3)))
     chords = points[:, -1] - points[:, 0]
     along, slack = chords.sum(axis=0), STRAIGHT * msh.geometry.diameter
@@ -56,7 +56,7 @@ def straight_end(msh: Mesh, edges: Array) -> End | None:
 
 def port_centre(msh: Mesh, edges: Array) -> tuple[Array, int] | None:
     """If these edges go once round their centre: that, and 1 for a hole or else −1. Collective."""
-    sides = msh.geometry.sides(np.flatnonzero(np.isin(msh.topology.corners.facets, edges)))
+    sides = msh.geometry.sides(msh.topology.corners.on_facets(edges))
     t, weights = quadrature.gauss(8)
     weights = sides.weights(t, weights)
     moments = np.einsum("sq,sqc->c", weights, sides.points(t))

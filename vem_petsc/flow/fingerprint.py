@@ -107,7 +107,7 @@ def _inner_points(msh: Mesh) -> Array:
 
 def _boundary_mark(data: Data, segment: Segment) -> list[Mark]:
     msh, condition = data.mesh, segment.condition
-    corners = np.flatnonzero(np.isin(msh.topology.corners.facets, segment.edges))
+    corners = msh.topology.corners.on_facets(segment.edges)
     cells = msh.topology.corners.cells(corners)
     mark: list[Mark] = [type(condition).__name__, _sums(msh, cells, np.ones(len(cells)))]
     mark += ["backflow"] if getattr(condition, "backflow", False) else []

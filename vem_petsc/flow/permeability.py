@@ -10,7 +10,7 @@ from vem_petsc.flow.equations import Equations
 from vem_petsc.forms import cell_means
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.periodic import PeriodicMesh
-from vem_petsc.parallel import collective, global_max, global_sum
+from vem_petsc.parallel import collective, global_max, global_min, global_sum
 
 # A curved wall bulges between its vertices. So many points a side miss under 1e-6 of an arc's sag.
 _ALONG_CURVES = np.linspace(0, 1, 1025)
@@ -41,7 +41,7 @@ def darcy_weights(equations: Equations) -> Array:
     drive, steps = mean_drive(equations)
     with collective(msh.comm):
         viscosity = cell_means(equations.viscosity, msh)
-    most, least = global_max(msh.comm, viscosity), -global_max(msh.comm, -viscosity, -np.inf)
+    most, least = global_max(msh.comm, viscosity), global_min(msh.comm, viscosity)
     if most - least > 1e-9 * most:
         low, high = (value * equations.density for value in (least, most))
         raise InputError(f"a permeability needs one viscosity, not {low:g} to {high:g}")
@@ -63,13 +63,13 @@ def _cell_area(msh: Mesh, steps: Array) -> float:
     if len(steps) == 2:
         return abs(cross(*steps))
     across = cross(steps[0], _outline(msh, steps[0]) if msh.bulk is None else msh.bulk)
-    return global_max(msh.comm, across, -np.inf) + global_max(msh.comm, -across, -np.inf)
+    return global_max(msh.comm, across, -np.inf) - global_min(msh.comm, across)
 
 
 def _outline(msh: Mesh, along: Array) -> Array:
     """The vertices, and points on those curved sides that may reach beyond them all."""
     topology, points = msh.topology, msh.geometry.points
-    corners = np.flatnonzero(np.isin(topology.corners.facets, topology.boundary_facets))
+    corners = topology.corners.on_facets(topology.boundary_facets)
     sides, unit = msh.geometry.sides(corners), along / np.linalg.norm(along)
     middles, across = cross(unit, sides.points(0.5)), cross(unit, points)
     inside = np.minimum(across.max(initial=-np.inf) - middles, middles - across.min(initial=np.inf))

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from vem_petsc.arrays import Array, unique_rows
 from vem_petsc.graphs import linked_classes
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel import gather_everywhere
+from vem_petsc.parallel import count_before, gather_everywhere
 
 
 def vertex_potential(msh: Mesh, rises: Array) -> Array:
@@ -17,7 +17,7 @@ def vertex_potential(msh: Mesh, rises: Array) -> Array:
     """
     comm, vertices = msh.comm, msh.topology.index_map(0)
     values, part = _integrate(vertices.size_with_ghosts, msh.topology.facet_vertices, rises)
-    part = part + (comm.exscan(int(part.max(initial=-1)) + 1) or 0)
+    part = part + count_before(comm, int(part.max(initial=-1)) + 1)
     count = comm.allreduce(len(np.unique(part)))
 
     # The same problem again, on the small graph of the ranks' parts.

@@ -7,7 +7,6 @@ from vem_petsc.errors import InputError
 from vem_petsc.forms.cell_integral import CellIntegral
 from vem_petsc.forms.elements import Element
 from vem_petsc.forms.facet_integral import FacetIntegral
-from vem_petsc.forms.graph import OPERATIONS
 from vem_petsc.forms.inner_integral import InnerIntegral
 from vem_petsc.forms.integral import Integral
 from vem_petsc.forms.lowering import channel_degree
@@ -64,10 +63,7 @@ def integrals_of(
 
 def _quantities(terms: Terms) -> set[str]:
     """The kinds of all that the coefficients are computed from."""
-    seen = level = set(nodes_in(terms))
-    while level := {operand for node in level for operand in node.operands} - seen:
-        seen = seen | level
-    return {node.kind for node in seen} - OPERATIONS.keys()
+    return set().union(*(node.kinds for node in nodes_in(terms)))
 
 
 def _check_continuous(terms: Terms, elements: list[Element]) -> None:

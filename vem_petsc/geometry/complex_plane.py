@@ -23,3 +23,8 @@ def as_pairs(points: Array) -> Array:
 def as_complex(pairs: Array) -> Array:
     """Coordinates (..., 2) as complex numbers (...)."""
     return pairs[..., 0] + 1j * pairs[..., 1]
+
+
+def distances_along(points: Array) -> Array:
+    """From the first point of a path to each, along its chords."""
+    return np.append(0, np.cumsum(np.abs(np.diff(points))))

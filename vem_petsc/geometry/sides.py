@@ -11,6 +11,7 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.chords import within_arc
+from vem_petsc.geometry.complex_plane import distances_along
 from vem_petsc.geometry.splines import Smooth
 
 # A curve is traced with chords that turn by less. A cubic then follows it to 1e-8 of its size.
@@ -104,7 +105,7 @@ class Side:
         if not self.spline:
             ends = np.array([self.at(first), self.at(last)])
             return Side(ends, self.name, self.sweep * (last - first))
-        knots = np.append(0, np.cumsum(abs(np.diff(self.points))))
+        knots = distances_along(self.points)
         indices = np.arange(len(knots))
         low, high = np.interp([first, last], knots / knots[-1], indices)
         steps = np.linspace(low, high, 1 + max(math.ceil(high - low), _FEWEST_STEPS))
@@ -114,7 +115,7 @@ class Side:
         """With its ends moved a little. An arc stays on its circle if they do."""
         if (start, end) == (self.start, self.end):
             return self
-        shares = np.append(0, np.cumsum(abs(np.diff(self.points))))
+        shares = distances_along(self.points)
         points = self.points + np.interp(
             shares, shares[[0, -1]], [start - self.start, end - self.end]
         )

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, least_in_groups
 from vem_petsc.geometry.chords import CHORDS
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs, dot
 from vem_petsc.geometry.domains import (
@@ -114,8 +114,7 @@ def nearest_sources(sources: list[Source], points: Array, tolerance: float) -> A
     angle = np.array([s.chord_angle for s in sources])[owners[source]]
     from_chord = abs(ray) * np.cos(np.angle(ray) % angle - angle / 2) - radius * np.cos(angle / 2)
     distance = abs(np.where(radius > 0, from_chord, ray - along * side))
-    order = np.lexsort((source, np.maximum(distance, 2 * tolerance), point))
-    return owners[source[order[np.unique(point[order], return_index=True)[1]]]]
+    return owners[source[least_in_groups(point, np.maximum(distance, 2 * tolerance), source)]]
 
 
 def _sides_and_circles(sources: list[Source]) -> tuple[Array, Array, Array, Array]:

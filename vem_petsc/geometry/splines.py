@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from vem_petsc.arrays import Array, ranges
 from vem_petsc.geometry import tolerances
-from vem_petsc.geometry.complex_plane import as_pairs, dot
+from vem_petsc.geometry.complex_plane import as_pairs, distances_along, dot
 
 # Chords stand for a spline while shapes are cut and cells clipped. They turn by about this angle.
 _CHORD_ANGLE = 0.01
@@ -47,7 +47,7 @@ class Smooth:
         # Loading it takes longer than meshing a pack of a hundred discs.
         from scipy.interpolate import CubicSpline
 
-        knots = np.append(0, np.cumsum(np.abs(np.diff(points))))
+        knots = distances_along(points)
         self._origin, self.period, self.closed = points[0], knots[-1], closed
         ends = "periodic" if closed else "not-a-knot"
         self._spline = CubicSpline(knots, points - self._origin, bc_type=ends)

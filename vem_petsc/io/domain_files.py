@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from vem_petsc.arrays import Array
-from vem_petsc.errors import InputError
+from vem_petsc.errors import InputError, blaming
 from vem_petsc.geometry.complex_plane import as_complex
 from vem_petsc.geometry.domains import Disk, Domain, Polygon, Spline
 from vem_petsc.io.atomic import refusing
@@ -55,7 +55,7 @@ def read_domain(path: StrPath, name: str | None = None, *, region: str | None = 
         InputError: If the file cannot be read, or holds no such shape.
     """
     file = user_path(path)
-    try:
+    with blaming(os.fspath(path)):
         if (suffix := file.suffix.lower()) == ".dxf":
             # Loading ezdxf takes a third of a second.
             from vem_petsc.io.dxf.reader import read_drawing
@@ -83,8 +83,6 @@ def read_domain(path: StrPath, name: str | None = None, *, region: str | None = 
         return Domain(
             tuple((True, Disk((x, y), r, name, region=region)) for x, y, r in table.tolist())
         )
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
 def _cells(lines: dict[int, str]) -> dict[int, list[str]]:

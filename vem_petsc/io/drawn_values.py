@@ -38,6 +38,6 @@ def at_points(polygons: Polygons, corners: Arrays) -> Arrays:
 
 def gathered(comm: MPI.Comm, arrays: Arrays, labels: Array) -> Arrays:
     """The rows of all ranks on rank 0, in the order of their labels."""
-    to_root = Exchange(comm, np.zeros(len(labels), dtype=np.int64))
+    to_root = Exchange.to_root(comm, len(labels))
     order = np.argsort(to_root.send(labels), kind="stable")
     return {name: to_root.send(values)[order] for name, values in arrays.items()}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from vem_petsc.arrays import find_rows
-from vem_petsc.errors import InputError
+from vem_petsc.errors import InputError, blaming
 from vem_petsc.io.atomic import refusing
 from vem_petsc.io.formats import gmsh
 from vem_petsc.io.formats.elements import joined
@@ -111,10 +111,8 @@ def read_from_msh(
 
     if isinstance(filename, MPI.Comm):
         raise InputError("the file comes first: read_from_msh(filename, comm)")
-    try:
+    with blaming(os.fspath(filename)):
         return _mesh_data(comm, rank, gdim, read)
-    except InputError as error:
-        raise InputError(f"{os.fspath(filename)}: {error}") from error.__cause__
 
 
 def _mesh_data(comm: MPI.Comm, rank: int, gdim: int, read: Callable[[], gmsh.Model]) -> MeshData:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vem_petsc.errors import InputError
+from vem_petsc.errors import InputError, blaming
 from vem_petsc.io.atomic import atomic_path, refusing
 from vem_petsc.io.formats import dolfin, gmsh, vtk, vtu, xdmf
 from vem_petsc.io.formats.choice import WRITERS, reader_of, tag_files
@@ -97,11 +97,9 @@ def read_polygons(
     file = user_path(path)
     if not (isinstance(scale, numbers.Real) and 1e-30 <= scale <= 1e30):
         raise InputError(f"scale must be a positive number, not {scale!r}")
-    try:
+    with blaming(os.fspath(path)):
         polygons = repair(_read_raw(file, tags), keep_slits=keep_slits)
         return replace(polygons, points=polygons.points * scale)
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
 
 
 def write_polygons(path: StrPath, polygons: Polygons) -> tuple[str, ...]:

@@ -7,8 +7,6 @@ from ufl.core.expr import Expr
 
 from vem_petsc.arrays import Array, ranges
 from vem_petsc.forms import Sampler
-from vem_petsc.forms.batch import group_cells
-from vem_petsc.forms.points import CellPoints
 from vem_petsc.geometry import curves
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.mesh import local_polygons
@@ -89,8 +87,8 @@ class Camera:
         drawn = raster.outlines(local_polygons(msh))
         pixels, self._cells = raster.pixels_in(drawn.polygons)
         # Each edge is drawn by its owner, from one of its sides.
-        facets, corners = np.unique(msh.topology.corners.facets, return_index=True)
-        own = np.isin(drawn.corners, corners[facets < msh.topology.index_map(1).size_local])
+        corners = msh.topology.corners.of_facets()[: msh.topology.index_map(1).size_local]
+        own = np.isin(drawn.corners, corners)
         ends = drawn.polygons.points[drawn.polygons.sides()[own]]
         seen = raster.may_show(ends.min(axis=1), ends.max(axis=1))
         self._chords = ends[seen]
@@ -98,23 +96,14 @@ class Camera:
         self.is_blank = not msh.comm.allreduce(len(pixels) + len(self._chords))
         row, column = np.divmod(pixels, raster.columns)
         self._points = np.column_stack([raster.x[column], raster.y[row]])
-        self._to_root = Exchange(msh.comm, np.zeros(len(pixels), dtype=np.int64))
+        self._to_root = Exchange.to_root(msh.comm, len(pixels))
         self._pixels = self._to_root.send(pixels)
 
     def image(self, expression: Expr) -> Array:
         """Values (rows, columns, components), NaN outside the mesh; empty on the other ranks."""
         sampler = Sampler(expression, self._mesh)
-        values = np.empty((len(self._cells), len(sampler.nodes)))
-        cells, starts, counts = np.unique(self._cells, return_index=True, return_counts=True)
-        # Cells with about as many pixels go together, so that each element is built once.
-        widths = 2 ** np.ceil(np.log2(counts)).astype(np.int64)
         with collective(self._mesh.comm):
-            for width in np.unique(widths):
-                alike = np.flatnonzero(widths == width)
-                for rows, batch in group_cells(self._mesh, cells[alike], sampler.degree):
-                    chosen = alike[rows, None]
-                    pixels = starts[chosen] + np.minimum(np.arange(width), counts[chosen] - 1)
-                    values[pixels] = sampler.at(CellPoints(batch, self._points.T[:, pixels]))
+            values = sampler.in_cells(self._cells, self._points)
         return self._filled(values)
 
     def of_cells(self, values: Array) -> Array:
@@ -126,7 +115,7 @@ class Camera:
         chosen, comm = np.isin(self._chord_edges, edges), self._mesh.comm
         if comm.allreduce(len(np.unique(self._chord_edges[chosen]))) > most:
             return self._chords[:0]
-        return Exchange(comm, np.zeros(chosen.sum(), dtype=np.int64)).send(self._chords[chosen])
+        return Exchange.to_root(comm, chosen.sum()).send(self._chords[chosen])
 
     def count(self) -> int:
         """The number of edges in the window."""

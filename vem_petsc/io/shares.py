@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vem_petsc.arrays import Array, offsets_of, ranges
-from vem_petsc.parallel import MPI, Exchange
+from vem_petsc.parallel import MPI, Exchange, count_before
 
 if TYPE_CHECKING:
     from h5py import Dataset
@@ -67,11 +67,6 @@ class Shares:
         values = Exchange(self._comm, np.repeat(sent.destination, counts)).send(data.values)
         arrived = CellData(offsets_of(sent.send(counts)), values)
         return arrived.select(np.argsort(sent.send(cells)))
-
-
-def count_before(comm: MPI.Comm, count: int) -> int:
-    """The sum of the lower ranks' counts. Collective."""
-    return comm.exscan(int(count)) or 0
 
 
 def joined_offsets(comm: MPI.Comm, offsets: Array) -> Array:

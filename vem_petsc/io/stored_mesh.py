@@ -15,11 +15,11 @@ import numpy as np
 from vem_petsc.arrays import Array
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 from vem_petsc.geometry.curves import NO_CURVES, Curves
-from vem_petsc.io.shares import Shares, count_before, joined_offsets
+from vem_petsc.io.shares import Shares, joined_offsets
 from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.partition.migrate import find_corners, migrate
 from vem_petsc.mesh.polygons import Group, Polygons
-from vem_petsc.parallel import MPI, Exchange
+from vem_petsc.parallel import MPI, Exchange, count_before
 
 if TYPE_CHECKING:
     from h5py import Dataset, File

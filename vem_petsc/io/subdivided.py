@@ -15,7 +15,7 @@ from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.lattice import Lattice, lattice
 from vem_petsc.mesh.mesh import local_polygons
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel import MPI, Exchange
+from vem_petsc.parallel import MPI, Exchange, count_before
 
 MAX_SUBDIVISIONS = 32
 
@@ -54,9 +54,9 @@ def on_first_rank(
     """All ranks' triangles and arrays, one rank's after another's. Collective."""
 
     def joined(rows: Array) -> Array:
-        return Exchange(comm, np.zeros(len(rows), dtype=np.int64)).send(rows)
+        return Exchange.to_root(comm, len(rows)).send(rows)
 
-    first_point, first_cell = (comm.exscan(n) or 0 for n in (len(part.points), part.num_cells))
+    first_point, first_cell = (count_before(comm, n) for n in (len(part.points), part.num_cells))
     vertices = joined(part.vertices + first_point)
     whole = Polygons(
         joined(part.points),

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vem_petsc.arrays import Array, offsets_of
+from vem_petsc.arrays import Array, least_in_groups, offsets_of
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.box_tree import BoundingBoxTree
@@ -187,8 +187,7 @@ def nearest_of(
     A point without any gets −1 and infinity.
     """
     squares = squared_distance(msh, dim, entities, points[rows])
-    order = np.lexsort((squares, rows))
-    best = order[np.unique(rows[order], return_index=True)[1]]
+    best = least_in_groups(rows, squares)
     nearest, least = np.full(len(points), -1), np.full(len(points), np.inf)
     nearest[rows[best]], least[rows[best]] = entities[best], squares[best]
     return nearest, least
@@ -212,10 +211,7 @@ def _by_point(rows: Array, entities: Array, size: int) -> AdjacencyList:
 
 
 def _facets(msh: Mesh, facets: Array) -> Edges:
-    corners = msh.topology.corners
-    corner_of = np.empty(len(msh.topology.facet_vertices), dtype=np.int64)
-    corner_of[corners.facets] = np.arange(len(corners))
-    return msh.geometry.sides(corner_of[facets])
+    return msh.geometry.sides(msh.topology.corners.of_facets()[facets])
 
 
 def _boxes(edges: Edges) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.graphs import linked_classes
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.partition.neighbours import values_across
-from vem_petsc.parallel import gather_everywhere, global_sum
+from vem_petsc.parallel import count_before, gather_everywhere, global_sum
 
 
 class Components:
@@ -33,7 +33,7 @@ class Components:
         inner = passable & (beyond != cells)
         pairs = np.array([cells[inner], beyond[inner]]).T
         count, local = linked_classes(pairs, topology.num_local_cells)
-        local += comm.exscan(count) or 0
+        local += count_before(comm, count)
         unpaired = topology.unpaired_corners[passable[topology.unpaired_corners]]
         here = local[cells[unpaired]]
         there = values_across(comm, topology.facet_keys[facets[unpaired], None], here)

@@ -4,7 +4,7 @@ import numbers
 import os
 from pathlib import Path
 
-from vem_petsc.errors import InputError
+from vem_petsc.errors import InputError, blaming
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.domains import Domain
 from vem_petsc.parallel import MPI, warn
@@ -49,10 +49,8 @@ class Image(Domain):
         # This loads scikit-image and Shapely.
         from vem_petsc.geometry.pictures.steps import read_picture
 
-        try:
+        with blaming(os.fspath(path)):
             found = read_picture(Path(os.path.expanduser(path)), float(pixel), fluid == "white")
-        except InputError as error:
-            raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
         super().__init__(found.terms)
         self.porosity, self.connected_porosity = found.porosity, found.connected_porosity
         for note in found.notes:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vem_petsc.arrays import Array
+from vem_petsc.arrays import Array, least_in_groups
 from vem_petsc.mesh.collisions import as_points, bb_tree, nearest_of
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.parallel import Exchange, collective
@@ -51,9 +51,8 @@ def determine_point_ownership(
     asked = asking.send(own[rows])
     found, squares = nearest_of(mesh, 2, *tree.holding(asked), asked)
     squares = asking.reply(squares)
-    order = np.lexsort((squares, rows))
     wins = np.zeros(len(rows), dtype=bool)
-    wins[order[np.unique(rows[order], return_index=True)[1]]] = True
+    wins[least_in_groups(rows, squares)] = True
     wins &= np.isfinite(squares)
     owners = np.full(len(own), -1)
     owners[rows[wins]] = ranks[wins]

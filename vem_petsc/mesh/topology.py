@@ -71,6 +71,14 @@ class Corners:
         """The corners of these cells, one cell after another."""
         return ranges(self.offsets[cells], self.offsets[cells + 1] - self.offsets[cells])
 
+    def on_facets(self, facets: Array) -> Array:
+        """The corners whose sides lie on these facets."""
+        return np.flatnonzero(np.isin(self.facets, facets))
+
+    def of_facets(self) -> Array:
+        """For each facet, the first corner whose side lies on it."""
+        return np.unique(self.facets, return_index=True)[1]
+
     def following(self, corners: Array) -> Array:
         """The corner at which the side of each of these ends."""
         cells = self.cells(corners)

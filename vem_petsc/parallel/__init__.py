@@ -6,7 +6,14 @@ from vem_petsc.parallel.signals import hold_warning_signal
 # First, since MPI and PETSc may take long to start.
 hold_warning_signal()
 
-from vem_petsc.parallel.exchange import Exchange, gather_everywhere, global_max, global_sum
+from vem_petsc.parallel.exchange import (
+    Exchange,
+    count_before,
+    gather_everywhere,
+    global_max,
+    global_min,
+    global_sum,
+)
 from vem_petsc.parallel.failure import collective, install_exception_hook, on_root
 from vem_petsc.parallel.index_map import IndexMap, number_shared
 from vem_petsc.parallel.progress import Progress

@@ -19,6 +19,11 @@ class Exchange:
         self._received = np.empty_like(self._sent)
         comm.Alltoall(self._sent, self._received)
 
+    @classmethod
+    def to_root(cls, comm: MPI.Comm, count: int) -> "Exchange":
+        """The plan that sends so many rows to rank 0."""
+        return cls(comm, np.zeros(count, dtype=np.int64))
+
     @property
     def sources(self) -> Array:
         """The rank that each received row came from."""
@@ -65,3 +70,13 @@ def global_sum(comm: MPI.Comm, values: ArrayLike) -> Array:
 def global_max(comm: MPI.Comm, values: ArrayLike, empty: float = 0.0) -> float:
     """The largest of all ranks' values, and of `empty`."""
     return comm.allreduce(float(np.max(values, initial=empty)), op=MPI.MAX)
+
+
+def global_min(comm: MPI.Comm, values: ArrayLike) -> float:
+    """The least of all ranks' values; infinity if there are none."""
+    return comm.allreduce(float(np.min(values, initial=np.inf)), op=MPI.MIN)
+
+
+def count_before(comm: MPI.Comm, count: int) -> int:
+    """The sum of the lower ranks' counts. Collective."""
+    return comm.exscan(int(count)) or 0

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vem_petsc.arrays import Array, find_rows, offsets_of, unique_rows
-from vem_petsc.parallel.exchange import Exchange
+from vem_petsc.arrays import Array, find_rows, least_in_groups, offsets_of, unique_rows
+from vem_petsc.parallel.exchange import Exchange, count_before
 from vem_petsc.parallel.start import MPI
 
 
@@ -74,14 +74,13 @@ def number_shared(comm: MPI.Comm, keys: Array, may_be_shared: Array) -> tuple[In
     _, thing = unique_rows(received)
     # A hash picks the owner among the holders, so that low ranks do not own every interface.
     priority = _mix(np.column_stack([received, meeting.sources]))
-    order = np.lexsort((priority, thing))
-    winner = order[np.unique(thing[order], return_index=True)[1]][thing]
+    winner = least_in_groups(thing, priority)[thing]
 
     owned = np.ones(len(keys), dtype=bool)
     owned[candidates] = meeting.reply(winner == np.arange(len(received)))
     size_local = int(owned.sum())
     local = np.where(owned, np.cumsum(owned), size_local + np.cumsum(~owned)) - 1
-    start = comm.exscan(size_local) or 0
+    start = count_before(comm, size_local)
     numbers = meeting.reply(meeting.send(local[candidates] + start)[winner])
     return IndexMap(comm, size_local, numbers[~owned[candidates]]), local
 

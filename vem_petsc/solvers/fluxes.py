@@ -8,7 +8,7 @@ from vem_petsc.assembly.nodes import Nodes
 from vem_petsc.errors import ConvergenceError
 from vem_petsc.mesh.components import Components
 from vem_petsc.mesh.ghosts import ghost_layer
-from vem_petsc.parallel import MPI, PETSc
+from vem_petsc.parallel import MPI, PETSc, count_before
 from vem_petsc.solvers.options import Options
 from vem_petsc.solvers.packages import factorisation
 
@@ -48,7 +48,7 @@ def balance_fluxes(nodes: Nodes, values: Array) -> None:
 
 def _solve(comm: MPI.Comm, pairs: Array, weights: Array, grounded: Array, rhs: Array) -> Array:
     """With the Laplacian of the graph that has these weights on pairs of an own cell and any."""
-    first = comm.exscan(len(rhs)) or 0
+    first = count_before(comm, len(rhs))
     room = 1 + np.bincount(pairs[:, 0] - first, minlength=len(rhs))
     matrix = create_matrix(comm, (len(rhs), len(rhs)), 1, room, room)
     own = np.arange(first, first + len(rhs), dtype=PETSc.IntType)[:, None]

@@ -9,6 +9,7 @@ from vem_petsc.assembly.layout import Layout
 from vem_petsc.assembly.scaling import velocity_and_pressure
 from vem_petsc.mesh.quality import many_thin_cells
 from vem_petsc.solvers.options import Options, has
+from vem_petsc.solvers.packages import FACTORISATIONS
 from vem_petsc.solvers.recipe import SYMMETRIC_METHODS
 
 # Unknowns beyond which multigrid wins on good cells, and beyond which a factorisation is too big.
@@ -57,7 +58,7 @@ def _by_options(layout: Layout, options: Options, schwarz: bool) -> Choice | Non
         return Choice("multigrid", "its options were given", False)
     if options.any_of(split + "pc_", "pc_type") and options.given.get("pc_type") != "fieldsplit":
         factorised = options.given.get(split + "pc_type", options.given.get("pc_type", "lu"))
-        if factorised in ("lu", "cholesky") or "pc_type" in options.given:
+        if factorised in FACTORISATIONS or "pc_type" in options.given:
             return Choice("direct", "the options choose the preconditioner", False)
         return Choice("multigrid", "the options choose the preconditioner", False)
     return None

@@ -37,8 +37,8 @@ def scalar_goal(probes: Probes, scalar: Scalar) -> ScalarGoal:
         section = Section(equations, *points)
         goal = Goal(0 * section.load, load=section.nodes.index_map.combine(section.load))
         return ScalarGoal(goal, float(np.linalg.norm(points[1] - points[0])), section.depths)
-    on = np.isin(msh.topology.corners.facets, force_edges(equations, scalar.name))
-    sides = msh.geometry.sides(np.flatnonzero(on))
+    corners = msh.topology.corners.on_facets(force_edges(equations, scalar.name))
+    sides = msh.geometry.sides(corners)
     length = float(global_sum(msh.comm, sides.lengths.sum()))
     if scalar.kind == "pressure":
         values, load = probes.pressure_weights((scalar.name,))

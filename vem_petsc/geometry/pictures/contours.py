@@ -7,7 +7,7 @@ from skimage.measure import find_contours
 
 from vem_petsc.arrays import Array, ranges
 from vem_petsc.errors import InputError
-from vem_petsc.geometry.complex_plane import wedge
+from vem_petsc.geometry.complex_plane import distances_along, wedge
 from vem_petsc.geometry.pictures.chains import Chains
 
 MOST_STEPS = 2_000_000
@@ -41,9 +41,14 @@ class Contours(NamedTuple):
         return Contours(Chains(counts, closed), *own)
 
 
+def wall_steps(fluid: Array) -> int:
+    """The number of pixels' sides that part the fluid from the solid."""
+    return np.count_nonzero(np.diff(fluid, axis=0)) + np.count_nonzero(np.diff(fluid, axis=1))
+
+
 def trace_walls(level: Array, fluid: Array) -> Contours:
     """Where the level is ½, around the pixels of the fluid. Row 0 is the bottom."""
-    steps = np.count_nonzero(np.diff(fluid, axis=0)) + np.count_nonzero(np.diff(fluid, axis=1))
+    steps = wall_steps(fluid)
     if steps == 0:
         raise InputError("it shows nothing but fluid and noise")
     if steps > MOST_STEPS:
@@ -59,7 +64,7 @@ def trace_walls(level: Array, fluid: Array) -> Contours:
         y, x = path.clip(0, level.shape).T
         line = x + 1j * y
         chords = np.diff(line)
-        lengths = np.append(0, np.cumsum(abs(chords)))
+        lengths = distances_along(line)
         count = max(round(lengths[-1] / _SPACING), _FEWEST_POINTS)
         even = np.interp(np.linspace(0, lengths[-1], count + 1), lengths, line)
         even[[0, -1]] = line[[0, -1]]

@@ -8,6 +8,7 @@ from skimage.filters import threshold_otsu
 
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
+from vem_petsc.geometry.pictures.contours import wall_steps
 
 # The widths, in pixels, of the Gaussian filters that are tried against noise.
 _FILTERS = (0.0, 0.6, 0.85, 1.2, 1.7, 2.4, 3.4)
@@ -138,8 +139,6 @@ def _remove_specks(level: Array, sign: int) -> None:
 
 def _blur(level: Array) -> float:
     """From the width of the band between the quartiles."""
-    fluid = level > 0.5
-    steps = np.count_nonzero(np.diff(fluid, axis=0)) + np.count_nonzero(np.diff(fluid, axis=1))
     # Over all directions, a staircase is 4 / π times as long as its wall.
-    length = max(steps, 1) * np.pi / 4
+    length = max(wall_steps(level > 0.5), 1) * np.pi / 4
     return np.count_nonzero(abs(level - 0.5) < 0.25) / length / (2 * _QUARTILE)

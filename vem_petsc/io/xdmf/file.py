@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 from ufl.core.expr import Expr
 
 from vem_petsc.errors import InputError
+from vem_petsc.geometry.domains import RECTANGLE_SIDES
 from vem_petsc.io.fields import check_same_ranks, mesh_of
 from vem_petsc.io.formats import vtk_cells, xdmf
 from vem_petsc.io.paths import StrPath, user_path
@@ -23,8 +24,6 @@ from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.parallel import MPI, on_root, warn
 
 T = TypeVar("T")
-# Programs written for DOLFINx do not expect a rectangle's sides to have names.
-_RECTANGLE = {"left", "right", "bottom", "top"}
 
 
 class XDMFFile:
@@ -94,7 +93,8 @@ class XDMFFile:
     def close(self) -> None:
         """Refuse further calls. A file without fields warns of the tags' names that it lacks."""
         lost, self._closed, self._unwritten = self._unwritten, True, None
-        if names := sorted({name for _, name in lost or ()} - _RECTANGLE):
+        # Programs written for DOLFINx do not expect a rectangle's sides to have names.
+        if names := sorted({name for _, name in lost or ()}.difference(RECTANGLE_SIDES)):
             listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
             warn(self.comm, f"the tags ({listed}) are not in {self._path}; call write_meshtags")
 

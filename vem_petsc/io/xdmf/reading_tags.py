@@ -54,8 +54,8 @@ def distributed(msh: Mesh, read: Callable[[], Listing]) -> MeshTags:
         listing = read() if comm.rank == 0 else None
     dim, names = comm.bcast(listing and (listing.dim, listing.names))
     own = msh.topology.connectivity(dim, 0)
-    vertices = Exchange(comm, np.zeros_like(labels)).send(labels)
-    asking = Exchange(comm, np.zeros(own.num_nodes, dtype=np.int64))
+    vertices = Exchange.to_root(comm, len(labels)).send(labels)
+    asking = Exchange.to_root(comm, own.num_nodes)
     keys = asking.send(vertex_set_keys(own.offsets, labels[own.array]))
     entities, rows, values = asking.send(np.arange(own.num_nodes)), labels[:0], labels[:0]
     with collective(comm):

@@ -12,7 +12,7 @@ from vem_petsc.mesh.generation.loops import Loops, chain
 from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.partition.distribute import build_mesh
 from vem_petsc.mesh.polygons import Group, Polygons
-from vem_petsc.parallel import MPI, Exchange
+from vem_petsc.parallel import MPI, Exchange, count_before
 
 # A dual edge runs straight if it then crosses its edge at least this far from either end.
 _CLEARANCE = 0.1
@@ -56,7 +56,7 @@ def create_dual(msh: Mesh) -> Mesh:
         return Exchange(comm, vertices // -(-first_new // comm.size))
 
     loops = _loops(post(sides["vertex"]).send(sides))
-    loops = replace(loops, cells=loops.cells + (comm.exscan(len(loops.cells)) or 0))
+    loops = replace(loops, cells=loops.cells + count_before(comm, len(loops.cells)))
     dual = loops.to_polygons({})
 
     tags, topology = msh.facet_tags, msh.topology

@@ -15,7 +15,7 @@ from vem_petsc.mesh.partition.hilbert import hilbert_keys, split_curve
 from vem_petsc.mesh.partition.migrate import migrate
 from vem_petsc.mesh.partition.neighbours import cells_across
 from vem_petsc.mesh.polygons import Polygons
-from vem_petsc.parallel import MPI, PETSc, warn
+from vem_petsc.parallel import MPI, PETSc, count_before, warn
 from vem_petsc.parallel.installation import prepare_job
 
 # Graph partitioners fail on, or gain nothing from, a handful of cells a rank.
@@ -68,7 +68,7 @@ def _can_run(partitioner: str) -> bool:
 
 def _partition_graph(comm: MPI.Comm, part: Polygons, partitioner: str) -> Array | None:
     """The rank of each cell, or None on all ranks if the partitioner fails on any."""
-    first = comm.exscan(part.num_cells) or 0
+    first = count_before(comm, part.num_cells)
     total = comm.allreduce(part.num_cells)
     across = cells_across(comm, part, first + np.arange(part.num_cells))
     inner = across >= 0

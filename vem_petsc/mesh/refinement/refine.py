@@ -51,7 +51,7 @@ def refine(
     if not isinstance(msh, Mesh):
         raise InputError(f"refine needs a mesh, not {type(msh).__name__}")
     with_sides = "facet" in chosen(RefinementOption, option, "option").name
-    fine, parents, _ = _refine(msh, edges, redistribute or partitioner is not None)
+    fine, parents = _refine(msh, edges, redistribute or partitioner is not None)
     if parents is None or not with_sides:
         return fine, parents, None
     sides = parent_sides(msh, fine, parents)
@@ -72,9 +72,7 @@ def uniform_refine(msh: Mesh, partitioner: object = None) -> Mesh:
     return refine(msh, partitioner=partitioner)[0]
 
 
-def _refine(
-    msh: Mesh, edges: ArrayLike | None, redistribute: bool
-) -> tuple[Mesh, Array | None, None]:
+def _refine(msh: Mesh, edges: ArrayLike | None, redistribute: bool) -> tuple[Mesh, Array | None]:
     corners, index_map = msh.topology.corners, msh.topology.index_map(1)
     if msh.comm.allreduce(edges is not None) == 0:
         return refine_cells(msh, np.arange(msh.topology.num_local_cells), redistribute)
@@ -87,11 +85,11 @@ def _refine(
 
 def refine_cells(
     msh: Mesh, cells: Array, redistribute: bool, facets: Array | None = None
-) -> tuple[Mesh, Array | None, None]:
+) -> tuple[Mesh, Array | None]:
     """As `refine`, for some of this rank's cells, and facets that must be split. Collective."""
     part, parents = split_cells(msh, cells, cells[:0] if facets is None else facets)
     order = np.argsort(parents, kind="stable")
     fine = build_mesh(msh.comm, part) if redistribute else Mesh(msh.comm, part.select(order))
     if isinstance(msh, PeriodicMesh):
         fine = make_periodic(fine, *msh.translations)
-    return fine, None if redistribute else parents[order], None
+    return fine, None if redistribute else parents[order]

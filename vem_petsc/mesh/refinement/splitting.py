@@ -10,7 +10,7 @@ from vem_petsc.mesh.mesh import Mesh, local_polygons
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.refinement.cuts import best_cuts, ends_across, metrics
 from vem_petsc.mesh.repair.edge_groups import split_sides
-from vem_petsc.parallel import MPI, Exchange
+from vem_petsc.parallel import MPI, Exchange, count_before
 
 # A side below this share of its cell's longest one stays whole, as beside a hanging node.
 _SHORT = 0.55
@@ -144,7 +144,7 @@ def new_cell_numbers(msh: Mesh, parents: Array) -> Array:
     in_order = Exchange(comm, labels * comm.size // msh.num_cells)
     order, received = np.argsort(in_order.send(labels)), in_order.send(counts)
     firsts = np.empty(len(order), dtype=np.int64)
-    firsts[order] = (comm.exscan(int(received.sum())) or 0) + offsets_of(received[order])[:-1]
+    firsts[order] = count_before(comm, received.sum()) + offsets_of(received[order])[:-1]
     numbers = np.empty(len(parents), dtype=np.int64)
     numbers[np.argsort(parents, kind="stable")] = ranges(in_order.reply(firsts), counts)
     return numbers

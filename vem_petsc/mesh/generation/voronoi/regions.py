@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from vem_petsc.arrays import Array, find_rows, offsets_of
+from vem_petsc.arrays import Array, find_rows, least_in_groups, offsets_of
 from vem_petsc.errors import InputError
 from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.curves import Curves, reverse
@@ -124,9 +124,8 @@ def _with_each_others_vertices(
     # A vertex that has no twin lies on the other side's edge, however that follows a spline.
     alone = np.bincount(leaders)[point] == 1
     near = np.where(alone, tolerances.BESIDE_SPLINE * line.lengths[edge], reach)
-    order = np.flatnonzero((t > 0) & (t < 1) & (gaps < near))
-    order = order[np.lexsort((gaps[order], point[order]))]
-    best = order[np.unique(point[order], return_index=True)[1]]
+    beside = np.flatnonzero((t > 0) & (t < 1) & (gaps < near))
+    best = beside[least_in_groups(point[beside], gaps[beside])]
     return add_vertices(comm, part, line, edge[best], t[best], line.points[point[best]])
 
 

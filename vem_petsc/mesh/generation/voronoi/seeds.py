@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from vem_petsc.arrays import Array, offsets_of, ranges
+from vem_petsc.arrays import Array, least_in_groups, offsets_of, ranges
 from vem_petsc.geometry.booleans import CLEARANCE
 from vem_petsc.geometry.complex_plane import as_complex, as_pairs
 from vem_petsc.geometry.holes import Holes
@@ -100,8 +100,7 @@ def _points_in(boxes: Boxes, fractions: Array) -> Array:
     if len(lost):
         triangles = shapely.constrained_delaunay_triangles(boxes.shape[lost])
         triangles, owner = shapely.get_parts(triangles, return_index=True)
-        order = np.lexsort((-shapely.area(triangles), owner))
-        largest = triangles[order[np.unique(owner[order], return_index=True)[1]]]
+        largest = triangles[least_in_groups(owner, -shapely.area(triangles))]
         a, b, c, _ = as_complex(shapely.get_coordinates(largest)).reshape(-1, 4).T
         along, across = fractions[lost].T
         points[lost] = a + np.sqrt(along) * (b - a + across * (c - b))
