@@ -12,6 +12,7 @@ from vem_petsc.errors import InputError, blaming
 from vem_petsc.io.atomic import refusing
 from vem_petsc.io.formats import gmsh
 from vem_petsc.io.formats.elements import joined
+from vem_petsc.io.formats.gmsh_model import Listed, Model, read_model
 from vem_petsc.io.paths import StrPath, user_path
 from vem_petsc.lacking import explain_lacking
 from vem_petsc.mesh import Mesh, MeshTags, meshtags
@@ -105,9 +106,9 @@ def read_from_msh(
         InputError: If the file cannot be read, or holds no plane mesh.
     """
 
-    def read() -> gmsh.Model:
+    def read() -> Model:
         with refusing("cannot read it"), np.errstate(all="ignore"):
-            return gmsh.read_model(user_path(filename))
+            return read_model(user_path(filename))
 
     if isinstance(filename, MPI.Comm):
         raise InputError("the file comes first: read_from_msh(filename, comm)")
@@ -115,7 +116,7 @@ def read_from_msh(
         return _mesh_data(comm, rank, gdim, read)
 
 
-def _mesh_data(comm: MPI.Comm, rank: int, gdim: int, read: Callable[[], gmsh.Model]) -> MeshData:
+def _mesh_data(comm: MPI.Comm, rank: int, gdim: int, read: Callable[[], Model]) -> MeshData:
     check_plane(gdim=2 if gdim == 3 else gdim)
     if rank not in range(comm.size):
         raise InputError(f"rank must be from 0 to {comm.size - 1}, not {rank!r}")
@@ -135,7 +136,7 @@ def _mesh_data(comm: MPI.Comm, rank: int, gdim: int, read: Callable[[], gmsh.Mod
     return MeshData(msh, next(found), next(found), next(found), None, groups)
 
 
-def _content(model: Any) -> gmsh.Model:
+def _content(model: Any) -> Model:
     """What a file would hold, through Gmsh's Python interface."""
     if not hasattr(model, "getPhysicalGroups"):
         raise InputError(f"the model must be gmsh.model, not {type(model).__name__}")
@@ -157,11 +158,9 @@ def _content(model: Any) -> gmsh.Model:
     names = {
         (d, n): name for d, n in model.getPhysicalGroups() if (name := model.getPhysicalName(d, n))
     }
-    listed = gmsh.Listed(*joined(block for _, block in blocks))
+    listed = Listed(*joined(block for _, block in blocks))
     points = np.reshape(coordinates, (-1, 3))[order]
-    return gmsh.Model(
-        np.asarray(numbers, dtype=np.int64)[order], points, listed, entities, names, []
-    )
+    return Model(np.asarray(numbers, dtype=np.int64)[order], points, listed, entities, names, [])
 
 
 explain_lacking(__name__)
