@@ -14,11 +14,17 @@ from mpi4py import MPI
 
 import vem_petsc
 from vem_petsc import fem, mesh
+from vem_petsc.lacking.older import OLDER
 from vem_petsc.lacking.table import LACKING
 
 pytestmark = pytest.mark.serial
 
-ROWS = [(owner, *row) for owner, rows in LACKING.items() for row in rows.items()]
+ROWS = [
+    (owner, *row)
+    for table in (LACKING, OLDER)
+    for owner, rows in table.items()
+    for row in rows.items()
+]
 
 
 @pytest.fixture(scope="module")
@@ -39,8 +45,8 @@ def test_every_way_to_ask_for_a_name_gives_the_advice(instances):
 
 
 def test_a_lacking_module_gives_it_too():
-    with pytest.raises(ModuleNotFoundError, match=r"Use fem\.petsc\.NonlinearProblem"):
-        from vem_petsc.nls.petsc import NewtonSolver  # noqa: F401
+    with pytest.raises(ModuleNotFoundError, match=r"former io\.gmshio\. Use io\.gmsh,"):
+        from vem_petsc.io.gmshio import model_to_mesh  # noqa: F401
     with pytest.raises(ModuleNotFoundError, match=r"Use io\.VTKFile"):
         import vem_petsc.io.vtkhdf  # noqa: F401
 
@@ -65,7 +71,7 @@ def test_the_keywords_of_dolfinx_are_taken():
 
 
 def test_the_advice_names_what_exists():
-    modules = "fem|mesh|io|la|geometry"
+    modules = "fem|mesh|io|la|geometry|plot"
     for path in re.findall(rf"`((?:{modules})(?:\.\w+)+)", " ".join(row[2] for row in ROWS)):
         functools.reduce(getattr, path.split("."), vem_petsc)
 
@@ -75,5 +81,6 @@ def test_the_manual_has_the_same_rows():
     rows = re.findall(r"(?m)^\| `(\S+)` \| (.*) \| (.*) \|$", section.split("\n## ")[0])
     assert rows == [
         (owner or "dolfinx", ", ".join(f"`{name}`" for name in names.split()), advice)
-        for owner, names, advice in ROWS
+        for owner, rows in LACKING.items()
+        for names, advice in rows.items()
     ]

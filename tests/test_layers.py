@@ -9,7 +9,7 @@ from launch import ROOT
 pytestmark = pytest.mark.serial
 ORDER = """
     _version errors lacking fixed memo arrays graphs log parallel la common geometry element mesh
-    forms assembly solvers fem io plot flow dolfinx demo cli
+    forms assembly solvers fem nls io plot flow dolfinx demo cli
 """
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -62,7 +62,19 @@ def test_the_dofs_are_the_point_data(msh, degree, recwarn):
 
 def test_spaces_without_a_point_for_each_dof_are_refused(comm):
     square = mesh.create_unit_square(comm, 3, 3)
-    with pytest.raises(InputError, match="cell_data"):
-        plot.vtk_mesh(fem.functionspace(square, ("DG", 1)))
+    with pytest.raises(InputError, match="values at vertices"):
+        plot.vtk_mesh(fem.functionspace(square, fem.real_element(square.basix_cell())))
     with pytest.raises(InputError, match="periodic"):
         plot.vtk_mesh(fem.functionspace(mesh.make_periodic(square, ("left", "right")), ("H1", 1)))
+
+
+@pytest.mark.filterwarnings("ignore:.*only each cell's mean")
+@pytest.mark.parametrize("degree", [0, 2])
+def test_a_discontinuous_space_is_a_dot_for_each_cell(comm, degree):
+    msh = mesh.create_voronoi(comm, 9)
+    u = fem.Function(fem.functionspace(msh, ("DG", degree, (2,))))
+    u.interpolate(lambda x: (x[1], 2 * x[0]))
+    cells, types, x = plot.vtk_mesh(u.function_space)
+    values, dots = np.reshape(u.x.array, (len(x), 2)), cells[1::2]
+    assert types.tolist() == [1] * msh.topology.num_local_cells
+    assert np.asarray(values)[dots] == pytest.approx(x[dots, 1::-1] * [1, 2])

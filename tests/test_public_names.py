@@ -17,12 +17,12 @@ import ufl
 from launch import ROOT
 from mpi4py import MPI
 
-from vem_petsc import demo, fem, flow, io, mesh
+from vem_petsc import demo, fem, flow, io, mesh, nls
 
 pytestmark = pytest.mark.serial
 
 MODULES = ["", ".mesh", ".fem", ".fem.petsc", ".io", ".flow", ".dolfinx", ".log"]
-MODULES += [".common", ".geometry", ".io.gmsh", ".la", ".la.petsc", ".plot", ".demo"]
+MODULES += [".common", ".geometry", ".io.gmsh", ".la", ".la.petsc", ".plot", ".demo", ".nls.petsc"]
 PINNED = (ROOT / "tests/public_names.txt").read_text().splitlines()
 # Functions make these, and their constructors are private.
 TYPES = {"DirichletBC", "Domain", "FunctionSpace", "Mesh", "MeshTags", "Solution"}
@@ -56,6 +56,7 @@ def samples(tmp_path_factory):
     msh = mesh.create_unit_square(MPI.COMM_WORLD, 2, 2)
     V = fem.functionspace(msh, ("H1", 1))
     u, v, w = ufl.TrialFunction(V), ufl.TestFunction(V), fem.Function(V)
+    older = fem.petsc.NewtonSolverNonlinearProblem(w * v * ufl.dx, w)
     walls = {"default": flow.NoSlip()}
     stokes = flow.Stokes(msh, boundary=walls)
     stepper = flow.TimeStepper(stokes, 0.1)
@@ -71,6 +72,7 @@ def samples(tmp_path_factory):
         *(fem.dirichletbc(0, [], V), w.x, fem.assemble_matrix(u * v * ufl.dx)),
         fem.petsc.LinearProblem(u * v * ufl.dx, v * ufl.dx),
         fem.petsc.NonlinearProblem(w * v * ufl.dx, w),
+        *(older, nls.petsc.NewtonSolver(msh.comm, older), fem.Expression(w, [(0, 0)])),
         io.VTKFile(msh.comm, folder / "flow.pvd"),
         *(stokes, stokes.solve(), stepper, flow.Checkpoints(stepper, folder / "run.h5")),
         flow.Brinkman(msh, boundary=walls, permeability=1),

@@ -38,6 +38,7 @@ _MODULES = (
     "mesh",
     "fem",
     "la",
+    "nls",
     "io",
     "flow",
     "dolfinx",

@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array
+from vem_petsc.element import DG
 from vem_petsc.errors import InputError
 from vem_petsc.fem import FunctionSpace
 from vem_petsc.io.formats import vtk_cells
+from vem_petsc.lacking import explain_lacking
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.locate import padded
 from vem_petsc.mesh.topology import AdjacencyList
@@ -18,12 +20,13 @@ __all__ = ["vtk_mesh"]
 def vtk_mesh(
     msh: Mesh | FunctionSpace, dim: int | ArrayLike | None = None, entities: ArrayLike | None = None
 ) -> tuple[Array, Array, Array]:
-    """This rank's part of a mesh or of a continuous space, for PyVista. Not collective.
+    """This rank's part of a mesh or of a space, for PyVista. Not collective.
 
     A space has a point for each row of `u.x.array.reshape(-1, components)`, so that this array can
     be the point data. Its cells pass through the nodes on their edges, where the rows are values.
     A cell's other rows are moments, the mean first: they get points at its centroid, which no cell
     uses. Beyond degree 2 they count in a colour bar's range and in glyphs, and a warning says so.
+    A discontinuous space has only such rows: each cell is drawn as a dot, which has its mean.
 
     Args:
         msh: A mesh, whose points are `geometry.x` and whose edges are drawn straight; or a space.
@@ -36,7 +39,7 @@ def vtk_mesh(
         coordinates (n, 3).
 
     Raises:
-        InputError: If the space is discontinuous or periodic, or the rank has no such entities.
+        InputError: If the space is mixed or periodic, or the rank has no such entities.
 
     Example:
         >>> from vem_petsc import plot
@@ -59,11 +62,10 @@ def vtk_mesh(
 
 def _of_space(V: FunctionSpace, cells: ArrayLike | None) -> tuple[Array, Array, Array]:
     msh, dofmap, nodes = V.mesh, V.dofmap, V.dofmap.nodes
+    if V.element.family is DG:
+        return _of_means(V, cells)
     if nodes is None or not nodes.trace.per_vertex:
-        raise InputError(
-            "a discontinuous Function holds moments, not values at points. Interpolate it in "
-            "('DG', 0), and give x.array as the cell_data of vtk_mesh(msh)"
-        )
+        raise InputError(f"{V.element} has no values at vertices: interpolate in ('Lagrange', 1)")
     if msh.topology.periodic_facets.any():
         raise InputError("a periodic space has one DoF for several points; write an io.VTKFile")
     corners, size, per_corner = msh.topology.corners, dofmap.components, nodes.trace.per_corner
@@ -91,6 +93,20 @@ def _of_space(V: FunctionSpace, cells: ArrayLike | None) -> tuple[Array, Array, 
     return _listed(rows), types, padded(points).T.copy()
 
 
+def _of_means(V: FunctionSpace, cells: ArrayLike | None) -> tuple[Array, Array, Array]:
+    msh, dofmap = V.mesh, V.dofmap
+    if V.element.degree > 0:
+        warn(
+            msh.comm,
+            f"{V.element} holds moments, so only each cell's mean is drawn, as a dot, and the rest "
+            "widen a colour bar. Use io.plot, or ('DG', 0) as the cell_data of vtk_mesh(msh)",
+        )
+    means = dofmap.first_interiors // dofmap.components
+    rows = _chosen(msh, 2, AdjacencyList(means, np.arange(len(means) + 1)), cells)
+    points = msh.geometry.centroids().repeat(dofmap.interior_sizes // dofmap.components, axis=0)
+    return _listed(rows), np.full(rows.num_nodes, vtk_cells.POINT), padded(points).T.copy()
+
+
 def _chosen(msh: Mesh, dim: int, rows: AdjacencyList, given: ArrayLike | None) -> AdjacencyList:
     every = np.arange(rows.num_nodes)
     return rows.select(every if given is None else msh.topology.checked(dim, given))
@@ -103,3 +119,6 @@ def _types(counts: Array) -> Array:
 
 def _listed(rows: AdjacencyList) -> Array:
     return np.insert(rows.array.astype(np.int64), rows.offsets[:-1], np.diff(rows.offsets))
+
+
+explain_lacking(__name__)

@@ -15,7 +15,7 @@ dolfinx = pytest.importorskip("dolfinx", reason="DOLFINx is not installed")
 pytestmark = pytest.mark.serial
 
 MODULES = ["", "common", "fem", "fem.petsc", "geometry", "io", "io.gmsh", "la", "la.petsc", "log"]
-MODULES += ["mesh", "plot"]
+MODULES += ["mesh", "nls", "nls.petsc", "plot"]
 # The arguments that the manual says are lacking.
 LEFT_OUT = {"block_mode", "coeffs", "constants", "entity_maps", "jit_comm"}
 LEFT_OUT |= {"ghosted", "maxit", "num_threads", "tol", "transpose"}

@@ -9,7 +9,7 @@ import ufl
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.forms import Batch, Element
-from vem_petsc.memo import memoised
+from vem_petsc.memo import lasting, memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.grades import Grade, cell_grades
 from vem_petsc.parallel import IndexMap
@@ -144,13 +144,18 @@ class Space(ufl.FunctionSpace):
     def __init__(self, msh: Mesh, element: Element) -> None:
         super().__init__(msh.ufl_domain(), element)
         self.mesh = msh
+        if not element.moves_with_mesh:
+            msh.geometry.fix(
+                f"it has a space of {element}, whose DoFs depend on the shapes of the cells. Move "
+                "the mesh before making that space, or a flow problem"
+            )
         self.dofmap = _shared_dofmap(msh, element, element.blocked)
         if element.reference_value_shape and element.family.componentwise:
             # One rank alone may then take a component.
             _shared_dofmap(msh, element.sub_elements[0], element.blocked)
 
 
-@memoised
+@lasting
 def _shared_dofmap(msh: Mesh, element: Element, blocked: bool) -> DofMap:
     """Elements that differ only in being `blocked` are equal, so that is a key of its own."""
     return (GlobalDofMap if element.family.is_global else DofMap)(msh, element)

@@ -20,6 +20,11 @@ class Nodes:
     def __init__(self, msh: Mesh, trace: Trace) -> None:
         topology, corners = msh.topology, msh.topology.corners
         self.mesh, self.trace = msh, trace
+        if not trace.per_edge and not msh.comm.allreduce(bool(topology.periodic_facets.any())):
+            # Programs add a displacement of degree 1 to geometry.x, row by row.
+            self.index_map = topology.index_map(0)
+            self.of_corner = corners.vertices[:, None].astype(np.int32)
+            return
         vertex_keys, vertex = np.unique(topology.vertex_keys, return_inverse=True)
         facet_keys, facet = np.unique(topology.facet_keys, return_inverse=True)
         vertex_keys, inner = vertex_keys.repeat(trace.per_vertex), np.arange(trace.per_edge)

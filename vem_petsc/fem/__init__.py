@@ -6,6 +6,7 @@ from vem_petsc.fem.assemble import assemble_scalar, form, integrate
 from vem_petsc.fem.bcs import DirichletBC, bcs_by_block, dirichletbc, slipbc
 from vem_petsc.fem.blocks import extract_function_spaces
 from vem_petsc.fem.coefficients import Constant, Field
+from vem_petsc.fem.domains import IntegralType, compute_integration_domains
 from vem_petsc.fem.elements import element, mixed_element, real_element
 from vem_petsc.fem.expression import Expression
 from vem_petsc.fem.function import Function
@@ -27,11 +28,13 @@ __all__ = [
     "Field",
     "Function",
     "FunctionSpace",
+    "IntegralType",
     "apply_lifting",
     "assemble_matrix",
     "assemble_scalar",
     "assemble_vector",
     "bcs_by_block",
+    "compute_integration_domains",
     "create_interpolation_data",
     "create_matrix",
     "create_vector",

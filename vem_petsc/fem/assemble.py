@@ -112,6 +112,7 @@ def integrate(M: Forms) -> Any:
     values = np.zeros(len(functionals))
     for msh in dict.fromkeys(f.mesh for f in functionals if f is not None):
         here = {i: f for i, f in enumerate(functionals) if f is not None and f.mesh is msh}
+        msh.geometry.update()
         with collective(msh.comm):
             shares = assemble_scalars(list(here.values()))
         values[list(here)] = global_sum(msh.comm, shares)

@@ -105,6 +105,8 @@ class Function(ufl.Coefficient):
             InputError: If the data have another shape, are not finite, or miss part of the mesh.
         """
         space, fields = collapsed(self.function_space), self.fields
+        for own in (self, source) if isinstance(source, Function) else (self,):
+            own.function_space.mesh.geometry.update()
         if isinstance(source, Function) and _shapes(source.fields) == _shapes(fields):
             sources: list[Data] = list(source.fields)
         elif isinstance(space, MixedSpace):

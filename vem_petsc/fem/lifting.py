@@ -161,8 +161,9 @@ class _Unconstrained:
     _state, _matrix = b"", None
 
     def matrix(self, form: Form) -> PETSc.Mat:
+        moves = form.mesh.geometry.update()
         with collective(form.mesh.comm):
-            state = form.state()
+            state = form.state() + str(moves).encode()
         if form.mesh.comm.allreduce(state != self._state):
             test, trial = form.function_spaces
             self._matrix, self._state = block_matrix([[form]], [test], [trial]), state

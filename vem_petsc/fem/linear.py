@@ -113,6 +113,7 @@ class LinearProblem(Problem):
             for setter, null_space in null_spaces.items():
                 getattr(whole.A, setter)(null_space)
             whole.configure(self.solver)
+        self._follow_mesh()
         if self._whole:
             self._solve_whole(self._whole, self.solver)
         else:

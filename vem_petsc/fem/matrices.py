@@ -116,6 +116,7 @@ def block_matrix(
         forms = [[*empty, *row] for row in forms] + [[None] * len(fields)] * len(trial)
     # PETSc destroys parallel objects that Python has dropped only when all ranks ask.
     PETSc.garbage_cleanup(fields[0].mesh.comm)
+    fields[0].mesh.geometry.update()
     layout = Layout(fields, reduce=False, by_position=len(test))
     degree = max((form.degree for row in forms for form in row if form), default=1)
     keep_tables_if_repeated([form for row in forms for form in row], fields, degree)

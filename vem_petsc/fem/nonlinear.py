@@ -73,7 +73,7 @@ class NonlinearProblem(Problem):
     ) -> None:
         # A Jacobian that the user wrote, such as Picard's, is taken as it is.
         self._amend = J is None
-        J = _jacobian(F, u) if J is None else J
+        J = jacobian_of(F, u) if J is None else J
         super().__init__(J, F, P, u, bcs, petsc_options, petsc_options_prefix, kind, linear=False)
         self._reuse = self._options.flag_or("vem_reuse_jacobian", "late")
         self.solver = (PETSc.SNES if self._whole else BoundedSNES)().create(self._comm)
@@ -127,6 +127,7 @@ class NonlinearProblem(Problem):
             ConvergenceError: The solve did not meet its tolerance.
             InputError: The boundary values are not finite, or no solution can balance the data.
         """
+        self._follow_mesh()
         start = mixed_values(self._functions)
         try:
             if self._whole:
@@ -176,7 +177,8 @@ class NonlinearProblem(Problem):
         self._stale = True
 
 
-def _jacobian(F: Forms, u: Unknowns) -> Forms:
+def jacobian_of(F: Forms, u: Unknowns) -> Forms:
+    """The derivative of a residual, or the table of those of a list of them."""
     functions = as_list(u)
     if not all(isinstance(function, Function) for function in functions):
         raise InputError("the unknown must be a fem.Function, or a list of them")

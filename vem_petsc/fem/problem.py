@@ -104,14 +104,16 @@ class Problem(ABC):
             loads = stable_residuals(loads, spaces, self._functions)
         if {id(V) for bc in conditions for V, _ in bc.constraint.parts} - set(map(id, spaces)):
             raise InputError("a boundary condition is on a space that is not among the unknowns'")
-        self._comm = spaces[0].mesh.comm
+        self._comm, self._moves = spaces[0].mesh.comm, spaces[0].mesh.geometry.update()
         # PETSc destroys parallel objects that Python has dropped only when all ranks ask.
         PETSc.garbage_cleanup(self._comm)
         with stage("VEM assemble", self.report.seconds, "assemble"):
             coupled = any(own.inner_integrals for row in table for own in row if own)
             layout = Layout(spaces, self._options.flag("vem_reduce", True), coupled=coupled)
-            constraints = constraints_of(conditions, spaces)
-            self._source = SystemAssembler(table, loads, layout, constraints, linear)
+            self._make_source = lambda: SystemAssembler(
+                table, loads, layout, constraints_of(conditions, spaces), linear
+            )
+            self._source = self._make_source()
         self._choice = choose_recipe(table, layout, self._options, nonlinear=not linear)
         self.report.recipe, self.report.reason = self._choice[:2]
         self._source.wants_coarse_level = self._choice.on_vertices
@@ -170,6 +172,15 @@ class Problem(ABC):
             L or form(ufl.ZeroBaseForm((ufl.TestFunction(u.function_space),))) for L, u in pairs
         ]
         return (self._table, loads) if self._several else (self._table[0][0], loads[0])
+
+    def _follow_mesh(self) -> None:
+        """Start afresh if the mesh has moved."""
+        moves = self._functions[0].function_space.mesh.geometry.update()
+        if moves != self._moves and not self._whole:
+            self._source, old = self._make_source(), self._source
+            self._source.wants_coarse_level = old.wants_coarse_level
+            self._forget_matrix()
+        self._moves = moves
 
     def _keep_whole(self, reason: str) -> WholeSystem:
         """From now on, solve as DOLFINx does."""

@@ -136,7 +136,7 @@ def _edges_for(
     """A velocity may also be given inside the mesh, as on a thin plate."""
     found = []
     for tag in key if isinstance(key, tuple) else (key,):
-        edges = msh.facet_tags.find(tag)
+        edges = msh.facet_tags.find(msh.facet_tags[tag])
         if not anywhere(msh, edges):
             raise InputError(f"the boundary {tag!r} has no edges")
         edges = edges[~msh.topology.periodic_facets[edges]]

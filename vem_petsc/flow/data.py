@@ -252,7 +252,8 @@ def _entries(msh: Mesh, table: Table, name: str) -> Array:
     entry = np.full(msh.topology.num_local_cells, default)
     for i, key in enumerate(table):
         if key != "default":
-            entry[msh.cell_tags.find(*(key if isinstance(key, tuple) else (key,)))] = i
+            named = key if isinstance(key, tuple) else (key,)
+            entry[msh.cell_tags.find(*(msh.cell_tags[tag] for tag in named))] = i
     if missing := msh.comm.allreduce(int((entry < 0).sum())):
         tags = msh.cell_tags
         numbers = set().union(*msh.comm.allgather(tags.values[entry[tags.indices] < 0].tolist()))

@@ -55,7 +55,7 @@ def _tagged(msh: Mesh, tags: Sequence[Tag], allowed: Array) -> Array:
     if not tags:
         raise InputError("name at least one boundary")
     for tag in tags:
-        if not anywhere(msh, np.intersect1d(msh.facet_tags.find(tag), allowed)):
+        if not anywhere(msh, np.intersect1d(msh.facet_tags.find(msh.facet_tags[tag]), allowed)):
             raise InputError(f"the tag {tag!r} has no edges on the boundary")
     return np.intersect1d(msh.facet_tags.find(*tags), allowed)
 

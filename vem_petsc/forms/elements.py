@@ -45,8 +45,8 @@ class Element(UflElement):
 
     @property
     def interpolation_points(self) -> Array:
-        """For `fem.Expression`. There are none, since a polygon has no reference cell."""
-        return np.zeros((0, 2))
+        """For `fem.Expression`. A polygon has no reference cell, so only degree 0 has one."""
+        return np.full((int(self.degree == 0), 2), 1 / 3)
 
     @property
     def value_shape(self) -> tuple[int, ...]:
@@ -65,6 +65,12 @@ class Element(UflElement):
     def is_enriched(self) -> bool:
         """Whether any cell has a higher degree inside."""
         return max(self.inner_degrees) > self.degree
+
+    @property
+    def moves_with_mesh(self) -> bool:
+        """Whether its DoFs are only values and means, which keep their meaning as vertices move."""
+        highest = 2 if self.trace and self.trace.per_vertex else 0
+        return self.family.componentwise and max(self.inner_degrees) <= highest
 
     @property
     def usual_degree(self) -> int:

@@ -15,7 +15,7 @@ from vem_petsc.forms.inner_sides import InnerSides, inner_sides
 from vem_petsc.forms.integral import Evaluation, Integral
 from vem_petsc.forms.options import Options
 from vem_petsc.forms.terms import PLAIN, Terms, nodes_in
-from vem_petsc.memo import memoised
+from vem_petsc.memo import forget, memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.grades import Grade
 from vem_petsc.parallel import warn
@@ -69,6 +69,7 @@ class InnerIntegral(Integral):
     ) -> None:
         super().__init__(terms, [space.ufl_element() for space in spaces], options, region, degrees)
         self._spaces, self._mesh, self._cell_tags = spaces, msh, msh.cell_tags
+        self._moves = msh.geometry.moves
         self._channels = [
             tuple(dict.fromkeys(own._replace(side="") for key in terms if (own := key[i])))
             for i in range(len(spaces))
@@ -106,6 +107,9 @@ class InnerIntegral(Integral):
         return InnerMatrix(rule.sides, test, trial, height, *parts)
 
     def _evaluate(self) -> tuple[InnerRule, InnerValues]:
+        if (moves := self._mesh.geometry.update()) != self._moves:
+            forget(self)
+            self._moves = moves
         rule = self._rule(max(map(self._choose_rule, Grade)) + self.finer)
         return rule, InnerValues(rule, nodes_in(self.terms))
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from vem_petsc.arrays import Array
-from vem_petsc.memo import memoised
+from vem_petsc.memo import lasting
 from vem_petsc.mesh import Mesh, MeshTags
 from vem_petsc.mesh.partition.neighbours import twins, values_across
 from vem_petsc.parallel import Exchange
@@ -89,7 +89,7 @@ def inner_sides(msh: Mesh, chosen: Array) -> InnerSides:
     return InnerSides(msh, every.corners[chosen | every.across(chosen)])
 
 
-@memoised
+@lasting
 def _all_inner_sides(msh: Mesh) -> InnerSides:
     """Joined periodic sides are among them."""
     corners = np.arange(len(msh.topology.corners))

@@ -70,6 +70,7 @@ def plot(
     msh = mesh_of([*fields.values(), *([] if streamlines is None else [streamlines])], mesh)
     if streamlines is not None and getattr(streamlines, "ufl_shape", None) not in ((), (2,)):
         raise InputError("streamlines need a plane vector field, or a scalar for contours")
+    msh.geometry.update()
     window = checked_window(msh, limits)
     with_tags = all(isinstance(shown, Mesh) for shown in fields.values())
     with_tags &= bool(msh.facet_tags.names or msh.cell_tags.names)

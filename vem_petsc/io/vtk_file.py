@@ -146,6 +146,7 @@ class VTKFile:
         if not math.isfinite(time):
             raise InputError(f"the time must be finite, not {time}")
         check_same_ranks(self.comm, msh, self._path)
+        msh.geometry.update()
         if not same_time(time, self._time) or msh.ufl_domain() is not self._domain:
             self._time, self._domain, self._step = time, msh.ufl_domain(), {}
         return self._time

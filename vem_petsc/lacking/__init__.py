@@ -5,12 +5,17 @@ import sys
 from types import FrameType
 from typing import Any
 
+from vem_petsc.lacking.older import OLDER
 from vem_petsc.lacking.table import LACKING
 
 _PACKAGE = "vem_petsc"
 _ADVICE = {
-    ".".join(filter(None, (_PACKAGE, owner, name))): advice
-    for owner, rows in LACKING.items()
+    ".".join(filter(None, (_PACKAGE, owner, name))): whose
+    + ".".join(filter(None, (owner, name)))
+    + ". "
+    + advice
+    for whose, table in (("DOLFINx's ", LACKING), ("DOLFINx's former ", OLDER))
+    for owner, rows in table.items()
     for names, advice in rows.items()
     for name in names.split()
 }
@@ -33,7 +38,7 @@ def explain_lacking(module_name: str) -> None:
     vars(module)["__getattr__"] = look_up
     for name, value in vars(module).items():
         owner = f"{module_name}.{name}"
-        if isinstance(value, type) and owner.removeprefix(f"{_PACKAGE}.") in LACKING:
+        if isinstance(value, type) and owner.removeprefix(f"{_PACKAGE}.") in LACKING | OLDER:
             _explain_members(value, owner)
 
 
@@ -52,8 +57,7 @@ def _is_importing(frame: FrameType) -> bool:
 
 
 def _message(path: str) -> str:
-    name = path.removeprefix(f"{_PACKAGE}.")
-    return f"{_PACKAGE} lacks DOLFINx's {name}. {_ADVICE[path]}".replace("`", "")
+    return f"{_PACKAGE} lacks {_ADVICE[path]}".replace("`", "")
 
 
 class _LackingModules:

@@ -4,7 +4,6 @@ The keys are modules and classes, and then names. docs/fenicsx.md shows the same
 """
 
 _BUILD = "They describe a build of DOLFINx. `vem-petsc info` describes this installation."
-_NEWTON = "DOLFINx has deprecated its `NewtonSolver`. Use `fem.petsc.NonlinearProblem`."
 _OPERATORS = (
     "There are no H(curl) spaces, and no matrices between spaces. `fem.Function.interpolate` "
     "takes a Function or its gradient."
@@ -14,7 +13,6 @@ LACKING = {
     "": {
         "cpp get_include": "There is no C++ layer. Use the names of `fem`, `mesh` and `la`.",
         "jit": "Nothing is compiled. Leave the call out.",
-        "nls": _NEWTON,
         "graph": (
             "PETSc partitions the cells, as `-mat_partitioning_type` says. In place of an "
             "`adjacencylist`, give `mesh.meshtags_from_entities` a 2D array."
@@ -45,9 +43,6 @@ LACKING = {
             "Assembly reads the values where they are. Leave these out, and the arguments "
             "`constants` and `coeffs`."
         ),
-        "IntegralType compute_integration_domains": (
-            "A measure takes tags, not lists of sides. Give it `mesh.meshtags` as `subdomain_data`."
-        ),
         "build_sparsity_pattern create_sparsity_pattern": (
             "A matrix gets its pattern from its form. Use `fem.create_matrix`."
         ),
@@ -63,10 +58,7 @@ LACKING = {
     },
     "fem.DofMap": {"dof_layout": "Cells differ in their DoFs. Use `cell_dofs`."},
     "fem.Expression": {
-        "X eval": "Polygons have no reference points. Interpolate it, and use `fem.Function.eval`.",
-        "argument_space code dtype ufcx_expression value_shape value_size": (
-            "Nothing is compiled. Ask its `ufl_expression`."
-        ),
+        "argument_space code ufcx_expression": ("Nothing is compiled. Ask its `ufl_expression`."),
     },
     "fem.FiniteElement": {
         "T_apply Tt_apply Tt_inv_apply basix_element dtype interpolation_ident "
@@ -87,7 +79,6 @@ LACKING = {
         ),
     },
     "fem.petsc": {
-        "NewtonSolverNonlinearProblem": _NEWTON,
         "cffi_utils ctypes_utils numba_utils get_petsc_lib": (
             "They serve kernels of your own on a reference cell. Write the form in UFL, or insert "
             "with the matrix's `setValues`."

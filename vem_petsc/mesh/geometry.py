@@ -1,18 +1,25 @@
 """Where a rank's vertices, sides and cells lie."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, cross
 from vem_petsc.errors import InputError
 from vem_petsc.geometry.curves import Curves
 from vem_petsc.geometry.edges import Edges
+from vem_petsc.memo import forget
 from vem_petsc.mesh.kinds import CellType
+from vem_petsc.mesh.moving import WatchedArray, check_moved
 from vem_petsc.mesh.polygons import Polygons
 from vem_petsc.mesh.topology import Topology
-from vem_petsc.parallel import MPI, IndexMap
+from vem_petsc.parallel import MPI, IndexMap, collective, global_max, warn
+
+# Two ranks' copies of a vertex may differ by this share of the mesh's size without a warning.
+_SAME = 1e-9
 
 
 def bounding_box(comm: MPI.Comm, points: Array) -> tuple[Array, Array]:
@@ -27,39 +34,109 @@ class Geometry:
 
     Attributes:
         dim: 2.
-        points: Those (n, 2) of the vertices.
-        input_global_indices: A label for each, the same on every rank that holds it.
+        input_global_indices: A label for each vertex, the same on every rank that holds it.
         curves: The shapes of the curved sides, by their corners.
         is_curved: Whether any rank has such sides.
-        box: The `bounding_box` of the whole mesh.
-        diameter: That box's diagonal.
+        moves: How many of the calls of `update` have found it moved; the same on every rank.
     """
 
     dim = 2
 
-    def __init__(self, topology: Topology, points: Array, labels: Array, curves: Curves) -> None:
-        comm, corners = topology.comm, topology.corners
+    def __init__(
+        self, topology: Topology, points: Array, labels: Array, curves: Curves, owner: object = None
+    ) -> None:
+        self._comm, self._corners = topology.comm, topology.corners
         self._vertex_map, self._cell_type = topology.index_map(0), topology.cell_type
-        self.points, self.input_global_indices, self.curves = points, labels, curves
-        self._corners = corners
-        self._polygons = Polygons(points, corners.offsets, corners.vertices, curves=curves)
-        self.box = lower, upper = bounding_box(comm, points)
-        self.is_curved = comm.allreduce(len(curves)) > 0
-        if self.is_curved:
-            # A curve strays from its start by less than this, so few can reach beyond the vertices.
-            sides = self.sides(curves.sides)
-            reach = (np.hypot(*sides.chords.T) * (1 + abs(curves.shapes).sum(axis=1)))[:, None]
-            outer = ((sides.starts - reach < lower) | (sides.starts + reach > upper)).any(axis=1)
-            on_curves = sides[outer].points(np.linspace(0, 1, 65)).reshape(-1, 2)
-            self.box = bounding_box(comm, np.concatenate([self.box, on_curves]))
-        self.diameter = math.dist(*self.box)
+        self.input_global_indices, self.curves = labels, curves
+        self._checked = Polygons(
+            points, self._corners.offsets, self._corners.vertices, curves=curves
+        )
+        self.is_curved = self._comm.allreduce(len(curves)) > 0
+        self._owner, self._why_fixed = owner, "" if owner else "it is part of another mesh"
+        self.moves, self._unchecked, self._unshared = 0, False, False
+        self._box = self._find_box()
+
+    @property
+    def points(self) -> Array:
+        """The coordinates (n, 2) of the vertices."""
+        return self._polygons.points
 
     @property
     def x(self) -> Array:
-        """A read-only copy of the vertices, with a zero third coordinate as in DOLFINx."""
-        x = np.column_stack([self.points, np.zeros(len(self.points))])
-        x.flags.writeable = False
-        return x
+        """The vertices, with a zero third coordinate as in DOLFINx. Writing to it moves them."""
+        return WatchedArray.of(self._x, self._before_writing)
+
+    @x.setter
+    def x(self, values: ArrayLike) -> None:
+        self.x[...] = values
+
+    @property
+    def box(self) -> tuple[Array, Array]:
+        """The `bounding_box` of the whole mesh."""
+        if self._unshared:
+            if self._comm.size > 1:
+                raise InputError("geometry.x has changed: call msh.geometry.update() on all ranks")
+            self.update()
+        return self._box
+
+    @property
+    def diameter(self) -> float:
+        """That box's diagonal."""
+        return math.dist(*self.box)
+
+    def update(self) -> int:
+        """Let all ranks learn of the writes to `x`, and return `moves`. Collective."""
+        if not self._comm.allreduce(self._unshared):
+            return self.moves
+        own = self._x.copy()
+        self._vertex_map.forward(self._x)
+        self._forget()
+        with collective(self._comm):
+            _ = self._polygons
+        self._box, self._unshared = self._find_box(), False
+        self.moves += 1
+        if global_max(self._comm, np.abs(own - self._x).ravel()) > _SAME * self.diameter:
+            warn(
+                self._comm, "ranks moved a shared vertex differently: it goes where its owner says"
+            )
+        return self.moves
+
+    def fix(self, reason: str) -> None:
+        """Refuse writes to `x` from now on."""
+        self._why_fixed = self._why_fixed or reason
+
+    @cached_property
+    def _x(self) -> Array:
+        return np.column_stack([self._checked.points, np.zeros(len(self._checked.points))])
+
+    @property
+    def _polygons(self) -> Polygons:
+        if self._unchecked:
+            moved = replace(self._checked, points=self._x[:, :2].copy())
+            check_moved(moved, self._x, self._checked.points)
+            self._checked, self._unchecked = moved, False
+        return self._checked
+
+    def _before_writing(self) -> None:
+        if self._why_fixed:
+            raise InputError(f"geometry.x cannot change: {self._why_fixed}")
+        self._forget()
+
+    def _forget(self) -> None:
+        self._unchecked = self._unshared = True
+        vars(self).pop("areas", None)
+        forget(self._owner)
+
+    def _find_box(self) -> tuple[Array, Array]:
+        box = lower, upper = bounding_box(self._comm, self.points)
+        if not self.is_curved:
+            return box
+        # A curve strays from its start by less than this, so few can reach beyond the vertices.
+        sides = self.sides(self.curves.sides)
+        reach = (np.hypot(*sides.chords.T) * (1 + abs(self.curves.shapes).sum(axis=1)))[:, None]
+        outer = ((sides.starts - reach < lower) | (sides.starts + reach > upper)).any(axis=1)
+        on_curves = sides[outer].points(np.linspace(0, 1, 65)).reshape(-1, 2)
+        return bounding_box(self._comm, np.concatenate([box, on_curves]))
 
     @property
     def dofmap(self) -> Array:

@@ -41,6 +41,7 @@ def ghost_layer(msh: Mesh) -> GhostLayer:
         >>> cells.size_global, (cells.num_ghosts > 0) == (square.comm.size > 1)
         (16, True)
     """
+    msh.geometry.update()
     return _ghost_layer(msh)
 
 

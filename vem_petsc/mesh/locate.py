@@ -26,6 +26,7 @@ def padded(points: Array) -> Array:
 
 def mark_points(msh: Mesh, points: Array, marker: Marker) -> Array:
     """Where `marker` holds, at the points or after those that nearly touch the box touch it."""
+    msh.geometry.update()
     snapped = points.copy()
     tolerance = tolerances.ON_BOX * (msh.geometry.box[1] - msh.geometry.box[0])
     for side in msh.geometry.box:

@@ -44,7 +44,12 @@ class Mesh:
         self.comm, self.name = comm, "mesh"
         self.repairs, self.bulk = part.repairs, part.bulk
         part, self.topology = _connect(comm, part)
-        self.geometry = Geometry(self.topology, part.points, part.point_labels(), part.curves)
+        self.geometry = Geometry(self.topology, part.points, part.point_labels(), part.curves, self)
+        if domain is not None:
+            for twin in (self, domain.ufl_cargo()):
+                twin.geometry.fix("a periodic copy shares these cells. Move the mesh first")
+        if self.bulk is not None:
+            self.geometry.fix("the mesh keeps the frame of its picture. Scale the mesh.Image")
         self._domain = domain or UflMesh(self)
         pairs, group = join_groups(part.facet_groups, (0, 2))
         member, corner = find_corners(part, pairs)
@@ -130,6 +135,7 @@ class Mesh:
         Returns:
             On rank 0 its arrays and tags, with the cells in their original order; elsewhere None.
         """
+        self.geometry.update()
         part = local_polygons(self)
         whole = migrate(self.comm, part, np.zeros(part.num_cells, dtype=int))
         if self.comm.rank > 0:

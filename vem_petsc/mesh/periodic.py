@@ -64,6 +64,7 @@ def make_periodic(msh: Mesh, *pairs: tuple[Tag, Tag]) -> Mesh:
         raise InputError("the mesh is periodic already; join all pairs of sides in one call")
     if not pairs or any(not isinstance(p, tuple | list) or len(p) != 2 for p in pairs):
         raise InputError(f"periodic sides come in pairs such as ('left', 'right'), not {pairs!r}")
+    msh.geometry.update()
     _check_sides(msh, [tag for pair in pairs for tag in pair])
     comm, part = msh.comm, local_polygons(msh)
     translations, vertex_pairs, shifts, edge_pairs = {}, [], [], []
@@ -98,7 +99,7 @@ def _side(comm: MPI.Comm, part: Polygons, number: int) -> Line:
 def _check_sides(msh: Mesh, tags: list[Tag]) -> None:
     taken = np.zeros(0, dtype=np.int64)
     for tag in tags:
-        edges = msh.facet_tags.find(tag)
+        edges = msh.facet_tags.find(msh.facet_tags[tag])
         if not msh.comm.allreduce(len(edges)):
             raise InputError(f"the periodic side {tag!r} has no edges")
         if msh.comm.allreduce(len(np.setdiff1d(edges, msh.topology.boundary_facets))):

@@ -79,12 +79,14 @@ class MeshTags:
             *tags: Numbers or names.
 
         Returns:
-            This rank's entities that carry any of them, sorted and each once.
+            This rank's entities that carry any of them, sorted and each once. A number that the
+            mesh lacks selects none; `find(tags[number])` refuses it.
 
         Raises:
-            InputError: If the mesh has no such tag.
+            InputError: If the mesh has no tag of such a name.
         """
-        return np.unique(self.indices[np.isin(self.values, [self[tag] for tag in tags])])
+        wanted = [tag if isinstance(tag, numbers.Integral) else self[tag] for tag in tags]
+        return np.unique(self.indices[np.isin(self.values, np.array(wanted))])
 
     def ufl_id(self) -> int:
         """UFL asks for this when the tags are a measure's `subdomain_data`.

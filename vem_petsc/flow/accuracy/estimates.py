@@ -146,6 +146,6 @@ class Estimates:
 
 def _on_periodic_sides(msh: Mesh, tag: Tag) -> Array:
     """How many such sides of each cell bear a tag. The force on them is the computed traction's."""
-    edges, corners = msh.facet_tags.find(tag), msh.topology.corners
+    edges, corners = msh.facet_tags.find(msh.facet_tags[tag]), msh.topology.corners
     sides = sides_on(msh, edges[msh.topology.periodic_facets[edges]])
     return np.bincount(corners.cells(), sides, len(corners.counts))

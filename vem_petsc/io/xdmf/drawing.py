@@ -142,7 +142,12 @@ class Drawing:
         return np.concatenate([rows, ring[:, 1::2].sum(axis=1) / 2 - ring[:, ::2].sum(axis=1) / 4])
 
 
-@memoised
 def drawing(msh: Mesh) -> Drawing:
-    """The one of a mesh. Collective when first called."""
+    """The one of a mesh, as it lies now. Collective."""
+    msh.geometry.update()
+    return _drawing(msh)
+
+
+@memoised
+def _drawing(msh: Mesh) -> Drawing:
     return Drawing(msh)
