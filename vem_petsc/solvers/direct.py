@@ -6,7 +6,7 @@ from vem_petsc.assembly.matrices import converted, copy_values, insert, nest
 from vem_petsc.assembly.system import System
 from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.options import Options, prefixed
-from vem_petsc.solvers.packages import FACTORISATIONS, factorisation
+from vem_petsc.solvers.packages import FACTORISATIONS, OWN_SCHUR, factorisation
 from vem_petsc.solvers.recipe import Recipe, exact_krylov, inexact_krylov
 
 # Each Krylov step gains about this factor, until the factorisation's own round-off takes over.
@@ -59,7 +59,7 @@ class Augmented(Recipe):
         """Put the pressure first, and supply the augmented block."""
         u, p = self.matrix.getNestISs()[0]
         pc.setFieldSplitIS(("p", p), ("u", u))
-        pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.USER, self._schur)
+        pc.setFieldSplitSchurPreType(OWN_SCHUR, self._schur)
 
     def update(self, system: System) -> None:
         """Augment the new velocity block."""

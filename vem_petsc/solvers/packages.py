@@ -13,6 +13,13 @@ TWO_LEVELS: dict[str, object] = {
     "mg_levels_ksp_max_it": 1,
     "mg_coarse_ksp_type": "preonly",
 }
+# PETSc 3.26 renamed the option for a second Gram–Schmidt step, and dropped the older enum.
+REORTHOGONALISE = (
+    "ksp_gmres_cgs_refinement_type"
+    if PETSc.Sys.getVersion() < (3, 26)
+    else "ksp_orthogonalization_cgs_refinement_type"
+)
+OWN_SCHUR = (getattr(PETSc.PC, "FieldSplitSchurPreType", None) or PETSc.PC.SchurPreType).USER
 _MINIMUM_FILL, _QUASI_DENSE = 2, 6
 # On a few rows its estimate of the eigenvalues can break down.
 _TOO_SMALL_FOR_GAMG = 100

@@ -9,7 +9,7 @@ from vem_petsc.parallel.memory import release_free_memory
 from vem_petsc.solvers.darcy import DarcyFlow
 from vem_petsc.solvers.monolithic import pinned_matrix, saddle_factorisation
 from vem_petsc.solvers.options import Options, prefixed
-from vem_petsc.solvers.packages import TWO_LEVELS, algebraic_multigrid
+from vem_petsc.solvers.packages import REORTHOGONALISE, TWO_LEVELS, algebraic_multigrid
 from vem_petsc.solvers.recipe import Recipe, inexact_krylov
 
 # Cells between the centres of aggregates, which then have about 30.
@@ -47,7 +47,7 @@ class Schwarz(Recipe):
         return {
             **inexact_krylov(system),
             "ksp_type": "fgmres",
-            "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
+            REORTHOGONALISE: "refine_ifneeded",
             **TWO_LEVELS,
             "pc_mg_type": "kaskade",
             "mg_levels_pc_type": "asm",

@@ -6,12 +6,13 @@ from vem_petsc.parallel import PETSc
 from vem_petsc.solvers import darcy
 from vem_petsc.solvers.multigrid import VelocitySolver
 from vem_petsc.solvers.options import Options, prefixed
+from vem_petsc.solvers.packages import OWN_SCHUR, REORTHOGONALISE
 from vem_petsc.solvers.recipe import SYMMETRIC_METHODS, Recipe, inexact_krylov
 
 # Entries of a rank's Krylov basis. Where convergence is steady, restarting costs a step or two.
 _BASIS = 8_000_000
 # With large contrasts a long basis loses its orthogonality, and GMRES stalls near 1e-9.
-_CAREFUL = {"ksp_gmres_cgs_refinement_type": "refine_always"}
+_CAREFUL = {REORTHOGONALISE: "refine_always"}
 
 
 class Triangular(Recipe):
@@ -57,7 +58,7 @@ class Triangular(Recipe):
         u, p = self.matrix.getNestISs()[0]
         pc.setFieldSplitIS(("u", u), ("p", p))
         if "pc_fieldsplit_schur_precondition" not in self.options.given:
-            pc.setFieldSplitSchurPreType(PETSc.PC.SchurPreType.USER, self._darcy.mass)
+            pc.setFieldSplitSchurPreType(OWN_SCHUR, self._darcy.mass)
         pc.setUp()
         self._velocity_solver, pressure_solver = pc.getFieldSplitSubKSP()
         self._velocity.attach(self._velocity_solver.getPC())
