@@ -1,11 +1,12 @@
 # DATA names a folder with the public meshes and examples; what needs it is skipped without it.
 DATA ?=
+# Asked for when a recipe starts, so after `setup`.
+LAUNCHER = $(shell command -v .venv/bin/mpirun || command -v .venv/bin/mpiexec || echo srun)
 
 .PHONY: demo test docs benchmark setup
 
 demo: setup
-	$$(command -v .venv/bin/mpirun || command -v .venv/bin/mpiexec || echo srun) -n 8 \
-		.venv/bin/python demos/stokes_voronoi.py
+	$(LAUNCHER) -n 8 .venv/bin/python demos/stokes_voronoi.py
 
 # `make test DOLFINX=no` leaves out the second leg, which installs DOLFINx in .venv-dolfinx.
 test: setup

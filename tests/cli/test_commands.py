@@ -52,6 +52,7 @@ def test_mesh_convert_writes_the_repaired_mesh(cli, squares):
         ("solve -ksp_monitor a.toml", "put the case file first"),
         ("solve .", "cannot read it"),
         ("solve TWO.OFF", "TWO.OFF: not valid TOML"),
+        ("solve TWO.OFF", "solved through a case file"),
         ("mesh check absent.msh", "absent.msh: the file does not exist"),
         ("mesh check TWO.OFF --json TWO.OFF", "is also an input"),
         ("mesh check TWO.OFF --json TWO.OFF/a.json", "cannot write"),

@@ -45,6 +45,18 @@ def test_mesh_plot_names_the_tags_of_a_file(cli, comm):
     assert "extension" in cli("mesh", "plot", "a.b.vtu", "b.vtu", status=2).err
 
 
+def test_mesh_plot_shows_the_fluid_of_a_picture(cli, comm):
+    y, x = np.indices((30, 40))
+    if comm.rank == 0:
+        np.save("post.npy", np.hypot(x - 20, y - 15) < 8)
+    cli("mesh", "plot", "post.npy", "black.svg", "--set", "mesh.domain.fluid=black")
+    cli("mesh", "plot", "post.npy", "white.svg")
+    for name, has_sides in (("black.svg", True), ("white.svg", False)):
+        drawn = Path(name).read_text()
+        assert "<!-- solid -->" in drawn and ("<!-- left -->" in drawn) == has_sides
+    assert "as [mesh.domain] image" in cli("mesh", "check", "post.npy", status=2).err
+
+
 def test_a_periodic_force(solve):
     result = solve(BREATHING)
     found = result.summary["shedding"]["top"]

@@ -79,7 +79,16 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read it: {error.strerror or error}") from error
     if len(raw) > MAX_BYTES:
         raise InputError(f"a case file holds at most {MAX_BYTES} bytes")
-    return decode(raw)
+    text = decode(raw)
+    if path.suffix.lower() != ".toml":
+        try:
+            parse_toml(text)
+        except InputError as error:
+            raise InputError(
+                f"{error}. A mesh, a picture or a drawing is solved through a case file that names "
+                "it; `vem-petsc example` lists some to start from"
+            ) from None
+    return text
 
 
 def parse_case(text: str, folder: Path) -> Case:

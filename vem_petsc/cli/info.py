@@ -19,7 +19,10 @@ from vem_petsc._version import __version__
 from vem_petsc.parallel import MPI, PETSc
 from vem_petsc.parallel.installation import wrong_launcher, wrong_numbers
 
-_LIBRARIES = ("numpy", "scipy", "fenics-ufl", "meshio", "h5py", "shapely", "matplotlib")
+_LIBRARIES = (
+    *("numpy", "scipy", "fenics-ufl", "meshio", "h5py", "shapely", "matplotlib"),
+    *("scikit-image", "pillow", "tifffile", "ezdxf"),
+)
 _PACKAGES = ("hypre", "mumps", "suitesparse", "superlu_dist", "ptscotch", "parmetis")
 # Intel MPI, MVAPICH and Cray's MPI share MPICH's binary interface and its launcher's protocol.
 _FAMILIES = {

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from vem_petsc import io
@@ -10,9 +11,12 @@ from vem_petsc.cli.meshing import check_size, make_mesh
 from vem_petsc.cli.overrides import overridden
 from vem_petsc.cli.results import check_outputs, note, show
 from vem_petsc.errors import InputError, blaming
+from vem_petsc.io.formats.choice import PICTURES
 from vem_petsc.io.plots import picture_path
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import MPI, on_root
+
+_SHAPE_KEYS = {".dxf": "file", **dict.fromkeys(PICTURES, "image")}
 
 
 def plot_mesh(
@@ -22,11 +26,11 @@ def plot_mesh(
     limits: Sequence[float] | None,
     keep_slits: bool,
 ) -> None:
-    """Draw the mesh of a mesh file, a drawing or a case, with its tags. Collective."""
+    """Draw the mesh of a mesh file, a drawing, a picture or a case, with its tags. Collective."""
     comm, name = MPI.COMM_WORLD, Path(source.absolute().name)
     # NAME.png might be the case's own plot, or the picture that it reads.
     picture = picture_path(target or f"{name.stem}_mesh.png")
-    if source.suffix.lower() == ".toml":
+    if source.suffix.lower() in (".toml", *_SHAPE_KEYS):
         if keep_slits:
             raise InputError("--keep-slits is for a mesh file; a case has mesh.keep_slits")
         msh = _mesh_of_case(comm, source, settings, picture)
@@ -34,11 +38,7 @@ def plot_mesh(
         raise InputError(f"--set changes a case, and {source} is no .toml file")
     else:
         on_root(comm, lambda: check_outputs({"OUT": picture}, [source]))
-        if source.suffix.lower() == ".dxf":
-            drawing = f"mesh.domain.file = {json.dumps(source.name, ensure_ascii=False)}"
-            msh = make_mesh(comm, *parse_mesh(drawing, source.parent))
-        else:
-            msh = io.read_mesh(comm, source, keep_slits=keep_slits)
+        msh = io.read_mesh(comm, source, keep_slits=keep_slits)
     for repair in msh.repairs:
         note(f"mesh repaired: {repair}")
     io.plot(picture, {f"{name}: {msh.num_cells:,} cells": msh}, limits=limits)
@@ -46,9 +46,15 @@ def plot_mesh(
 
 
 def _mesh_of_case(comm: MPI.Comm, path: Path, settings: Sequence[str], picture: Path) -> Mesh:
-    with blaming(path):
-        text = overridden(on_root(comm, lambda: read_text(path)), settings)
-        table, max_cells = parse_mesh(text, path.parent)
+    """A shape's file stands for the case that has it as its domain."""
+    key = _SHAPE_KEYS.get(path.suffix.lower())
+    # A shape's reader names the file itself.
+    with nullcontext() if key else blaming(path):
+        if key:
+            text = f"mesh.domain.{key} = {json.dumps(path.name, ensure_ascii=False)}"
+        else:
+            text = on_root(comm, lambda: read_text(path))
+        table, max_cells = parse_mesh(overridden(text, settings), path.parent)
         inputs = [path, table.file, table.tags, *(table.domain.files() if table.domain else [])]
         on_root(comm, lambda: check_outputs({"OUT": picture}, inputs))
         check_size(comm, table)

@@ -59,6 +59,7 @@ _READERS = {
     ".mphtxt": comsol,
     ".xml": dolfin,
 }
+PICTURES = (".png", ".tif", ".tiff", ".npy")
 # These open their files by themselves.
 _NEVER_COMPRESSED = (exodus, med, cgns, mat, triangle)
 _UNSUPPORTED = {
@@ -71,6 +72,9 @@ _UNSUPPORTED = {
     **dict.fromkeys([".p3d", ".p2d", ".xyz"], "Plot3D"),
     **dict.fromkeys(
         [".dxf", ".csv"], "a shape, not a mesh; give it to io.read_domain, or as [mesh.domain] file"
+    ),
+    **dict.fromkeys(
+        PICTURES, "a picture, not a mesh; give it to mesh.Image, or as [mesh.domain] image"
     ),
     ".cdb": "Ansys Mechanical's format",
     ".neu": "Gambit's neutral format",
