@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from ufl.core.expr import Expr
 
 from vem_petsc.errors import ConvergenceError, InputError
@@ -29,6 +30,8 @@ _FEWEST_STEPS = 25
 # A flow that has slowed down is measured against this share of its earlier speed.
 _MEMORY = 0.1
 _MOST_JUMPS = 8
+# Changes that differ by less than this share from one step to the next are a trend.
+_EVEN = 0.25
 # A step shorter than this share of the time is lost in its round-off.
 _RESOLUTION = 1e-14
 
@@ -101,7 +104,9 @@ class ControlledSteps(Multistep):
             state.known, state.jumps, state.patience = 1, state.jumps + 1, _LEAST_PATIENCE
             state.wait = 1
             if state.jumps > _MOST_JUMPS:
-                raise self._too_rough()
+                if not self._is_ramp():
+                    raise self._too_rough()
+                state.jumps, state.missed = 0, 0.0
         elif state.known <= _ORDER:
             state.known += 1
         else:
@@ -141,6 +146,12 @@ class ControlledSteps(Multistep):
         state = self.state
         short = state.lengths[0] <= self._tolerance * state.longest
         return short and state.missed / 2 < error < 2 * state.missed
+
+    def _is_ramp(self) -> bool:
+        """Whether the last steps changed the velocity alike: a steep ramp looks like many jumps."""
+        changes = np.diff([u.x.array for u in self.velocities], axis=0)
+        change, bend = self._largest(changes[0], np.diff(changes, axis=0).ravel())
+        return bend < _EVEN * change
 
     def _choose_next(self, error: float, highest: int) -> None:
         state = self.state
