@@ -126,14 +126,34 @@ def test_sections_of_a_periodic_cell(comm):
         assert solution.flux_between(a, b) == approx(2 * (b[1] - a[1]) - 3 * (b[0] - a[0]))
 
 
-def test_a_source_in_a_hole_has_no_sections(comm):
+def test_sections_beside_a_source_and_through_it(comm):
     ring = mesh.Disk((0, 0), 2, "outer") - mesh.Disk((0, 0), 1, "inner")
-    sides = {"inner": flow.Velocity(lambda x: x[:2]), "outer": flow.Outflow()}
-    problem = flow.Stokes(mesh.create_voronoi(comm, 10, domain=ring), boundary=sides)
-    with pytest.raises(InputError, match=r"net flux of 6\.28"):
-        problem.solve().flux_between((1, 0), (0, 1))
-    with pytest.raises(InputError, match=r"net flux of 6\.28"):
-        flow.TimeStepper(problem, 0.1, sections={"a": [(1, 0), (0, 1)]}).advance()
+    sides = {"inner": flow.FlowRate(2 * np.pi), "outer": flow.Outflow()}
+    problem = flow.Stokes(mesh.create_voronoi(comm, 10, domain=ring), 4, boundary=sides)
+    solution = problem.solve()
+    # The flux is the angle under which the centre sees the section's fluid part.
+    for height, hidden in [(1.2, 0), (0.5, np.pi / 3), (-0.5, np.pi / 3)]:
+        angle = np.sign(height) * 2 * (np.arctan(1.5 / abs(height)) - hidden)
+        assert solution.flux_between((1.5, height), (-1.5, height)) == approx(angle, abs=1e-4)
+    stepper = flow.TimeStepper(problem, 0.1, sections={"a": [(2, 0), (0, 2)]})
+    stepper.advance()
+    assert stepper.history["section:a"] == approx([np.pi / 2], abs=1e-3)
+
+
+def test_only_the_fluid_part_of_a_section_counts(comm):
+    gaps = mesh.Rectangle((1, 1), (2, 4)), mesh.Rectangle((2.5, 0.5), (3.5, 2))
+    msh = mesh.create_voronoi(comm, 12, domain=mesh.Rectangle((0, 0), (4, 3)) - gaps[0] - gaps[1])
+    solution = flow.Stokes(msh, boundary={"default": flow.Velocity((2, 3))}).solve()
+    for a, b, wet in [
+        ((0, 1.5), (4, 1.8), 1 / 2),
+        ((3, 2.9), (0.5, 2.1), 3 / 5),
+        ((3, 0), (3, 3), 1 / 2),
+        ((0, 3), (4, 3), 3 / 4),
+        ((-1e-6, 0.2), (-1e-6, 2.9), 1),
+        ((2.5, 0.1), (2.5, 2.2), 1),
+    ]:
+        flux = wet * (2 * (b[1] - a[1]) - 3 * (b[0] - a[0]))
+        assert solution.flux_between(a, b) == approx(flux)
 
 
 def accelerated(comm, scheme=None, **named):

@@ -11,7 +11,7 @@ from vem_petsc.fem.bcs import constraints_of
 from vem_petsc.flow.boundaries import over
 from vem_petsc.flow.history import History
 from vem_petsc.flow.probes import Probes, flux_edges
-from vem_petsc.flow.sections import Section, holes_of
+from vem_petsc.flow.sections import Section
 from vem_petsc.flow.steps.cell_terms import CellLoad, cell_blocks
 from vem_petsc.flow.wanted import Scalar
 from vem_petsc.forms import VALUE, Channel
@@ -70,8 +70,6 @@ class Gauges:
             velocity, pressure = self._points[0] @ u, density * (self._points[1] @ p)
             shares.append(np.column_stack([velocity.reshape(-1, 2), pressure]).ravel())
         squared, *rest = global_sum(probes.system.equations.mesh.comm, np.concatenate(shares))
-        if self._sections:
-            holes_of(probes.system.equations.V).check(probes.system.u)
         scalars = (self._scalar(one, time, step) for one in history.scalars)
         return [time, squared**0.5, *rest, *scalars]
 

@@ -1,6 +1,7 @@
 """The flux between two points, as a sum of a velocity's DoFs.
 
-It is the same along any path, so the path follows edges, on which the velocity is known exactly.
+It is summed along a path of edges, on which the velocity is known exactly. What enters through
+ports and open ends between that path and the straight line is then added.
 """
 
 from itertools import pairwise
@@ -17,10 +18,9 @@ from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import sides_on
 from vem_petsc.flow.conditions import NoSlip, Slip
 from vem_petsc.flow.equations import Equations
-from vem_petsc.graphs import linked_classes
-from vem_petsc.memo import memoised
+from vem_petsc.flow.winding import Loop
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel import Exchange, collective, gather_everywhere, global_max, global_sum
+from vem_petsc.parallel import Exchange, collective, global_max, global_sum
 
 # Distances that differ by less than this share of the mesh's size count as equal.
 _TIE = 1e-11
@@ -43,65 +43,53 @@ class Section:
         self.load, self.depths = np.zeros((nodes.count, 2)), np.zeros(msh.topology.num_local_cells)
         # A rule for the way from each end to the nearest side.
         self._points, self._weights = np.zeros((2, 0, 2))
-        t, rule = quadrature.gauss(equations.degree + 8)
+        self._rule = t, rule = quadrature.gauss(equations.degree + 8)
         tight, vertices = sides_on(msh, equations.edges(NoSlip | Slip)), []
+        approaches = []
         for sign, end in ((1, a), (-1, b)):
             corner, reach, foot, vertex = _nearest_side(msh, end)
             side = msh.geometry.sides(corner)
-            normals = side.scaled_normals(reach * t) + np.zeros((len(t), 2))
-            part = (element.trace.basis(reach * t).T * rule) @ normals
-            np.add.at(self.load, nodes.of_sides(corner), -sign * reach * part)
+            self._add_part(corner, 0.0, reach, -sign)
             vertices.append(vertex)
             x, y = way = foot - end
             if np.hypot(x, y) > _TIE * msh.geometry.diameter:
                 self._points = np.vstack([self._points, end + t[:, None] * way])
                 self._weights = np.vstack([self._weights, sign * rule[:, None] * [y, -x]])
+            # An end that misses the mesh by a little is meant to lie on its boundary.
+            outer = np.isin(corner, msh.topology.boundary_corners)
+            missed = msh.comm.allreduce(int((outer & (side.normals(reach) @ way < 0)).sum()))
+            approaches.append((foot if missed else end, foot, corner, reach))
             along = min(reach, 1 - reach) * side.lengths * ~tight[corner]
             self.depths[msh.topology.corners.cells(corner)] += np.hypot(x, y) + along
         corners, signs = _path(msh, *vertices)
         weights = signs[:, None, None] * nodes.flux_weights(corners)
         np.add.at(self.load, nodes.of_sides(corners), weights)
 
+        opened = msh.topology.boundary_corners[~tight[msh.topology.boundary_corners]]
+        loop = Loop(msh, opened, *(approach[0] for approach in approaches))
+        for sign, (tip, foot, corner, reach) in zip((1, -1), approaches, strict=True):
+            for own in corner.tolist():
+                loop.add_points(np.array([foot, tip])[::sign])
+                loop.add_side(own, *(0.0, reach)[::sign])
+        for own, sign in zip(corners.tolist(), signs.tolist(), strict=True):
+            loop.add_side(own, *((1, 0) if sign > 0 else (0, 1)))
+        for part, turns in loop.enclosed():
+            self._add_part(np.array([part.corner]), part.start, part.stop, -turns)
+
+    def _add_part(self, corner: Array, start: float, stop: float, factor: float) -> None:
+        """The outward flux through a side, between two parameters."""
+        t, rule = self._rule
+        at = start + (stop - start) * t
+        normals = self.nodes.mesh.geometry.sides(corner).scaled_normals(at) + np.zeros((len(t), 2))
+        part = (self.nodes.trace.basis(at).T * rule) @ normals
+        np.add.at(self.load, self.nodes.of_sides(corner), factor * (stop - start) * part)
+
     def flux(self, u: fem.Function) -> float:
-        """That of a velocity which passes `Holes.check`. Collective."""
+        """That of a velocity without divergence. Collective."""
         inside = (self._weights * u.at(self._points)).sum() if len(self._points) else 0.0
         used = np.flatnonzero(self.load.any(axis=1))
         share = (self.load[used] * u.x.array[u.function_space.dofmap.of_nodes(used)]).sum()
         return float(global_sum(self.nodes.mesh.comm, share) + inside)
-
-
-class Holes:
-    """The closed curves of a mesh's boundary, for velocities of one space. Collective."""
-
-    def __init__(self, V: fem.FunctionSpace) -> None:
-        self._mesh = msh = V.mesh
-        nodes, corners = shared_nodes(msh, V.ufl_element().trace), msh.topology.boundary_corners
-        every = np.arange(len(msh.topology.corners))
-        self._dofs = V.dofmap.of_nodes(nodes.of_sides(every))
-        self._weights, self._cells = nodes.flux_weights(every), msh.topology.corners.cells()
-        own = side_labels(msh, corners)
-        labels, links = np.unique(gather_everywhere(msh.comm, own).ravel(), return_inverse=True)
-        self._count, loops = linked_classes(links.reshape(-1, 2), len(labels))
-        self._loops = loops[np.searchsorted(labels, own[:, 0])]
-
-    def check(self, u: fem.Function) -> None:
-        """Refuse a velocity whose flux depends on the way round a hole. Collective."""
-        comm, corners = self._mesh.comm, self._mesh.topology.boundary_corners
-        fluxes = np.einsum("snc,snc->s", self._weights, u.x.array[self._dofs])
-        leaks = np.abs(np.bincount(self._cells, fluxes)).sum()
-        nets = np.bincount(self._loops, fluxes[corners], self._count)
-        leaks, *nets = global_sum(comm, np.append(leaks, nets))
-        if (net := np.abs(nets).max()) > 2 * leaks + 1e-8 * global_max(comm, np.abs(fluxes)):
-            raise InputError(
-                f"a section has no one flux in this flow: a net flux of {net:.3g} passes a hole's "
-                "boundary, so that there is no stream function"
-            )
-
-
-@memoised
-def holes_of(V: fem.FunctionSpace) -> Holes:
-    """Collective when first called."""
-    return Holes(V)
 
 
 def side_labels(msh: Mesh, corners: Array) -> Array:

@@ -20,7 +20,7 @@ from vem_petsc.flow.coefficients import checked_reference
 from vem_petsc.flow.data import Datum
 from vem_petsc.flow.permeability import permeability
 from vem_petsc.flow.probes import Probes, force_edges
-from vem_petsc.flow.sections import Section, holes_of
+from vem_petsc.flow.sections import Section
 from vem_petsc.flow.wanted import Results, Scalar, Sections, Torques, named_results
 from vem_petsc.forms.probing import as_points
 from vem_petsc.memo import memoised
@@ -151,16 +151,15 @@ class Solution:
 
         Args:
             a: The section's start, in the fluid or on its boundary.
-            b: Its end. It may pass through obstacles.
+            b: Its end. Only what lies in the fluid counts.
 
         Returns:
-            The flux from the left of a → b to its right, as the rise of the stream function.
+            The flux from the left of a → b to its right.
 
         Raises:
-            InputError: If a point lies outside the mesh, or a net flux comes out of a hole.
+            InputError: If a point lies outside the mesh.
         """
         section = Section(self._equations, *as_points([a, b]))
-        holes_of(self._equations.V).check(self.velocity)
         return section.flux(self.velocity)
 
     def at(self, points: ArrayLike) -> tuple[Array, Array]:
