@@ -31,8 +31,12 @@ def test_a_study_of_the_slip_length(comm):
     msh = channel(comm, 2)
     length = fem.Constant(msh, 1.0)
     problem = flow.Stokes(msh, boundary=fed(flow.Slip(length)), **WATER)
+    solutions = {}
     for length.value in (1e-6, 5e-5):
-        assert problem.solve().mean_pressure("left") == approx(slipping_drop(float(length)))
+        solutions[float(length)] = problem.solve()
+    for value, solution in solutions.items():
+        assert solution.mean_pressure("left") == approx(slipping_drop(value))
+        assert solution.estimates()["velocity_h1"] < 1e-8
 
 
 @pytest.mark.parametrize("scheme", ["implicit", "semi-implicit"])
@@ -88,3 +92,26 @@ def test_an_inlet_that_a_later_entry_covers_is_pointed_out(comm, recwarn):
     flow.Stokes(channel(comm), boundary={**fed(), ("left", "top"): flow.NoSlip()})
     said = [str(w.message) for w in recwarn if "'left' holds nowhere" in str(w.message)]
     assert comm.allreduce(sum("such as ('left', 'top')" in text for text in said)) == 1
+
+
+def test_a_fracture_in_tight_rock(comm):
+    medium = {"bed": 1e-18, "default": np.inf}
+    solution = flow.Brinkman(channel(comm), 3, boundary=fed(), permeability=medium, **WATER).solve()
+    assert solution.mean_pressure("left") == approx(8 * slipping_drop(0), rel=0.05)
+
+
+@pytest.mark.parametrize("scheme", ["implicit", "semi-implicit"])
+def test_a_pump_that_starts_later(comm, scheme):
+    boundary = fed(flow.Slip(), lambda x, t: 1e-4 * max(t - 1e-3, 0))
+    problem = flow.Stokes(channel(comm, 2), boundary=boundary, **WATER)
+    last = flow.TimeStepper(problem, tolerance=1e-3, scheme=scheme).run(2e-3)
+    assert last.mean_pressure("left") == approx(1000 * 1e-4 / WIDTH * LENGTH)
+
+
+def test_a_power_law_over_tight_rock(comm):
+    fluids = {"bed": 1e-3, "default": flow.PowerLaw(0.02, 0.5)}
+    medium = {"viscosity": fluids, "permeability": {"bed": 1e-18, "default": np.inf}}
+    solution = flow.Brinkman(channel(comm), 3, boundary=fed(), **medium).solve()
+    # Half a width apart, the walls give the speed 4/3 of its mean in the middle.
+    speeds = solution.at([(0, WIDTH / 4), (0, 3 * WIDTH / 4), (LENGTH, 3 * WIDTH / 4)])[0][:, 0]
+    assert speeds * WIDTH / 2 / RATE == approx([0, 4 / 3, 4 / 3], abs=5e-3)

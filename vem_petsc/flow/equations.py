@@ -4,6 +4,7 @@ All of it is per unit mass. The pressures and forces that users get are multipli
 """
 
 import math
+from collections.abc import Mapping
 from copy import copy
 from types import UnionType
 
@@ -53,6 +54,7 @@ class Equations:
         resistivity: κ⁻¹ + 12/depth², which may be a matrix; None without either.
         slip_lengths: The segments that have one, each with that length.
         flow_rates: Likewise.
+        inlets: The profiles of those that are straight.
         force: The body force, or None.
         velocities: The segments whose data give a velocity, each with that velocity.
         loads: The segments whose data give a traction, each with that traction.
@@ -101,7 +103,7 @@ class Equations:
             for s in self.segments
             if (length := getattr(s.condition, "length", None)) is not None
         ]
-        self._inlets: list[Inlet] = []
+        self.inlets: list[Inlet] = []
         self.flow_rates: list[tuple[Segment, Expr]] = []
         self.force = None if force is None else self._per_mass(force, "force", (2,))
         self.loads = [(s, load) for s in self.segments if (load := self._load(s)) is not None]
@@ -134,7 +136,7 @@ class Equations:
 
     def update_inlets(self) -> None:
         """Have the profile of each flow rate follow the present data. Collective."""
-        for inlet in self._inlets:
+        for inlet in self.inlets:
             inlet.update()
 
     def edges(self, kind: type | UnionType | tuple[()]) -> Array:
@@ -236,15 +238,16 @@ class Equations:
         walls = [(np.setdiff1d(self.edges(Dirichlet), segment.edges), ufl.as_ufl(0.0))]
         walls += [(s.edges, length) for s, length in self.slip_lengths]
         inlet, stated = Inlet(self.mesh, end, segment.edges, walls), self.statement
-        self._inlets.append(inlet)
-        if self.has_shear_law:
+        self.inlets.append(inlet)
+        by_region = isinstance(stated.viscosity, Mapping)
+        if self.has_shear_law and not (by_region or self.resistivity is not None):
             return rate * inlet.sheared(self._law, rate)
         permeability = math.inf if stated.permeability is None else stated.permeability
         lengths = [vars(s.condition)["length"] for s, _ in self.slip_lengths]
         # A formula costs less in each time step than a Python function.
         if is_number(permeability) and all(map(is_number, [stated.viscosity, *lengths])):
             return rate * inlet.uniform(self._plates + 1 / permeability)
-        return rate * inlet.layered(self.viscosity, self.resistivity)
+        return rate * inlet.layered(self._law, self.resistivity, rate)
 
 
 def _positive(value: object, name: str) -> float:

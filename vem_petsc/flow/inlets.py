@@ -11,7 +11,7 @@ from vem_petsc import fem
 from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.flow.boundaries import Segment
-from vem_petsc.flow.data import shear_rate
+from vem_petsc.flow.data import holds_shear_rate, shear_rate
 from vem_petsc.flow.ends import STRAIGHT, End, port_centre
 from vem_petsc.flow.layered_profile import layered_profile
 from vem_petsc.flow.sheared_profile import RATES, sheared_profile
@@ -23,6 +23,10 @@ from vem_petsc.parallel import collective, gather_everywhere
 _UNSCREENED = 1e-2
 # Data that vary along an inlet are taken as uniform on so many parts of each edge.
 _LAYERS = 16
+# A shear law in layers is taken at the rates of the last profile, until they settle to this share.
+_MOST_ROUNDS, _SETTLED = 60, 1e-4
+# A law may be singular at rest, so no layer shears at less than this share of the typical rate.
+_LEAST_SLOPE = 1e-3
 
 
 def port_velocity(msh: Mesh, segment: Segment) -> Expr:
@@ -45,6 +49,9 @@ class Inlet:
         end: The inlet.
         edges: Those of it.
         walls: Edges, each with their slip length. At any other end the profile is level.
+
+    Attributes:
+        shape: The speed over its mean, by the place from −1 to 1, if `update` sets it.
     """
 
     def __init__(
@@ -54,8 +61,8 @@ class Inlet:
         self._centre = (end.first + end.last) / 2
         self._across = 2 * (end.last - end.first) / end.width**2
         self._mean = ufl.as_vector((end.inward / end.width).tolist())
-        self._shape: Callable[[Array], Array] = np.ones_like
-        self._find_shape = lambda: self._shape
+        self.shape: Callable[[Array], Array] = np.ones_like
+        self._find_shape = lambda: self.shape
 
     def uniform(self, resistivity: float) -> Expr:
         """The velocity of unit inflow, where −u″ + resistivity u is uniform."""
@@ -76,14 +83,13 @@ class Inlet:
         layers = depths[0] * ufl.exp(-a * (1 + s)) + depths[1] * ufl.exp(-a * (1 - s))
         return (1 - layers) / (1 + depths.sum() * math.expm1(-2 * a) / (2 * a)) * self._mean
 
-    def layered(self, viscosity: Expr, resistivity: Expr | None) -> Expr:
+    def layered(self, viscosity: Expr, resistivity: Expr | None, inflow: Expr) -> Expr:
         """That of data which may vary along the inlet, or change. Its shape is set by `update`."""
         msh, half = self._mesh, self._end.width / 2
         drag = ufl.as_ufl(0.0) if resistivity is None else resistivity
         if drag.ufl_shape:
             inward = ufl.as_vector(self._end.inward.tolist())
             drag = ufl.dot(inward, drag * inward)
-        sampler = Sampler(ufl.as_vector([viscosity, drag * half**2]), msh)
         corners = np.flatnonzero(np.isin(msh.topology.corners.facets, self._edges))
         t = np.arange(_LAYERS) / _LAYERS
         starts = self._place(msh.geometry.sides(corners).points(t))
@@ -91,11 +97,23 @@ class Inlet:
         order = starts.argsort()
         places = np.concatenate([[-1], starts[order[1:]], [1]])
 
+        rates = np.ones(len(order))
+        felt = fem.Field(msh, lambda x: rates[np.searchsorted(places[1:-1], self._place(x[:2].T))])
+        law = ufl.replace(viscosity, {shear_rate(msh): felt})
+        sampler = Sampler(ufl.as_vector([law, drag * half**2, inflow]), msh)
+
         def shape() -> Callable[[Array], Array]:
-            with collective(msh.comm):
-                values = sampler.on_sides(corners, t + 0.5 / _LAYERS)
-            viscosities, drags = gather_everywhere(msh.comm, values).reshape(-1, 2)[order].T
-            return layered_profile(places, viscosities, drags, self._slip_lengths())
+            rates[:], slips = 1.0, self._slip_lengths()
+            for _ in range(_MOST_ROUNDS if holds_shear_rate(viscosity, msh) else 1):
+                with collective(msh.comm):
+                    values = sampler.on_sides(corners, t + 0.5 / _LAYERS)
+                *data, inflows = gather_everywhere(msh.comm, values).reshape(-1, 3)[order].T
+                profile = layered_profile(places, data[0], data[1], slips)
+                slopes = np.hypot(np.diff(profile(places)) / np.diff(places), _LEAST_SLOPE)
+                earlier, rates[:] = rates.copy(), slopes * (abs(inflows[0]) / 2 / half**2 or 1.0)
+                if np.allclose(earlier, rates, rtol=_SETTLED, atol=0):
+                    break
+            return profile
 
         return self._following(shape)
 
@@ -114,11 +132,11 @@ class Inlet:
 
     def update(self) -> None:
         """Follow the present data. Collective."""
-        self._shape = self._find_shape()
+        self.shape = self._find_shape()
 
     def _following(self, find_shape: Callable[[], Callable[[Array], Array]]) -> Expr:
         self._find_shape = find_shape
-        return fem.Field(self._mesh, lambda x: self._shape(self._place(x[:2].T))) * self._mean
+        return fem.Field(self._mesh, lambda x: self.shape(self._place(x[:2].T))) * self._mean
 
     def _place(self, points: Array) -> Array:
         """From −1 at the first point of the end to 1 at its last."""

@@ -11,6 +11,8 @@ from vem_petsc.arrays import Array
 _CLEAR = 1e-12
 # In a channel narrower than so many, the drag does not show beside the viscous term.
 _UNSCREENED = 1e-4
+# No cell follows a boundary layer that is thinner than a layer by more than this factor.
+_THIN = 2.0
 
 
 def layered_profile(
@@ -33,16 +35,19 @@ def layered_profile(
     # The stress at a layer's border is linear in the speeds at both.
     decay, shares = np.exp(-a), np.tanh(a / 2) / a
     stiffness = viscosities / widths * a / -np.expm1(-2 * a)
+    # The cells would spread a border's speed deep into a tight medium, against all its drag. So
+    # such a medium outweighs its neighbours, and its borders move at its own speed.
+    weights = np.maximum(a / _THIN, 1) ** 2
     matrix = np.zeros((3, len(places)))
-    matrix[0, 1:] = matrix[2, :-1] = -2 * decay * stiffness
-    matrix[1], load = _at_borders((1 + decay**2) * stiffness), _at_borders(widths * shares)
+    matrix[0, 1:] = matrix[2, :-1] = -2 * decay * stiffness * weights
+    matrix[1] = _at_borders((1 + decay**2) * stiffness * weights)
     for wall, slip in zip((0, -1), slips, strict=True):
         matrix[1, wall] += viscosities[wall] / max(slip, 1e-100)
-    speeds = solve_banded((1, 1), matrix, load)
+    speeds = solve_banded((1, 1), matrix, _at_borders(widths * shares * weights))
 
     heights = widths**2 / viscosities / a**2
     bulges = np.where(a < 1e-2, a**2 / 12 - a**4 / 120 + 17 * a**6 / 20160, 1 - 2 * shares)
-    mean = (load @ speeds + widths @ (heights * bulges)) / 2
+    mean = (_at_borders(widths * shares) @ speeds + widths @ (heights * bulges)) / 2
 
     def profile(s: Array) -> Array:
         s = np.clip(s, -1, 1)

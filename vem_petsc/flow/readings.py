@@ -22,6 +22,7 @@ class Readings:
     def __init__(self, system: System, time: float, walls: Callable[[], WallForces]) -> None:
         self._equations = system.equations
         self._time, self._snapshot, self._walls = time, system.snapshot(), walls
+        self._shapes = [inlet.shape for inlet in system.equations.inlets]
         self._taken: dict[str, Array | Exception] = {}
 
     def secure(self) -> None:
@@ -47,7 +48,20 @@ class Readings:
     def in_effect(self) -> Iterator[None]:
         """Give the problem's forms this state's fields, data and time, for a while."""
         with self._snapshot.in_effect(), self._equations.data.at_time(self._time):
-            yield
+            present = self._give_inlets(self._shapes)
+            try:
+                yield
+            finally:
+                self._give_inlets(present)
+
+    def _give_inlets(
+        self, shapes: list[Callable[[Array], Array]]
+    ) -> list[Callable[[Array], Array]]:
+        """Returns those that they had."""
+        earlier = [inlet.shape for inlet in self._equations.inlets]
+        for inlet, shape in zip(self._equations.inlets, shapes, strict=True):
+            inlet.shape = shape
+        return earlier
 
     def _take(self, name: str, measure: Callable[[], Array]) -> Array:
         if name not in self._taken:
