@@ -102,7 +102,7 @@ def test_a_fracture_in_tight_rock(comm):
 
 @pytest.mark.parametrize("scheme", ["implicit", "semi-implicit"])
 def test_a_pump_that_starts_later(comm, scheme):
-    boundary = fed(flow.Slip(), lambda x, t: 1e-4 * max(t - 1e-3, 0))
+    boundary = fed(flow.Slip(), lambda t: 1e-4 * max(t - 1e-3, 0))
     problem = flow.Stokes(channel(comm, 2), boundary=boundary, **WATER)
     last = flow.TimeStepper(problem, tolerance=1e-3, scheme=scheme).run(2e-3)
     assert last.mean_pressure("left") == approx(1000 * 1e-4 / WIDTH * LENGTH)

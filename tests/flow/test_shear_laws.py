@@ -151,6 +151,8 @@ def test_what_a_law_cannot_describe_is_refused(channel):
     for data, message in [
         ({"viscosity": BLOOD, "depth": 1e-4}, "cannot go with a depth"),
         ({"force": ufl.as_vector([rate, 0])}, "only the viscosity"),
+        ({"viscosity": lambda shear_rate: shear_rate**0.5}, "write the law in UFL"),
+        ({"viscosity": -2, "density": 1000}, "must be positive, not -2$"),
         ({"viscosity": -rate}, "viscosity must be positive"),
     ]:
         with pytest.raises(InputError, match=message):

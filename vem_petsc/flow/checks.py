@@ -29,7 +29,8 @@ _RATES = 1e-6, 1e-3, 1.0, 1e3, 1e6
 def check_coefficients(equations: Equations, wanted: Callable[[Expr], bool]) -> None:
     """Check those of the viscosity, permeability, slip lengths and flow rates that are `wanted`."""
     if wanted(equations.viscosity):
-        _check_sign(equations.mesh, "viscosity", equations.viscosity, sys.float_info.min)
+        viscosity, least = equations.viscosity, sys.float_info.min
+        _check_sign(equations.mesh, "viscosity", viscosity, least, equations.density)
     if equations.resistivity is not None and wanted(equations.resistivity):
         mean, product = eigenvalue_means(equations.resistivity)
         if equations.resistivity.ufl_shape:
@@ -87,10 +88,10 @@ def _check_slip_length(msh: Mesh, segment: Segment, length: Expr) -> None:
         )
 
 
-def _check_sign(msh: Mesh, name: str, expression: Expr, least: float) -> None:
+def _check_sign(msh: Mesh, name: str, expression: Expr, least: float, unit: float = 1.0) -> None:
     if isinstance(expression, fem.Constant):
         if not least <= float(expression.value) < np.inf:
-            raise InputError(f"{name} must be positive, not {float(expression.value):g}")
+            raise InputError(f"{name} must be positive, not {unit * float(expression.value):g}")
         return
     good = ufl.And(ufl.ge(expression, least), ufl.le(expression, sys.float_info.max))
     with collective(msh.comm), np.errstate(all="ignore"):

@@ -119,7 +119,7 @@ class FlowRate(Condition):
 
     Args:
         value: The volume in unit time and per unit depth: scalar data that are the same along the
-            inlet, such as `lambda x, t: 1 + t`. Fluid leaves if it is negative.
+            inlet, such as `lambda t: 1 + t`. Fluid leaves if it is negative.
     """
 
     value: Datum

@@ -25,7 +25,12 @@ Variable = fem.Constant | fem.Function
 # A table's keys are tags or tuples of them; a Mapping of that union would not take a dict of str.
 Table: TypeAlias = Mapping[Any, "Datum"]
 Datum: TypeAlias = Union[
-    coefficients.Data, Callable[[Array, float], ArrayLike], Sequence["Datum"], Table, "Law"
+    coefficients.Data,
+    Callable[[Array, float], ArrayLike],
+    Callable[[float], ArrayLike],
+    Sequence["Datum"],
+    Table,
+    "Law",
 ]
 Converter: TypeAlias = Callable[["Datum"], Expr]
 
@@ -106,7 +111,7 @@ class Data:
             yield
 
     def depends_on_time(self, expression: Expr) -> bool:
-        """Whether it holds the clock, or a function of (x, t)."""
+        """Whether it holds the clock, or a function of t."""
         moving = [self._clock, *self._timed]
         return any(t is m for t in traverse_unique_terminals(expression) for m in moving)
 
@@ -153,9 +158,19 @@ class Data:
             )
         if len(arguments) > 2:
             raise InputError(f"{name} may be a function of x or of (x, t), not of more arguments")
-        if len(arguments) < 2:
+        if arguments == ["shear_rate"]:
+            raise InputError(
+                f"{name} is a Python function of shear_rate, which Newton's method cannot "
+                "differentiate: write the law in UFL, with flow.shear_rate(msh)"
+            )
+        if arguments == ["t"]:
+            self._timed.append(fem.Field(self.mesh, lambda x: function(float(self._clock)), shape))
+        elif len(arguments) == 2:
+            self._timed.append(
+                fem.Field(self.mesh, lambda x: function(x, float(self._clock)), shape)
+            )
+        else:
             return fem.Field(self.mesh, function, shape)
-        self._timed.append(fem.Field(self.mesh, lambda x: function(x, float(self._clock)), shape))
         return self._timed[-1]
 
     def _table(self, table: Table, name: str, shape: Shape) -> Expr:
