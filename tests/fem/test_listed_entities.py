@@ -1,5 +1,7 @@
 """Measures and Expressions on lists of cells and of their sides."""
 
+import contextlib
+
 import numpy as np
 import pytest
 import ufl
@@ -28,13 +30,16 @@ def test_measures_take_lists():
         fem.form(1 * ufl.dS(1, domain=msh, subdomain_data=[(1, top)]))
 
 
-def test_a_number_that_no_entity_has_finds_none_but_is_no_region():
+def test_a_number_that_no_entity_has_finds_none():
     msh = mesh.create_unit_square(comm, 2, 2)
     assert msh.facet_tags.find(77).shape == (0,) and msh.facet_tags.find(77).dtype.kind == "i"
     with pytest.raises(InputError, match="Did you mean 'left'"):
         msh.facet_tags.find("lefft")
     with pytest.raises(InputError, match="no edge tag 77"):
         fem.form(1 * ufl.ds(77, domain=msh))
+    ds = ufl.ds(msh, subdomain_data=mesh.meshtags(msh, 1, msh.facet_tags.find("top"), 1))
+    with pytest.warns(match="the tag 2: its") if comm.rank == 0 else contextlib.nullcontext():
+        assert fem.integrate([1 * ds(2), 1 * ds(1)]) == pytest.approx([0, 1])
 
 
 @pytest.mark.parametrize("kind", [mesh.CellType.triangle, mesh.CellType.quadrilateral, None])

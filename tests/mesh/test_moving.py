@@ -100,7 +100,7 @@ def test_problems_and_forms_follow_the_mesh(kind):
 
 def test_a_displacement_has_the_rows_of_the_vertices_and_moves_with_them(tmp_path):
     msh, path = mesh.create_voronoi(comm, 20), comm.bcast(tmp_path / "moved.vtu")
-    d = fem.Function(fem.functionspace(msh, ("Lagrange", 1, (2,))))
+    d = fem.Function(fem.functionspace(msh, msh.ufl_domain().ufl_coordinate_element()))
     d.interpolate(lambda x: (x[0], 2 * x[1]))
     for step in range(2):
         with io.VTKFile(comm, path) as file:

@@ -2,10 +2,11 @@
 
 import launch
 import pytest
+import ufl
 from petsc4py import PETSc
 from stokes_problems import cavity, norms
 
-from vem_petsc import InputError, mesh
+from vem_petsc import InputError, fem, mesh
 from vem_petsc.solvers.options import has
 
 PROGRAM = """
@@ -100,3 +101,18 @@ def test_types_set_on_the_solver_are_kept(square):
     problem.solver.getPC().setType("lu")
     assert norms(problem.solve()[0] - cavity(square).solve()[0])[0] < 1e-10
     assert (problem.solver.getType(), problem.solver.getPC().getType()) == ("preonly", "lu")
+
+
+@pytest.mark.parametrize(
+    "options", [{"pc_type": "none"}, {"pc_type": "gamg", "mg_levels_pc_type": "jacobi"}]
+)
+def test_conjugate_gradients_on_discontinuous_elements(comm, options):
+    """Diffusion along a row of cells, which takes a step for each unless it is preconditioned."""
+    msh = mesh.create_rectangle(comm, [(0, 0), (1100, 1)], [1100, 1])
+    V = fem.functionspace(msh, ("DG", 0))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    left, right = (ufl.ds(msh.facet_tags[side]) for side in ("left", "right"))
+    a = ufl.jump(u) * ufl.jump(v) * ufl.dS + 2 * u * v * left
+    problem = fem.petsc.LinearProblem(a, v * right, petsc_options={"ksp_type": "cg"} | options)
+    assert problem.solve().at([(700.5, 0.5)]) == pytest.approx(700.5)
+    assert (problem.solver.getIterationNumber() > 1000) == (options["pc_type"] == "none")

@@ -11,6 +11,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.forms.elements import Element, MixedElement
 from vem_petsc.la.vectors import check_dtype
 from vem_petsc.mesh.grades import Grade
+from vem_petsc.mesh.ufl_types import UflElement
 
 ElementLike: TypeAlias = Element | MixedElement | tuple[str, int] | tuple[str, int, tuple[int, ...]]
 
@@ -113,6 +114,8 @@ def element_of(given: object, inner_degree: int | None) -> Element:
         if inner_degree is None:
             return given
         blocked, given = given.blocked, (given.family_name, given.degree, given.value_shape)
+    elif isinstance(given, UflElement) and given.family_name == "Coordinates":
+        given = "Lagrange", 1, (2,)
     # DOLFINx's fourth entry is the symmetry.
     if not isinstance(given, tuple | list) or len(given) not in (2, 3, 4):
         raise InputError(

@@ -56,6 +56,14 @@ def _tagged(msh: Mesh, integral: ufl.Integral) -> Array | None:
             "subdomain_data must be tags on cells for dx, on edges for ds and dS, and on vertices "
             "for dP"
         )
+    if tags not in (msh.facet_tags, msh.cell_tags):
+        # A program may loop over more numbers than it has used.
+        absent = [tag for tag in wanted if tag not in tags.names]
+        wanted = tuple(tag for tag in wanted if tag in tags.names)
+        for tag in absent:
+            warn(
+                msh.comm, f"no entity of the subdomain_data has the tag {tag}: its integral is zero"
+            )
     for tag in wanted if kind == "exterior_facet" else ():
         if (number := tags[tag]) in tags.inner:
             name = f" ({tags.names[number]!r})" if tags.names[number] else ""

@@ -26,6 +26,8 @@ from vem_petsc.solvers.triangular import Triangular
 
 # A recipe that `auto` chose falls back to the next after this many steps.
 _PATIENCE = {"multigrid": 100, "direct": 40}
+# A preconditioner that the user has chosen may be weak, and gets PETSc's usual number of steps.
+_PETSC_LIMIT = 10_000
 # A residual of this size, relative to the solution, is round-off in a scaled system.
 ROUND_OFF = 2e-14
 # With fewer unknowns on a rank, fetching the pages again costs more than they are worth.
@@ -211,7 +213,10 @@ class Krylov:
         else:
             self._keep_settings()
         recipe = self._choose(system)
-        self._defaults = recipe.defaults() | self._extra_defaults
+        self._defaults = recipe.defaults()
+        if not recipe.exact and self.options.given.get("pc_type") not in (None, "mg", "fieldsplit"):
+            self._defaults["ksp_max_it"] = _PETSC_LIMIT
+        self._defaults |= self._extra_defaults
         # Otherwise -ksp_diagonal_scale would leave the matrix scaled.
         self._defaults["ksp_diagonal_scale_fix"] = "ksp_diagonal_scale" in self.options.given
         if self.options.given.get("ksp_pc_side") == "left":

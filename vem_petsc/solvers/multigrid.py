@@ -41,7 +41,8 @@ class VelocitySolver(Recipe):
         self.matrix = system.blocks["uu"]
         if self._coarse is None or options.any_of(prefix + "mg_levels_pc_type"):
             self.matrix = converted(self.matrix, "aij")
-            self.matrix.setNearNullSpace(_near_null_space(self.matrix, system.rigid_motions()))
+            if motions := system.rigid_motions():
+                self.matrix.setNearNullSpace(_near_null_space(self.matrix, motions))
         if self._coarse is not None:
             self.pc_defaults = self._two_levels(options, prefix)
             key = "mg_coarse_pc_type"
