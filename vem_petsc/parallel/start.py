@@ -52,7 +52,9 @@ def _start_petsc() -> None:
     ]
     started = "petsc4py.PETSc" in sys.modules
     _require_options_files([*os.environ.get("PETSC_OPTIONS", "").split(), *arguments])
-    petsc4py.init([*sys.argv[:1], *arguments])
+    # Under `python -m` or `-c` the program is called so, which PETSc 3.26 takes for an option.
+    program = [sys.executable if name.startswith("-") else name for name in sys.argv[:1]]
+    petsc4py.init([*program, *arguments])
     if started and arguments:
         # `from petsc4py import PETSc` came first, and it ignores the command line.
         petsc = sys.modules["petsc4py.PETSc"]
