@@ -38,7 +38,9 @@ def sections(thing):
 
 def item(entry):
     name = getattr(entry, "name", "") or entry.annotation
-    return (f"`{name}`: " if name else "") + " ".join(entry.description.split())
+    # griffe takes all that stands before a colon for a type, though ours is a part of the sentence.
+    mark = "" if isinstance(entry, griffe.DocstringReturn | griffe.DocstringYield) else "`"
+    return (f"{mark}{name}{mark}: " if name else "") + " ".join(entry.description.split())
 
 
 def examples_fenced(text):
