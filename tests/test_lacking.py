@@ -68,6 +68,11 @@ def test_the_keywords_of_dolfinx_are_taken():
     ) == pytest.approx(3)
     with pytest.raises(TypeError, match="multiple values"):
         fem.Constant(msh, c=1.0, value=2.0)
+    v = ufl.TestFunction(u.function_space)
+    a, L = ufl.TrialFunction(u.function_space) * v * ufl.dx, u * v * ufl.dx
+    assert fem.petsc.LinearProblem(a, L, entity_maps=None).solve().x.array[0] == pytest.approx(3)
+    with pytest.raises(vem_petsc.InputError, match="no form joins two meshes"):
+        fem.form(a, entity_maps=[mesh.create_submesh(msh, 2, [0])[1]])
 
 
 def test_the_advice_names_what_exists():

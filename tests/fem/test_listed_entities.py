@@ -7,7 +7,7 @@ import pytest
 import ufl
 from mpi4py import MPI
 
-from vem_petsc import InputError, fem, mesh
+from vem_petsc import InputError, fem, flow, mesh
 
 comm = MPI.COMM_WORLD
 
@@ -64,3 +64,15 @@ def test_an_expression_at_reference_points(kind):
     else:
         x = msh.geometry.x[msh.geometry.dofmap[:, :3]]
         assert corners.eval(msh, cells) == pytest.approx(x[..., 0] * x[..., 1])
+
+
+def test_flow_refuses_a_number_that_no_entity_has():
+    msh, walls = mesh.create_unit_square(comm, 2, 2), {"default": flow.NoSlip()}
+    for attempt in (
+        lambda: flow.Stokes(msh, boundary={77: flow.NoSlip()} | walls),
+        lambda: flow.Stokes(msh, boundary={(77, 1): flow.Periodic()} | walls),
+        lambda: flow.Stokes(msh, boundary=walls, viscosity={77: 2, "default": 1}),
+        lambda: flow.Stokes(msh, boundary=walls).check_report(force=[77]),
+    ):
+        with pytest.raises(InputError, match=r"no \w+ tag 77"):
+            attempt()

@@ -114,10 +114,11 @@ def test_a_flow_on_a_scaled_mesh_with_curved_edges():
     msh = mesh.create_voronoi(comm, 20, domain=mesh.Disk((0, 0), 1))
     msh.geometry.x[:] *= 1e-6
     boundary = {"default": flow.Velocity(lambda x: (-x[1], x[0]))}
-    u = flow.Stokes(msh, boundary=boundary).solve().velocity
-    assert fem.integrate(u**2 * dx) == pytest.approx(np.pi / 2 * 1e-24, rel=1e-4, abs=0)
+    problem = flow.Stokes(msh, boundary=boundary)
     with pytest.raises(InputError, match="before making that space, or a flow"):
         msh.geometry.x[:] *= 2
+    u = problem.solve().velocity
+    assert fem.integrate(u**2 * dx) == pytest.approx(np.pi / 2 * 1e-24, rel=1e-4, abs=0)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from vem_petsc.errors import InputError
 from vem_petsc.fem.mixed_forms import MixedForm, Prepared, prepare
 from vem_petsc.forms import Form
 from vem_petsc.la.vectors import check_dtype
-from vem_petsc.lacking.keywords import dolfinx_keywords
+from vem_petsc.lacking.keywords import dolfinx_keywords, no_entity_maps
 from vem_petsc.parallel import collective, global_sum
 
 # None stands for zero.
@@ -24,6 +24,7 @@ _RANKS = ("a functional", "a linear form", "a bilinear form")
 
 
 @dolfinx_keywords(form="ufl_form")
+@no_entity_maps
 def form(
     ufl_form: Forms,
     dtype: DTypeLike | None = None,

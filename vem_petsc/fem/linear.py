@@ -12,6 +12,7 @@ from vem_petsc.fem.assemble import Forms
 from vem_petsc.fem.bcs import Conditions
 from vem_petsc.fem.problem import ADVICE, Problem, Unknowns
 from vem_petsc.fixed import fixed
+from vem_petsc.lacking.keywords import no_entity_maps
 from vem_petsc.parallel import MPI, PETSc, collective
 from vem_petsc.solvers.bordering import Bordering
 from vem_petsc.solvers.imbalance import refusal
@@ -54,6 +55,7 @@ class LinearProblem(Problem):
         [1.0]
     """
 
+    @no_entity_maps
     def __init__(
         self,
         a: Forms,

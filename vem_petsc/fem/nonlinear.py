@@ -17,6 +17,7 @@ from vem_petsc.fem.function import Function
 from vem_petsc.fem.mixed_forms import Prepared
 from vem_petsc.fem.problem import ADVICE, Problem, Unknowns
 from vem_petsc.fixed import fixed
+from vem_petsc.lacking.keywords import no_entity_maps
 from vem_petsc.parallel import PETSc
 from vem_petsc.solvers.bounds import BoundedSNES
 from vem_petsc.solvers.iterate import Iterate
@@ -57,6 +58,7 @@ class NonlinearProblem(Problem):
         [1.0]
     """
 
+    @no_entity_maps
     def __init__(
         self,
         F: Forms,

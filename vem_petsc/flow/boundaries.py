@@ -59,6 +59,7 @@ def sides_on(msh: Mesh, edges: Array) -> Array:
 
 def assign(msh: Mesh, boundary: Boundary) -> tuple[Mesh, list[Segment]]:
     """The mesh to solve on, which may be a periodic copy, and its segments in the given order."""
+    msh.geometry.update()
     _check_entries(boundary)
     boundary = {key: _simplest(condition) for key, condition in boundary.items()}
     msh = _periodic(msh, [key for key, value in boundary.items() if isinstance(value, Periodic)])

@@ -16,7 +16,6 @@ def flow_spaces(
     msh: Mesh, degree: int, inner_degree: int | None
 ) -> tuple[fem.FunctionSpace, fem.FunctionSpace]:
     """Those of a degree. Without an inner degree each cell gets its own. Collective."""
-    msh.geometry.update()
     element = element_of(("DivFree", degree), inner_degree)
     if inner_degree is None:
         k = element.degree

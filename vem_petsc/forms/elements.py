@@ -54,6 +54,11 @@ class Element(UflElement):
         return self.reference_value_shape
 
     @property
+    def block_size(self) -> int:
+        """Its number of components, by Basix's name."""
+        return self.components
+
+    @property
     def sub_elements(self) -> list[Any]:
         """The scalar element of each component; for a family that has none, the nearest."""
         if not self.reference_value_shape:

@@ -1,8 +1,10 @@
-"""Accepts DOLFINx's keywords where a released function has other names for the same arguments."""
+"""Accepts DOLFINx's keywords where a released function has other names for them, or none."""
 
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
+
+from vem_petsc.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -20,3 +22,18 @@ def dolfinx_keywords(**ours: str) -> Callable[[Function], Function]:
         return cast(Function, call)
 
     return decorate
+
+
+def no_entity_maps(function: Function) -> Function:
+    """A decorator that takes DOLFINx's `entity_maps`, if it is empty; else it says what to do."""
+
+    @functools.wraps(function)
+    def call(*arguments: object, entity_maps: object = None, **keywords: object) -> Any:
+        if entity_maps:
+            raise InputError(
+                "no form joins two meshes, so there are no entity_maps: interpolate the Function "
+                "on the form's mesh, or integrate over tags of the whole mesh"
+            )
+        return function(*arguments, **keywords)
+
+    return cast(Function, call)
