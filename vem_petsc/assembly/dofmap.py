@@ -9,6 +9,7 @@ import ufl
 from vem_petsc.arrays import Array, offsets_of, ranges
 from vem_petsc.assembly.nodes import shared_nodes
 from vem_petsc.forms import Batch, Element
+from vem_petsc.la.stacking import Stack
 from vem_petsc.memo import lasting, memoised
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.grades import Grade, cell_grades
@@ -172,8 +173,4 @@ def _of_batch(batch: Batch, dofmap: DofMap) -> Array:
 
 def _joined(nodes: IndexMap, components: int, interiors: int) -> IndexMap:
     """The map of a rank's owned nodes × components, followed by `interiors` more."""
-    comm, size = nodes.comm, nodes.size_local * components + interiors
-    starts = offsets_of(np.array(comm.allgather(size)))
-    node_starts = np.array(comm.allgather(nodes.local_range[0]))
-    first = starts[nodes.owners] + (nodes.ghosts - node_starts[nodes.owners]) * components
-    return IndexMap(comm, size, (first[:, None] + np.arange(components)).ravel())
+    return Stack([(nodes, components), (IndexMap(nodes.comm, interiors), 1)]).index_map()

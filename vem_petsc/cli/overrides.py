@@ -8,7 +8,7 @@ from typing import Any
 
 from vem_petsc.cli.case import parse_toml
 from vem_petsc.cli.suggest import shortened, unknown
-from vem_petsc.errors import InputError
+from vem_petsc.errors import InputError, blaming
 
 _NAME = r'(?:[\w-]+|"[^"]+")'
 _SETTING = re.compile(rf"\s*({_NAME}(?:\.{_NAME}|\[\d{{1,9}}\])*)\s*=\s*(\S.*)")
@@ -21,10 +21,8 @@ def overridden(text: str, settings: Sequence[str]) -> str:
         return text
     case = parse_toml(text)
     for setting in settings:
-        try:
+        with blaming(f"--set {shortened(setting)!r}"):
             _set(case, setting)
-        except InputError as error:
-            raise InputError(f"--set {shortened(setting)!r}: {error}") from None
     try:
         return "".join(f"{_as_toml(key)} = {_as_toml(value)}\n" for key, value in case.items())
     except RecursionError:

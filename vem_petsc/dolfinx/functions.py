@@ -14,7 +14,7 @@ from vem_petsc.forms.points import CellPoints
 from vem_petsc.forms.scattered import probe_scattered
 from vem_petsc.geometry import tolerances
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel import MPI
+from vem_petsc.parallel import same_ranks
 
 if TYPE_CHECKING:
     import dolfinx
@@ -70,7 +70,7 @@ def mesh_of(field: Function, target: "dolfinx.mesh.Mesh") -> Mesh:
         raise InputError(f"expected a vem_petsc Function, not {type(field).__name__}")
     check_mesh(target)
     msh = field.function_space.mesh
-    if msh.comm.Compare(target.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+    if not same_ranks(msh.comm, target.comm):
         raise InputError("the two meshes must be spread over the same ranks")
     return msh
 

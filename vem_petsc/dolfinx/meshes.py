@@ -11,7 +11,7 @@ from vem_petsc.arrays import Array, cross
 from vem_petsc.errors import InputError
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.polygons import Group, Polygons
-from vem_petsc.parallel import MPI, collective
+from vem_petsc.parallel import MPI, collective, same_ranks
 
 if TYPE_CHECKING:
     import dolfinx
@@ -120,7 +120,7 @@ def same_cells(msh: Mesh, source: "dolfinx.mesh.Mesh") -> bool:
 def _lasting(comm: MPI.Comm) -> MPI.Comm:
     """The same ranks. DOLFINx frees a mesh's communicator with the mesh."""
     for known in (MPI.COMM_WORLD, MPI.COMM_SELF):
-        if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+        if same_ranks(comm, known):
             return known
     return comm.Dup()
 

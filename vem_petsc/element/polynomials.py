@@ -43,7 +43,7 @@ def monomials(x: Array, y: Array, degree: int) -> Array:
 
 def powers(x: Array, degree: int) -> Array:
     """1, x, x², ... up to a degree, on a new first axis."""
-    values = np.empty((degree + 1, *x.shape))
+    values = np.empty((degree + 1, *x.shape), dtype=np.result_type(x, float))
     values[0] = 1.0
     for power in range(degree):
         np.multiply(values[power], x, out=values[power + 1])

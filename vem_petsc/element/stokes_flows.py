@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from vem_petsc.arrays import Array
+from vem_petsc.element import polynomials
 from vem_petsc.element.cells import Cells
 from vem_petsc.element.traces import Trace
 from vem_petsc.geometry.complex_plane import as_complex
@@ -31,7 +32,7 @@ class StokesFlows:
         edges, radius = cells.centred_edges, cells.radius[:, None, None]
         self._z = as_complex(edges.points(self._t)) / radius
         self._normals = as_complex(edges.scaled_normals(self._t)) * (weights / radius)
-        self._powers = _powers(self._z, degree)
+        self._powers = polynomials.powers(self._z, degree)
 
     def energies(self) -> Array:
         """∫ ∇w_i : ∇w_j, which is 2 ∫ |z̄ f″ + g′|² + 4 ∫ |f′|² − 4 Re ∫ f′² for one flow."""
@@ -77,7 +78,7 @@ class StokesFlows:
         """The DoFs (cells, flow, DoF) of the flows on a trace's nodes, less their means."""
         points = self._cells.centred_edges.points(trace.positions[:-1])
         z = as_complex(points).reshape(len(points), -1) / self._cells.radius[:, None]
-        powers = _powers(z, self.degree).swapaxes(0, 1)
+        powers = polynomials.powers(z, self.degree).swapaxes(0, 1)
         integrals = powers[:, 1:] / np.arange(1, self.degree + 1)[:, None]
         rows = _for_each_flow(-integrals, z[:, None].conj() * powers[:, :-1], integrals)
         rows[:, 0] = z
@@ -88,7 +89,7 @@ class StokesFlows:
         """Complex values (cells, q, column), less their mean over the cell."""
         m, (f, g, dilation), mixed = self.degree, _split(coefficients), self._moments[0]
         z = self._to_local(points)
-        powers = np.moveaxis(_powers(z, m), 0, 2)
+        powers = np.moveaxis(polynomials.powers(z, m), 0, 2)
         means = mixed[:, None, :, :2] / mixed[:, None, :1, :1]
         integrals = (powers[..., 1:] - means[..., 1:, 0]) / np.arange(1, m + 1)
         raised = z[..., None].conj() * powers[..., :-1] - means[..., :-1, 1]
@@ -98,7 +99,7 @@ class StokesFlows:
         """∂w/∂z, ∂w/∂z̄ and the pressure of zero mean, for z = x + iy; each (cells, q, column)."""
         m, (f, g, dilation) = self.degree, _split(coefficients / self._cells.radius[:, None, None])
         z = self._to_local(points)
-        powers = np.moveaxis(_powers(z, m - 1), 0, 2)
+        powers = np.moveaxis(polynomials.powers(z, m - 1), 0, 2)
         slope, curvature = powers @ f, powers[..., :-1] @ (np.arange(1, m)[:, None] * f[:, 1:])
         shear = z[..., None] * curvature.conj() + (powers @ g).conj()
         return dilation - 2j * slope.imag, shear, 4 * (slope - self._means[:, None] @ f).real
@@ -122,14 +123,6 @@ class StokesFlows:
     def _to_local(self, points: Array) -> Array:
         x, y = self._cells.centred(points) / self._cells.radius[:, None]
         return x + 1j * y
-
-
-def _powers(z: Array, degree: int) -> Array:
-    values = np.empty((degree + 1, *z.shape), dtype=complex)
-    values[0] = 1.0
-    for power in range(degree):
-        np.multiply(values[power], z, out=values[power + 1])
-    return values
 
 
 def _for_each_flow(linear: Array, of_f: Array, of_g: Array) -> Array:

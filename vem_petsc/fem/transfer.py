@@ -11,7 +11,7 @@ from vem_petsc.fem.assemble import integrate
 from vem_petsc.forms import Batch, Sampler, batches
 from vem_petsc.forms.scattered import probe_scattered
 from vem_petsc.geometry import tolerances
-from vem_petsc.parallel import MPI, collective
+from vem_petsc.parallel import collective, same_ranks
 from vem_petsc.solvers.fluxes import balance_fluxes
 
 # A divergence below this share of the velocity's gradient is a solver's residual.
@@ -24,7 +24,7 @@ def transfer(source: ufl.Coefficient, space: Space) -> Array:
     if source.ufl_shape != element.reference_value_shape:
         shapes = f"{source.ufl_shape}, but the space needs {element.reference_value_shape}"
         raise InputError(f"the value has shape {shapes}")
-    if MPI.Comm.Compare(theirs.comm, space.mesh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+    if not same_ranks(theirs.comm, space.mesh.comm):
         raise InputError("the two meshes must be spread over the same ranks")
     sampler, dofs = Sampler(source, theirs), np.zeros(space.dofmap.size)
     solenoidal = element.family.exact_divergence and _is_solenoidal(source)

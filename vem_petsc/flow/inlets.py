@@ -90,7 +90,7 @@ class Inlet:
         if drag.ufl_shape:
             inward = ufl.as_vector(self._end.inward.tolist())
             drag = ufl.dot(inward, drag * inward)
-        corners = np.flatnonzero(np.isin(msh.topology.corners.facets, self._edges))
+        corners = msh.topology.corners.on_facets(self._edges)
         t = np.arange(_LAYERS) / _LAYERS
         starts = self._place(msh.geometry.sides(corners).points(t))
         starts = gather_everywhere(msh.comm, starts).ravel()
@@ -156,7 +156,7 @@ class Inlet:
     ) -> Array:
         """So many samples at the vertex of some edges that is nearest to a point, if in reach."""
         msh, sampler = self._mesh, Sampler(value, self._mesh)
-        corners = np.flatnonzero(np.isin(msh.topology.corners.facets, edges))
+        corners = msh.topology.corners.on_facets(edges)
         ends = msh.geometry.sides(corners).points(np.array([0.0, 1.0]))
         distances = np.linalg.norm(ends - point, axis=2).ravel()
         least = gather_everywhere(msh.comm, distances).min(initial=math.inf)

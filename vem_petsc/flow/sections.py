@@ -20,7 +20,7 @@ from vem_petsc.flow.conditions import NoSlip, Slip
 from vem_petsc.flow.equations import Equations
 from vem_petsc.flow.winding import Loop
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel import Exchange, collective, global_max, global_sum
+from vem_petsc.parallel import Exchange, collective, global_min, global_sum
 
 # Distances that differ by less than this share of the mesh's size count as equal.
 _TIE = 1e-11
@@ -102,7 +102,7 @@ def _nearest_side(msh: Mesh, point: Array) -> tuple[Array, float, Array, int]:
     """Its corner, which one rank lists; the nearest parameter and point; the label of its start."""
     sides, grain = msh.geometry.sides(), _TIE * msh.geometry.diameter
     t, gaps = sides.nearest(np.broadcast_to(point, sides.starts.shape))
-    near = np.flatnonzero(gaps <= -global_max(msh.comm, -gaps, -np.inf) + grain)
+    near = np.flatnonzero(gaps <= global_min(msh.comm, gaps) + grain)
     feet, starts = sides[near].points(t[near, None])[:, 0], side_labels(msh, near)[:, 0]
     # The choice among equals must not depend on the ranks.
     keys = np.round((feet - point) / grain / 1e3).tolist()
@@ -114,9 +114,8 @@ def _nearest_side(msh: Mesh, point: Array) -> tuple[Array, float, Array, int]:
 
 def _path(msh: Mesh, first: int, last: int) -> tuple[Array, Array]:
     """This rank's sides on a path between two vertices, and ±1 for the direction of each."""
-    facets, corners = np.unique(msh.topology.corners.facets, return_index=True)
-    corners = corners[facets < msh.topology.index_map(1).size_local]
-    to_root = Exchange(msh.comm, np.zeros(len(corners), dtype=np.int64))
+    corners = msh.topology.corners.of_facets()[: msh.topology.index_map(1).size_local]
+    to_root = Exchange.to_root(msh.comm, len(corners))
     edges = to_root.send(side_labels(msh, corners))
     signs = np.zeros(len(edges))
     with collective(msh.comm):

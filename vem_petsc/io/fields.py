@@ -10,7 +10,7 @@ from ufl.domain import extract_domains
 from vem_petsc.errors import InputError
 from vem_petsc.forms.form import common_mesh, spaces_of
 from vem_petsc.mesh import Mesh
-from vem_petsc.parallel import MPI
+from vem_petsc.parallel import MPI, same_ranks
 
 
 def mesh_of(fields: Iterable[Expr | Mesh], given: Mesh | None = None) -> Mesh:
@@ -38,7 +38,7 @@ def mesh_of(fields: Iterable[Expr | Mesh], given: Mesh | None = None) -> Mesh:
 
 def check_same_ranks(comm: MPI.Comm, msh: Mesh, path: Path) -> None:
     """Raise an `InputError` unless a file was opened on the ranks of the mesh."""
-    if MPI.Comm.Compare(comm, msh.comm) not in (MPI.IDENT, MPI.CONGRUENT):
+    if not same_ranks(comm, msh.comm):
         raise InputError(f"{path} was opened on other ranks than those of the mesh")
 
 

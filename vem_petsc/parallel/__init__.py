@@ -13,6 +13,7 @@ from vem_petsc.parallel.exchange import (
     global_max,
     global_min,
     global_sum,
+    same_ranks,
 )
 from vem_petsc.parallel.failure import collective, install_exception_hook, on_root
 from vem_petsc.parallel.index_map import IndexMap, number_shared

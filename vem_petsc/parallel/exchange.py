@@ -80,3 +80,8 @@ def global_min(comm: MPI.Comm, values: ArrayLike) -> float:
 def count_before(comm: MPI.Comm, count: int) -> int:
     """The sum of the lower ranks' counts. Collective."""
     return comm.exscan(int(count)) or 0
+
+
+def same_ranks(one: MPI.Comm, other: MPI.Comm) -> bool:
+    """Whether two communicators have the same ranks, in the same order."""
+    return MPI.Comm.Compare(one, other) in (MPI.IDENT, MPI.CONGRUENT)
