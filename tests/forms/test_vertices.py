@@ -74,7 +74,7 @@ def test_mistakes():
         (q("+") * dS(metadata=LUMPED), "for dx and ds"),
         (ufl.FacetArea(msh) * q * dx(metadata=LUMPED), "only on edges"),
         (q * dx(scheme="GLL"), "needs a reference cell"),
-        (q * dx(1, subdomain_data=[(1, np.arange(2))]), "mesh.meshtags"),
+        (v * dP(1, subdomain_data=[(1, np.arange(2))]), "mesh.meshtags"),
     ]:
         with pytest.raises(InputError, match=message):
             fem.form(form)
