@@ -7,7 +7,8 @@ from vem_petsc.arrays import Array, cross
 from vem_petsc.errors import InputError
 from vem_petsc.flow.drive import mean_drive, spanning
 from vem_petsc.flow.equations import Equations
-from vem_petsc.forms import cell_means
+from vem_petsc.forms import batches, cell_means
+from vem_petsc.forms.points import local_dofs
 from vem_petsc.mesh import Mesh
 from vem_petsc.mesh.periodic import PeriodicMesh
 from vem_petsc.parallel import collective, global_max, global_min, global_sum
@@ -49,8 +50,13 @@ def darcy_weights(equations: Equations) -> Array:
 
 
 def _integral(u: fem.Function) -> Array:
-    msh = u.function_space.mesh
-    return global_sum(msh.comm, msh.geometry.areas @ cell_means(u, msh))
+    """The means need none of the costly higher moments that a form would ask for."""
+    msh, element, total = u.function_space.mesh, u.ufl_element(), np.zeros(2)
+    with collective(msh.comm):
+        for batch in batches(msh, element.usual_degree):
+            means = batch.space(element).values(0)[:, :, 0] @ local_dofs(u, batch)[..., None]
+            total += msh.geometry.areas[batch.cells] @ means[..., 0]
+    return global_sum(msh.comm, total)
 
 
 def _periods(msh: Mesh) -> Array:

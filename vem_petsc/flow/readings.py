@@ -8,7 +8,7 @@ from functools import partial
 from vem_petsc.arrays import Array
 from vem_petsc.flow.data import calls_function
 from vem_petsc.flow.forces import WallForces
-from vem_petsc.flow.permeability import darcy_weights
+from vem_petsc.flow.permeability import darcy_weights, permeability
 from vem_petsc.flow.system import System
 
 
@@ -20,7 +20,7 @@ class Readings:
     """
 
     def __init__(self, system: System, time: float, walls: Callable[[], WallForces]) -> None:
-        self._equations = system.equations
+        self._equations, self._velocity = system.equations, system.u
         self._time, self._snapshot, self._walls = time, system.snapshot(), walls
         self._shapes = [inlet.shape for inlet in system.equations.inlets]
         self._taken: dict[str, Array | Exception] = {}
@@ -43,6 +43,12 @@ class Readings:
     def darcy_weights(self) -> Array:
         """The vector whose product with ∫ u is the permeability."""
         return self._take("drive", partial(darcy_weights, self._equations))
+
+    def permeability(self) -> float:
+        """From the system's own velocity, which spares the move to the usual spaces."""
+        weights = self.darcy_weights()
+        with self.in_effect():
+            return permeability(weights, self._velocity)
 
     @contextmanager
     def in_effect(self) -> Iterator[None]:

@@ -18,7 +18,6 @@ from vem_petsc.flow.accuracy.estimates import Estimates, Sizes
 from vem_petsc.flow.boundaries import Tag, Tags, tag_list
 from vem_petsc.flow.coefficients import checked_reference
 from vem_petsc.flow.data import Datum
-from vem_petsc.flow.permeability import permeability
 from vem_petsc.flow.probes import Probes, force_edges
 from vem_petsc.flow.sections import Section
 from vem_petsc.flow.wanted import Results, Scalar, Sections, Torques, named_results
@@ -274,7 +273,7 @@ class Solution:
         Raises:
             InputError: If the sample is neither, nothing drives the flow, or ν varies.
         """
-        return permeability(self._readings.darcy_weights(), self.velocity)
+        return self._readings.permeability()
 
     def estimates(
         self,
