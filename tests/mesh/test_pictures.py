@@ -10,6 +10,10 @@ from pictures import ENDS, read, rock, saved, without_discs
 from pytest import approx
 
 from vem_petsc import InputError, flow, mesh
+from vem_petsc.element.recurrence import Recurrence
+from vem_petsc.flow.accuracy.marking import largest_errors
+from vem_petsc.geometry.curves import Curves
+from vem_petsc.geometry.edges import Edges
 from vem_petsc.geometry.outline import find_outlines
 
 
@@ -90,6 +94,24 @@ def test_rough_rock_keeps_its_porosity(tmp_path_factory, seed, grain):
     msh = mesh.create_voronoi(comm, 80, domain=image, smoothing=3)
     check_valid(msh)
     assert area(msh) / 720e-12 == approx(image.connected_porosity, rel=3e-3)
+
+
+def test_an_edge_that_grazes_a_bump_does_not_cut_it(comm, folder):
+    image = read(saved(folder / "a.npy", rock(11, (20, 24), 2.0, porosity=0.75)))[0]
+    check_valid(mesh.create_voronoi(comm, 14, domain=image, smoothing=3))
+
+
+def test_polynomials_are_orthonormal_beside_a_wavy_wall():
+    square = Edges.around(np.array([[[-1.0, -1], [1, -1], [1, 1], [-1, 1]]]))
+    wavy = square.shaped(Curves(np.array([0]), np.full((1, 14), 0.03j)), np.arange(4)[None])
+    assert Recurrence(wavy).defect(8) < 1e-7
+
+
+def test_a_gross_error_does_not_wait_behind_a_worse_one(comm):
+    msh = mesh.create_unit_square(comm, 2, 2, mesh.CellType.quadrilateral)
+    errors = np.array([1000.0, 0.01, 3.0, 0.01])[msh.topology.original_cell_index]
+    for alone, count in ((1.0, 1), (1e-3, 2)):
+        assert comm.allreduce(len(largest_errors(msh, errors, 0.85, 4, alone))) == count
 
 
 def test_a_cell_that_curls_round_a_wall_is_refined(comm):

@@ -25,6 +25,8 @@ _LEAST_BYTES = {"voronoi": 8000, "quadrilateral": 4000, "triangle": 2500}
 _WIDEST_PER_DIAMETER, _NARROWEST_PER_DIAMETER = 1e-5, 1e-8
 # Between those it keeps well below the shortest edge, so that it tells that edge's ends apart.
 _TOLERANCES_PER_EDGE = 20
+# A first mesh has a cell for each turn of its smooth walls by this angle.
+_TURN_A_CELL = 1.5
 
 
 def check_size(comm: MPI.Comm, table: MeshTable) -> None:
@@ -83,12 +85,17 @@ def _untagged(comm: MPI.Comm, table: MeshTable, max_cells: int | None) -> mesh.M
 
 
 def _with_first_cells(domain: mesh.Domain, most: int) -> tuple[mesh.Domain, int]:
-    """Enough to start from: one for each stretch of wall that is as long as a pore is wide."""
+    """Enough to start from: one for each stretch of wall that is as long as a pore is wide.
+
+    Rough walls get more, so that no cell holds many of their bumps.
+    """
     from vem_petsc.geometry.outline import Outlined
 
     outlined = Outlined(domain)
     length, area = np.sum([(own.length, own.area) for own in outlined.outlines], axis=0).tolist()
-    return outlined, min(100 + round(length**2 / area / 2), most)
+    walls = (c for own in outlined.outlines for c in own.curves if c.source.spline)
+    turning = sum(abs(np.diff(np.unwrap(np.angle(np.diff(c.points))))).sum() for c in walls)
+    return outlined, min(100 + round(max(length**2 / area / 2, turning / _TURN_A_CELL)), most)
 
 
 def _domain(shape: Shape) -> mesh.Domain:

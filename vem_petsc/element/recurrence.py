@@ -19,7 +19,9 @@ from vem_petsc.geometry.edges import Edges
 # Monomials can put the polynomials of a degree in order while this share of each is new.
 _ORDERED = 1e-6
 # On a wavy wall the usual rule's error would pass for a loss of orthogonality.
-_DENSITY = 2
+_DENSITY = 5
+# A curve is wavy if its last terms exceed this, as those of an arc never do. A cell's size is 1.
+_WAVY = 1e-7
 
 
 class _Step(NamedTuple):
@@ -39,7 +41,9 @@ class Recurrence:
     """
 
     def __init__(self, edges: Edges) -> None:
-        self._edges, self._rule = edges, cell_rule(edges, _DENSITY)
+        own = edges.bulges and edges.bulges.vectors[edges.bulges.rows[edges.curved]]
+        wavy = own is not None and (abs(own[:, -2:]) > _WAVY).any()
+        self._edges, self._rule = edges, cell_rule(edges, _DENSITY if wavy else 1)
         self._steps: list[_Step] = []
 
     def values(self, degree: int, points: Array) -> Array:

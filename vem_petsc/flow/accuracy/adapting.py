@@ -36,6 +36,8 @@ _DIGITS = 1.5, 3.5, 5.5, 7.5
 _LARGE, _WRAPPED = 200_000, 0.25
 # A round refines what it takes to reach this share of the tolerance, up to that of the errors.
 _AIM, _BULK = 0.6, 0.85
+# A cell that alone spoils this share of a result does not wait its turn behind worse ones.
+_GROSS = 0.01
 # The search ends if so many rounds have not cut the error to this share.
 _PATIENCE, _PROGRESS = 8, 0.7
 # An error sits in few cells if one has this share of it, and has fallen if that is cut to the next.
@@ -89,7 +91,11 @@ def solve_to_tolerance(
             # The velocity's parts are squares.
             excess = max(worst.relative / tolerance, 1) ** (1 if any(results) else 2)
             room = (max_cells - msh.num_cells) // 3
-            cells = largest_errors(msh, errors, min(_BULK, 1 - _AIM / excess), room)
+            gross = max(_GROSS, tolerance)
+            alone = (
+                gross / worst.relative if any(results) and gross < worst.relative < np.inf else 1
+            )
+            cells = largest_errors(msh, errors, min(_BULK, 1 - _AIM / excess), room, alone)
             if not msh.comm.allreduce(len(cells)):
                 if met and msh.num_cells == equations.mesh.num_cells:
                     return solution

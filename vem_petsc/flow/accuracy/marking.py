@@ -11,9 +11,10 @@ from vem_petsc.parallel import global_max, global_sum
 _BINS, _OCTAVES = 16, 60
 
 
-def largest_errors(msh: Mesh, errors: Array, share: float, most: int) -> Array:
+def largest_errors(msh: Mesh, errors: Array, share: float, most: int, alone: float = 1.0) -> Array:
     """About the fewest cells that hold this share of all errors, but no more than `most`.
 
+    Any cell that holds more than the share `alone` is among them.
     Cells of one bin go together, so that the choice is the same on any ranks. Collective.
     """
     size = np.abs(msh.geometry.box).max()
@@ -27,4 +28,5 @@ def largest_errors(msh: Mesh, errors: Array, share: float, most: int) -> Array:
         msh.comm, [np.bincount(bins, w, last + 1) for w in (errors, None)]
     ).cumsum(axis=1)
     enough = np.searchsorted(sums, share * sums[-1]) + 1
+    enough = max(enough, _BINS * np.log2(largest / (alone * sums[-1])))
     return np.flatnonzero(bins < min(enough, np.searchsorted(counts, most, side="right")))
