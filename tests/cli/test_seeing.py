@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import meshio
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -35,6 +36,15 @@ def test_mesh_plot_draws_a_case_that_has_no_flow_yet(cli, comm):
     assert "beside" in cli("mesh", "plot", "post.toml", "--limits", 3, 4, 0, 1, status=2).err
     inside = "--limits", 0.95, 1.05, 0.45, 0.55
     assert "no part" in cli("mesh", "plot", "post.toml", *inside, status=2).err
+
+
+def test_mesh_plot_tells_an_airfoil_from_a_tecplot_mesh(cli, comm):
+    cli("example", "airfoil")
+    if comm.rank == 0:
+        triangle = meshio.Mesh([(0.0, 0.0), (1.0, 0.0), (0.0, 1.0)], [("triangle", [[0, 1, 2]])])
+        triangle.write("one.dat", "tecplot")
+    assert ", 1 cells" in cli("mesh", "plot", "one.dat").out
+    assert ", 30 cells" in cli("mesh", "plot", "airfoil.dat", "--set", "mesh.voronoi=30").out
 
 
 def test_mesh_plot_names_the_tags_of_a_file(cli, comm):

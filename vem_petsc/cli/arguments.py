@@ -63,7 +63,7 @@ def make_parser() -> argparse.ArgumentParser:
     convert.add_argument("target", metavar="OUT", type=_path, help="its extension gives the format")
     plot = actions.add_parser("plot", help="draw a mesh with its boundaries and regions")
     plot.add_argument(
-        "source", metavar="FILE", type=_path, help="a mesh, a .dxf file, a picture, or CASE.toml"
+        "source", metavar="FILE", type=_path, help="a mesh, a drawing, a picture, or CASE.toml"
     )
     plot.add_argument(
         "target", metavar="OUT", type=_path, nargs="?", help="the picture; FILE_mesh.png by default"

@@ -1,8 +1,9 @@
 """`vem-petsc mesh plot`."""
 
 import json
+import re
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from vem_petsc import io
@@ -12,11 +13,15 @@ from vem_petsc.cli.overrides import overridden
 from vem_petsc.cli.results import check_outputs, note, show
 from vem_petsc.errors import InputError, blaming
 from vem_petsc.io.formats.choice import PICTURES
+from vem_petsc.io.formats.text import contents
 from vem_petsc.io.plots import picture_path
 from vem_petsc.mesh import Mesh
 from vem_petsc.parallel import MPI, on_root
 
-_SHAPE_KEYS = {".dxf": "file", **dict.fromkeys(PICTURES, "image")}
+_SHAPE_KEYS = {
+    **dict.fromkeys((".dxf", ".csv", ".dat"), "file"),
+    **dict.fromkeys(PICTURES, "image"),
+}
 
 
 def plot_mesh(
@@ -30,7 +35,8 @@ def plot_mesh(
     comm, name = MPI.COMM_WORLD, Path(source.absolute().name)
     # NAME.png might be the case's own plot, or the picture that it reads.
     picture = picture_path(target or f"{name.stem}_mesh.png")
-    if source.suffix.lower() in (".toml", *_SHAPE_KEYS):
+    is_tecplot = on_root(comm, lambda: _is_tecplot(source))
+    if source.suffix.lower() in (".toml", *_SHAPE_KEYS) and not is_tecplot:
         if keep_slits:
             raise InputError("--keep-slits is for a mesh file; a case has mesh.keep_slits")
         msh = _mesh_of_case(comm, source, settings, picture)
@@ -43,6 +49,14 @@ def plot_mesh(
         note(f"mesh repaired: {repair}")
     io.plot(picture, {f"{name}: {msh.num_cells:,} cells": msh}, limits=limits)
     show([("wrote", f"{picture}, {msh.num_cells} cells")])
+
+
+def _is_tecplot(path: Path) -> bool:
+    """Its meshes end in .dat, as airfoils do."""
+    with suppress(OSError):
+        if path.suffix.lower() == ".dat":
+            return bool(re.search(rb"(?mi)^\s*VARIABLES\s*=", contents(path, 10_000)))
+    return False
 
 
 def _mesh_of_case(comm: MPI.Comm, path: Path, settings: Sequence[str], picture: Path) -> Mesh:
