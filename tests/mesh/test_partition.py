@@ -98,3 +98,8 @@ def test_the_graph_for_the_partitioner_has_the_neighbours_on_other_ranks(comm):
     part = original.select(np.arange(comm.rank, 40, comm.size))
     expected = [cell_of.get((end, start), -1) for start, end in part.point_labels()[part.sides()]]
     assert cells_across(comm, part, part.cell_labels()).tolist() == expected
+
+
+def test_a_mesh_is_always_cut_in_the_same_way(comm):
+    cuts = [mesh.create_unit_square(comm, 60, 60).topology.original_cell_index for _ in range(10)]
+    assert all(np.array_equal(cut, cuts[0]) for cut in cuts)

@@ -1,6 +1,7 @@
 """Shares cells out between ranks, and makes the `Mesh`."""
 
 import ctypes
+import os
 from contextlib import suppress
 from dataclasses import replace
 
@@ -66,6 +67,14 @@ def _can_run(partitioner: str) -> bool:
     return scotch_bytes() == np.dtype(PETSc.IntType).itemsize
 
 
+def _make_repeatable(partitioner: str) -> None:
+    """Scotch's threads race, and its random numbers go on from one graph to the next."""
+    if partitioner == "ptscotch":
+        os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
+        if reset := getattr(ctypes.CDLL(PETSc.__file__), "SCOTCH_randomReset", None):
+            reset()
+
+
 def _partition_graph(comm: MPI.Comm, part: Polygons, partitioner: str) -> Array | None:
     """The rank of each cell, or None on all ranks if the partitioner fails on any."""
     first = count_before(comm, part.num_cells)
@@ -85,6 +94,7 @@ def _partition_graph(comm: MPI.Comm, part: Polygons, partitioner: str) -> Array 
         partitioning.setAdjacency(adjacency)
         _choose(partitioning, partitioner)
         if _can_run(partitioner):
+            _make_repeatable(partitioner)
             with suppress(PETSc.Error):
                 partitioning.apply(ranks)
                 found = ranks.getIndices().astype(np.int64)
