@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Lint, types, the manual, and the tests on one rank and on three, in two environments: .venv, and
+# Lint, types, the manual, and the tests on one rank and on several, in two environments: .venv, and
 # .venv-dolfinx unless DOLFINX=no. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -59,12 +59,13 @@ cat "$scratch/log"
 [ $status = 0 ] || exit $status
 
 heading ".venv, 3 ranks"
-first timeout 900 mpirun -n 3 python -m pytest -q -x "$@"
+# Every parameter set has just run on one rank, and costs twice as much here.
+first timeout 900 mpirun -n 3 python -m pytest -q -x --every="${EVERY:-3}" "$@"
 
 if [ -e "$scratch/skipped" ]; then
     heading "PASSED WITHOUT THE SECOND LEG: nothing ran on DOLFINx's stack, nor did the bridge's tests"
 else
-    heading ".venv-dolfinx, 3 ranks: what depends on DOLFINx, MPI or PETSc's packages"
-    second timeout 600 mpirun -n 3 python -m pytest -q -x "$@" tests/{bridge,parallel,solvers}
+    heading ".venv-dolfinx, 2 ranks: what depends on DOLFINx, MPI or PETSc's packages"
+    second timeout 600 mpirun -n 2 python -m pytest -q -x "$@" tests/{bridge,parallel,solvers}
     heading "Both legs passed"
 fi

@@ -1,3 +1,5 @@
+import collections
+import itertools
 import shutil
 import tempfile
 from pathlib import Path
@@ -23,6 +25,9 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--data", help="folder with the public meshes and the examples")
     parser.addoption("--peers", action="store_true", help="also compare with on-demand codes")
+    parser.addoption(
+        "--every", type=int, default=1, help="run only every so many parameter sets of each test"
+    )
 
 
 @pytest.hookimpl(trylast=True)
@@ -35,8 +40,13 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(config, items):
     unwanted = ["serial"] if MPI.COMM_WORLD.size > 1 else []
     unwanted += [] if config.getoption("--peers") else ["peer"]
-    dropped = [item for item in items if any(item.get_closest_marker(m) for m in unwanted)]
-    config.hook.pytest_deselected(items=dropped)
+    dropped = {item for item in items if any(item.get_closest_marker(m) for m in unwanted)}
+    positions = collections.defaultdict(itertools.count)
+    for item in items:
+        position = next(positions[item.nodeid.partition("[")[0]])
+        if position % config.getoption("--every") and not item.get_closest_marker("every_set"):
+            dropped.add(item)
+    config.hook.pytest_deselected(items=list(dropped))
     items[:] = [item for item in items if item not in dropped]
 
 

@@ -38,6 +38,7 @@ def run(comm, data, folder, monkeypatch):
     return run
 
 
+@pytest.mark.every_set
 def test_a_program_passes_after_the_two_replacements(run, program):
     run(program)
 
