@@ -19,15 +19,13 @@ heading() { printf '\n=== %s (after %d s)\n' "$1" "$SECONDS"; }
 
 first() { PATH="$PWD/.venv/bin:$PATH" "$@"; }
 
-# MPICH's waiting ranks spin unless told to sleep, and there may be more ranks than cores.
-second() {
-    env -u PYTHONPATH -u PETSC_DIR -u PETSC_ARCH PATH="$PWD/.venv-dolfinx/bin:$PATH" \
-        MPIR_CVAR_ENABLE_HEAVY_YIELD=1 "$@"
-}
+second() { env -u PYTHONPATH -u PETSC_DIR -u PETSC_ARCH PATH="$PWD/.venv-dolfinx/bin:$PATH" "$@"; }
 
-# The tests that also run on three ranks. Of the others, the second stack takes those that meet
+# The tests that also run on several ranks. Of the others, the second stack takes those that meet
 # its versions of NumPy, h5py and MPI, or need DOLFINx.
 shared_tests() {
+    # MPICH's waiting ranks spin unless told to sleep, and these tests start more ranks than cores.
+    export MPIR_CVAR_ENABLE_HEAVY_YIELD=1
     local status=3
     [ "${DOLFINX:-yes}" = no ] || { bash ci/setup_dolfinx.sh && status=0 || status=$?; }
     if [ $status = 3 ]; then
@@ -58,9 +56,17 @@ heading "The other tests, 1 rank"
 cat "$scratch/log"
 [ $status = 0 ] || exit $status
 
-heading ".venv, 3 ranks"
-# Every parameter set has just run on one rank, and costs twice as much here.
-first timeout 900 mpirun -n 3 python -m pytest -q -x --every="${EVERY:-3}" "$@"
+if [ "${THOROUGH:-no}" = yes ]; then
+    heading ".venv, 3 ranks"
+    first timeout 1200 mpirun -n 3 python -m pytest -q -x "$@"
+else
+    # On two cores three ranks take twice as long as two, so they get the layers that communicate.
+    heading ".venv, 3 ranks: the lower layers"
+    first timeout 600 mpirun -n 3 python -m pytest -q -x --every=3 "$@" \
+        --ignore=tests/{cli,fem,flow,paper}
+    heading ".venv, 2 ranks: the upper layers"
+    first timeout 600 mpirun -n 2 python -m pytest -q -x --every=3 "$@" tests/{cli,fem,flow,paper}
+fi
 
 if [ -e "$scratch/skipped" ]; then
     heading "PASSED WITHOUT THE SECOND LEG: nothing ran on DOLFINx's stack, nor did the bridge's tests"
