@@ -83,3 +83,8 @@ def test_an_installed_copy_solves_a_case_on_two_ranks(sources, tmp_path, kind):
     [centre] = (point for point in summary["points"] if point["x"] == [0.5, 0.5])
     assert summary["ranks"] == 2
     assert centre["velocity"][0] == pytest.approx(-0.2051917, abs=1e-3)
+
+    shutil.copy(ROOT / "demos/stokes_voronoi.py", empty)
+    call(programs / "python", "stokes_voronoi.py", "--cells", 50, "--json", "out.json", cwd=empty)
+    norms = json.loads((empty / "out.json").read_text())["norms"]
+    assert norms["velocity_l2"] == pytest.approx((3 / 8) ** 0.5, rel=0.02)
