@@ -169,3 +169,11 @@ def test_every_public_file_gives_what_is_expected_and_the_small_ones_solve(data)
         solution = flow.Stokes(msh, boundary=boundary, force=force, degree=degree).solve()
         errors = [solution.errors(factor * u)["velocity_h1"] for factor in (1, 2)]
         assert errors[0] < bound * errors[1], name
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("header", ["1", "1 3", "1 3 0"])
+def test_triangles_header_may_stop_early(tmp_path, header):
+    (tmp_path / "one.node").write_text("3 2 0 0\n1 0 0\n2 2 0\n3 0 1\n")
+    (tmp_path / "one.ele").write_text(f"{header}\n1 1 2 3\n")
+    assert io.read_mesh(MPI.COMM_SELF, tmp_path / "one.ele").geometry.areas.tolist() == [1.0]

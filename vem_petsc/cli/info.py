@@ -22,7 +22,6 @@ from vem_petsc.parallel.installation import wrong_launcher, wrong_numbers
 _LIBRARIES = (
     *("numpy", "scipy", "fenics-ufl", "meshio", "h5py", "shapely", "matplotlib"),
     *("scikit-image", "pillow", "tifffile", "ezdxf"),
-    *("scikit-image", "pillow", "tifffile", "ezdxf"),
 )
 _PACKAGES = ("hypre", "mumps", "suitesparse", "superlu_dist", "ptscotch", "parmetis")
 # Intel MPI, MVAPICH and Cray's MPI share MPICH's binary interface and its launcher's protocol.

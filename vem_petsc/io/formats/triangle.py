@@ -25,9 +25,8 @@ def read(path: Path) -> Polygons:
     if header[1:2] != [2]:
         raise solid_cell_error("these are TetGen's files")
     rows = _rows(path, ".ele")
-    _, size, attributes = (
-        [*_table(rows, 4, "triangles")[0], 3, 0][:3] if rows.counts[0] > 1 else (0, 3, 0)
-    )
+    counts = _table(rows, 4, "triangles")[0]
+    _, size, attributes = [*counts, *(0, 3, 0)[len(counts) :]][:3]
     if size not in (3, 6):
         raise InputError(f"triangles with {size} nodes are unsupported")
     cells = _table(rows, 1 + size + attributes, "triangles")[1]
