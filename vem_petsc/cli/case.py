@@ -58,6 +58,11 @@ class Case:
         return keys
 
     @property
+    def reports_darcy(self) -> bool:
+        """Whether it has a permeability in SI units. Finding the units may parse a drawing."""
+        return (self.report.permeability or self.report.permeability_tensor) and self.in_metres
+
+    @property
     def in_metres(self) -> bool:
         """Whether it shows signs of SI units: a density, or lengths that are converted."""
         shapes = self.mesh.domain.parts() if self.mesh.domain else []

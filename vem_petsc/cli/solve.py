@@ -88,7 +88,7 @@ def solve(
         write_json(comm, json, summary)
     show(
         [
-            *summary_rows(summary, case.in_metres),
+            *summary_rows(summary, case.reports_darcy),
             *(("wrote", str(file)) for file in outputs.values() if file),
         ]
     )

@@ -8,7 +8,7 @@ from ufl import dot
 
 from vem_petsc import fem
 from vem_petsc.arrays import Array, cross
-from vem_petsc.errors import InputError
+from vem_petsc.errors import InputError, blaming
 from vem_petsc.fem.problem import Report
 from vem_petsc.flow.boundaries import Tag, anywhere, over
 from vem_petsc.flow.equations import Equations
@@ -45,10 +45,8 @@ def check_results(equations: Equations, results: Results) -> None:
         elif kind == "pressure":
             flux_edges(equations.mesh, name)
         else:
-            try:
+            with blaming(f"the section {name!r}"):
                 Section(equations, *np.array(points))
-            except InputError as error:
-                raise InputError(f"the section {name!r}: {error}") from None
 
 
 def _tagged(msh: Mesh, tags: Sequence[Tag], allowed: Array) -> Array:

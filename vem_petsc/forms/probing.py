@@ -8,6 +8,7 @@ from vem_petsc.arrays import Array
 from vem_petsc.errors import InputError
 from vem_petsc.forms.sampling import Sampler
 from vem_petsc.mesh import Mesh
+from vem_petsc.mesh.locate import points_in_space
 from vem_petsc.mesh.point_location import (
     PointLocator,
     edge_tolerance,
@@ -69,12 +70,4 @@ def averages(sums: Array, points: Array) -> Array:
 
 def as_points(points: ArrayLike) -> Array:
     """The user's points as an array (n, 2); else an `InputError`."""
-    try:
-        array = np.atleast_2d(np.asarray(points, dtype=float))
-    except (TypeError, ValueError):
-        array = np.full((1, 1), np.nan)
-    if array.size == 0:
-        return np.zeros((0, 2))
-    if array.ndim != 2 or array.shape[1] not in (2, 3) or not np.isfinite(array).all():
-        raise InputError("points must be a list of finite (x, y)")
-    return array[:, :2]
+    return np.ascontiguousarray(points_in_space(points)[:, :2])

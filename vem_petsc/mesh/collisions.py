@@ -9,6 +9,7 @@ from vem_petsc.geometry import tolerances
 from vem_petsc.geometry.box_tree import BoundingBoxTree
 from vem_petsc.geometry.edges import Edges
 from vem_petsc.mesh.entities import compute_midpoints
+from vem_petsc.mesh.locate import points_in_space
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.mesh.point_location import edge_tolerance, place_in_cells
 from vem_petsc.mesh.topology import AdjacencyList
@@ -85,7 +86,7 @@ def compute_collisions_points(tree: BoundingBoxTree, x: ArrayLike) -> AdjacencyL
     Returns:
         A list whose `links(i)` are the entities of the boxes around point i.
     """
-    points = as_points(x)
+    points = points_in_space(x)
     rows, entities = tree.holding(points)
     return _by_point(rows, entities, len(points))
 
@@ -118,7 +119,7 @@ def compute_colliding_cells(msh: Mesh, candidates: AdjacencyList, x: ArrayLike) 
     Raises:
         InputError: If the candidates are for other points or cells.
     """
-    points, cells = as_points(x), msh.topology.checked(2, candidates.array)
+    points, cells = points_in_space(x), msh.topology.checked(2, candidates.array)
     if candidates.num_nodes != len(points):
         raise InputError(f"the candidates are for {candidates.num_nodes} points, not {len(points)}")
     rows = np.repeat(np.arange(len(points)), np.diff(candidates.offsets))
@@ -142,7 +143,7 @@ def squared_distance(mesh: Mesh, dim: int, entities: ArrayLike, points: ArrayLik
     Raises:
         InputError: If the rank has no such entities, or there is not one point for each.
     """
-    chosen, points = mesh.topology.checked(dim, entities), as_points(points)
+    chosen, points = mesh.topology.checked(dim, entities), points_in_space(points)
     if len(chosen) != len(points):
         raise InputError(f"{len(chosen)} entities were given {len(points)} points")
     x, z = points[:, :2], points[:, 2]
@@ -170,7 +171,7 @@ def compute_closest_entity(
     Returns:
         An index on this rank for each point; −1 if the tree is empty.
     """
-    x = as_points(points)[:, :2]
+    x = points_in_space(points)[:, :2]
     if len(tree.entities) == 0:
         return np.full(len(x), -1)
     # The entity in the nearest box bounds the distance.
@@ -191,19 +192,6 @@ def nearest_of(
     nearest, least = np.full(len(points), -1), np.full(len(points), np.inf)
     nearest[rows[best]], least[rows[best]] = entities[best], squares[best]
     return nearest, least
-
-
-def as_points(given: ArrayLike) -> Array:
-    """A user's points as an array (n, 3); else an `InputError`."""
-    try:
-        points = np.array(given, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        points = np.zeros(1)
-    if points.size == 0:
-        return np.zeros((0, 3))
-    if points.ndim != 2 or points.shape[1] not in (2, 3) or not np.isfinite(points).all():
-        raise InputError(f"points must be finite rows (x, y, z) or (x, y), not {given!r:.200}")
-    return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
 
 
 def _by_point(rows: Array, entities: Array, size: int) -> AdjacencyList:

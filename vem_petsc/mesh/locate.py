@@ -17,6 +17,19 @@ from vem_petsc.parallel import collective
 Marker = Callable[[Array], ArrayLike]
 
 
+def points_in_space(given: ArrayLike) -> Array:
+    """A user's points as an array (n, 3); else an `InputError`."""
+    try:
+        points = np.array(given, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        points = np.zeros(1)
+    if points.size == 0:
+        return np.zeros((0, 3))
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not np.isfinite(points).all():
+        raise InputError(f"points must be finite rows (x, y, z) or (x, y), not {given!r:.200}")
+    return np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+
+
 def padded(points: Array) -> Array:
     """Points as callables take them: `x[0]`, `x[1]`, and a zero `x[2]` as in DOLFINx."""
     x = np.zeros((3, len(points)))

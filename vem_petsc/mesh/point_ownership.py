@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vem_petsc.arrays import Array, least_in_groups
-from vem_petsc.mesh.collisions import as_points, bb_tree, nearest_of
+from vem_petsc.mesh.collisions import bb_tree, nearest_of
+from vem_petsc.mesh.locate import points_in_space
 from vem_petsc.mesh.mesh import Mesh
 from vem_petsc.parallel import Exchange, collective
 
@@ -45,7 +46,7 @@ def determine_point_ownership(
         InputError: If the points or the cells are malformed, or the padding is negative.
     """
     with collective(mesh.comm):
-        own, tree = as_points(points), bb_tree(mesh, 2, padding=padding, entities=cells)
+        own, tree = points_in_space(points), bb_tree(mesh, 2, padding=padding, entities=cells)
     rows, ranks = tree.create_global_tree(mesh.comm).holding(own)
     asking = Exchange(mesh.comm, ranks)
     asked = asking.send(own[rows])
